@@ -1,0 +1,17 @@
+import { fileURLToPath } from "node:url";
+import { defineConfig } from "vitest/config";
+
+const root: string = fileURLToPath(new URL(".", import.meta.url));
+
+export default defineConfig({
+  // package.json maps these names to dist/; tests take the sources.
+  resolve: { alias: [{ find: /^#(libs|services)\/(.*)$/, replacement: `${root}$1/$2/index.ts` }] },
+  test: {
+    include: ["{libs,services,test}/**/*.test.ts"],
+    // The testbeds under test/ run in real time, and would take the processor from each other.
+    fileParallelism: false,
+    testTimeout: 90_000,
+    hookTimeout: 90_000,
+    expect: { poll: { timeout: 30_000, interval: 100 } },
+  },
+});
