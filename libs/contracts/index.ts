@@ -1,0 +1,18 @@
+export * as cellApi from "./generated/airslice/cell/v1/cell.js";
+export { CellRecord } from "./generated/airslice/cell/v1/records.js";
+export * from "./generated/airslice/common/v1/exec.js";
+export { AdapterModel, Airtime, Direction, Link, Mcs, Share } from "./generated/airslice/common/v1/radio.js";
+export { StoredRecord } from "./generated/airslice/common/v1/record.js";
+export * as datapathApi from "./generated/airslice/datapath/v1/datapath.js";
+export * as nodeApi from "./generated/airslice/device/v1/node.js";
+export { NodeRecord } from "./generated/airslice/device/v1/records.js";
+export * as adapterApi from "./generated/airslice/emulator/v1/adapter.js";
+export * as baseStationApi from "./generated/airslice/emulator/v1/base_station.js";
+export { Event } from "./generated/airslice/events/v1/events.js";
+export * as radioApi from "./generated/airslice/radio/v1/radio.js";
+export { FlowRecord, ShareRecord } from "./generated/airslice/radio/v1/records.js";
+export * as adminApi from "./generated/airslice/slice/v1/admin.js";
+export * as authApi from "./generated/airslice/slice/v1/auth.js";
+export * from "./generated/airslice/slice/v1/records.js";
+export * as sliceApi from "./generated/airslice/slice/v1/slice.js";
+export * from "./services.js";
