@@ -1,0 +1,73 @@
+import type { ExecInput, ExecOutput, nodeApi } from "#libs/contracts";
+import type { Testbed } from "./testbed.js";
+
+type Sink = (chunk: Uint8Array) => unknown;
+
+export interface ExecOptions {
+  readonly stdin?: AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+  /** These take the output as it comes, instead of the result. A promise that they return is awaited. */
+  readonly onStdout?: Sink;
+  readonly onStderr?: Sink;
+  /** Kills the command. */
+  readonly signal?: AbortSignal;
+}
+
+export interface ExecResult {
+  readonly exitStatus: number;
+  readonly stdout: string;
+  readonly stderr: string;
+}
+
+type ExecCall = (
+  requests: AsyncIterable<{ exec: ExecInput }>,
+  options: { signal?: AbortSignal },
+) => AsyncIterable<{ exec: ExecOutput | undefined }>;
+
+export function execInSlice(
+  testbed: Testbed,
+  slice: string,
+  command: readonly string[],
+  options: ExecOptions = {},
+): Promise<ExecResult> {
+  return exec(testbed.slices.execSlice, slice, command, options);
+}
+
+export function execInNode(
+  testbed: Testbed,
+  { x, y }: nodeApi.Position,
+  command: readonly string[],
+  options: ExecOptions = {},
+): Promise<ExecResult> {
+  return exec(testbed.nodes.execNode, `${x},${y}`, command, options);
+}
+
+async function exec(
+  call: ExecCall,
+  target: string,
+  command: readonly string[],
+  options: ExecOptions,
+): Promise<ExecResult> {
+  async function* requests(): AsyncGenerator<{ exec: ExecInput }> {
+    yield { exec: { input: { $case: "start", value: { target, command: [...command] } } } };
+    for await (const value of options.stdin ?? []) yield { exec: { input: { $case: "stdin", value } } };
+  }
+
+  const stdout: Uint8Array[] = [];
+  const stderr: Uint8Array[] = [];
+  const sinks: Record<"stdout" | "stderr", Sink> = {
+    stdout: options.onStdout ?? ((chunk) => stdout.push(chunk)),
+    stderr: options.onStderr ?? ((chunk) => stderr.push(chunk)),
+  };
+  for await (const response of call(requests(), { signal: options.signal })) {
+    const output = response.exec?.output;
+    if (output?.$case === "exitStatus") {
+      return {
+        exitStatus: output.value,
+        stdout: Buffer.concat(stdout).toString(),
+        stderr: Buffer.concat(stderr).toString(),
+      };
+    }
+    if (output) await sinks[output.$case](output.value);
+  }
+  throw new Error(`the command in ${target} ended without an exit status`);
+}

@@ -1,0 +1,120 @@
+import { readFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { join, resolve } from "node:path";
+import { z } from "zod";
+import { SERVICE_NAMES } from "#libs/contracts";
+
+const ProcessRecord = z.object({ pid: z.number().int().positive(), birth: z.string() });
+
+/** What the launcher writes down for services and clients while a testbed is up. */
+const RunningTestbed = z.object({
+  services: z.record(z.enum(SERVICE_NAMES), z.string()),
+  nats: z.string(),
+  firmwareDir: z.string(),
+});
+export type RunningTestbed = z.infer<typeof RunningTestbed>;
+
+export type ContainerKind = "slices" | "nodes";
+
+/** The switch's own network namespace, and the one that holds the emulated base station's end of the tunnel. */
+export type NamespaceName = "switch-namespace" | "radio-namespace";
+
+/** The folder that holds all of one testbed. `state` is kept; `run` goes when the testbed does. */
+export class Home {
+  readonly root: string;
+
+  constructor(root: string = process.env.AIRSLICE_HOME || join(homedir(), ".airslice")) {
+    this.root = resolve(root);
+  }
+
+  path(...parts: string[]): string {
+    return join(this.root, ...parts);
+  }
+
+  get adminTokenFile(): string {
+    return this.path("admin.token");
+  }
+
+  get serviceTokenFile(): string {
+    return this.path("state", "service.token");
+  }
+
+  get natsTokenFile(): string {
+    return this.path("state", "nats.token");
+  }
+
+  get testbedFile(): string {
+    return this.path("run", "testbed.json");
+  }
+
+  get switchFolder(): string {
+    return this.path("run", "ovs");
+  }
+
+  get adapterFolder(): string {
+    return this.path("run", "adapters");
+  }
+
+  get processFolder(): string {
+    return this.path("run", "processes");
+  }
+
+  logFile(name: string): string {
+    return this.path("logs", `${name}.log`);
+  }
+
+  containerFolders(kind: ContainerKind): { state: string; run: string; secret: string } {
+    return { state: this.path("state", kind), run: this.path("run", kind), secret: this.root };
+  }
+
+  /** Undefined if the testbed is down. */
+  runningTestbed(): RunningTestbed | undefined {
+    const text = readIfPresent(this.testbedFile);
+    return text === undefined ? undefined : RunningTestbed.parse(JSON.parse(text));
+  }
+
+  requireTestbed(): RunningTestbed {
+    const testbed = this.runningTestbed();
+    if (!testbed) throw new Error(`no testbed is up in ${this.root}; start it with "airslice up --detach"`);
+    return testbed;
+  }
+
+  /** The process that the launcher last started under this name. It may have ended. */
+  recordedProcess(name: string): z.infer<typeof ProcessRecord> | undefined {
+    const text = readIfPresent(join(this.processFolder, name));
+    return text ? ProcessRecord.parse(JSON.parse(text)) : undefined;
+  }
+
+  namespaceHolder(name: NamespaceName): z.infer<typeof ProcessRecord> {
+    const holder = this.recordedProcess(name);
+    if (!holder) throw new Error(`the testbed in ${this.root} has no ${name}`);
+    return holder;
+  }
+}
+
+export function readToken(file: string): string {
+  const token = readIfPresent(file)?.trim();
+  if (!token) throw new Error(`${file} holds no token; "airslice up" writes it`);
+  return token;
+}
+
+export function readIfPresent(file: string): string | undefined {
+  try {
+    return readFileSync(file, "utf8");
+  } catch (cause) {
+    const code = cause instanceof Error && "code" in cause ? cause.code : undefined;
+    if (code === "ENOENT" || code === "ENOTDIR") return undefined;
+    if (code === "EACCES") throw new Error(`${file} belongs to another user; run the command with sudo`, { cause });
+    throw cause;
+  }
+}
+
+/** How the switch and the emulated base station are wired. These addresses exist only in the testbed's namespaces. */
+export const FABRIC = {
+  /** The OpenFlow bridge that slices are attached to. */
+  bridge: "slices",
+
+  tunnelUdpPort: 4789,
+  switchIp: "192.0.2.1",
+  baseStationIp: "192.0.2.2",
+} as const;

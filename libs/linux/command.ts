@@ -1,0 +1,56 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { accessSync, constants } from "node:fs";
+import { delimiter, join } from "node:path";
+import { text } from "node:stream/consumers";
+
+const TIMEOUT_MS = 30_000;
+
+/** Debian keeps several of our programs in sbin, which an ordinary PATH leaves out. */
+export function toolEnvironment(extra: NodeJS.ProcessEnv = {}): NodeJS.ProcessEnv {
+  return { ...process.env, PATH: [process.env.PATH, "/usr/sbin", "/sbin"].filter(Boolean).join(delimiter), ...extra };
+}
+
+export function hasProgram(program: string): boolean {
+  return (toolEnvironment().PATH ?? "").split(delimiter).some((folder) => {
+    try {
+      accessSync(join(folder, program), constants.X_OK);
+      return true;
+    } catch {
+      return false;
+    }
+  });
+}
+
+export interface RunOptions {
+  readonly input?: string;
+  readonly env?: NodeJS.ProcessEnv;
+  /** For a program that leaves a child behind, which would keep pipes open. */
+  readonly withoutPipes?: boolean;
+}
+
+/** Runs a program, without a shell, and returns its output. A failure throws with the program's own complaint. */
+export async function run(command: readonly string[], options: RunOptions = {}): Promise<string> {
+  const [program = "", ...args] = command;
+  const child = spawn(program, args, {
+    env: toolEnvironment(options.env),
+    stdio: options.withoutPipes ? "ignore" : "pipe",
+    // In a session of its own, Ctrl-C cannot cut it off halfway through a change or a clean-up.
+    detached: true,
+  });
+  const timer = setTimeout(() => child.kill("SIGKILL"), TIMEOUT_MS);
+  // A program that exits without reading its input is judged by its exit status.
+  child.stdin?.on("error", () => {}).end(options.input);
+  const outputs = [child.stdout, child.stderr].map((stream) => (stream ? text(stream).catch(() => "") : ""));
+  try {
+    await once(child, "close");
+  } catch (cause) {
+    throw new Error(`cannot run ${program}; "airslice doctor" says what is missing`, { cause });
+  } finally {
+    clearTimeout(timer);
+  }
+  const [stdout = "", stderr = ""] = await Promise.all(outputs);
+  if (child.exitCode === 0) return stdout;
+  const complaint = stderr.trim().replaceAll("\n", "; ") || `it ended with ${child.signalCode ?? child.exitCode}`;
+  throw new Error(`${program} failed: ${complaint}`);
+}

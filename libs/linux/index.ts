@@ -1,0 +1,10 @@
+export * from "./command.js";
+export * from "./container-exec.js";
+export { CONTAINER_IDS } from "./container-spec.js";
+export * from "./containers.js";
+export * from "./file-lock.js";
+export * from "./namespace.js";
+export * from "./processes.js";
+export * from "./socket-folder.js";
+export * from "./tap.js";
+export * from "./udp.js";

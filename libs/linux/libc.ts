@@ -1,0 +1,47 @@
+import { getSystemErrorName } from "node:util";
+import koffi from "koffi";
+
+/** The system calls that Node.js lacks. Each returns -1 on failure. */
+export interface Libc {
+  setns(fd: number, kind: number): number;
+  flock(fd: number, operation: number): number;
+  ioctl(fd: number, request: number, argument: Buffer): number;
+  ioctlValue(fd: number, request: number, argument: number): number;
+  read(fd: number, into: Buffer, bytes: number): number;
+  write(fd: number, from: Buffer, bytes: number): number;
+  socket(domain: number, type: number, protocol: number): number;
+  bind(fd: number, address: Buffer, bytes: number): number;
+  setsockopt(fd: number, level: number, name: number, value: Buffer, bytes: number): number;
+  getsockopt(fd: number, level: number, name: number, value: Buffer, bytes: Buffer): number;
+}
+
+let loaded: Libc | undefined;
+
+/** Loaded on first use, so that importing this library works on any system. */
+export function libc(): Libc {
+  if (loaded) return loaded;
+  const library = koffi.load("libc.so.6");
+  loaded = {
+    setns: library.func("int setns(int, int)"),
+    flock: library.func("int flock(int, int)"),
+    ioctl: library.func("int ioctl(int, unsigned long, void *)"),
+    ioctlValue: library.func("int ioctl(int, unsigned long, unsigned long)"),
+    read: library.func("int read(int, void *, size_t)"),
+    write: library.func("int write(int, const void *, size_t)"),
+    socket: library.func("int socket(int, int, int)"),
+    bind: library.func("int bind(int, const void *, unsigned int)"),
+    setsockopt: library.func("int setsockopt(int, int, int, const void *, unsigned int)"),
+    getsockopt: library.func("int getsockopt(int, int, int, void *, void *)"),
+  };
+  return loaded;
+}
+
+/** The name of the last call's error, such as EAGAIN. */
+export function lastError(): string {
+  return getSystemErrorName(-koffi.errno());
+}
+
+export function checked(result: number, action: string): number {
+  if (result < 0) throw new Error(`cannot ${action}: ${lastError()}`);
+  return result;
+}

@@ -1,0 +1,52 @@
+import { readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+
+/** Names one process for good: a pid alone is used again, after a reboot at the latest. */
+export interface ProcessId {
+  readonly pid: number;
+  /** The boot and the clock tick in which it started. */
+  readonly birth: string;
+}
+
+const POLL_MS = 10;
+const KILL_WAIT_MS = 10_000;
+
+/** Undefined if the process has ended. */
+export function identify(pid: number): ProcessId | undefined {
+  let stat: string;
+  try {
+    stat = readFileSync(`/proc/${pid}/stat`, "utf8");
+  } catch {
+    return undefined;
+  }
+  // The name before ")" may hold anything. After it come the state and, 19 fields on, the start time.
+  const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  if (fields[0] === "Z" || fields[0] === "X") return undefined;
+  return { pid, birth: `${readFileSync("/proc/sys/kernel/random/boot_id", "utf8").trim()}/${fields[19]}` };
+}
+
+export function isAlive(id: ProcessId): boolean {
+  return identify(id.pid)?.birth === id.birth;
+}
+
+/** A negative pid is a process group. One that has just ended is no error. */
+export function sendSignal(pid: number, signal: NodeJS.Signals): void {
+  try {
+    process.kill(pid, signal);
+  } catch (error) {
+    if (!(error instanceof Error && "code" in error && error.code === "ESRCH")) throw error;
+  }
+}
+
+/** Asks a process to end, kills it after `graceMs`, and returns once it is gone. */
+export async function terminate(id: ProcessId, graceMs: number): Promise<void> {
+  if ((await endsOn(id, "SIGTERM", graceMs)) || (await endsOn(id, "SIGKILL", KILL_WAIT_MS))) return;
+  throw new Error(`process ${id.pid} does not end, even on SIGKILL`);
+}
+
+async function endsOn(id: ProcessId, signal: NodeJS.Signals, withinMs: number): Promise<boolean> {
+  if (isAlive(id)) sendSignal(id.pid, signal);
+  const deadline = performance.now() + withinMs;
+  while (isAlive(id) && performance.now() < deadline) await sleep(POLL_MS);
+  return !isAlive(id);
+}

@@ -1,0 +1,3 @@
+export * from "./messages.js";
+export * from "./rule.js";
+export * from "./switch-connection.js";

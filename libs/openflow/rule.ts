@@ -1,0 +1,94 @@
+import ipaddr from "ipaddr.js";
+import { macBytes } from "#libs/ieee80216";
+
+/** OpenFlow 1.3 match fields of the basic class, each after the fields that it requires. */
+const FIELDS = {
+  inPort: { id: 0, bytes: 4 },
+  ethDst: { id: 3, bytes: 6 },
+  ethSrc: { id: 4, bytes: 6 },
+  ethType: { id: 5, bytes: 2 },
+  vlanVid: { id: 6, bytes: 2 },
+  arpOp: { id: 21, bytes: 2 },
+  arpSenderIp: { id: 22, bytes: 4 },
+  arpTargetIp: { id: 23, bytes: 4 },
+  arpSenderMac: { id: 24, bytes: 6 },
+  arpTargetMac: { id: 25, bytes: 6 },
+  tunnelId: { id: 38, bytes: 8 },
+} as const;
+
+type FieldName = keyof typeof FIELDS;
+
+/** Addresses are text; everything else is a number. */
+export type Fields = {
+  readonly [Name in FieldName]?: Name extends `${string}${"Dst" | "Src" | "Ip" | "Mac"}` ? string : number;
+};
+
+export const EtherType = { ipv4: 0x0800, arp: 0x0806 } as const;
+/** The vlanVid that matches frames without a tag. */
+export const UNTAGGED = 0;
+/** Sends a packet back where it came from. */
+export const IN_PORT = 0xfffffff8;
+
+export interface Rule {
+  readonly priority: number;
+  readonly match: Fields;
+  readonly meter?: number;
+  /** Fields to rewrite before output. */
+  readonly set?: Fields;
+  /** Without it, the rule drops. */
+  readonly output?: number;
+}
+
+/** Big-endian integers, each given as [bytes, value]. */
+export function pack(...fields: readonly (readonly [bytes: number, value: number | bigint])[]): Buffer {
+  return Buffer.concat(
+    fields.map(([bytes, value]) => {
+      const whole = Buffer.alloc(8);
+      whole.writeBigUInt64BE(BigInt(value));
+      return whole.subarray(8 - bytes);
+    }),
+  );
+}
+
+export function encodeMatch(match: Fields): Buffer {
+  const fields = Buffer.concat(encodeFields(match));
+  // The length leaves out the padding here, unlike in actions.
+  return padded(Buffer.concat([pack([2, 1], [2, 4 + fields.length]), fields]));
+}
+
+export function encodeInstructions({ meter, set = {}, output }: Rule): Buffer {
+  const [OUTPUT, SET_FIELD, APPLY_ACTIONS, METER] = [0, 25, 4, 6];
+  const instructions = meter === undefined ? [] : [element(METER, pack([4, meter]))];
+  if (output !== undefined) {
+    const actions = [
+      ...encodeFields(set).map((field) => element(SET_FIELD, field)),
+      element(OUTPUT, pack([4, output], [2, 0])),
+    ];
+    instructions.push(element(APPLY_ACTIONS, Buffer.concat([pack([4, 0]), ...actions])));
+  }
+  return Buffer.concat(instructions);
+}
+
+function encodeFields(fields: Readonly<Record<string, string | number | undefined>>): Buffer[] {
+  return Object.entries(FIELDS).flatMap(([name, { id, bytes }]) => {
+    const value = fields[name];
+    if (value === undefined) return [];
+    return Buffer.concat([pack([2, 0x8000], [1, id << 1], [1, bytes]), encodeValue(value, bytes)]);
+  });
+}
+
+function encodeValue(value: string | number, bytes: number): Buffer {
+  if (typeof value === "number") return pack([bytes, value]);
+  return bytes === 6 ? macBytes(value) : Buffer.from(ipaddr.IPv4.parse(value).toByteArray());
+}
+
+/** An action or instruction: type, length, body, padding. */
+function element(type: number, body: Buffer): Buffer {
+  const bytes = padded(Buffer.concat([pack([2, type], [2, 0]), body]));
+  bytes.writeUInt16BE(bytes.length, 2);
+  return bytes;
+}
+
+function padded(bytes: Buffer): Buffer {
+  return Buffer.concat([bytes], Math.ceil(bytes.length / 8) * 8);
+}

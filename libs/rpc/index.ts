@@ -1,0 +1,87 @@
+import {
+  type Channel,
+  type Client,
+  ClientError,
+  type ClientMiddleware,
+  type CompatServiceDefinition,
+  createChannel,
+  createClientFactory,
+  Metadata,
+  Status,
+} from "nice-grpc";
+import { errorDetailsClientMiddleware, RichClientError } from "nice-grpc-error-details";
+import type { ServiceAddresses, ServiceName } from "#libs/contracts";
+
+export interface ChannelSettings {
+  readonly addresses: ServiceAddresses;
+  /** Sent with every call that carries no token of its own. */
+  readonly token: string | undefined;
+  /** For calls without a stream or a signal of their own. */
+  readonly deadlineMs: number;
+}
+
+const CHANNEL_OPTIONS = {
+  // A restarted service is back within a second; gRPC's own back-off would grow to two minutes.
+  "grpc.initial_reconnect_backoff_ms": 50,
+  "grpc.max_reconnect_backoff_ms": 250,
+  "grpc.enable_http_proxy": 0,
+  "grpc.use_local_subchannel_pool": 1,
+};
+
+/** gRPC connections to a testbed's services, each opened on first use. */
+export class Channels {
+  private readonly channels = new Map<ServiceName, Channel>();
+
+  constructor(private readonly settings: ChannelSettings) {}
+
+  client<Service extends CompatServiceDefinition>(service: ServiceName, definition: Service): Client<Service> {
+    const channel =
+      this.channels.get(service) ?? createChannel(this.settings.addresses[service], undefined, CHANNEL_OPTIONS);
+    this.channels.set(service, channel);
+    return createClientFactory()
+      .use(errorDetailsClientMiddleware)
+      .use(callPolicy(service, this.settings))
+      .create(definition, channel);
+  }
+
+  close(): void {
+    for (const channel of this.channels.values()) channel.close();
+  }
+}
+
+export function bearer(token: string): Metadata {
+  return Metadata({ authorization: `Bearer ${token}` });
+}
+
+function callPolicy(service: ServiceName, { addresses, token, deadlineMs }: ChannelSettings): ClientMiddleware {
+  return async function* (call, options) {
+    const metadata = Metadata(options.metadata);
+    if (token && !metadata.has("authorization")) metadata.set("authorization", `Bearer ${token}`);
+    const timed = !options.signal && !call.requestStream && !call.responseStream;
+    const deadline = new AbortController();
+    const timer = timed ? setTimeout(() => deadline.abort(), deadlineMs) : undefined;
+    try {
+      return yield* call.next(call.request, { ...options, metadata, signal: timed ? deadline.signal : options.signal });
+    } catch (error) {
+      const mend = 'see "airslice status"';
+      if (deadline.signal.aborted) {
+        const cause = `${service} did not answer within ${deadlineMs / 1000} s; ${mend}`;
+        throw new ClientError(call.method.path, Status.DEADLINE_EXCEEDED, cause);
+      }
+      // A service's own refusals carry details; without them, the failure is the connection's.
+      const explained = error instanceof RichClientError && error.extra.length > 0;
+      if (error instanceof ClientError && error.code === Status.UNAVAILABLE && !explained) {
+        throw new ClientError(error.path, error.code, `${service} is unreachable at ${addresses[service]}; ${mend}`);
+      }
+      throw error;
+    } finally {
+      clearTimeout(timer);
+    }
+  };
+}
+
+/** One line for a person: a status's text without the method and code that ClientError puts before it. */
+export function causeOf(error: unknown): string {
+  const message = error instanceof ClientError ? error.details : error instanceof Error ? error.message : String(error);
+  return message.replace(/\s*\n\s*/g, " ");
+}

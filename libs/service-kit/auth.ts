@@ -1,0 +1,72 @@
+import { createHash, timingSafeEqual } from "node:crypto";
+import type { CallContext, CallOptions, ServerMiddleware } from "nice-grpc";
+import { authApi } from "#libs/contracts";
+import { bearer } from "#libs/rpc";
+import { forbidden, unauthenticated } from "./refusals.js";
+
+const { Role } = authApi;
+
+/** Who may make a call at all. Whose slice it is, the handler checks. */
+export type Access = "anyone" | "user" | "administrator" | "service";
+
+const ROLES: Record<Exclude<Access, "anyone">, readonly authApi.Role[]> = {
+  user: [Role.USER, Role.ADMINISTRATOR, Role.SERVICE],
+  administrator: [Role.ADMINISTRATOR, Role.SERVICE],
+  service: [Role.SERVICE],
+};
+
+export interface Caller extends authApi.User {
+  readonly token: string;
+}
+
+export interface CallerContext {
+  readonly caller: Caller;
+}
+
+/** Throws for a token that it does not know. */
+export type Authenticate = (token: string) => Promise<authApi.User>;
+
+const ANONYMOUS: Caller = { name: "", role: Role.UNSPECIFIED, token: "" };
+
+export function isAdministrator(caller: Caller): boolean {
+  return ROLES.administrator.includes(caller.role);
+}
+
+/** Makes a call to another service with the caller's rights instead of our own. */
+export function onBehalfOf(caller: Caller): CallOptions {
+  return { metadata: bearer(caller.token) };
+}
+
+export function tokenDigest(token: string): Buffer {
+  return createHash("sha256").update(token).digest();
+}
+
+export function sameToken(a: string, b: string): boolean {
+  return timingSafeEqual(tokenDigest(a), tokenDigest(b));
+}
+
+export function requireAccess(
+  accessTo: (path: string) => Access,
+  authenticate: Authenticate,
+): ServerMiddleware<CallerContext> {
+  async function identify(path: string, { metadata }: CallContext): Promise<Caller> {
+    const access = accessTo(path);
+    if (access === "anyone") return ANONYMOUS;
+    const token = /^Bearer +(\S+)$/i.exec(metadata.get("authorization") ?? "")?.[1];
+    if (!token)
+      throw unauthenticated("NO_TOKEN", 'the call has no token; log in and send "authorization: Bearer TOKEN"');
+    const user = await authenticate(token);
+    if (ROLES[access].includes(user.role)) return { ...user, token };
+    const method = path.slice(path.lastIndexOf("/") + 1);
+    throw forbidden(
+      "WRONG_ROLE",
+      access === "service"
+        ? `${method} is for the testbed's own services; use the slice and radio APIs`
+        : `${method} is for administrators, and ${user.name} is not one; ask an administrator`,
+    );
+  }
+
+  return async function* (call, context) {
+    return yield* call.next(call.request, { ...context, caller: await identify(call.method.path, context) });
+  };
+}

@@ -1,0 +1,10 @@
+export * from "./auth.js";
+export * from "./bus.js";
+export * from "./difference.js";
+export * from "./exec-call.js";
+export * from "./reconciler.js";
+export * from "./refusals.js";
+export * from "./requests.js";
+export { type Api, api } from "./server.js";
+export * from "./service.js";
+export * from "./store.js";

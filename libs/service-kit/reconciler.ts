@@ -1,0 +1,70 @@
+import type { Logger } from "pino";
+import { causeOf } from "#libs/rpc";
+
+const PERIOD_MS = 5000;
+const FIRST_RETRY_MS = 50;
+const LAST_RETRY_MS = 1000;
+
+/**
+ * Runs a pass, which compares stored with actual state and applies the difference: when asked, after a failure, and
+ * now and then in case an event was lost. Passes never overlap, and requests during one are served by the next.
+ */
+export class Reconciler {
+  /** Resolves when a pass has succeeded for the first time. */
+  readonly converged: Promise<void>;
+  private markConverged: () => void = () => {};
+  private running: Promise<void> = Promise.resolve();
+  private queued: Promise<void> | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private retryMs = FIRST_RETRY_MS;
+  private lastFailure = "";
+  private stopped = false;
+
+  constructor(
+    private readonly log: Pick<Logger, "warn">,
+    private readonly pass: () => Promise<void>,
+  ) {
+    this.converged = new Promise((resolve) => {
+      this.markConverged = resolve;
+    });
+  }
+
+  /** Resolves after a pass that began after this call, even a failed one: the change is stored and will be retried. */
+  settle(): Promise<void> {
+    this.queued ??= this.running.then(() => {
+      this.queued = undefined;
+      this.running = this.attempt();
+      return this.running;
+    });
+    return this.queued;
+  }
+
+  trigger(): void {
+    void this.settle();
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    await this.running;
+    clearTimeout(this.timer);
+  }
+
+  private async attempt(): Promise<void> {
+    if (this.stopped) return;
+    clearTimeout(this.timer);
+    let delayMs = PERIOD_MS;
+    try {
+      await this.pass();
+      this.markConverged();
+      this.retryMs = FIRST_RETRY_MS;
+      this.lastFailure = "";
+    } catch (error) {
+      const cause = causeOf(error);
+      if (cause !== this.lastFailure) this.log.warn({ cause }, "cannot reconcile yet");
+      this.lastFailure = cause;
+      delayMs = this.retryMs;
+      this.retryMs = Math.min(2 * this.retryMs, LAST_RETRY_MS);
+    }
+    this.timer = setTimeout(() => this.trigger(), delayMs);
+  }
+}

@@ -1,0 +1,84 @@
+import { readFileSync } from "node:fs";
+import {
+  ClientError,
+  createServer,
+  type Server,
+  ServerError,
+  type ServerMiddleware,
+  type ServiceImplementation,
+  Status,
+} from "nice-grpc";
+import type { TsProtoServiceDefinition } from "nice-grpc/lib/service-definitions/ts-proto.js";
+import { errorDetailsServerMiddleware, RichClientError, RichServerError } from "nice-grpc-error-details";
+import { HealthDefinition, HealthServiceImpl, type HealthState } from "nice-grpc-server-health";
+import { ServerReflection, ServerReflectionService } from "nice-grpc-server-reflection";
+import type { Logger } from "pino";
+import { DESCRIPTORS_URL } from "#libs/contracts";
+import { causeOf } from "#libs/rpc";
+import { type Access, type Authenticate, type CallerContext, requireAccess } from "./auth.js";
+import { refusal, unavailable } from "./refusals.js";
+
+export interface Api {
+  readonly fullName: string;
+  addTo(server: Server, authenticate: Authenticate): void;
+}
+
+/** `access` is one rule for all methods, or a rule for each: a method without one does not compile. */
+export function api<Definition extends TsProtoServiceDefinition>(
+  definition: Definition,
+  access: Access | Record<keyof Definition["methods"], Access>,
+  implementation: ServiceImplementation<Definition, CallerContext>,
+): Api {
+  const rules = new Map<string, Access>();
+  for (const [key, method] of Object.entries(definition.methods)) {
+    rules.set(
+      `/${definition.fullName}/${method.name}`,
+      (typeof access === "string" ? access : access[key]) ?? "service",
+    );
+  }
+  return {
+    fullName: definition.fullName,
+    addTo(server, authenticate): void {
+      server.with(requireAccess((path) => rules.get(path) ?? "service", authenticate)).add(definition, implementation);
+    },
+  };
+}
+
+export function createGrpcServer(
+  apis: readonly Api[],
+  authenticate: Authenticate,
+  health: HealthState,
+  log: Logger,
+): Server {
+  const server = createServer().use(errorDetailsServerMiddleware).use(explainFailures(log));
+  for (const served of apis) served.addTo(server, authenticate);
+  server.add(HealthDefinition, HealthServiceImpl(health));
+
+  // Many tools still ask for v1alpha, which differs from v1 only in name.
+  const names = apis.map((served) => served.fullName);
+  const reflection = ServerReflection(readFileSync(DESCRIPTORS_URL), names);
+  const v1 = ServerReflectionService.serverReflectionInfo;
+  for (const path of [v1.path, v1.path.replace(".v1.", ".v1alpha.")]) {
+    server
+      .with(requireAccess(() => "user", authenticate))
+      .add({ serverReflectionInfo: { ...v1, path, options: {} } }, reflection);
+  }
+  return server;
+}
+
+/** Passes another service's refusal on as it came, and gives a status to what has none. */
+function explainFailures(log: Logger): ServerMiddleware {
+  return async function* (call, context) {
+    try {
+      return yield* call.next(call.request, context);
+    } catch (error) {
+      if (error instanceof ServerError || context.signal.aborted) throw error;
+      if (error instanceof RichClientError && error.extra.length > 0) {
+        throw new RichServerError(error.code, error.details, error.extra);
+      }
+      if (error instanceof ClientError) throw unavailable("PEER_UNAVAILABLE", error.details);
+      log.error({ err: error, method: call.method.path }, "call failed");
+      throw refusal(Status.INTERNAL, "INTERNAL", causeOf(error));
+    }
+  };
+}

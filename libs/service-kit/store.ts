@@ -1,0 +1,128 @@
+import type { KV } from "nats";
+import { StoredRecord } from "#libs/contracts";
+import { causeOf } from "#libs/rpc";
+import type { Bus } from "./bus.js";
+import { unavailable } from "./refusals.js";
+
+/** Raise it, and migrate in `decodeRecord`, only for a change that protobuf's own rules do not cover. */
+export const FORMAT_VERSION = 1;
+
+export interface RecordType<T> {
+  encode(record: T): { finish(): Uint8Array };
+  decode(bytes: Uint8Array): T;
+}
+
+export function encodeRecord<T>(type: RecordType<T>, record: T): Uint8Array {
+  return StoredRecord.encode({ formatVersion: FORMAT_VERSION, value: type.encode(record).finish() }).finish();
+}
+
+export function decodeRecord<T>(type: RecordType<T>, bytes: Uint8Array): T {
+  const { formatVersion, value } = StoredRecord.decode(bytes);
+  if (formatVersion > FORMAT_VERSION) {
+    throw new Error(
+      `the state has format ${formatVersion} and this airslice reads up to ${FORMAT_VERSION}; upgrade it`,
+    );
+  }
+  return type.decode(value);
+}
+
+/** One JetStream key-value bucket, with a copy in memory for reading. Write only inside `Store.exclusive`. */
+export class Collection<T> {
+  private entries = new Map<string, { readonly record: T; readonly revision: number }>();
+  private stale = true;
+
+  constructor(
+    private readonly bus: Bus,
+    private readonly kv: KV,
+    private readonly type: RecordType<T>,
+  ) {}
+
+  get(key: string): T | undefined {
+    return this.entries.get(key)?.record;
+  }
+
+  keys(): string[] {
+    return [...this.entries.keys()];
+  }
+
+  values(): T[] {
+    return Array.from(this.entries.values(), (entry) => entry.record);
+  }
+
+  async put(key: string, record: T): Promise<void> {
+    const bytes = encodeRecord(this.type, record);
+    const known = this.entries.get(key);
+    const revision = await this.write(() =>
+      known ? this.kv.update(toKvKey(key), bytes, known.revision) : this.kv.create(toKvKey(key), bytes),
+    );
+    this.entries.set(key, { record, revision });
+  }
+
+  async delete(key: string): Promise<void> {
+    const known = this.entries.get(key);
+    if (!known) return;
+    await this.write(() => this.kv.delete(toKvKey(key), { previousSeq: known.revision }));
+    this.entries.delete(key);
+  }
+
+  /** Reads the bucket again if a write has left its contents in doubt. */
+  async refresh(): Promise<void> {
+    if (!this.stale) return;
+    const stored = await this.write(async () => {
+      const found = [];
+      for await (const entry of await this.kv.history()) found.push(entry);
+      return found;
+    });
+    const entries: typeof this.entries = new Map();
+    for (const { key, operation, value, revision } of stored) {
+      if (operation === "PUT") entries.set(fromKvKey(key), { record: decodeRecord(this.type, value), revision });
+    }
+    this.entries = entries;
+    this.stale = false;
+  }
+
+  private async write<R>(request: () => Promise<R>): Promise<R> {
+    if (!this.bus.connected) throw unavailable("STORE_UNAVAILABLE", 'NATS is unreachable; see "airslice status"');
+    try {
+      return await request();
+    } catch (error) {
+      this.stale = true;
+      throw unavailable("STORE_UNAVAILABLE", `NATS did not confirm the change (${causeOf(error)}); try again`);
+    }
+  }
+}
+
+/** A service's stored state. */
+export class Store {
+  private readonly collections: { refresh(): Promise<void> }[] = [];
+  private last: Promise<unknown> = Promise.resolve();
+
+  constructor(private readonly bus: Bus) {}
+
+  async collection<T>(bucket: string, type: RecordType<T>): Promise<Collection<T>> {
+    const kv = await this.bus.connection.jetstream().views.kv(bucket, { history: 1 });
+    const collection = new Collection(this.bus, kv, type);
+    await collection.refresh();
+    this.collections.push(collection);
+    return collection;
+  }
+
+  /** Runs one change at a time, so that what it checked still holds when it writes. */
+  exclusive<R>(change: () => Promise<R>): Promise<R> {
+    const result = this.last.then(async () => {
+      for (const collection of this.collections) await collection.refresh();
+      return change();
+    });
+    this.last = result.catch(() => {});
+    return result;
+  }
+}
+
+// NATS allows no colon in a key, and MSIDs have them.
+function toKvKey(key: string): string {
+  return key.replaceAll(":", "=");
+}
+
+function fromKvKey(key: string): string {
+  return key.replaceAll("=", ":");
+}
