@@ -1,0 +1,39 @@
+import type { datapathApi } from "#libs/contracts";
+import type { Bus } from "#libs/service-kit";
+import type { BaseStation, StationListener } from "./base-station.js";
+
+/** Lets into one cell only the stations that the datapath knows, and tells the other services who comes and goes. */
+export class EntryControl implements StationListener {
+  constructor(
+    private readonly cell: string,
+    private readonly baseStation: BaseStation,
+    private readonly datapath: datapathApi.DatapathServiceClient,
+    private readonly bus: Bus,
+  ) {}
+
+  connected(): void {
+    this.bus.publish({ $case: "cellConnected", value: { cell: this.cell, msid: "" } });
+  }
+
+  async mayEnter(msid: string): Promise<boolean> {
+    const { allowedMsids } = await this.datapath.checkEntry({ msids: [msid] });
+    const allowed = allowedMsids.includes(msid);
+    if (!allowed) this.bus.publish({ $case: "stationDenied", value: { cell: this.cell, msid } });
+    return allowed;
+  }
+
+  entered(msid: string): void {
+    this.bus.publish({ $case: "stationEntered", value: { cell: this.cell, msid } });
+  }
+
+  exited(msid: string): void {
+    this.bus.publish({ $case: "stationExited", value: { cell: this.cell, msid } });
+  }
+
+  /** Deregisters the stations that are no longer clients. */
+  async expelStrangers(): Promise<void> {
+    const msids = (await this.baseStation.report()).stations.map((station) => station.msid);
+    const allowed = new Set((await this.datapath.checkEntry({ msids })).allowedMsids);
+    await Promise.all(msids.filter((msid) => !allowed.has(msid)).map((msid) => this.baseStation.deregister(msid)));
+  }
+}

@@ -1,0 +1,92 @@
+import { randomUUID } from "node:crypto";
+import { AdapterModel, type NodeRecord, type nodeApi } from "#libs/contracts";
+import { formatMac } from "#libs/ieee80216";
+import {
+  alreadyExists,
+  type Collection,
+  exhausted,
+  invalid,
+  notFound,
+  notNow,
+  parseCinrDb,
+  parseFamily,
+  parseMsid,
+  quoted,
+  required,
+  type Store,
+} from "#libs/service-kit";
+import type { FirmwareLibrary } from "./firmware-library.js";
+
+const MAX_NODES = 1024;
+const MAX_COORDINATE = 9999;
+const DEFAULT_CINR_DB = 30;
+
+export function label({ x, y }: nodeApi.Position): string {
+  return `${x},${y}`;
+}
+
+/** The nodes that should exist. */
+export class NodeRegistry {
+  constructor(
+    private readonly store: Store,
+    private readonly records: Collection<NodeRecord>,
+    private readonly firmware: FirmwareLibrary,
+  ) {}
+
+  list(): NodeRecord[] {
+    return this.records.values().sort((a, b) => a.x - b.x || a.y - b.y);
+  }
+
+  /** Takes "X,Y". */
+  find(position: string): NodeRecord {
+    const record = this.records.values().find((node) => label(node) === position);
+    if (record) return record;
+    throw notFound("NO_SUCH_NODE", `there is no node at ${quoted(position)}; see "airslice node list"`);
+  }
+
+  create(requests: readonly nodeApi.NewNode[]): Promise<NodeRecord[]> {
+    return this.store.exclusive(async () => {
+      const all = this.records.values();
+      if (all.length + requests.length > MAX_NODES) {
+        throw exhausted("TOO_MANY_NODES", `a testbed holds ${MAX_NODES} nodes and has ${all.length}; create fewer`);
+      }
+      const created = requests.map((request) => {
+        const record = this.admit(request, all);
+        all.push(record);
+        return record;
+      });
+      try {
+        for (const record of created) await this.records.put(record.id, record);
+      } catch (error) {
+        await Promise.allSettled(created.map((record) => this.records.delete(record.id)));
+        throw error;
+      }
+      return created;
+    });
+  }
+
+  remove(records: readonly NodeRecord[]): Promise<void> {
+    return this.store.exclusive(async () => {
+      for (const { id } of records) await this.records.delete(id);
+    });
+  }
+
+  private admit(request: nodeApi.NewNode, others: readonly NodeRecord[]): NodeRecord {
+    const { x, y } = required(request.position, "position");
+    if (x > MAX_COORDINATE || y > MAX_COORDINATE) {
+      throw invalid("BAD_POSITION", `${x},${y} is off the grid; give coordinates from 0 to ${MAX_COORDINATE}`);
+    }
+    const msid = request.msid ? parseMsid(request.msid) : formatMac(Uint8Array.of(0x02, 0xa5, x >> 8, x, y >> 8, y));
+    const firstCinrDb = parseCinrDb(request.cinrDb ?? DEFAULT_CINR_DB);
+    const family = parseFamily(request.model);
+    if (others.some((other) => other.x === x && other.y === y)) {
+      throw alreadyExists("NODE_EXISTS", `there is a node at ${x},${y} already; choose a free position`);
+    }
+    const twin = others.find((other) => other.msid === msid);
+    if (twin) throw alreadyExists("MSID_TAKEN", `node ${label(twin)} has the MSID ${msid}; choose another`);
+    const file = this.firmware.find(family);
+    if (typeof file === "string") throw notNow("NO_FIRMWARE", `${file}; put ${family} firmware there and restart`);
+    const model = family === "6x50" ? AdapterModel.LINK_6X50 : AdapterModel.LINK_5X50;
+    return { id: randomUUID(), x, y, msid, model, firstCinrDb };
+  }
+}

@@ -1,0 +1,78 @@
+import { AIR_MTU, macBytes } from "#libs/ieee80216";
+import { type NetworkNamespace, TapInterface } from "#libs/linux";
+import type { NetworkPort } from "./driver/driver.js";
+
+const NAME = "wmx0";
+const ETHERNET_HEADER_BYTES = 14;
+const IPV4 = 0x0800;
+const MADE_UP_SOURCE = "02:00:00:00:00:01";
+
+export interface InterfaceListener {
+  transmit(packet: Buffer): void;
+  lost(): void;
+}
+
+/** A node's `wmx0`. It looks like Ethernet without ARP, as under Linux's driver, but the adapter carries bare IPv4. */
+export class WimaxInterface implements NetworkPort {
+  readonly drops: Record<string, number> = {};
+  /** Empty while it has no address; undefined until one is set. */
+  ip: string | undefined;
+  private readonly tap: TapInterface;
+  private readonly inboundHeader: Buffer;
+
+  private constructor(
+    private readonly network: NetworkNamespace,
+    msid: string,
+    listener: InterfaceListener,
+  ) {
+    this.inboundHeader = Buffer.concat([macBytes(msid), macBytes(MADE_UP_SOURCE), Buffer.from([IPV4 >> 8, 0])]);
+    this.tap = new TapInterface(network, NAME, {
+      lost: () => listener.lost(),
+      frames: (frames) => {
+        for (const frame of frames) {
+          if (frame.length <= ETHERNET_HEADER_BYTES || frame.readUInt16BE(12) !== IPV4) this.drop("not_ipv4");
+          else if (frame.length > ETHERNET_HEADER_BYTES + AIR_MTU) this.drop("too_large");
+          else listener.transmit(frame.subarray(ETHERNET_HEADER_BYTES));
+        }
+      },
+    });
+  }
+
+  static async open(network: NetworkNamespace, msid: string, listener: InterfaceListener): Promise<WimaxInterface> {
+    network.sysctl({ "ipv6/conf/default/disable_ipv6": 1 });
+    const opened = new WimaxInterface(network, msid, listener);
+    try {
+      await network.ip(`link set ${NAME} address ${msid} mtu ${AIR_MTU} arp off multicast off up`);
+      return opened;
+    } catch (error) {
+      opened.close();
+      throw error;
+    }
+  }
+
+  /** Everything but the node's own address is beyond the base station. */
+  async setIp(ip: string): Promise<void> {
+    if (ip === this.ip) return;
+    const commands = ip
+      ? [`link set ${NAME} up`, `address add ${ip}/32 dev ${NAME}`, `route replace default dev ${NAME}`]
+      : [];
+    await this.network.ip(`address flush dev ${NAME}`, ...commands);
+    this.ip = ip;
+  }
+
+  deliver(packet: Buffer): void {
+    if (!this.tap.write(Buffer.concat([this.inboundHeader, packet]))) this.drop("interface_down");
+  }
+
+  setCarrier(up: boolean): void {
+    this.tap.setCarrier(up);
+  }
+
+  drop(reason: string): void {
+    this.drops[reason] = (this.drops[reason] ?? 0) + 1;
+  }
+
+  close(): void {
+    this.tap.close();
+  }
+}

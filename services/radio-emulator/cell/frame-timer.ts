@@ -1,0 +1,55 @@
+import type { Clock } from "#libs/clock";
+import { FRAME_MS } from "#libs/ieee80216";
+
+const MAX_FRAMES_BEHIND = 40;
+
+/** Runs each frame at its end, and sleeps while the cell has nothing to send. */
+export class FrameTimer {
+  lateFrames = 0;
+  skippedFrames = 0;
+  private readonly startMs: number;
+  /** Undefined while asleep. */
+  private next: number | undefined;
+
+  /** `runFrame` returns whether packets are still waiting. */
+  constructor(
+    private readonly clock: Clock,
+    private readonly runFrame: (frame: number) => boolean,
+  ) {
+    this.startMs = clock.nowMs();
+  }
+
+  /** The number of frames that are over. */
+  get frames(): number {
+    return this.next ?? this.current();
+  }
+
+  wake(): void {
+    if (this.next === undefined) this.await(this.current());
+  }
+
+  private current(): number {
+    return Math.floor((this.clock.nowMs() - this.startMs) / FRAME_MS);
+  }
+
+  /** After a stall, frames still take a timer each, so that packets can arrive between them. */
+  private await(frame: number): void {
+    this.next = frame;
+    const waitMs = Math.ceil(this.startMs + (frame + 1) * FRAME_MS - this.clock.nowMs());
+    this.clock.after(Math.max(0, waitMs), () => this.run(frame));
+  }
+
+  private run(due: number): void {
+    const behind = this.current() - 1 - due;
+    // The system's timers count whole milliseconds, and may fire a little early.
+    if (behind < 0) {
+      this.await(due);
+      return;
+    }
+    const skipped = Math.max(0, behind - MAX_FRAMES_BEHIND);
+    this.skippedFrames += skipped;
+    if (behind > 0) this.lateFrames++;
+    if (this.runFrame(due + skipped)) this.await(due + skipped + 1);
+    else this.next = undefined;
+  }
+}

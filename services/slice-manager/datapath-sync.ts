@@ -1,0 +1,24 @@
+import type { datapathApi, SliceRecord } from "#libs/contracts";
+import { applyDifference } from "#libs/service-kit";
+
+/** Tells the datapath which slices run and whose each client is. Returns the ids of the clients that it has ready. */
+export async function syncDatapath(
+  datapath: datapathApi.DatapathServiceClient,
+  slices: readonly SliceRecord[],
+  ports: readonly datapathApi.SlicePort[],
+): Promise<Set<string>> {
+  const actual = await datapath.getDatapath({});
+  const clients = slices.flatMap(({ vlan, clients: own }) => own.map(({ id, msid, ip }) => ({ id, vlan, msid, ip })));
+  // Clients first: a new slice may have the VLAN of a destroyed one, and must never meet that one's clients.
+  const clientsChanged = await applyDifference(actual.clients, clients, {
+    key: (client) => client.msid,
+    add: (client) => datapath.addClient({ client }),
+    remove: ({ vlan, msid }) => datapath.removeClient({ vlan, msid }),
+  });
+  const portsChanged = await applyDifference(actual.ports, ports, {
+    key: (port) => port.vlan,
+    add: (port) => datapath.attachSlice({ port }),
+    remove: ({ vlan }) => datapath.detachSlice({ vlan }),
+  });
+  return new Set((clientsChanged || portsChanged ? await datapath.getDatapath({}) : actual).readyClientIds);
+}

@@ -1,0 +1,138 @@
+import { randomUUID } from "node:crypto";
+import type { ClientRecord, SliceRecord, sliceApi } from "#libs/contracts";
+import {
+  alreadyExists,
+  type Caller,
+  type Collection,
+  exhausted,
+  forbidden,
+  invalid,
+  isAdministrator,
+  notFound,
+  parseMsid,
+  quoted,
+  type Store,
+} from "#libs/service-kit";
+import { AddressPool, addressesForNewSlice } from "./addressing.js";
+import { parseName } from "./names.js";
+
+const HOST_IMAGE = "host";
+/** A slice is one record, and NATS takes a megabyte. */
+const MAX_CLIENTS = 4096;
+
+/** The slices that should exist, whose they are, and their clients. */
+export class SliceRegistry {
+  constructor(
+    private readonly store: Store,
+    private readonly records: Collection<SliceRecord>,
+    private readonly changed: (sliceId: string) => void,
+  ) {}
+
+  all(): SliceRecord[] {
+    return this.records.values().sort((a, b) => a.vlan - b.vlan);
+  }
+
+  openTo(caller: Caller): SliceRecord[] {
+    return this.all().filter((slice) => isOpenTo(slice, caller));
+  }
+
+  find(nameOrId: string, caller: Caller): SliceRecord {
+    if (nameOrId === "") throw invalid("MISSING_FIELD", "the request names no slice; give its name or id");
+    const slice = this.records.get(nameOrId) ?? this.records.values().find(({ name }) => name === nameOrId);
+    if (!slice) throw notFound("NO_SUCH_SLICE", `there is no slice ${quoted(nameOrId)}; see "airslice slice list"`);
+    if (isOpenTo(slice, caller)) return slice;
+    throw forbidden("NOT_OWNER", `slice ${slice.name} is not ${caller.name}'s; use one of your own`);
+  }
+
+  findClient(text: string, caller: Caller): { slice: SliceRecord; client: ClientRecord } {
+    const msid = parseMsid(text);
+    for (const slice of this.records.values()) {
+      const client = slice.clients.find((found) => found.msid === msid);
+      if (client && isOpenTo(slice, caller)) return { slice, client };
+      if (client) throw forbidden("NOT_OWNER", `${msid} is a client of another user's slice; use one of your own`);
+    }
+    throw notFound("NO_SUCH_CLIENT", `${msid} is not a client of any slice; add it with "airslice client add"`);
+  }
+
+  create({ name, image }: sliceApi.CreateSliceRequest, caller: Caller): Promise<SliceRecord> {
+    return this.store.exclusive(() => {
+      parseName(name, "slice");
+      if (image !== "" && image !== HOST_IMAGE) {
+        throw invalid("NO_SUCH_IMAGE", `there is no image ${quoted(image)}; the only one is "${HOST_IMAGE}"`);
+      }
+      const others = this.records.values();
+      if (others.some((other) => other.name === name)) {
+        throw alreadyExists("SLICE_EXISTS", `there is a slice ${name} already; choose another name`);
+      }
+      const slice = { id: randomUUID(), name, owner: caller.name, image: HOST_IMAGE, started: true, clients: [] };
+      return this.save({ ...slice, ...addressesForNewSlice(others) });
+    });
+  }
+
+  setStarted(nameOrId: string, started: boolean, caller: Caller): Promise<SliceRecord> {
+    return this.store.exclusive(() => this.save({ ...this.find(nameOrId, caller), started }));
+  }
+
+  remove(nameOrId: string, caller: Caller): Promise<SliceRecord> {
+    return this.store.exclusive(async () => {
+      const slice = this.find(nameOrId, caller);
+      await this.records.delete(slice.id);
+      this.changed(slice.id);
+      return slice;
+    });
+  }
+
+  addClients(
+    nameOrId: string,
+    requests: readonly sliceApi.NewClient[],
+    caller: Caller,
+  ): Promise<{ slice: SliceRecord; added: ClientRecord[] }> {
+    return this.store.exclusive(async () => {
+      const slice = this.find(nameOrId, caller);
+      if (slice.clients.length + requests.length > MAX_CLIENTS) {
+        throw exhausted(
+          "TOO_MANY_CLIENTS",
+          `a slice holds ${MAX_CLIENTS} clients and has ${slice.clients.length}; add fewer`,
+        );
+      }
+      const holders = new Map(this.all().flatMap((holder) => holder.clients.map(({ msid }) => [msid, holder])));
+      const pool = new AddressPool(slice);
+      const added = requests.map((request) => {
+        const msid = parseMsid(request.msid);
+        const holder = holders.get(msid);
+        if (holder) {
+          const whose = isOpenTo(holder, caller) ? `slice ${holder.name}` : "another user's slice";
+          throw alreadyExists(
+            "CLIENT_EXISTS",
+            `${msid} is a client of ${whose} already; it must be deleted there first`,
+          );
+        }
+        holders.set(msid, slice);
+        return { id: randomUUID(), msid, ip: request.ip && pool.claim(request.ip, msid) };
+      });
+      // Only now, so that no allocated address is one that a later request asked for.
+      for (const client of added) client.ip ||= pool.allocate(client.msid);
+      return { slice: await this.save({ ...slice, clients: [...slice.clients, ...added] }), added };
+    });
+  }
+
+  deleteClient(nameOrId: string, text: string, caller: Caller): Promise<SliceRecord> {
+    return this.store.exclusive(() => {
+      const msid = parseMsid(text);
+      const slice = this.find(nameOrId, caller);
+      const clients = slice.clients.filter((client) => client.msid !== msid);
+      if (clients.length < slice.clients.length) return this.save({ ...slice, clients });
+      throw notFound("NO_SUCH_CLIENT", `${msid} is not a client of slice ${slice.name}; see "airslice client list"`);
+    });
+  }
+
+  private async save(slice: SliceRecord): Promise<SliceRecord> {
+    await this.records.put(slice.id, slice);
+    this.changed(slice.id);
+    return slice;
+  }
+}
+
+function isOpenTo(slice: SliceRecord, caller: Caller): boolean {
+  return isAdministrator(caller) || slice.owner === caller.name;
+}
