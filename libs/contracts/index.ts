@@ -15,4 +15,5 @@ export * as adminApi from "./generated/airslice/slice/v1/admin.js";
 export * as authApi from "./generated/airslice/slice/v1/auth.js";
 export * from "./generated/airslice/slice/v1/records.js";
 export * as sliceApi from "./generated/airslice/slice/v1/slice.js";
+export * from "./mcs.js";
 export * from "./services.js";

@@ -31,6 +31,20 @@ export class Home {
     return join(this.root, ...parts);
   }
 
+  /** The demo has a testbed of its own, so that it never meets the user's slices. */
+  get demoHome(): Home {
+    return new Home(this.path("demo"));
+  }
+
+  /** The launcher holds a lock on it. */
+  get lockFile(): string {
+    return this.path("lock");
+  }
+
+  get notUp(): string {
+    return `no testbed is up in ${this.root}; start it with "airslice up --detach"`;
+  }
+
   get adminTokenFile(): string {
     return this.path("admin.token");
   }
@@ -75,7 +89,7 @@ export class Home {
 
   requireTestbed(): RunningTestbed {
     const testbed = this.runningTestbed();
-    if (!testbed) throw new Error(`no testbed is up in ${this.root}; start it with "airslice up --detach"`);
+    if (!testbed) throw new Error(this.notUp);
     return testbed;
   }
 

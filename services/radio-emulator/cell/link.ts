@@ -1,17 +1,6 @@
-import { type cellApi, type Link as LinkReport, Mcs } from "#libs/contracts";
-import { FlowQueue, type McsEntry, type McsName } from "#libs/ieee80216";
+import { type cellApi, type Link as LinkReport, MCS_CODES } from "#libs/contracts";
+import { FlowQueue, type McsEntry } from "#libs/ieee80216";
 import { AirtimeMeter } from "./airtime-meter.js";
-
-const MCS_CODES: Record<McsName, Mcs> = {
-  "qpsk-1/2": Mcs.QPSK_1_2,
-  "qpsk-3/4": Mcs.QPSK_3_4,
-  "16qam-1/2": Mcs.QAM16_1_2,
-  "16qam-3/4": Mcs.QAM16_3_4,
-  "64qam-1/2": Mcs.QAM64_1_2,
-  "64qam-2/3": Mcs.QAM64_2_3,
-  "64qam-3/4": Mcs.QAM64_3_4,
-  "64qam-5/6": Mcs.QAM64_5_6,
-};
 
 /** One direction between the base station and one station, with its service flow. */
 export class Link {

@@ -1,0 +1,22 @@
+#!/bin/sh
+# Usage: with-setup.sh COMMAND...
+# Brings a checkout to where it can run a testbed, then runs the command as root.
+set -eu
+cd "$(dirname "$0")/.."
+
+if [ ! -f node_modules/.package-lock.json ] || [ -n "$(find package-lock.json -newer node_modules/.package-lock.json)" ]; then
+  echo "Installing the npm packages of package-lock.json: airslice's libraries, and the tools that build and test it" >&2
+  npm ci --include=dev --ignore-scripts --no-audit --no-fund >&2
+fi
+npm run --silent build >&2
+
+as_root='report=$(node dist/libs/cli/main.js doctor --install) || { echo "$report" >&2; exit 1; }; exec "$@"'
+if [ "$(id -u)" = 0 ]; then
+  exec sh -c "$as_root" sh "$@"
+fi
+if ! command -v sudo >/dev/null; then
+  echo "airslice: a testbed needs root, to make namespaces and containers, and there is no sudo; run this as root" >&2
+  exit 1
+fi
+echo "Going on with sudo: a testbed needs root, to make namespaces and containers" >&2
+exec sudo env "PATH=$PATH" "AIRSLICE_HOME=${AIRSLICE_HOME:-}" "AIRSLICE_FIRMWARE_DIR=${AIRSLICE_FIRMWARE_DIR:-}" sh -c "$as_root" sh "$@"

@@ -1,0 +1,27 @@
+import { InvalidArgumentError, Option } from "commander";
+
+/** Returns a parser for a decimal number, which may be followed by its unit. */
+export function decimal(unit: string, example: string): (text: string) => number {
+  return (text) => {
+    const digits = text
+      .trim()
+      .toLowerCase()
+      .replace(new RegExp(`\\s*${unit.toLowerCase()}$`), "");
+    if (/^[+-]?(\d+\.?\d*|\.\d+)$/.test(digits)) return Number(digits);
+    throw new InvalidArgumentError(`Give a number, such as ${example}.`);
+  };
+}
+
+/** An API takes an empty field for an absent one, and an unset shell variable must not mean "all" or "any". */
+export function notEmpty(text: string): string {
+  if (text.trim() === "") throw new InvalidArgumentError("It is empty.");
+  return text;
+}
+
+export function sliceOption(): Option {
+  return new Option("--slice <name>", "the slice").argParser(notEmpty).makeOptionMandatory();
+}
+
+export function modelOption(description: string): Option {
+  return new Option("--model <model>", description).choices(["5x50", "6x50"]);
+}

@@ -1,0 +1,69 @@
+import { type Command, Option } from "commander";
+import { Home } from "#libs/home";
+import { action, interruption, print, progress, type Result } from "../action.js";
+import { notEmpty } from "../arguments.js";
+import { statusResult } from "../launcher/status.js";
+import { table } from "../text.js";
+
+// The launcher and the demo are loaded on demand, so that other commands start quickly and on any system.
+export function addTestbedCommands(program: Command): void {
+  const firmwareDir = (): Option =>
+    new Option(
+      "--firmware-dir <folder>",
+      "boot adapters with the .sbcf files there, instead of the built-in image",
+    ).argParser(notEmpty);
+
+  program
+    .command("demo")
+    .description("show two slices sharing one cell, on a testbed of its own; installs what is missing")
+    .addOption(firmwareDir())
+    .action(
+      action(async (options: { firmwareDir?: string }) =>
+        (await import("../demo/demo.js")).demo(options.firmwareDir, interruption()),
+      ),
+    );
+
+  program
+    .command("doctor")
+    .description("check that this machine can run a testbed")
+    .option("--install", "install missing programs with apt")
+    .action(action(doctor));
+
+  program
+    .command("up")
+    .description("start the testbed in AIRSLICE_HOME, and supervise it until Ctrl-C")
+    .option("--detach", "return once it is healthy, and leave it running")
+    .addOption(firmwareDir())
+    .action(async (options: { detach?: boolean; firmwareDir?: string }) => {
+      const { upDetached, upAttached } = await import("../launcher/up.js");
+      const home = new Home();
+      const ready = async (): Promise<void> => print(program, await statusResult(home));
+      await (options.detach ? upDetached : upAttached)(home, options.firmwareDir, interruption(), ready);
+    });
+
+  program
+    .command("status")
+    .description("show each service; fails unless all are healthy")
+    .action(action(() => statusResult(new Home())));
+
+  program
+    .command("down")
+    .description("stop the testbed; its slices, nodes and users return with the next up")
+    .action(action(down));
+}
+
+async function doctor({ install }: { install?: boolean }): Promise<Result> {
+  const { checkMachine, firstFault } = await import("../launcher/requirements.js");
+  if (install) await (await import("../launcher/install.js")).installMissing(progress);
+  const checks = await checkMachine();
+  const failure = firstFault(checks);
+  const rows = checks.map(({ name, ok, detail }) => [ok ? "ok" : "FAILED", name, detail]);
+  return { value: { ok: !failure, checks }, text: table(undefined, rows), failure };
+}
+
+async function down(): Promise<Result> {
+  const { takeDown } = await import("../launcher/sweep.js");
+  const home = new Home();
+  const stopped = [await takeDown(home), await takeDown(home.demoHome)].includes(true);
+  return { value: { stopped }, text: stopped ? "The testbed is down." : `No testbed was up in ${home.root}.` };
+}

@@ -1,0 +1,26 @@
+import { appendFileSync } from "node:fs";
+import { Home } from "#libs/home";
+import { causeOf } from "#libs/rpc";
+import { interruption } from "../action.js";
+import { upAttached } from "./up.js";
+
+// The launcher behind `airslice up --detach`.
+const [root, firmwareDir] = process.argv.slice(2);
+const home = new Home(root);
+let wasUp = false;
+
+function tellParent(outcome: true | string): void {
+  // A parent that has gone changes nothing.
+  if (process.connected) process.send?.(outcome, () => {});
+}
+
+try {
+  await upAttached(home, firmwareDir, interruption(), async () => {
+    wasUp = true;
+    tellParent(true);
+  });
+} catch (error) {
+  process.exitCode = 1;
+  tellParent(causeOf(error));
+  if (wasUp) appendFileSync(home.logFile("launcher"), `${new Date().toISOString()} ${causeOf(error)}\n`);
+}

@@ -1,0 +1,102 @@
+import { existsSync, readlinkSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { FABRIC, type Home, type NamespaceName } from "#libs/home";
+import { createVeth, NetworkNamespace, run } from "#libs/linux";
+import { causeOf } from "#libs/rpc";
+import type { Supervisor } from "./supervisor.js";
+
+/** The bridge that carries the tunnel, and its link to the base station. */
+const BACKHAUL = {
+  bridge: "backhaul",
+  port: "to-radio",
+  switchMac: "02:a5:ff:00:01:01",
+  baseStationMac: "02:a5:ff:00:01:02",
+};
+
+/** The switch forgets a tunnel's next hop after 15 idle minutes, and would drop a packet while it asked again. */
+const NEIGHBOUR_REFRESH_MS = 5 * 60 * 1000;
+
+/** The kernel of the switch's namespace also sees what slices send, and must neither answer nor forward it. */
+const DEAF_KERNEL = {
+  "ipv4/ip_forward": 0,
+  "ipv4/conf/all/rp_filter": 1,
+  "ipv4/conf/default/rp_filter": 1,
+  "ipv4/conf/all/arp_ignore": 1,
+  "ipv6/conf/default/disable_ipv6": 1,
+};
+
+/** Starts a private Open vSwitch in one new namespace, and wires it to another for the emulated base station. */
+export async function startFabric(home: Home, supervisor: Supervisor, signal: AbortSignal): Promise<void> {
+  const folder = home.switchFolder;
+  const env = { OVS_RUNDIR: folder, OVS_LOGDIR: folder, OVS_DBDIR: folder, OVS_SYSCONFDIR: folder };
+  const ovs = (program: string, ...args: string[]): Promise<string> => run([program, "--timeout=10", ...args], { env });
+  const switchNetwork = await holdNamespace("switch-namespace", supervisor, signal);
+  const radioNetwork = await holdNamespace("radio-namespace", supervisor, signal);
+
+  const database = join(folder, "conf.db");
+  const quiet = ["-vsyslog:off", "-vconsole:warn"];
+  await run(["ovsdb-tool", "create", database], { env });
+  supervisor.start({
+    name: "ovsdb-server",
+    command: ["ovsdb-server", database, "--remote=punix:db.sock", ...quiet],
+    env,
+  });
+  await createVeth(
+    { namespace: switchNetwork, name: BACKHAUL.port },
+    { namespace: radioNetwork, name: "eth0", options: `address ${BACKHAUL.baseStationMac}` },
+  );
+  await radioNetwork.ip(
+    `address add ${FABRIC.baseStationIp}/24 dev eth0`,
+    "link set eth0 up",
+    `neighbour add ${FABRIC.switchIp} lladdr ${BACKHAUL.switchMac} dev eth0`,
+  );
+  await until(() => existsSync(join(folder, "db.sock")), signal);
+
+  async function addressSwitch(): Promise<void> {
+    // This returns only once ovs-vswitchd has made the bridges.
+    await ovs("ovs-vsctl", "set", "bridge", BACKHAUL.bridge, `external_ids:addressed=${Date.now()}`);
+    await switchNetwork.ip(
+      `link set ${BACKHAUL.port} arp off up`,
+      `address replace ${FABRIC.switchIp}/24 dev ${BACKHAUL.bridge}`,
+      `link set ${BACKHAUL.bridge} up`,
+    );
+    await ovs("ovs-appctl", "tnl/neigh/set", BACKHAUL.bridge, FABRIC.baseStationIp, BACKHAUL.baseStationMac);
+  }
+  const addressAgain = (): void => {
+    addressSwitch().catch((error) => supervisor.log(`cannot address the switch: ${causeOf(error)}`));
+  };
+
+  const settings = [
+    `add-br ${FABRIC.bridge}`,
+    `set bridge ${FABRIC.bridge} datapath_type=netdev fail_mode=secure protocols=OpenFlow13`,
+    `add-br ${BACKHAUL.bridge}`,
+    `set bridge ${BACKHAUL.bridge} datapath_type=netdev other_config:hwaddr=${BACKHAUL.switchMac}`,
+    `add-port ${BACKHAUL.bridge} ${BACKHAUL.port}`,
+    "set Open_vSwitch . other_config:n-handler-threads=1 other_config:n-revalidator-threads=1",
+  ];
+  await ovs("ovs-vsctl", "--no-wait", "init", ...settings.flatMap((setting) => ["--", ...setting.split(" ")]));
+  const enter = ["nsenter", `--net=/proc/${switchNetwork.holder.pid}/ns/net`];
+  const command = [...enter, "ovs-vswitchd", "unix:db.sock", "--pidfile", "--disable-system", ...quiet];
+  supervisor.start({ name: "ovs-vswitchd", command, env, restarted: addressAgain });
+  await addressSwitch();
+  setInterval(addressAgain, NEIGHBOUR_REFRESH_MS).unref();
+}
+
+async function holdNamespace(
+  name: NamespaceName,
+  supervisor: Supervisor,
+  signal: AbortSignal,
+): Promise<NetworkNamespace> {
+  const holder = supervisor.start({ name, command: ["unshare", "--net", "sleep", "infinity"], irreplaceable: true });
+  if (!holder) throw new Error('cannot make a network namespace; see "airslice doctor"');
+  // Until it has left ours, a change to "its" namespace would be a change to the host's.
+  await until(() => readlinkSync(`/proc/${holder.pid}/ns/net`) !== readlinkSync("/proc/self/ns/net"), signal);
+  const network = new NetworkNamespace(holder);
+  network.sysctl(DEAF_KERNEL);
+  return network;
+}
+
+async function until(condition: () => boolean, signal: AbortSignal): Promise<void> {
+  while (!condition()) await sleep(5, undefined, { signal });
+}

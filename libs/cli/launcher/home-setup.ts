@@ -1,0 +1,87 @@
+import { randomBytes } from "node:crypto";
+import { existsSync, mkdirSync, readdirSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { z } from "zod";
+import { type Home, readIfPresent } from "#libs/home";
+import { buildFirmware, FAMILIES, type Family, generateSigningKey } from "#libs/i2400m";
+import { FirmwareLibrary } from "#services/device-agent";
+
+const HOME_FORMAT = 1;
+const Marker = z.object({ formatVersion: z.number() });
+const FAMILY_NAMES: readonly Family[] = ["5x50", "6x50"];
+
+/** Only in a folder with this file does airslice ever remove anything. */
+export function isHome(home: Home): boolean {
+  return readIfPresent(home.path("home.json")) !== undefined;
+}
+
+/** Makes the folder a home, unless that would put somebody's files at risk. */
+export function claimHome(home: Home): void {
+  const marker = readIfPresent(home.path("home.json"));
+  if (marker === undefined) {
+    if (statSync(home.root, { throwIfNoEntry: false })?.isDirectory() === false) {
+      throw new Error(`${home.root} is a file; point AIRSLICE_HOME at a folder`);
+    }
+    const foreign = ["state", "run", "logs", "admin.token"].find((name) => existsSync(home.path(name)));
+    if (foreign)
+      throw new Error(
+        `${home.root} holds a "${foreign}" that is not airslice's; point AIRSLICE_HOME at an empty folder`,
+      );
+    mkdirSync(home.root, { recursive: true, mode: 0o700 });
+    writeWhole(home.path("home.json"), `${JSON.stringify({ formatVersion: HOME_FORMAT })}\n`);
+    return;
+  }
+  const version = Marker.safeParse(parseJson(marker)).data?.formatVersion;
+  if (version === undefined)
+    throw new Error(`${home.path("home.json")} is not airslice's; point AIRSLICE_HOME at an empty folder`);
+  if (version > HOME_FORMAT)
+    throw new Error(`${home.root} has format ${version} and this airslice reads up to ${HOME_FORMAT}; upgrade it`);
+}
+
+/** Makes what a home lacks, and keeps the last run's logs as NAME.log.1. */
+export function furnishHome(home: Home): void {
+  for (const folder of [home.path("state"), home.path("logs"), home.processFolder, home.switchFolder]) {
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+  }
+  for (const file of [home.adminTokenFile, home.serviceTokenFile, home.natsTokenFile]) {
+    if (!readIfPresent(file)?.trim()) writeWhole(file, `${randomBytes(32).toString("hex")}\n`);
+  }
+  for (const name of readdirSync(home.path("logs")).filter((found) => found.endsWith(".log"))) {
+    renameSync(home.path("logs", name), home.path("logs", `${name}.1`));
+  }
+}
+
+/** Returns the folder of the built-in images. They are signed with a key that is then thrown away. */
+export function builtInFirmware(home: Home): string {
+  const folder = home.path("state", "firmware");
+  const fileOf = (family: Family): string => join(folder, FAMILIES[family].firmwareNames[0]);
+  if (FAMILY_NAMES.every((family) => existsSync(fileOf(family)))) return folder;
+  mkdirSync(folder, { recursive: true });
+  const key = generateSigningKey();
+  for (const family of FAMILY_NAMES) writeWhole(fileOf(family), buildFirmware(family, key));
+  return folder;
+}
+
+/** The families that a folder has good firmware for. Throws if there are none. */
+export function familiesIn(folder: string): Family[] {
+  const library = new FirmwareLibrary(resolve(folder));
+  const good = FAMILY_NAMES.filter((family) => typeof library.find(family) !== "string");
+  if (good.length > 0) return good;
+  if (!existsSync(folder)) throw new Error(`there is no folder ${folder}; check --firmware-dir`);
+  throw new Error(`no usable firmware: ${FAMILY_NAMES.map((family) => library.find(family)).join("; ")}`);
+}
+
+/** A reader sees all of the file or none of it. */
+export function writeWhole(path: string, content: string | Buffer): void {
+  const draft = `${path}.${process.pid}.new`;
+  writeFileSync(draft, content, { mode: 0o600 });
+  renameSync(draft, path);
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,115 @@
+import { closeSync, existsSync, openSync, readFileSync } from "node:fs";
+import { CONTAINER_IDS, hasProgram, run } from "#libs/linux";
+
+export interface Requirement {
+  readonly debianPackage: string;
+  readonly programs: readonly string[];
+  readonly why: string;
+  /** A testbed runs without it. */
+  readonly demoOnly?: boolean;
+  /** The system services that its package starts. A testbed runs private copies instead. */
+  readonly units?: readonly string[];
+}
+
+const REQUIREMENTS: readonly Requirement[] = [
+  {
+    debianPackage: "nats-server",
+    programs: ["nats-server"],
+    why: "the message bus and the store",
+    units: ["nats-server"],
+  },
+  {
+    debianPackage: "openvswitch-switch",
+    programs: ["ovs-vswitchd", "ovsdb-server", "ovsdb-tool", "ovs-vsctl", "ovs-appctl"],
+    why: "the switch between slices and the base station",
+    units: ["openvswitch-switch"],
+  },
+  { debianPackage: "runc", programs: ["runc"], why: "runs slices and nodes as containers" },
+  { debianPackage: "iproute2", programs: ["ip"], why: "makes links and addresses" },
+  { debianPackage: "ethtool", programs: ["ethtool"], why: "turns off checksum offload on those links" },
+  { debianPackage: "util-linux", programs: ["unshare", "nsenter"], why: "keeps the testbed in namespaces of its own" },
+  { debianPackage: "mount", programs: ["mount"], why: "shows runc a container's root" },
+  { debianPackage: "iputils-ping", programs: ["ping"], why: "the demo pings its clients", demoOnly: true },
+  { debianPackage: "iperf3", programs: ["iperf3"], why: "the demo saturates the cell", demoOnly: true },
+];
+
+export interface Check {
+  readonly name: string;
+  readonly ok: boolean;
+  /** What it is for, or else the cause and the mend. */
+  readonly detail: string;
+}
+
+export function missingRequirements(): Requirement[] {
+  return REQUIREMENTS.filter(({ programs }) => !programs.every(hasProgram));
+}
+
+export function firstFault(checks: readonly Check[]): string | undefined {
+  return checks.find((check) => !check.ok)?.detail;
+}
+
+export async function checkMachine({ forDemo } = { forDemo: true }): Promise<Check[]> {
+  if (process.platform !== "linux")
+    return [{ name: "Linux", ok: false, detail: "a testbed needs Linux; use a virtual machine" }];
+  const programs = REQUIREMENTS.filter(({ demoOnly }) => forDemo || !demoOnly).map(
+    ({ debianPackage, programs, why }) => {
+      const missing = programs.find((program) => !hasProgram(program));
+      return check(
+        debianPackage,
+        why,
+        missing && `${missing} is missing; install ${debianPackage}, as "airslice doctor --install" does`,
+      );
+    },
+  );
+  if (process.geteuid?.() !== 0) {
+    return [
+      check("root", "", "a testbed needs root, to make namespaces and containers; run the command with sudo"),
+      ...programs,
+    ];
+  }
+  return [
+    ...programs,
+    check("namespaces", "root may make network, mount and user namespaces", await namespaceFault()),
+    check("user ids", "containers get ids that nobody on the host has", idRangeFault()),
+    check("/dev/net/tun", "each node's wmx0 is a TAP device", tunFault()),
+  ];
+}
+
+function check(name: string, why: string, fault: string | undefined): Check {
+  return { name, ok: !fault, detail: fault ?? why };
+}
+
+async function namespaceFault(): Promise<string | undefined> {
+  const fails = (...command: string[]): Promise<boolean> =>
+    run(command).then(
+      () => false,
+      () => true,
+    );
+  if (await fails("unshare", "--net", "--mount", "ip", "link", "set", "lo", "up")) {
+    return "root here may not make namespaces and links; grant CAP_SYS_ADMIN and CAP_NET_ADMIN";
+  }
+  return (await fails("unshare", "--user", "true"))
+    ? "user namespaces are off; raise the sysctl user.max_user_namespaces"
+    : undefined;
+}
+
+function idRangeFault(): string | undefined {
+  const { first, count } = CONTAINER_IDS;
+  const ranges = readFileSync("/proc/self/uid_map", "utf8")
+    .trim()
+    .split("\n")
+    .map((line) => line.trim().split(/\s+/).map(Number));
+  if (ranges.some(([start = 0, , length = 0]) => start <= first && first + count <= start + length)) return undefined;
+  return `this user namespace lacks the ids ${first} to ${first + count - 1}, which containers run as; run on the host`;
+}
+
+function tunFault(): string | undefined {
+  try {
+    closeSync(openSync("/dev/net/tun", "r+"));
+    return undefined;
+  } catch {
+    return existsSync("/dev/net/tun")
+      ? "/dev/net/tun cannot be opened; allow the device"
+      : '/dev/net/tun is missing; run "modprobe tun"';
+  }
+}

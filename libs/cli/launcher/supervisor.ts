@@ -1,0 +1,104 @@
+import { spawn } from "node:child_process";
+import { appendFileSync, closeSync, openSync } from "node:fs";
+import { join } from "node:path";
+import { type Home, readIfPresent } from "#libs/home";
+import { identify, type ProcessId, toolEnvironment } from "#libs/linux";
+import { causeOf } from "#libs/rpc";
+import { writeWhole } from "./home-setup.js";
+
+const FIRST_RESTART_MS = 100;
+const LAST_RESTART_MS = 2000;
+const STEADY_MS = 10_000;
+
+export interface Program {
+  readonly name: string;
+  readonly command: readonly string[];
+  readonly env?: NodeJS.ProcessEnv;
+  /** It holds something that a new process would not have, so its end is the testbed's. */
+  readonly irreplaceable?: boolean;
+  restarted?(): void;
+}
+
+/** Notes a process in the home, so that whoever cleans up can end it by its id. */
+export function recordProcess(home: Home, name: string, id: ProcessId): void {
+  writeWhole(join(home.processFolder, name), JSON.stringify(id));
+}
+
+/** Starts a testbed's processes and, once told to, starts them again when they end. It never ends them. */
+export class Supervisor {
+  private readonly failure = new AbortController();
+  private mode: "starting" | "restarting" | "stopped" = "starting";
+
+  constructor(private readonly home: Home) {}
+
+  /** Aborts when a process ends that will not be restarted. */
+  get failed(): AbortSignal {
+    return this.failure.signal;
+  }
+
+  start(program: Program, restartMs = FIRST_RESTART_MS): ProcessId | undefined {
+    const {
+      name,
+      command: [file = "", ...args],
+      env,
+    } = program;
+    const log = openSync(this.home.logFile(name), "a", 0o600);
+    const child = spawn(file, args, {
+      cwd: "/",
+      env: toolEnvironment(env),
+      stdio: ["ignore", log, log],
+      detached: true,
+    });
+    closeSync(log);
+    const startedMs = performance.now();
+    const ended = (how: string): void =>
+      this.ended(program, how, performance.now() - startedMs > STEADY_MS ? FIRST_RESTART_MS : restartMs);
+    child.once("error", (error) => ended(error.message));
+    child.once("exit", (status, signal) => ended(signal ?? `status ${status}`));
+    const id = child.pid === undefined ? undefined : identify(child.pid);
+    if (id) recordProcess(this.home, name, id);
+    return id;
+  }
+
+  keepRunning(): void {
+    this.mode = "restarting";
+  }
+
+  stop(): void {
+    this.mode = "stopped";
+  }
+
+  log(message: string): void {
+    try {
+      appendFileSync(this.home.logFile("launcher"), `${new Date().toISOString()} ${message}\n`);
+    } catch {
+      // A full disk must not end supervision.
+    }
+  }
+
+  private ended(program: Program, how: string, restartMs: number): void {
+    if (this.mode === "stopped") return;
+    this.log(`${program.name} ended (${how})`);
+    if (this.mode === "starting" || program.irreplaceable) {
+      this.failure.abort(new Error(`${program.name} ended (${how}): ${lastWords(this.home, program.name)}`));
+      return;
+    }
+    const nextMs = Math.min(2 * restartMs, LAST_RESTART_MS);
+    setTimeout(() => {
+      if (this.mode === "stopped") return;
+      try {
+        this.start(program, nextMs);
+        program.restarted?.();
+      } catch (error) {
+        this.failure.abort(new Error(`cannot restart ${program.name}: ${causeOf(error)}`));
+      }
+    }, restartMs).unref();
+  }
+}
+
+/** The last thing that a process logged, and where the rest is. */
+export function lastWords(home: Home, name: string): string {
+  const line = (readIfPresent(home.logFile(name)) ?? "").trim().split("\n").at(-1) ?? "";
+  const message = /"(?:cause|msg)":"((?:\\.|[^"\\])*)"/.exec(line)?.[1]?.replace(/\\(.)/g, "$1") ?? line;
+  return `${message.slice(0, 300) || "it logged nothing"}; see ${home.logFile(name)}`;
+}

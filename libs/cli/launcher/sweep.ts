@@ -1,0 +1,51 @@
+import { existsSync, readdirSync, rmSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import pMap from "p-map";
+import { SERVICE_NAMES } from "#libs/contracts";
+import type { Home } from "#libs/home";
+import { Containers, terminate, tryLock } from "#libs/linux";
+import { isHome } from "./home-setup.js";
+
+const GRACE_MS = 5000;
+/** The launcher has every container to stop first. */
+const LAUNCHER_GRACE_MS = 120_000;
+
+/** Ends a home's testbed, whether or not its launcher still lives. Returns whether there was one. */
+export async function takeDown(home: Home): Promise<boolean> {
+  if (!isHome(home)) return false;
+  const wasUp = existsSync(home.path("run"));
+  const deadline = performance.now() + LAUNCHER_GRACE_MS;
+  while (performance.now() < deadline) {
+    const lock = tryLock(home.lockFile);
+    if (lock) {
+      await sweep(home).finally(() => lock.release());
+      return wasUp;
+    }
+    // A launcher that has only just begun is not on record yet.
+    const launcher = home.recordedProcess("launcher");
+    if (launcher) await terminate(launcher, LAUNCHER_GRACE_MS / 2);
+    await sleep(20);
+  }
+  throw new Error(`another process holds ${home.lockFile}; end it and try again`);
+}
+
+/**
+ * Removes all that a testbed made, apart from its state and logs. The caller holds the home's lock. Interfaces and
+ * mounts need no step of their own: they are in namespaces, which go with their processes.
+ */
+export async function sweep(home: Home): Promise<void> {
+  if (!existsSync(home.path("run"))) return;
+  const end = (names: readonly string[]): Promise<unknown> =>
+    Promise.all(names.flatMap((name) => home.recordedProcess(name) ?? []).map((id) => terminate(id, GRACE_MS)));
+
+  rmSync(home.testbedFile, { force: true });
+  // Services first, or they would start the containers again.
+  await end(SERVICE_NAMES);
+  for (const kind of ["slices", "nodes"] as const) {
+    const containers = await Containers.open(home.containerFolders(kind));
+    await pMap(await containers.ids(), (id) => containers.stop(id), { concurrency: 16, stopOnError: false });
+  }
+  const recorded = existsSync(home.processFolder) ? readdirSync(home.processFolder) : [];
+  await end(recorded.filter((name) => !name.startsWith("launcher")));
+  rmSync(home.path("run"), { recursive: true, force: true });
+}

@@ -1,0 +1,40 @@
+#!/usr/bin/env node
+import { createRequire } from "node:module";
+import { Command } from "commander";
+import { causeOf } from "#libs/rpc";
+import { addClientCommands } from "./commands/client.js";
+import { addFirmwareCommands } from "./commands/firmware.js";
+import { addNodeCommands } from "./commands/node.js";
+import { addRadioCommands } from "./commands/radio.js";
+import { addSliceCommands } from "./commands/slice.js";
+import { addTestbedCommands } from "./commands/testbed.js";
+import { addUserCommands } from "./commands/user.js";
+
+const manifest: { version: string; description: string } = createRequire(import.meta.url)("airslice/package.json");
+
+const program = new Command("airslice")
+  .description(manifest.description)
+  .version(manifest.version)
+  .option("--json", "print the result as one JSON value")
+  .configureHelp({ showGlobalOptions: true })
+  .configureOutput({
+    outputError: (text, write) => write(`airslice: ${causeOf(text.replace(/^error: /, "").trim())}\n`),
+  });
+
+addTestbedCommands(program);
+addSliceCommands(program);
+addNodeCommands(program);
+addClientCommands(program);
+addRadioCommands(program);
+addUserCommands(program);
+addFirmwareCommands(program);
+
+// A reader such as `head` may leave early, and a terminal may close. Neither is a reason to skip a clean-up.
+for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.stderr.write(`airslice: ${causeOf(error)}\n`);
+  process.exitCode ||= 1;
+}

@@ -1,0 +1,17 @@
+import { MCS_TABLE, type McsName } from "#libs/ieee80216";
+import { Mcs } from "./generated/airslice/common/v1/radio.js";
+
+export const MCS_CODES: Readonly<Record<McsName, Mcs>> = {
+  "qpsk-1/2": Mcs.QPSK_1_2,
+  "qpsk-3/4": Mcs.QPSK_3_4,
+  "16qam-1/2": Mcs.QAM16_1_2,
+  "16qam-3/4": Mcs.QAM16_3_4,
+  "64qam-1/2": Mcs.QAM64_1_2,
+  "64qam-2/3": Mcs.QAM64_2_3,
+  "64qam-3/4": Mcs.QAM64_3_4,
+  "64qam-5/6": Mcs.QAM64_5_6,
+};
+
+export function mcsName(code: Mcs): McsName | undefined {
+  return MCS_TABLE.find(({ name }) => MCS_CODES[name] === code)?.name;
+}
