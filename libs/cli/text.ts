@@ -26,8 +26,9 @@ export function fields(values: Readonly<Record<string, string | number | undefin
 }
 
 /** An enum's value as people write it. */
-export function word(value: string): string {
-  return value.toLowerCase().replaceAll("_", "-");
+export function word<Value extends string>(value: Value, values: Readonly<Record<string, Value>>): string {
+  const name = Object.keys(values).find((key) => values[key] === value) ?? value;
+  return name.toLowerCase().replaceAll("_", "-");
 }
 
 export function percent(value: number): string {

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { AdapterModel, type ExecResult, execInNode, type nodeApi, type Testbed } from "#libs/client";
+import { AdapterModel, type ExecResult, execInNode, nodeApi, type Testbed } from "#libs/client";
 import { action, type Result, testbedAction, wantsJson } from "../action.js";
 import { decimal, modelOption, notEmpty } from "../arguments.js";
 import { requireNodes, resolveNodes } from "../node-set.js";
@@ -84,8 +84,8 @@ function listed(nodes: readonly nodeApi.Node[]): Result {
   const value = nodes.map(({ position, model, state, ...rest }) => ({
     ...position,
     ...rest,
-    model: word(model).replace("link-", ""),
-    state: word(state),
+    model: word(model, AdapterModel).replace("link-", ""),
+    state: word(state, nodeApi.NodeState),
   }));
   const rows = value.map(({ x, y, msid, model, ip, state, reason }) => [`${x},${y}`, msid, model, ip, state, reason]);
   return { value, text: table(["NODE", "MSID", "MODEL", "IP", "STATE", "REASON"], rows) };

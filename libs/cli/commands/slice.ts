@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { execInSlice, type sliceApi, type Testbed } from "#libs/client";
+import { execInSlice, sliceApi, type Testbed } from "#libs/client";
 import { type Result, testbedAction, wantsJson } from "../action.js";
 import { notEmpty } from "../arguments.js";
 import { attached } from "../remote-command.js";
@@ -53,7 +53,7 @@ export function addSliceCommands(program: Command): void {
 }
 
 function view(slice: sliceApi.Slice): Omit<sliceApi.Slice, "state"> & { state: string } {
-  return { ...slice, state: word(slice.state) };
+  return { ...slice, state: word(slice.state, sliceApi.SliceState) };
 }
 
 function shown({ slice }: { slice: sliceApi.Slice | undefined }): Result {

@@ -22,7 +22,7 @@ export function addUserCommands(program: Command): void {
 async function add(testbed: Testbed, name: string, { admin }: { admin?: boolean }): Promise<Result> {
   const role = admin ? authApi.Role.ADMINISTRATOR : authApi.Role.USER;
   await testbed.admin.addUser({ name, role, password: await readPassword(`New password for ${name}: `) });
-  return { value: { name, role: word(role) }, text: `Added ${word(role)} ${name}.` };
+  return { value: { name, role: word(role, authApi.Role) }, text: `Added ${word(role, authApi.Role)} ${name}.` };
 }
 
 async function login(user: string): Promise<Result> {
