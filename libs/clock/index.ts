@@ -57,3 +57,4 @@ export class Inbox<T> {
     return this.items.shift();
   }
 }
+export { VirtualClock } from "./virtual-clock.js";
