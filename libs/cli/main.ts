@@ -2,13 +2,11 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import { causeOf } from "#libs/rpc";
-import { addClientCommands } from "./commands/client.js";
-import { addFirmwareCommands } from "./commands/firmware.js";
-import { addNodeCommands } from "./commands/node.js";
+import { addChannelCommands } from "./commands/channel.js";
+import { addDeviceSide } from "./commands/device-side.js";
 import { addRadioCommands } from "./commands/radio.js";
-import { addSliceCommands } from "./commands/slice.js";
+import { addSliceSide } from "./commands/slice-side.js";
 import { addTestbedCommands } from "./commands/testbed.js";
-import { addUserCommands } from "./commands/user.js";
 
 const manifest: { version: string; description: string } = createRequire(import.meta.url)("airslice/package.json");
 
@@ -22,12 +20,10 @@ const program = new Command("airslice")
   });
 
 addTestbedCommands(program);
-addSliceCommands(program);
-addNodeCommands(program);
-addClientCommands(program);
+addSliceSide(program);
+addDeviceSide(program);
 addRadioCommands(program);
-addUserCommands(program);
-addFirmwareCommands(program);
+addChannelCommands(program);
 
 // A reader such as `head` may leave early, and a terminal may close. Neither is a reason to skip a clean-up.
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});

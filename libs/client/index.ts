@@ -1,5 +1,5 @@
 export { ClientError, Status } from "nice-grpc";
-export { AdapterModel, adminApi, authApi, cellApi, Mcs, nodeApi, radioApi, sliceApi } from "#libs/contracts";
+export * from "#libs/contracts";
 export { type ExecOptions, type ExecResult, execInNode, execInSlice } from "./exec.js";
 export { waitForClients } from "./readiness.js";
 export { type ConnectOptions, connect, type Testbed } from "./testbed.js";

@@ -1,15 +1,9 @@
-import {
-  adapterApi,
-  adminApi,
-  authApi,
-  cellApi,
-  nodeApi,
-  radioApi,
-  type ServiceAddresses,
-  sliceApi,
-} from "#libs/contracts";
+import type { ServiceAddresses } from "#libs/contracts";
 import { Home, readToken } from "#libs/home";
 import { Channels } from "#libs/rpc";
+import { type DeviceApis, deviceApis } from "./apis/device.js";
+import { type RadioApis, radioApis } from "./apis/radio.js";
+import { type SliceApis, sliceApis } from "./apis/slice.js";
 
 export interface ConnectOptions {
   /** The testbed's home. By default AIRSLICE_HOME, or else ~/.airslice. */
@@ -22,14 +16,7 @@ export interface ConnectOptions {
   readonly deadlineMs?: number;
 }
 
-export interface Testbed {
-  readonly auth: authApi.AuthServiceClient;
-  readonly admin: adminApi.AdminServiceClient;
-  readonly slices: sliceApi.SliceServiceClient;
-  readonly radio: radioApi.RadioServiceClient;
-  readonly cells: cellApi.CellServiceClient;
-  readonly nodes: nodeApi.NodeServiceClient;
-  readonly channel: adapterApi.ChannelServiceClient;
+export interface Testbed extends SliceApis, RadioApis, DeviceApis {
   close(): void;
 }
 
@@ -43,13 +30,9 @@ export function connect(options: ConnectOptions = {}): Testbed {
       : (options.token ?? (process.env.AIRSLICE_TOKEN || readToken(home.adminTokenFile)));
   const channels = new Channels({ addresses, token: token?.trim(), deadlineMs: options.deadlineMs ?? 60_000 });
   return {
-    auth: channels.client("slice-manager", authApi.AuthServiceDefinition),
-    admin: channels.client("slice-manager", adminApi.AdminServiceDefinition),
-    slices: channels.client("slice-manager", sliceApi.SliceServiceDefinition),
-    radio: channels.client("radio-manager", radioApi.RadioServiceDefinition),
-    cells: channels.client("bsfb-feedback", cellApi.CellServiceDefinition),
-    nodes: channels.client("device-agent", nodeApi.NodeServiceDefinition),
-    channel: channels.client("radio-emulator", adapterApi.ChannelServiceDefinition),
+    ...sliceApis(channels),
+    ...radioApis(channels),
+    ...deviceApis(channels),
     close: () => channels.close(),
   };
 }

@@ -1,26 +1,50 @@
+import type { ReorderCommand } from "#libs/i2400m";
+
 export type LeaveReason = "no_network" | "denied" | "deregistered" | "dropped";
 
-/** An adapter's radio, as a cell sees it. */
+/** A base station, as one adapter hears it now. */
+export interface Sighting {
+  /** A MAC address, whose first three bytes are the id of its provider. */
+  readonly baseStationId: string;
+  readonly frequencyKhz: number;
+  readonly bandwidthKhz: number;
+  readonly preambleIndex: number;
+  readonly cinrDb: number;
+  readonly rssiDbm: number;
+}
+
+/** An adapter's radio, as the air sees it. */
 export interface Terminal {
   readonly msid: string;
   registered(): void;
-  /** It has a service flow each way. */
+  /** It has a service flow each way. After a handover this is said again. */
   dataPathUp(): void;
-  /** Entry failed, or the station is no longer in the cell. */
+  /** Entry failed, or the station is no longer in a cell. A handover that succeeds is no such event. */
   left(reason: LeaveReason): void;
-  /** False if the adapter has no room, because its host is not reading. */
-  receive(packet: Buffer): boolean;
+  /**
+   * Packets come in the order in which they finished crossing the air, and `order` says how to restore their own: each
+   * flow with ARQ has one of the 16 queues, which starts with a reset. A reset or a window move comes with an empty
+   * packet. Returns false if the adapter has no room, because its host is not reading.
+   */
+  receive(packet: Buffer, order: ReorderCommand | undefined): boolean;
 }
 
-/** A cell, as an adapter's radio sees it. */
+/** The cells, as an adapter's radio sees them. */
 export interface Air {
-  join(terminal: Terminal): void;
+  /** The base stations in range, best first. */
+  scan(msid: string): Sighting[];
+  /** Enters the best cell that `accepts` allows, and later hands over only to such cells. */
+  join(terminal: Terminal, accepts?: (baseStationId: string) => boolean): void;
+  /** Undefined unless the terminal is in a cell. */
+  serving(terminal: Terminal): Sighting | undefined;
   leave(terminal: Terminal): void;
   transmit(terminal: Terminal, packet: Buffer): void;
 }
 
 export const NO_COVERAGE: Air = {
+  scan: () => [],
   join: (terminal) => terminal.left("no_network"),
+  serving: () => undefined,
   leave: () => {},
   transmit: () => {},
 };

@@ -3,18 +3,16 @@ import { systemClock } from "#libs/clock";
 import { adapterApi, type cellApi } from "#libs/contracts";
 import { FABRIC } from "#libs/home";
 import { DEFAULT_PROFILE } from "#libs/ieee80216";
-import { listenUdp, NetworkNamespace, socketFolder } from "#libs/linux";
+import { listenUdp, NetworkNamespace } from "#libs/linux";
 import { Reconciler, runService } from "#libs/service-kit";
-import { Rack } from "./adapter/rack.js";
-import { keysInFolder } from "./adapter/rom-keys.js";
-import { adapterServices } from "./adapter-api.js";
+import { startAdapters } from "./adapter/service.js";
 import { baseStationService, type StationEvents } from "./base-station-api.js";
-import { Cell } from "./cell/cell.js";
+import { BASE_STATION_ID, Cell } from "./cell/cell.js";
+import { channelService } from "./channel-api.js";
 import { receiveFromSwitch, sendToSwitch } from "./tunnel.js";
 
-const BASE_STATION_ID = "02:a5:ff:00:00:01";
-
-await runService("radio-emulator", async ({ home, testbed, store, log }) => {
+await runService("radio-emulator", async (context) => {
+  const { home, store, log } = context;
   const adapters = await store.collection("adapters", adapterApi.Adapter);
   const namespace = new NetworkNamespace(home.namespaceHolder("radio-namespace"));
   const tunnel = await listenUdp(namespace, FABRIC.baseStationIp, FABRIC.tunnelUdpPort);
@@ -27,11 +25,12 @@ await runService("radio-emulator", async ({ home, testbed, store, log }) => {
   });
   receiveFromSwitch(tunnel, cell);
 
-  const rack = new Rack(socketFolder(home.adapterFolder), keysInFolder(testbed.firmwareDir), cell);
-  const reconciler = new Reconciler(log, async () => {
-    await rack.keep(await store.exclusive(async () => adapters.values()));
+  const reconciler: Reconciler = new Reconciler(log, async () => {
+    await rack.keep();
     cell.adaptLinks();
   });
+
+  const rack = startAdapters(context, adapters, cell, reconciler);
 
   function report(): cellApi.CellReport {
     const own = cell.report();
@@ -41,7 +40,7 @@ await runService("radio-emulator", async ({ home, testbed, store, log }) => {
   }
 
   return {
-    apis: [baseStationService(cell, events, report), ...adapterServices(store, adapters, reconciler)],
+    apis: [baseStationService(cell, events, report), channelService(store, adapters, reconciler), ...rack.apis],
     reconciler,
     reconcileOn: [],
   };

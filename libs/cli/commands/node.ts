@@ -33,12 +33,6 @@ export function addNodeCommands(program: Command): void {
     .addOption(modelOption("the adapter (default: 5x50)"))
     .action(testbedAction(create));
 
-  node
-    .command("set <nodes>")
-    .description("change the channel of nodes")
-    .requiredOption(...cinr)
-    .action(testbedAction(setChannel));
-
   node.command("destroy <nodes>").description("remove nodes with their files").action(testbedAction(destroy));
 
   node
@@ -101,13 +95,6 @@ async function create(testbed: Testbed, argument: string, { msid, cinr, model }:
     NO_DEADLINE,
   );
   return listed(nodes);
-}
-
-async function setChannel(testbed: Testbed, argument: string, { cinr }: { cinr: number }): Promise<Result> {
-  const nodes = await findNodes(testbed, argument);
-  await testbed.channel.setChannel({ msids: nodes.map((node) => node.msid), cinrDb: cinr });
-  const value = nodes.map(({ position, msid }) => ({ ...position, msid, cinrDb: cinr }));
-  return { value, text: `Set ${count(nodes.length, "node")} to ${cinr} dB.` };
 }
 
 async function destroy(testbed: Testbed, argument: string): Promise<Result> {

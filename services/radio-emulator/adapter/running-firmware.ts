@@ -16,8 +16,7 @@ import {
   MessageWriter,
   NORMAL_MODE,
   PayloadType,
-  ReorderOp,
-  SEQUENCE_SPACE,
+  type ReorderCommand,
   StateReason,
   Switch,
   type Tlv,
@@ -62,7 +61,6 @@ export class RunningFirmware implements Terminal {
   private state: number = DeviceState.config;
   private extendedFormat = false;
   private hostReorders = false;
-  private sequence = 0;
   private readonly writer: MessageWriter;
 
   constructor(
@@ -95,10 +93,6 @@ export class RunningFirmware implements Terminal {
 
   dataPathUp(): void {
     if (this.state === DeviceState.dataPathConnected) return;
-    this.sequence = 0;
-    if (this.extendedFormat && this.hostReorders) {
-      this.writer.add(encodeExtendedData({ op: ReorderOp.reset, queue: 0, sequence: 0 }, Buffer.alloc(0)));
-    }
     this.enter(DeviceState.dataPathConnected, wordTlv(TlvType.mediaStatus, Switch.on));
   }
 
@@ -106,13 +100,9 @@ export class RunningFirmware implements Terminal {
     this.becomeReady(REASONS[reason]);
   }
 
-  /** The air neither loses nor reorders, so each packet also moves the window. */
-  receive(packet: Buffer): boolean {
+  receive(packet: Buffer, order: ReorderCommand | undefined): boolean {
     if (this.host.isCongested()) return false;
-    const reorder = this.hostReorders
-      ? { op: ReorderOp.packetAndWindow, queue: 0, sequence: this.sequence }
-      : undefined;
-    this.sequence = (this.sequence + 1) % SEQUENCE_SPACE;
+    const reorder = this.hostReorders ? order : undefined;
     this.writer.add(
       this.extendedFormat ? encodeExtendedData(reorder, packet) : { type: PayloadType.data, bytes: packet },
     );

@@ -10,12 +10,14 @@ import {
   uplinkSlots,
 } from "#libs/ieee80216";
 import { alreadyExists, notNow, parseDirection } from "#libs/service-kit";
-import type { Air, LeaveReason, Terminal } from "../air.js";
+import type { Air, LeaveReason, Sighting, Terminal } from "../air.js";
 import { FrameTimer } from "./frame-timer.js";
 import { Link } from "./link.js";
 import { Subframe } from "./subframe.js";
 
 const { StationEvent } = baseStationApi;
+export const BASE_STATION_ID = "02:a5:ff:00:00:01";
+const NOISE_DBM = -97;
 const ENTRY_TIMEOUT_MS = 2000;
 const DIRECTIONS = ["downlink", "uplink"] as const;
 
@@ -54,10 +56,22 @@ export class Cell implements Air {
     );
   }
 
-  join(terminal: Terminal): void {
+  scan(msid: string): Sighting[] {
+    const cinrDb = this.around.cinrDb(msid);
+    const radio = { frequencyKhz: 2_590_000, bandwidthKhz: this.profile.bandwidthKhz, preambleIndex: 0 };
+    return cinrDb < MIN_CINR_DB
+      ? []
+      : [{ baseStationId: BASE_STATION_ID, ...radio, cinrDb, rssiDbm: NOISE_DBM + cinrDb }];
+  }
+
+  serving(terminal: Terminal): Sighting | undefined {
+    return this.stations.get(terminal.msid)?.terminal === terminal ? this.scan(terminal.msid)[0] : undefined;
+  }
+
+  join(terminal: Terminal, accepts: (baseStationId: string) => boolean = () => true): void {
     const { msid } = terminal;
     this.expel(msid, "dropped");
-    if (this.around.cinrDb(msid) < MIN_CINR_DB) {
+    if (!this.scan(msid).some(({ baseStationId }) => accepts(baseStationId))) {
       terminal.left("no_network");
       return;
     }
@@ -74,7 +88,7 @@ export class Cell implements Air {
       return;
     }
     const mcs = mcsForCinr(this.around.cinrDb(msid));
-    const downlink = new Link(this.subframes.downlink.slots, mcs, (packet) => terminal.receive(packet));
+    const downlink = new Link(this.subframes.downlink.slots, mcs, (packet) => terminal.receive(packet, undefined));
     const uplink = new Link(this.subframes.uplink.slots, mcs, (packet, flow) => {
       this.around.toSwitch(flow.key, packet);
       return true;

@@ -12,6 +12,7 @@ export interface Adapter {
   /** The node that it sits in. */
   nodeId: string;
   model: AdapterModel;
+  /** Its channel, until ChannelService is given another. */
   cinrDb: number;
 }
 
@@ -34,15 +35,6 @@ export interface ListAdaptersRequest {
 
 export interface ListAdaptersResponse {
   adapters: Adapter[];
-}
-
-export interface SetChannelRequest {
-  msids: string[];
-  /** From -10 to 53. Below 5 a client is out of range. */
-  cinrDb: number;
-}
-
-export interface SetChannelResponse {
 }
 
 function createBaseAdapter(): Adapter {
@@ -432,116 +424,6 @@ export const ListAdaptersResponse: MessageFns<ListAdaptersResponse> = {
   },
 };
 
-function createBaseSetChannelRequest(): SetChannelRequest {
-  return { msids: [], cinrDb: 0 };
-}
-
-export const SetChannelRequest: MessageFns<SetChannelRequest> = {
-  encode(message: SetChannelRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    for (const v of message.msids) {
-      writer.uint32(10).string(v!);
-    }
-    if (message.cinrDb !== 0) {
-      writer.uint32(17).double(message.cinrDb);
-    }
-    return writer;
-  },
-
-  decode(input: BinaryReader | Uint8Array, length?: number): SetChannelRequest {
-    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
-    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
-    if (previousRecursionDepth >= 100) {
-      throw new globalThis.Error("protobuf decode recursion limit exceeded");
-    }
-    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
-    try {
-      const end = length === undefined ? reader.len : reader.pos + length;
-      const message = createBaseSetChannelRequest();
-      while (reader.pos < end) {
-        const tag = reader.uint32();
-        switch (tag >>> 3) {
-          case 1: {
-            if (tag !== 10) {
-              break;
-            }
-
-            message.msids.push(reader.string());
-            continue;
-          }
-          case 2: {
-            if (tag !== 17) {
-              break;
-            }
-
-            message.cinrDb = reader.double();
-            continue;
-          }
-        }
-        if ((tag & 7) === 4 || tag === 0) {
-          break;
-        }
-        reader.skip(tag & 7);
-      }
-      return message;
-    } finally {
-      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
-    }
-  },
-
-  create(base?: DeepPartial<SetChannelRequest>): SetChannelRequest {
-    return SetChannelRequest.fromPartial(base ?? {});
-  },
-  fromPartial(object: DeepPartial<SetChannelRequest>): SetChannelRequest {
-    const message = createBaseSetChannelRequest();
-    message.msids = object.msids?.map((e) => e) || [];
-    message.cinrDb = object.cinrDb ?? 0;
-    return message;
-  },
-};
-
-function createBaseSetChannelResponse(): SetChannelResponse {
-  return {};
-}
-
-export const SetChannelResponse: MessageFns<SetChannelResponse> = {
-  encode(_: SetChannelResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    return writer;
-  },
-
-  decode(input: BinaryReader | Uint8Array, length?: number): SetChannelResponse {
-    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
-    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
-    if (previousRecursionDepth >= 100) {
-      throw new globalThis.Error("protobuf decode recursion limit exceeded");
-    }
-    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
-    try {
-      const end = length === undefined ? reader.len : reader.pos + length;
-      const message = createBaseSetChannelResponse();
-      while (reader.pos < end) {
-        const tag = reader.uint32();
-        switch (tag >>> 3) {
-        }
-        if ((tag & 7) === 4 || tag === 0) {
-          break;
-        }
-        reader.skip(tag & 7);
-      }
-      return message;
-    } finally {
-      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
-    }
-  },
-
-  create(base?: DeepPartial<SetChannelResponse>): SetChannelResponse {
-    return SetChannelResponse.fromPartial(base ?? {});
-  },
-  fromPartial(_: DeepPartial<SetChannelResponse>): SetChannelResponse {
-    const message = createBaseSetChannelResponse();
-    return message;
-  },
-};
-
 /**
  * Served by radio-emulator, for device-agent only: the hand that plugs adapters in. Everything else between a
  * driver and its adapter crosses the adapter's socket as bytes.
@@ -609,40 +491,6 @@ export interface AdapterServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<ListAdaptersRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<ListAdaptersResponse>;
-}
-
-/** Served by radio-emulator, for administrators. */
-export type ChannelServiceDefinition = typeof ChannelServiceDefinition;
-export const ChannelServiceDefinition = {
-  name: "ChannelService",
-  fullName: "airslice.emulator.v1.ChannelService",
-  methods: {
-    /** Sets the CINR of adapters, both ways. If one is unknown, none changes. */
-    setChannel: {
-      name: "SetChannel",
-      requestType: SetChannelRequest as typeof SetChannelRequest,
-      requestStream: false,
-      responseType: SetChannelResponse as typeof SetChannelResponse,
-      responseStream: false,
-      options: {},
-    },
-  },
-} as const;
-
-export interface ChannelServiceImplementation<CallContextExt = {}> {
-  /** Sets the CINR of adapters, both ways. If one is unknown, none changes. */
-  setChannel(
-    request: SetChannelRequest,
-    context: CallContext & CallContextExt,
-  ): Promise<DeepPartial<SetChannelResponse>>;
-}
-
-export interface ChannelServiceClient<CallOptionsExt = {}> {
-  /** Sets the CINR of adapters, both ways. If one is unknown, none changes. */
-  setChannel(
-    request: DeepPartial<SetChannelRequest>,
-    options?: CallOptions & CallOptionsExt,
-  ): Promise<SetChannelResponse>;
 }
 
 type Builtin = Date | Function | Uint8Array | string | number | boolean | undefined;

@@ -1,0 +1,34 @@
+import { adapterApi } from "#libs/contracts";
+import {
+  type Api,
+  api,
+  type Collection,
+  invalid,
+  parseCinrDb,
+  parseFamily,
+  parseMsid,
+  quoted,
+  type Reconciler,
+  required,
+  type Store,
+} from "#libs/service-kit";
+
+export function adapterService(store: Store, adapters: Collection<adapterApi.Adapter>, reconciler: Reconciler): Api {
+  async function change(write: () => Promise<void>): Promise<object> {
+    await store.exclusive(write);
+    await reconciler.settle();
+    return {};
+  }
+
+  return api(adapterApi.AdapterServiceDefinition, "service", {
+    async plugAdapter(request) {
+      const { msid, nodeId, model, cinrDb } = required(request.adapter, "adapter");
+      if (!/^[\w-]{1,64}$/.test(nodeId)) throw invalid("BAD_NODE", `${quoted(nodeId)} is not a node id`);
+      parseFamily(model);
+      const adapter = { msid: parseMsid(msid), nodeId, model, cinrDb: parseCinrDb(cinrDb) };
+      return change(() => adapters.put(adapter.msid, adapter));
+    },
+    unplugAdapter: ({ msid }) => change(() => adapters.delete(parseMsid(msid))),
+    listAdapters: async () => ({ adapters: adapters.values() }),
+  });
+}

@@ -1,0 +1,27 @@
+import type { adapterApi } from "#libs/contracts";
+import { socketFolder } from "#libs/linux";
+import type { Api, Collection, Reconciler, ServiceContext } from "#libs/service-kit";
+import type { Air } from "../air.js";
+import { adapterService } from "./adapter-api.js";
+import { Rack } from "./rack.js";
+import { keysInFolder } from "./rom-keys.js";
+
+export interface Adapters {
+  readonly apis: readonly Api[];
+  /** Plugs in exactly the stored adapters. */
+  keep(): Promise<void>;
+}
+
+/** The adapters' half of radio-emulator. */
+export function startAdapters(
+  { home, testbed, store }: ServiceContext,
+  records: Collection<adapterApi.Adapter>,
+  air: Air,
+  reconciler: Reconciler,
+): Adapters {
+  const rack = new Rack(socketFolder(home.adapterFolder), keysInFolder(testbed.firmwareDir), air);
+  return {
+    apis: [adapterService(store, records, reconciler)],
+    keep: async () => rack.keep(await store.exclusive(async () => records.values())),
+  };
+}
