@@ -1,8 +1,14 @@
 #!/bin/sh
-# Usage: with-setup.sh COMMAND...
+# Usage: with-setup.sh [--for-tests] COMMAND...
 # Brings a checkout to where it can run a testbed, then runs the command as root.
 set -eu
 cd "$(dirname "$0")/.."
+
+extra=:
+if [ "$1" = --for-tests ]; then
+  extra="sh deploy/install-test-packages.sh"
+  shift
+fi
 
 if [ ! -f node_modules/.package-lock.json ] || [ -n "$(find package-lock.json -newer node_modules/.package-lock.json)" ]; then
   echo "Installing the npm packages of package-lock.json: airslice's libraries, and the tools that build and test it" >&2
@@ -10,7 +16,7 @@ if [ ! -f node_modules/.package-lock.json ] || [ -n "$(find package-lock.json -n
 fi
 npm run --silent build >&2
 
-as_root='report=$(node dist/libs/cli/main.js doctor --install) || { echo "$report" >&2; exit 1; }; exec "$@"'
+as_root='report=$(node dist/libs/cli/main.js doctor --install) || { echo "$report" >&2; exit 1; }; '"$extra"' && exec "$@"'
 if [ "$(id -u)" = 0 ]; then
   exec sh -c "$as_root" sh "$@"
 fi

@@ -12,6 +12,14 @@ export function decimal(unit: string, example: string): (text: string) => number
   };
 }
 
+/** Returns a parser for a whole number that fits a uint32 field. */
+export function whole(example: string): (text: string) => number {
+  return (text) => {
+    if (/^\d{1,9}$/.test(text.trim())) return Number(text);
+    throw new InvalidArgumentError(`Give a whole number, such as ${example}.`);
+  };
+}
+
 /** An API takes an empty field for an absent one, and an unset shell variable must not mean "all" or "any". */
 export function notEmpty(text: string): string {
   if (text.trim() === "") throw new InvalidArgumentError("It is empty.");

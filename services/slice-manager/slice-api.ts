@@ -16,7 +16,12 @@ export interface SliceApiParts {
 
 export function sliceService({ registry, host, containers, readiness, reconciler }: SliceApiParts): Api {
   function describe(record: SliceRecord): sliceApi.Slice {
-    return sliceApi.Slice.fromPartial({ ...record, ...host.status(record), ip: record.loginIp });
+    return sliceApi.Slice.fromPartial({
+      ...record,
+      ...host.status(record),
+      ip: record.loginIp,
+      airtimeLimitPercent: 100,
+    });
   }
 
   function clientsOf(slice: SliceRecord): sliceApi.Client[] {
@@ -75,8 +80,8 @@ export function sliceService({ registry, host, containers, readiness, reconciler
         );
       }),
 
-    addClient: async ({ slice, msid, ip }, { caller }) => ({
-      client: (await addClients(slice, [{ msid, ip }], caller))[0],
+    addClient: async ({ slice, ...client }, { caller }) => ({
+      client: (await addClients(slice, [client], caller))[0],
     }),
     addClients: async ({ slice, clients }, { caller }) => ({ clients: await addClients(slice, clients, caller) }),
     async deleteClient({ slice, msid }, { caller }) {

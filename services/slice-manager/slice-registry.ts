@@ -108,7 +108,7 @@ export class SliceRegistry {
           );
         }
         holders.set(msid, slice);
-        return { id: randomUUID(), msid, ip: request.ip && pool.claim(request.ip, msid) };
+        return { ...request, id: randomUUID(), msid, ip: request.ip && pool.claim(request.ip, msid) };
       });
       // Only now, so that no allocated address is one that a later request asked for.
       for (const client of added) client.ip ||= pool.allocate(client.msid);

@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { type sliceApi, type Testbed, waitForClients } from "#libs/client";
 import { causeOf } from "#libs/rpc";
 import { progress, type Result, testbedAction } from "../action.js";
-import { decimal, notEmpty, sliceOption } from "../arguments.js";
+import { decimal, notEmpty, sliceOption, whole } from "../arguments.js";
 import { count, table } from "../text.js";
 import { findNodes } from "./node.js";
 
@@ -10,6 +10,7 @@ interface AddOptions {
   slice: string;
   nodes?: string;
   ip?: string;
+  class?: number;
   wait?: boolean;
   timeout: number;
 }
@@ -23,6 +24,7 @@ export function addClientCommands(program: Command): void {
     .addOption(sliceOption())
     .option("--nodes <nodes>", "the nodes to add, instead of an MSID")
     .option("--ip <address>", "the client's address (default: the lowest free one)", notEmpty)
+    .option("--class <id>", "a service class of the slice (default: its installed class, or best effort)", whole("7"))
     .option("--wait", "return only when packets pass")
     .option("--timeout <seconds>", "how long to wait", decimal("s", "30"), 30)
     .action(testbedAction(add));
@@ -52,7 +54,7 @@ function listed(clients: readonly sliceApi.Client[]): Result {
 async function add(
   testbed: Testbed,
   msid: string | undefined,
-  { slice, nodes, ip, wait, timeout }: AddOptions,
+  { slice, nodes, ip, class: serviceClassId, wait, timeout }: AddOptions,
 ): Promise<Result> {
   if ((msid === undefined) === (nodes === undefined)) throw new Error("give either an MSID or --nodes");
   if (!(timeout > 0 && timeout <= 86400))
@@ -62,7 +64,7 @@ async function add(
     throw new Error(`--ip is one address, and ${nodes} is ${wanted.length} nodes; leave it out`);
   const { clients } = await testbed.slices.addClients({
     slice,
-    clients: wanted.map((one) => ({ msid: one.msid, ip })),
+    clients: wanted.map((one) => ({ msid: one.msid, ip, serviceClassId })),
   });
   if (!wait) return listed(clients);
   progress(`Waiting for ${count(clients.length, "client")}`);

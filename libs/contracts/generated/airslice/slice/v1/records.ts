@@ -41,6 +41,7 @@ export interface ClientRecord {
   id: string;
   msid: string;
   ip: string;
+  serviceClassId: number;
 }
 
 function createBaseUserRecord(): UserRecord {
@@ -401,7 +402,7 @@ export const SliceRecord: MessageFns<SliceRecord> = {
 };
 
 function createBaseClientRecord(): ClientRecord {
-  return { id: "", msid: "", ip: "" };
+  return { id: "", msid: "", ip: "", serviceClassId: 0 };
 }
 
 export const ClientRecord: MessageFns<ClientRecord> = {
@@ -414,6 +415,9 @@ export const ClientRecord: MessageFns<ClientRecord> = {
     }
     if (message.ip !== "") {
       writer.uint32(26).string(message.ip);
+    }
+    if (message.serviceClassId !== 0) {
+      writer.uint32(32).uint32(message.serviceClassId);
     }
     return writer;
   },
@@ -455,6 +459,14 @@ export const ClientRecord: MessageFns<ClientRecord> = {
             message.ip = reader.string();
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.serviceClassId = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -475,6 +487,7 @@ export const ClientRecord: MessageFns<ClientRecord> = {
     message.id = object.id ?? "";
     message.msid = object.msid ?? "";
     message.ip = object.ip ?? "";
+    message.serviceClassId = object.serviceClassId ?? 0;
     return message;
   },
 };

@@ -79,6 +79,8 @@ export interface Slice {
   dataSubnet: string;
   /** The slice's number in the datapath. */
   vlan: number;
+  /** The owner's limit on the sum of the shares of all their slices; 100 if they have none. */
+  airtimeLimitPercent: number;
 }
 
 export interface Client {
@@ -92,6 +94,8 @@ export interface Client {
   ready: boolean;
   /** Why it is not ready. */
   reason: string;
+  /** The service class that it was added with; 0 for none. */
+  serviceClassId: number;
 }
 
 export interface CreateSliceRequest {
@@ -156,6 +160,8 @@ export interface AddClientRequest {
   msid: string;
   /** An address in the slice's data_subnet. The lowest free one by default. */
   ip: string;
+  /** A service class of the slice. 0: the slice's installed class, or else best effort. */
+  serviceClassId: number;
 }
 
 export interface AddClientResponse {
@@ -165,6 +171,7 @@ export interface AddClientResponse {
 export interface NewClient {
   msid: string;
   ip: string;
+  serviceClassId: number;
 }
 
 export interface AddClientsRequest {
@@ -221,6 +228,7 @@ function createBaseSlice(): Slice {
     dataIp: "",
     dataSubnet: "",
     vlan: 0,
+    airtimeLimitPercent: 0,
   };
 }
 
@@ -255,6 +263,9 @@ export const Slice: MessageFns<Slice> = {
     }
     if (message.vlan !== 0) {
       writer.uint32(80).uint32(message.vlan);
+    }
+    if (message.airtimeLimitPercent !== 0) {
+      writer.uint32(89).double(message.airtimeLimitPercent);
     }
     return writer;
   },
@@ -352,6 +363,14 @@ export const Slice: MessageFns<Slice> = {
             message.vlan = reader.uint32();
             continue;
           }
+          case 11: {
+            if (tag !== 89) {
+              break;
+            }
+
+            message.airtimeLimitPercent = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -379,12 +398,13 @@ export const Slice: MessageFns<Slice> = {
     message.dataIp = object.dataIp ?? "";
     message.dataSubnet = object.dataSubnet ?? "";
     message.vlan = object.vlan ?? 0;
+    message.airtimeLimitPercent = object.airtimeLimitPercent ?? 0;
     return message;
   },
 };
 
 function createBaseClient(): Client {
-  return { id: "", msid: "", sliceId: "", ip: "", ready: false, reason: "" };
+  return { id: "", msid: "", sliceId: "", ip: "", ready: false, reason: "", serviceClassId: 0 };
 }
 
 export const Client: MessageFns<Client> = {
@@ -406,6 +426,9 @@ export const Client: MessageFns<Client> = {
     }
     if (message.reason !== "") {
       writer.uint32(50).string(message.reason);
+    }
+    if (message.serviceClassId !== 0) {
+      writer.uint32(56).uint32(message.serviceClassId);
     }
     return writer;
   },
@@ -471,6 +494,14 @@ export const Client: MessageFns<Client> = {
             message.reason = reader.string();
             continue;
           }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.serviceClassId = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -494,6 +525,7 @@ export const Client: MessageFns<Client> = {
     message.ip = object.ip ?? "";
     message.ready = object.ready ?? false;
     message.reason = object.reason ?? "";
+    message.serviceClassId = object.serviceClassId ?? 0;
     return message;
   },
 };
@@ -1259,7 +1291,7 @@ export const ExecSliceResponse: MessageFns<ExecSliceResponse> = {
 };
 
 function createBaseAddClientRequest(): AddClientRequest {
-  return { slice: "", msid: "", ip: "" };
+  return { slice: "", msid: "", ip: "", serviceClassId: 0 };
 }
 
 export const AddClientRequest: MessageFns<AddClientRequest> = {
@@ -1272,6 +1304,9 @@ export const AddClientRequest: MessageFns<AddClientRequest> = {
     }
     if (message.ip !== "") {
       writer.uint32(26).string(message.ip);
+    }
+    if (message.serviceClassId !== 0) {
+      writer.uint32(32).uint32(message.serviceClassId);
     }
     return writer;
   },
@@ -1313,6 +1348,14 @@ export const AddClientRequest: MessageFns<AddClientRequest> = {
             message.ip = reader.string();
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.serviceClassId = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1333,6 +1376,7 @@ export const AddClientRequest: MessageFns<AddClientRequest> = {
     message.slice = object.slice ?? "";
     message.msid = object.msid ?? "";
     message.ip = object.ip ?? "";
+    message.serviceClassId = object.serviceClassId ?? 0;
     return message;
   },
 };
@@ -1395,7 +1439,7 @@ export const AddClientResponse: MessageFns<AddClientResponse> = {
 };
 
 function createBaseNewClient(): NewClient {
-  return { msid: "", ip: "" };
+  return { msid: "", ip: "", serviceClassId: 0 };
 }
 
 export const NewClient: MessageFns<NewClient> = {
@@ -1405,6 +1449,9 @@ export const NewClient: MessageFns<NewClient> = {
     }
     if (message.ip !== "") {
       writer.uint32(18).string(message.ip);
+    }
+    if (message.serviceClassId !== 0) {
+      writer.uint32(24).uint32(message.serviceClassId);
     }
     return writer;
   },
@@ -1438,6 +1485,14 @@ export const NewClient: MessageFns<NewClient> = {
             message.ip = reader.string();
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.serviceClassId = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1457,6 +1512,7 @@ export const NewClient: MessageFns<NewClient> = {
     const message = createBaseNewClient();
     message.msid = object.msid ?? "";
     message.ip = object.ip ?? "";
+    message.serviceClassId = object.serviceClassId ?? 0;
     return message;
   },
 };
