@@ -1,6 +1,6 @@
 #!/bin/sh
 # Usage: with-setup.sh [--for-tests] COMMAND...
-# Brings a checkout to where it can run a testbed, then runs the command as root.
+# Brings a checkout to where it can run a testbed, then runs the command: as root for the tests, or if it must.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -20,9 +20,12 @@ as_root='report=$(node dist/libs/cli/main.js doctor --install) || { echo "$repor
 if [ "$(id -u)" = 0 ]; then
   exec sh -c "$as_root" sh "$@"
 fi
+if [ "$extra" = : ] && node dist/libs/cli/main.js doctor >/dev/null 2>&1; then
+  exec "$@"
+fi
 if ! command -v sudo >/dev/null; then
-  echo "airslice: a testbed needs root, to make namespaces and containers, and there is no sudo; run this as root" >&2
+  echo "airslice: this needs root, to install packages or make namespaces, and there is no sudo; run it as root" >&2
   exit 1
 fi
-echo "Going on with sudo: a testbed needs root, to make namespaces and containers" >&2
+echo "Going on with sudo, to install packages or make namespaces" >&2
 exec sudo env "PATH=$PATH" "AIRSLICE_HOME=${AIRSLICE_HOME:-}" "AIRSLICE_FIRMWARE_DIR=${AIRSLICE_FIRMWARE_DIR:-}" sh -c "$as_root" sh "$@"

@@ -35,14 +35,14 @@ export function action<Args extends unknown[]>(work: (...args: Args) => Promise<
 export function testbedAction<Args extends unknown[]>(
   work: (testbed: Testbed, ...args: Args) => Promise<Result>,
 ): Handler<Args> {
-  return action(async (...args) => {
-    const testbed = connect();
+  return async function (...args) {
+    const testbed = connect({ idempotencyKey: this.optsWithGlobals().idempotencyKey });
     try {
-      return await work(testbed, ...args);
+      print(this, await work(testbed, ...args));
     } finally {
       testbed.close();
     }
-  });
+  };
 }
 
 /** Aborts on Ctrl-C and its like, which from then on no longer end the process. */

@@ -2,6 +2,7 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import { causeOf } from "#libs/rpc";
+import { notEmpty } from "./arguments.js";
 import { addChannelCommands } from "./commands/channel.js";
 import { addDeviceSide } from "./commands/device-side.js";
 import { addRadioCommands } from "./commands/radio.js";
@@ -14,6 +15,7 @@ const program = new Command("airslice")
   .description(manifest.description)
   .version(manifest.version)
   .option("--json", "print the result as one JSON value")
+  .option("--idempotency-key <key>", "a command that is repeated with the same key changes nothing more", notEmpty)
   .configureHelp({ showGlobalOptions: true })
   .configureOutput({
     outputError: (text, write) => write(`airslice: ${causeOf(text.replace(/^error: /, "").trim())}\n`),

@@ -1,10 +1,13 @@
-import type { ExecInput, ExecOutput, nodeApi } from "#libs/contracts";
+import type { ExecInput, ExecOutput, nodeApi, Terminal, TerminalResize } from "#libs/contracts";
 import type { Testbed } from "./testbed.js";
 
 type Sink = (chunk: Uint8Array) => unknown;
 
 export interface ExecOptions {
-  readonly stdin?: AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+  /** With a terminal, its changes of size go among the input. */
+  readonly stdin?: AsyncIterable<Uint8Array | TerminalResize> | Iterable<Uint8Array | TerminalResize>;
+  /** Gives the command a terminal. All of its output is then standard output. */
+  readonly terminal?: Terminal;
   /** These take the output as it comes, instead of the result. A promise that they return is awaited. */
   readonly onStdout?: Sink;
   readonly onStderr?: Sink;
@@ -41,6 +44,12 @@ export function execInNode(
   return exec(testbed.nodes.execNode, `${x},${y}`, command, options);
 }
 
+/** Cuts bytes to a size that any service takes as one message. */
+export function* pieces(bytes: Uint8Array): Generator<Uint8Array> {
+  const size = 1024 * 1024;
+  for (let start = 0; start < bytes.length; start += size) yield bytes.subarray(start, start + size);
+}
+
 async function exec(
   call: ExecCall,
   target: string,
@@ -48,8 +57,11 @@ async function exec(
   options: ExecOptions,
 ): Promise<ExecResult> {
   async function* requests(): AsyncGenerator<{ exec: ExecInput }> {
-    yield { exec: { input: { $case: "start", value: { target, command: [...command] } } } };
-    for await (const value of options.stdin ?? []) yield { exec: { input: { $case: "stdin", value } } };
+    yield { exec: { input: { $case: "start", value: { target, command: [...command], terminal: options.terminal } } } };
+    for await (const value of options.stdin ?? []) {
+      if (!(value instanceof Uint8Array)) yield { exec: { input: { $case: "resize", value } } };
+      else for (const piece of pieces(value)) yield { exec: { input: { $case: "stdin", value: piece } } };
+    }
   }
 
   const stdout: Uint8Array[] = [];

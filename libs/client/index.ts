@@ -1,5 +1,6 @@
 export { ClientError, Status } from "nice-grpc";
 export * from "#libs/contracts";
+export { idempotent } from "#libs/rpc";
 export { type ExecOptions, type ExecResult, execInNode, execInSlice } from "./exec.js";
 export { waitForClients } from "./readiness.js";
-export { type ConnectOptions, connect, type Testbed } from "./testbed.js";
+export { type ConnectOptions, connect, defaultToken, type Testbed } from "./testbed.js";

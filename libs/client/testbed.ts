@@ -14,21 +14,25 @@ export interface ConnectOptions {
   readonly token?: string | null;
   /** For each call without a stream or a signal of its own. 60 s by default. */
   readonly deadlineMs?: number;
+  /** Makes the connection's whole run of calls safe to repeat with the same key. */
+  readonly idempotencyKey?: string;
 }
 
 export interface Testbed extends SliceApis, RadioApis, DeviceApis {
   close(): void;
 }
 
+export function defaultToken(home: Home): string {
+  return process.env.AIRSLICE_TOKEN?.trim() || readToken(home.adminTokenFile);
+}
+
 /** Typed clients for the public APIs of a running testbed. */
 export function connect(options: ConnectOptions = {}): Testbed {
   const home = new Home(options.home);
   const addresses = options.addresses ?? home.requireTestbed().services;
-  const token =
-    options.token === null
-      ? undefined
-      : (options.token ?? (process.env.AIRSLICE_TOKEN || readToken(home.adminTokenFile)));
-  const channels = new Channels({ addresses, token: token?.trim(), deadlineMs: options.deadlineMs ?? 60_000 });
+  const token = options.token === null ? undefined : (options.token?.trim() ?? defaultToken(home));
+  const { deadlineMs = 60_000, idempotencyKey } = options;
+  const channels = new Channels({ addresses, token, deadlineMs, idempotencyKey });
   return {
     ...sliceApis(channels),
     ...radioApis(channels),

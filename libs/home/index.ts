@@ -10,14 +10,21 @@ const ProcessRecord = z.object({ pid: z.number().int().positive(), birth: z.stri
 const RunningTestbed = z.object({
   services: z.record(z.enum(SERVICE_NAMES), z.string()),
   nats: z.string(),
+  /** Where slice-manager listens for SSH. */
+  ssh: z.string(),
   firmwareDir: z.string(),
 });
 export type RunningTestbed = z.infer<typeof RunningTestbed>;
 
-export type ContainerKind = "slices" | "nodes";
+/** Workshops are short-lived containers in which tools handle files that cannot be trusted. */
+export const CONTAINER_KINDS = ["slices", "nodes", "workshops"] as const;
+export type ContainerKind = (typeof CONTAINER_KINDS)[number];
 
-/** The switch's own network namespace, and the one that holds the emulated base station's end of the tunnel. */
-export type NamespaceName = "switch-namespace" | "radio-namespace";
+/**
+ * The switch's own network namespace; the one that holds the emulated base station's end of the tunnel; and, for an
+ * ordinary user, that of the services.
+ */
+export type NamespaceName = "switch-namespace" | "radio-namespace" | "control-namespace";
 
 /** The folder that holds all of one testbed. `state` is kept; `run` goes when the testbed does. */
 export class Home {
@@ -104,6 +111,12 @@ export class Home {
     if (!holder) throw new Error(`the testbed in ${this.root} has no ${name}`);
     return holder;
   }
+}
+
+/** Takes HOST:PORT. */
+export function splitAddress(address: string): { host: string; port: number } {
+  const colon = address.lastIndexOf(":");
+  return { host: address.slice(0, colon), port: Number(address.slice(colon + 1)) };
 }
 
 export function readToken(file: string): string {

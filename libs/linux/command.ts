@@ -25,6 +25,7 @@ export function hasProgram(program: string): boolean {
 export interface RunOptions {
   readonly input?: string;
   readonly env?: NodeJS.ProcessEnv;
+  readonly cwd?: string;
   /** For a program that leaves a child behind, which would keep pipes open. */
   readonly withoutPipes?: boolean;
 }
@@ -34,6 +35,7 @@ export async function run(command: readonly string[], options: RunOptions = {}):
   const [program = "", ...args] = command;
   const child = spawn(program, args, {
     env: toolEnvironment(options.env),
+    cwd: options.cwd,
     stdio: options.withoutPipes ? "ignore" : "pipe",
     // In a session of its own, Ctrl-C cannot cut it off halfway through a change or a clean-up.
     detached: true,

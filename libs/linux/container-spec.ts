@@ -1,11 +1,14 @@
-/** Users 0 to 65535 of a container are these on the host: above the ranges that useradd and systemd hand out. */
-export const CONTAINER_IDS = { first: 0x70000000, count: 65536 } as const;
+import type { ContainerRoot } from "./container-root.js";
+import { cgroupResources, type Limits } from "./limits.js";
+import { containerIds, isRootless } from "./privilege.js";
+import { SECCOMP_PROFILE } from "./seccomp.js";
 
 /** They count only inside the container's own user namespace. */
 const CAPABILITIES = [
   "CHOWN",
   "DAC_OVERRIDE",
   "FOWNER",
+  "FSETID",
   "KILL",
   "NET_ADMIN",
   "NET_BIND_SERVICE",
@@ -14,42 +17,50 @@ const CAPABILITIES = [
   "SETUID",
 ].map((name) => `CAP_${name}`);
 
-const KERNEL_INTERNALS = ["acpi", "kcore", "keys", "scsi", "timer_list"].map((name) => `/proc/${name}`);
+const KERNEL_INTERNALS = ["acpi", "kcore", "keys", "sched_debug", "scsi", "timer_list"].map((name) => `/proc/${name}`);
+
+/** An ordinary user's containers run under that user's id, so whatever the host lets the id write must be shut. */
+const KERNEL_CONTROLS = ["bus", "fs", "irq", "sysrq-trigger"].map((name) => `/proc/${name}`);
+
+export const COMMAND_ENVIRONMENT: readonly string[] = [
+  "PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
+  "HOME=/root",
+  "USER=root",
+  "LANG=C.UTF-8",
+];
 
 export interface ContainerLayout {
   readonly hostname: string;
-  readonly root: string;
-  readonly homeFolder: string;
-  readonly readOnlyPaths: readonly string[];
-  readonly hiddenPaths: readonly string[];
+  readonly root: ContainerRoot;
+  readonly init: readonly string[];
+  readonly limits: Limits;
   readonly cgroup: string;
 }
 
 /** The OCI runtime configuration of a slice or node. */
-export function containerSpec(layout: ContainerLayout): object {
-  const idMappings = [{ containerID: 0, hostID: CONTAINER_IDS.first, size: CONTAINER_IDS.count }];
+export function containerSpec({ hostname, root, init, limits, cgroup }: ContainerLayout): object {
+  const { first, count } = containerIds();
+  const idMappings = [{ containerID: 0, hostID: first, size: count }];
   const virtual = (type: string, destination: string, ...options: string[]): object => ({
     type,
     source: type,
     destination,
     options: ["nosuid", ...options],
   });
-  const bind = (source: string, destination: string, access: "ro" | "rw"): object => ({
-    type: "bind",
-    source,
-    destination,
-    options: ["rbind", "nosuid", "nodev", access],
-  });
+  const devices = root.devices.map(({ major, minor }) => ({ allow: true, type: "c", major, minor, access: "rw" }));
+  const cgroups = {
+    cgroupsPath: `/${cgroup}`,
+    resources: { devices: [{ allow: false, access: "rwm" }, ...devices], ...cgroupResources(limits) },
+  };
   return {
     ociVersion: "1.0.2",
-    hostname: layout.hostname,
-    root: { path: layout.root, readonly: true },
+    hostname,
+    root: { path: root.path, readonly: !root.writable },
     process: {
-      // With SIGCHLD ignored the kernel reaps orphans, so no init program is needed.
-      args: ["env", "--ignore-signal=CHLD", "sleep", "infinity"],
+      args: init,
       cwd: "/root",
       user: { uid: 0, gid: 0 },
-      env: ["PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin", "HOME=/root", "LANG=C.UTF-8"],
+      env: COMMAND_ENVIRONMENT,
       capabilities: { bounding: CAPABILITIES, effective: CAPABILITIES, permitted: CAPABILITIES },
       noNewPrivileges: true,
     },
@@ -57,19 +68,25 @@ export function containerSpec(layout: ContainerLayout): object {
       virtual("proc", "/proc", "nodev", "noexec"),
       virtual("sysfs", "/sys", "nodev", "noexec", "ro"),
       virtual("tmpfs", "/dev", "mode=755", "size=1m"),
-      virtual("devpts", "/dev/pts", "noexec", "newinstance", "ptmxmode=0666", "mode=0620"),
+      virtual("devpts", "/dev/pts", "noexec", "newinstance", "ptmxmode=0666", "mode=0620", "max=64"),
       virtual("tmpfs", "/run", "nodev", "mode=755", "size=64m"),
       ...["/dev/shm", "/tmp", "/var/tmp"].map((path) => virtual("tmpfs", path, "nodev", "mode=1777", "size=256m")),
-      ...layout.readOnlyPaths.map((path) => bind(path, path, "ro")),
-      bind(layout.homeFolder, "/root", "rw"),
+      ...root.binds.map(({ source, destination, writable }) => ({
+        type: "bind",
+        source,
+        destination,
+        options: ["rbind", "nosuid", "nodev", writable ? "rw" : "ro"],
+      })),
+      ...root.devices.map(({ source, path }) => ({ type: "bind", source, destination: path, options: ["bind"] })),
     ],
     linux: {
       namespaces: ["user", "pid", "network", "ipc", "uts", "mount"].map((type) => ({ type })),
       uidMappings: idMappings,
       gidMappings: idMappings,
-      cgroupsPath: `/${layout.cgroup}`,
-      resources: { devices: [{ allow: false, access: "rwm" }] },
-      maskedPaths: [...KERNEL_INTERNALS, "/sys/firmware", ...layout.hiddenPaths],
+      ...(isRootless() ? {} : cgroups),
+      seccomp: SECCOMP_PROFILE,
+      maskedPaths: [...KERNEL_INTERNALS, "/sys/firmware", ...root.hiddenPaths],
+      readonlyPaths: isRootless() ? KERNEL_CONTROLS : [],
     },
   };
 }

@@ -5,13 +5,16 @@ import { join } from "node:path";
 import { z } from "zod";
 import { run } from "./command.js";
 import { type CommandOutput, type ContainerCommand, execInContainer } from "./container-exec.js";
-import { CONTAINER_IDS, containerSpec } from "./container-spec.js";
-import { layOutHostImage, PRIVATE_FOLDERS } from "./host-image.js";
+import { prepareRoot, type RootOptions } from "./container-root.js";
+import { containerSpec } from "./container-spec.js";
+import { Disk } from "./disk.js";
+import { CGROUP_ROOT, type CgroupUse, cgroupResources, defaultLimits, type Limits, parseCgroupUse } from "./limits.js";
 import { NetworkNamespace } from "./namespace.js";
-import { identify, isAlive } from "./processes.js";
+import { containerIds, isRootless } from "./privilege.js";
+import { identify, isAlive, terminate } from "./processes.js";
 
 export interface ContainerFolders {
-  /** Kept for good: each container's home folder. */
+  /** Kept for good: each container's own files. */
   readonly state: string;
   /** Needed only while containers run. */
   readonly run: string;
@@ -19,15 +22,32 @@ export interface ContainerFolders {
   readonly secret: string;
 }
 
+export interface ContainerOptions extends RootOptions {
+  readonly limits?: Limits;
+  /** Where its files are kept, if not in a folder of its own. */
+  readonly storage?: string;
+  /** Its first process. It gets SIGTERM, and time to end, before the container is stopped. */
+  readonly init?: readonly string[];
+}
+
 const RuncList = z.array(z.object({ id: z.string(), pid: z.number(), status: z.string() })).nullable();
-const CGROUP_ROOT = "/sys/fs/cgroup";
+const INIT_GRACE_MS = 30_000;
+
+/** With SIGCHLD ignored the kernel reaps orphans, so no init program is needed. */
+const IDLE = ["env", "--ignore-signal=CHLD", "sleep", "infinity"];
+/** An image may have a simpler `env`. There the shell reaps. */
+const IDLE_ANYWHERE = [
+  "/bin/sh",
+  "-c",
+  `env --ignore-signal=CHLD true && exec ${IDLE.join(" ")}; while :; do sleep 86400 & wait; done`,
+];
 
 /** One owner's runc containers. They outlive the process that started them, and the next one adopts them. */
 export class Containers {
   private readonly runc: readonly string[];
   private readonly networks = new Map<string, NetworkNamespace>();
 
-  private constructor(private readonly folders: ContainerFolders) {
+  private constructor(readonly folders: ContainerFolders) {
     this.runc = ["runc", "--root", join(folders.run, "runc")];
   }
 
@@ -43,47 +63,69 @@ export class Containers {
     return readdir(this.bundle(""));
   }
 
+  /** Those that have files, whether or not they run. */
+  async storedIds(): Promise<string[]> {
+    return existsSync(this.folders.state) ? readdir(this.folders.state) : [];
+  }
+
   /** Undefined unless the container runs. */
   network(id: string): NetworkNamespace | undefined {
     const network = this.networks.get(id);
     return network && isAlive(network.holder) ? network : undefined;
   }
 
-  /** Starts a container on the `host` image, whose only interface is loopback. */
-  async start(id: string, hostname: string, hostIp: string): Promise<NetworkNamespace> {
+  /** The folder of a container's own files. */
+  storage(id: string): string {
+    return join(this.folders.state, id);
+  }
+
+  async makeStorage(folder: string): Promise<void> {
+    await mkdir(folder, { recursive: true, mode: 0o700 });
+    await chown(folder, containerIds().first, containerIds().first);
+  }
+
+  /** Starts a container, by default on the `host` image. Its only interface is loopback. */
+  async start(id: string, hostname: string, hostIp: string, options: ContainerOptions = {}): Promise<NetworkNamespace> {
     await this.stop(id);
+    const {
+      limits = defaultLimits(),
+      storage = this.storage(id),
+      init = options.image?.isRoot ? IDLE_ANYWHERE : IDLE,
+    } = options;
     const bundle = this.bundle(id);
-    const homeFolder = join(this.folders.state, id, "home");
-    await mkdir(homeFolder, { recursive: true, mode: 0o700 });
-    await chown(homeFolder, CONTAINER_IDS.first, CONTAINER_IDS.first);
-
-    // runc enters the root as the container's user, who may not pass through the testbed's private folders. So it
-    // runs in a mount namespace of its own, where the root also appears at a public place.
-    const secret = realpathSync(this.folders.secret);
-    const root = ["/mnt", "/srv", "/media"].find((path) => existsSync(path) && !`${secret}/`.startsWith(`${path}/`));
-    if (!root) throw new Error("containers need one of /mnt, /srv and /media to exist; create it");
-    const readOnlyPaths = layOutHostImage(join(bundle, "root"), hostname, hostIp);
-    const hiddenPaths = [
-      ...PRIVATE_FOLDERS,
-      ...(readOnlyPaths.some((path) => secret.startsWith(`${path}/`)) ? [secret] : []),
-    ];
-    const spec = containerSpec({ hostname, root, homeFolder, readOnlyPaths, hiddenPaths, cgroup: this.cgroup(id) });
-    await writeFile(join(bundle, "config.json"), JSON.stringify(spec));
-
-    const [log, pidFile] = [join(bundle, "runc.log"), join(bundle, "init.pid")];
-    const showRoot = ["sh", "-c", 'mount --bind "$1" "$2" && shift 2 && exec "$@"', "sh", join(bundle, "root"), root];
-    const create = [...this.runc, "--log", log, "run", "--detach", "--bundle", bundle, "--pid-file", pidFile, id];
     try {
-      await run(["unshare", "--mount", ...showRoot, ...create], { withoutPipes: true });
-      const init = identify(Number(await readFile(pidFile, "utf8")));
-      if (!init) throw new Error("its first process ended at once");
-      const network = new NetworkNamespace(init);
+      await this.makeStorage(storage);
+      const onDisk = limits.diskBytes > 0;
+      if (onDisk) await new Disk(storage).createIfMissing(limits.diskBytes);
+      const secret = realpathSync(this.folders.secret);
+      const root = prepareRoot({ bundle, storage, onDisk, secret, hostname, hostIp }, options);
+      const spec = containerSpec({ hostname, root, init, limits, cgroup: this.cgroup(id) });
+      await writeFile(join(bundle, "config.json"), JSON.stringify(spec));
+      if (options.init) await writeFile(join(bundle, "ends-itself"), "");
+
+      // The log is closed before runc starts, or the container would inherit a file on the host to write to.
+      const mountThen = ["sh", "-ec", `{ ${root.mounting.join("\n")}\n} 2>start.log; exec "$@"`, "sh"];
+      const create = [
+        ...this.runc,
+        "--log",
+        join(bundle, "start.log"),
+        "run",
+        "--detach",
+        "--pid-file",
+        "init.pid",
+        id,
+      ];
+      await run(["unshare", "--mount", ...mountThen, ...create], { withoutPipes: true, cwd: bundle });
+      const first = identify(Number(await readFile(join(bundle, "init.pid"), "utf8")));
+      if (!first) throw new Error("its first process ended at once");
+      const network = new NetworkNamespace(first);
       this.networks.set(id, network);
       return network;
     } catch (cause) {
-      const logged = /msg="(.*)"\s*$/.exec(await readFile(log, "utf8").catch(() => ""))?.[1];
+      const log = (await readFile(join(bundle, "start.log"), "utf8").catch(() => "")).trim();
       await this.stop(id);
-      throw new Error(`the container did not start: ${logged ?? cause}`, { cause });
+      const logged = /msg="(.*)"$/.exec(log)?.[1] ?? log.split("\n")[0];
+      throw new Error(`the container did not start: ${logged || cause}`, { cause });
     }
   }
 
@@ -91,17 +133,32 @@ export class Containers {
     return execInContainer(this.runc, id, join(this.bundle(id), `${randomUUID()}.pid`), command);
   }
 
-  /** Ends a container and keeps its home folder. */
+  /** Changes the CPU, memory and process limits of a running container. */
+  async limit(id: string, limits: Limits): Promise<void> {
+    if (isRootless()) return;
+    await run([...this.runc, "update", "--resources", "-", id], { input: JSON.stringify(cgroupResources(limits)) });
+  }
+
+  /** Undefined where containers have no cgroups. */
+  async use(id: string): Promise<CgroupUse | undefined> {
+    return isRootless() ? undefined : parseCgroupUse(await run([...this.runc, "events", "--stats", id]));
+  }
+
+  /** Ends a container and keeps its files. */
   async stop(id: string): Promise<void> {
+    const init = this.networks.get(id)?.holder;
     this.networks.delete(id);
     if (!existsSync(this.bundle(id))) return;
+    if (init && existsSync(join(this.bundle(id), "ends-itself"))) await terminate(init, INIT_GRACE_MS);
+    // runc would kill it too, but looks for its end only ten times a second.
+    else if (init) await terminate(init, 0);
     await run([...this.runc, "delete", "--force", id]);
     await this.removeCgroups(id);
     await rm(this.bundle(id), { recursive: true, force: true });
   }
 
   async removeFiles(id: string): Promise<void> {
-    await rm(join(this.folders.state, id), { recursive: true, force: true });
+    await rm(this.storage(id), { recursive: true, force: true });
   }
 
   private async adopt(): Promise<void> {

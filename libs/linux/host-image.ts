@@ -1,5 +1,6 @@
 import { chmodSync, existsSync, lstatSync, mkdirSync, readlinkSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import type { RootPlace, View } from "./container-root.js";
 
 const PROGRAM_FOLDERS = ["/usr", "/bin", "/sbin", "/lib", "/lib32", "/lib64", "/libx32"];
 
@@ -17,39 +18,59 @@ const PUBLIC_SETTINGS = [
 ].map((name) => join("/etc", name));
 
 /** Folders among the programs where administrators keep things of their own. */
-export const PRIVATE_FOLDERS: readonly string[] = ["/usr/etc", "/usr/src", "/usr/local/etc", "/usr/local/src"];
+const PRIVATE_FOLDERS = ["/usr/etc", "/usr/src", "/usr/local/etc", "/usr/local/src"];
 
 const MOUNT_POINTS = ["dev", "etc", "etc/ssl", "proc", "root", "run", "sys", "tmp", "var", "var/tmp"];
 
+const SETTINGS = {
+  passwd: "root:x:0:0:root:/root:/bin/bash\nnobody:x:65534:65534:nobody:/nonexistent:/usr/sbin/nologin\n",
+  group: "root:x:0:\nnogroup:x:65534:\n",
+  "nsswitch.conf": "passwd: files\ngroup: files\nhosts: files\n",
+};
+
 /**
- * Lays out the root of a container on the `host` image: its own few files in /etc, and links as the host has them.
- * Returns the host's paths to mount in it, read-only.
+ * Lays out the `host` image at the path `at` of a container's root: its own few files in /etc, and links as the host
+ * has them. Returns what to mount in it, and what to hide of that.
  */
-export function layOutHostImage(root: string, hostname: string, hostIp: string): string[] {
+export function layOutHostImage(
+  containerRoot: string,
+  at: string,
+  { hostname, hostIp, secret }: Pick<RootPlace, "hostname" | "hostIp" | "secret">,
+): View {
+  const root = join(containerRoot, at);
   // The container's root is nobody special on the host, so modes must not depend on our umask.
   for (const folder of ["", ...MOUNT_POINTS]) {
     mkdirSync(join(root, folder), { recursive: true });
     chmodSync(join(root, folder), 0o755);
   }
   symlinkSync("/run", join(root, "var/run"));
-  const settings = {
-    hostname: `${hostname}\n`,
-    hosts: `127.0.0.1 localhost\n${hostIp} ${hostname}\n`,
-    passwd: "root:x:0:0:root:/root:/bin/bash\nnobody:x:65534:65534:nobody:/nonexistent:/usr/sbin/nologin\n",
-    group: "root:x:0:\nnogroup:x:65534:\n",
-    "nsswitch.conf": "passwd: files\ngroup: files\nhosts: files\n",
-  };
-  for (const [name, content] of Object.entries(settings)) {
-    writeFileSync(join(root, "etc", name), content);
-    chmodSync(join(root, "etc", name), 0o644);
-  }
+  writePublic(join(root, "etc"), SETTINGS);
+  writeHostNames(join(root, "etc"), hostname, hostIp);
 
   const shared = [...PROGRAM_FOLDERS, ...PUBLIC_SETTINGS].filter((path) => existsSync(path));
-  return shared.filter((path) => {
+  const mounted = shared.filter((path) => {
     const found = lstatSync(path);
     if (found.isSymbolicLink()) symlinkSync(readlinkSync(path), join(root, path));
     else if (found.isDirectory()) mkdirSync(join(root, path));
     else writeFileSync(join(root, path), "");
     return !found.isSymbolicLink();
+  });
+  const hidden = [...PRIVATE_FOLDERS, ...(mounted.some((path) => secret.startsWith(`${path}/`)) ? [secret] : [])];
+  return {
+    binds: mounted.map((source) => ({ source, destination: join(at, source) })),
+    hiddenPaths: hidden.map((path) => join(at, path)),
+  };
+}
+
+/** Returns the files. */
+export function writeHostNames(folder: string, hostname: string, hostIp: string): string[] {
+  return writePublic(folder, { hostname: `${hostname}\n`, hosts: `127.0.0.1 localhost\n${hostIp} ${hostname}\n` });
+}
+
+function writePublic(folder: string, files: Readonly<Record<string, string>>): string[] {
+  return Object.entries(files).map(([name, content]) => {
+    writeFileSync(join(folder, name), content);
+    chmodSync(join(folder, name), 0o644);
+    return join(folder, name);
   });
 }

@@ -11,6 +11,10 @@ export interface Libc {
   write(fd: number, from: Buffer, bytes: number): number;
   socket(domain: number, type: number, protocol: number): number;
   bind(fd: number, address: Buffer, bytes: number): number;
+  connect(fd: number, address: Buffer, bytes: number): number;
+  tcgetattr(fd: number, settings: Buffer): number;
+  tcsetattr(fd: number, when: number, settings: Buffer): number;
+  cfmakeraw(settings: Buffer): void;
   setsockopt(fd: number, level: number, name: number, value: Buffer, bytes: number): number;
   getsockopt(fd: number, level: number, name: number, value: Buffer, bytes: Buffer): number;
 }
@@ -30,6 +34,10 @@ export function libc(): Libc {
     write: library.func("int write(int, const void *, size_t)"),
     socket: library.func("int socket(int, int, int)"),
     bind: library.func("int bind(int, const void *, unsigned int)"),
+    connect: library.func("int connect(int, const void *, unsigned int)"),
+    tcgetattr: library.func("int tcgetattr(int, void *)"),
+    tcsetattr: library.func("int tcsetattr(int, int, const void *)"),
+    cfmakeraw: library.func("void cfmakeraw(void *)"),
     setsockopt: library.func("int setsockopt(int, int, int, const void *, unsigned int)"),
     getsockopt: library.func("int getsockopt(int, int, int, void *, void *)"),
   };

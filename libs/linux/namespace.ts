@@ -30,18 +30,26 @@ export class NetworkNamespace {
 
   /** Runs synchronous code inside. Sockets and devices that it opens stay there. */
   within<T>(action: () => T): T {
-    const target = this.open();
     const origin = openSync("/proc/thread-self/ns/net", "r");
     try {
-      checked(libc().setns(target, CLONE_NEWNET), "enter a network namespace");
+      this.enter();
       try {
         return action();
       } finally {
         checked(libc().setns(origin, CLONE_NEWNET), "leave a network namespace");
       }
     } finally {
-      closeSync(target);
       closeSync(origin);
+    }
+  }
+
+  /** Moves this thread inside for good. Its open sockets stay where they are. */
+  enter(): void {
+    const target = this.open();
+    try {
+      checked(libc().setns(target, CLONE_NEWNET), "enter a network namespace");
+    } finally {
+      closeSync(target);
     }
   }
 

@@ -1,10 +1,9 @@
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
-import ipaddr from "ipaddr.js";
 import { checked, libc } from "./libc.js";
 import type { NetworkNamespace } from "./namespace.js";
+import { openSocket, socketAddress } from "./sockets.js";
 
-const [AF_INET, SOCK_DGRAM, SOCK_CLOEXEC] = [2, 2, 0x80000];
 const [SOL_SOCKET, SO_RCVBUF, SO_RCVBUFFORCE, SO_MEMINFO] = [1, 8, 33, 55];
 const MEMINFO_DROPS = 8;
 const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
@@ -17,11 +16,8 @@ export interface UdpListener {
 
 /** A UDP socket inside another network namespace than the process's own. */
 export async function listenUdp(namespace: NetworkNamespace, ip: string, port: number): Promise<UdpListener> {
-  const fd = namespace.within(() => checked(libc().socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0), "open a socket"));
-  const address = Buffer.alloc(16);
-  address.writeUInt16LE(AF_INET, 0);
-  address.writeUInt16BE(port, 2);
-  address.set(ipaddr.IPv4.parse(ip).toByteArray(), 4);
+  const fd = openSocket(namespace, "udp");
+  const address = socketAddress(ip, port);
   checked(libc().bind(fd, address, address.length), `bind UDP ${ip}:${port}`);
 
   const size = Buffer.from(Int32Array.of(RECEIVE_BUFFER_BYTES).buffer);

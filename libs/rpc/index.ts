@@ -1,4 +1,5 @@
 import {
+  type CallOptions,
   type Channel,
   type Client,
   ClientError,
@@ -18,7 +19,14 @@ export interface ChannelSettings {
   readonly token: string | undefined;
   /** For calls without a stream or a signal of their own. */
   readonly deadlineMs: number;
+  /** A service shows its own token beside a user's, so that the call does not count against the user's rate. */
+  readonly isService?: boolean;
+  /** Makes a whole run of calls safe to repeat: the Nth call of each method gets this key with N added. */
+  readonly idempotencyKey?: string;
 }
+
+export const IDEMPOTENCY_HEADER = "idempotency-key";
+export const SENDER_HEADER = "airslice-sender";
 
 const CHANNEL_OPTIONS = {
   // A restarted service is back within a second; gRPC's own back-off would grow to two minutes.
@@ -53,9 +61,22 @@ export function bearer(token: string): Metadata {
   return Metadata({ authorization: `Bearer ${token}` });
 }
 
-function callPolicy(service: ServiceName, { addresses, token, deadlineMs }: ChannelSettings): ClientMiddleware {
+/** Options for a call that is safe to repeat. */
+export function idempotent(key: string): CallOptions {
+  return { metadata: Metadata({ [IDEMPOTENCY_HEADER]: key }) };
+}
+
+function callPolicy(service: ServiceName, settings: ChannelSettings): ClientMiddleware {
+  const { addresses, token, deadlineMs, isService, idempotencyKey } = settings;
+  const callCounts = new Map<string, number>();
   return async function* (call, options) {
     const metadata = Metadata(options.metadata);
+    if (token && isService && metadata.has("authorization")) metadata.set(SENDER_HEADER, token);
+    if (idempotencyKey && !metadata.has(IDEMPOTENCY_HEADER)) {
+      const count = (callCounts.get(call.method.path) ?? 0) + 1;
+      callCounts.set(call.method.path, count);
+      metadata.set(IDEMPOTENCY_HEADER, `${encodeURIComponent(idempotencyKey)}/${count}`);
+    }
     if (token && !metadata.has("authorization")) metadata.set("authorization", `Bearer ${token}`);
     const timed = !options.signal && !call.requestStream && !call.responseStream;
     const deadline = new AbortController();

@@ -1,5 +1,5 @@
 import { createHash, timingSafeEqual } from "node:crypto";
-import type { CallContext, CallOptions, ServerMiddleware } from "nice-grpc";
+import { type CallContext, type CallOptions, type ServerMiddleware, Status } from "nice-grpc";
 import { authApi } from "#libs/contracts";
 import { bearer } from "#libs/rpc";
 import { forbidden, unauthenticated } from "./refusals.js";
@@ -25,6 +25,9 @@ export interface CallerContext {
 
 /** Throws for a token that it does not know. */
 export type Authenticate = (token: string) => Promise<authApi.User>;
+
+const RECHECK_MS = 2000;
+const LAPSES: readonly Status[] = [Status.UNAUTHENTICATED, Status.PERMISSION_DENIED];
 
 const ANONYMOUS: Caller = { name: "", role: Role.UNSPECIFIED, token: "" };
 
@@ -67,6 +70,27 @@ export function requireAccess(
   }
 
   return async function* (call, context) {
-    return yield* call.next(call.request, { ...context, caller: await identify(call.method.path, context) });
+    const caller = await identify(call.method.path, context);
+    if (!call.responseStream) return yield* call.next(call.request, { ...context, caller });
+
+    // A stream must not outlive the rights that opened it.
+    const lapsed = new AbortController();
+    const recheck = setInterval(() => {
+      identify(call.method.path, context).then(
+        ({ role }) =>
+          role === caller.role || lapsed.abort(forbidden("WRONG_ROLE", "your role has changed; call again")),
+        (error) => LAPSES.includes(error.code) && lapsed.abort(error),
+      );
+    }, RECHECK_MS);
+    try {
+      const signal = AbortSignal.any([context.signal, lapsed.signal]);
+      const result = yield* call.next(call.request, { ...context, caller, signal });
+      lapsed.signal.throwIfAborted();
+      return result;
+    } catch (error) {
+      throw lapsed.signal.aborted ? lapsed.signal.reason : error;
+    } finally {
+      clearInterval(recheck);
+    }
   };
 }

@@ -16,11 +16,20 @@ import type { Logger } from "pino";
 import { DESCRIPTORS_URL } from "#libs/contracts";
 import { causeOf } from "#libs/rpc";
 import { type Access, type Authenticate, type CallerContext, requireAccess } from "./auth.js";
+import { MAX_MESSAGE_BYTES } from "./call-limits.js";
+import { type Answers, answerOnce, type MessageCodec } from "./idempotency.js";
 import { refusal, unavailable } from "./refusals.js";
 
 export interface Api {
   readonly fullName: string;
-  addTo(server: Server, authenticate: Authenticate): void;
+  addTo(server: Server, gate: Gate): void;
+}
+
+/** What every call to a service passes through. */
+export interface Gate {
+  readonly authenticate: Authenticate;
+  readonly limits: ServerMiddleware<object, CallerContext>;
+  readonly answers: Answers;
 }
 
 /** `access` is one rule for all methods, or a rule for each: a method without one does not compile. */
@@ -30,28 +39,33 @@ export function api<Definition extends TsProtoServiceDefinition>(
   implementation: ServiceImplementation<Definition, CallerContext>,
 ): Api {
   const rules = new Map<string, Access>();
-  for (const [key, method] of Object.entries(definition.methods)) {
-    rules.set(
-      `/${definition.fullName}/${method.name}`,
-      (typeof access === "string" ? access : access[key]) ?? "service",
-    );
+  const codecs = new Map<string, MessageCodec>();
+  for (const [key, { name, requestType, responseType }] of Object.entries(definition.methods)) {
+    const path = `/${definition.fullName}/${name}`;
+    rules.set(path, (typeof access === "string" ? access : access[key]) ?? "service");
+    codecs.set(path, {
+      encodeRequest: (request) => requestType.encode(request).finish(),
+      encodeResponse: (response) => responseType.encode(responseType.fromPartial?.(response) ?? response).finish(),
+      decodeResponse: (bytes) => responseType.decode(bytes),
+    });
   }
   return {
     fullName: definition.fullName,
-    addTo(server, authenticate): void {
-      server.with(requireAccess((path) => rules.get(path) ?? "service", authenticate)).add(definition, implementation);
+    addTo(server, { authenticate, limits, answers }): void {
+      server
+        .with(requireAccess((path) => rules.get(path) ?? "service", authenticate))
+        .with(limits)
+        .with(answerOnce(answers, (path) => codecs.get(path)))
+        .add(definition, implementation);
     },
   };
 }
 
-export function createGrpcServer(
-  apis: readonly Api[],
-  authenticate: Authenticate,
-  health: HealthState,
-  log: Logger,
-): Server {
-  const server = createServer().use(errorDetailsServerMiddleware).use(explainFailures(log));
-  for (const served of apis) served.addTo(server, authenticate);
+export function createGrpcServer(apis: readonly Api[], gate: Gate, health: HealthState, log: Logger): Server {
+  const server = createServer({ "grpc.max_receive_message_length": MAX_MESSAGE_BYTES })
+    .use(errorDetailsServerMiddleware)
+    .use(explainFailures(log));
+  for (const served of apis) served.addTo(server, gate);
   server.add(HealthDefinition, HealthServiceImpl(health));
 
   // Many tools still ask for v1alpha, which differs from v1 only in name.
@@ -60,7 +74,8 @@ export function createGrpcServer(
   const v1 = ServerReflectionService.serverReflectionInfo;
   for (const path of [v1.path, v1.path.replace(".v1.", ".v1alpha.")]) {
     server
-      .with(requireAccess(() => "user", authenticate))
+      .with(requireAccess(() => "user", gate.authenticate))
+      .with(gate.limits)
       .add({ serverReflectionInfo: { ...v1, path, options: {} } }, reflection);
   }
   return server;

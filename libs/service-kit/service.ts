@@ -5,6 +5,8 @@ import { Home, type RunningTestbed, readToken } from "#libs/home";
 import { bearer, Channels, causeOf } from "#libs/rpc";
 import { type Authenticate, sameToken } from "./auth.js";
 import { Bus, type EventKind } from "./bus.js";
+import { CallMeters, limitCalls } from "./call-limits.js";
+import { Answers } from "./idempotency.js";
 import type { Reconciler } from "./reconciler.js";
 import { required } from "./requests.js";
 import { type Api, createGrpcServer } from "./server.js";
@@ -44,7 +46,12 @@ export async function runService(
     const testbed = home.requireTestbed();
     const serviceToken = readToken(home.serviceTokenFile);
     const bus = await Bus.open(testbed.nats, readToken(home.natsTokenFile), name, log);
-    const peers = new Channels({ addresses: testbed.services, token: serviceToken, deadlineMs: PEER_DEADLINE_MS });
+    const peers = new Channels({
+      addresses: testbed.services,
+      token: serviceToken,
+      deadlineMs: PEER_DEADLINE_MS,
+      isService: true,
+    });
     const service = await start({ home, testbed, log, bus, store: new Store(bus), peers });
 
     const authenticateUser = service.authenticate ?? askSliceManager(peers);
@@ -58,7 +65,9 @@ export async function runService(
       }
     };
     reportHealth();
-    const server = createGrpcServer(service.apis, authenticate, health, log);
+    const limits = limitCalls(new CallMeters(), serviceToken);
+    const answers = new Answers(bus, name, serviceToken);
+    const server = createGrpcServer(service.apis, { authenticate, limits, answers }, health, log);
     await server.listen(testbed.services[name]);
 
     const { reconciler } = service;

@@ -17,6 +17,7 @@ export function addTestbedCommands(program: Command): void {
     .command("demo")
     .description("show two slices sharing one cell, on a testbed of its own; installs what is missing")
     .addOption(firmwareDir())
+    .hook("preAction", asRoot)
     .action(
       action(async (options: { firmwareDir?: string }) =>
         (await import("../demo/demo.js")).demo(options.firmwareDir, interruption()),
@@ -34,6 +35,7 @@ export function addTestbedCommands(program: Command): void {
     .description("start the testbed in AIRSLICE_HOME, and supervise it until Ctrl-C")
     .option("--detach", "return once it is healthy, and leave it running")
     .addOption(firmwareDir())
+    .hook("preAction", asRoot)
     .action(async (options: { detach?: boolean; firmwareDir?: string }) => {
       const { upDetached, upAttached } = await import("../launcher/up.js");
       const home = new Home();
@@ -49,16 +51,25 @@ export function addTestbedCommands(program: Command): void {
   program
     .command("down")
     .description("stop the testbed; its slices, nodes and users return with the next up")
+    .hook("preAction", asRoot)
     .action(action(down));
 }
 
+async function asRoot(): Promise<void> {
+  await (await import("../launcher/rootless.js")).continueAsNamespaceRoot();
+}
+
 async function doctor({ install }: { install?: boolean }): Promise<Result> {
-  const { checkMachine, firstFault } = await import("../launcher/requirements.js");
+  const { checkMachine, checkOptions, firstFault } = await import("../launcher/requirements.js");
   if (install) await (await import("../launcher/install.js")).installMissing(progress);
   const checks = await checkMachine();
   const failure = firstFault(checks);
-  const rows = checks.map(({ name, ok, detail }) => [ok ? "ok" : "FAILED", name, detail]);
-  return { value: { ok: !failure, checks }, text: table(undefined, rows), failure };
+  const options = checkOptions();
+  const rows = [
+    ...checks.map(({ name, ok, detail }) => [ok ? "ok" : "FAILED", name, detail]),
+    ...options.map(({ name, ok, detail }) => [ok ? "ok" : "no", name, detail]),
+  ];
+  return { value: { ok: !failure, checks, options }, text: table(undefined, rows), failure };
 }
 
 async function down(): Promise<Result> {

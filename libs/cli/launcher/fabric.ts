@@ -1,7 +1,7 @@
-import { existsSync, readlinkSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { FABRIC, type Home, type NamespaceName } from "#libs/home";
+import { FABRIC, type Home, type NamespaceName, readIfPresent } from "#libs/home";
 import { createVeth, NetworkNamespace, run } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import type { Supervisor } from "./supervisor.js";
@@ -76,25 +76,32 @@ export async function startFabric(home: Home, supervisor: Supervisor, signal: Ab
     "set Open_vSwitch . other_config:n-handler-threads=1 other_config:n-revalidator-threads=1",
   ];
   await ovs("ovs-vsctl", "--no-wait", "init", ...settings.flatMap((setting) => ["--", ...setting.split(" ")]));
-  const enter = ["nsenter", `--net=/proc/${switchNetwork.holder.pid}/ns/net`];
-  const command = [...enter, "ovs-vswitchd", "unix:db.sock", "--pidfile", "--disable-system", ...quiet];
+  const command = [...inside(switchNetwork), "ovs-vswitchd", "unix:db.sock", "--pidfile", "--disable-system", ...quiet];
   supervisor.start({ name: "ovs-vswitchd", command, env, restarted: addressAgain });
   await addressSwitch();
   setInterval(addressAgain, NEIGHBOUR_REFRESH_MS).unref();
 }
 
-async function holdNamespace(
+export async function holdNamespace(
   name: NamespaceName,
   supervisor: Supervisor,
   signal: AbortSignal,
 ): Promise<NetworkNamespace> {
-  const holder = supervisor.start({ name, command: ["unshare", "--net", "sleep", "infinity"], irreplaceable: true });
+  // The holder makes the settings: an ordinary user's launcher could enter the namespace, but never leave it.
+  const settings = Object.entries(DEAF_KERNEL)
+    .filter(([path]) => existsSync(`/proc/sys/net/${path}`))
+    .map(([path, value]) => `echo ${value} >/proc/sys/net/${path}; `);
+  const command = ["unshare", "--net", "sh", "-ec", `${settings.join("")}exec sleep infinity`];
+  const holder = supervisor.start({ name, command, irreplaceable: true });
   if (!holder) throw new Error('cannot make a network namespace; see "airslice doctor"');
   // Until it has left ours, a change to "its" namespace would be a change to the host's.
-  await until(() => readlinkSync(`/proc/${holder.pid}/ns/net`) !== readlinkSync("/proc/self/ns/net"), signal);
-  const network = new NetworkNamespace(holder);
-  network.sysctl(DEAF_KERNEL);
-  return network;
+  await until(() => readIfPresent(`/proc/${holder.pid}/comm`) === "sleep\n", signal);
+  return new NetworkNamespace(holder);
+}
+
+/** What to put before a command to run it in a namespace. */
+export function inside({ holder }: NetworkNamespace): string[] {
+  return ["nsenter", `--net=/proc/${holder.pid}/ns/net`];
 }
 
 async function until(condition: () => boolean, signal: AbortSignal): Promise<void> {

@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { text } from "node:stream/consumers";
-import { hasProgram, run, toolEnvironment } from "#libs/linux";
+import { hasProgram, isRootless, run, toolEnvironment } from "#libs/linux";
 import { table } from "../text.js";
 import { missingRequirements } from "./requirements.js";
 
@@ -13,8 +13,7 @@ export async function installMissing(progress: (line: string) => void): Promise<
   const packages = missing.map((requirement) => requirement.debianPackage);
   if (!hasProgram("apt-get"))
     throw new Error(`${packages.join(", ")} missing, and there is no apt-get; install them yourself`);
-  if (process.geteuid?.() !== 0)
-    throw new Error(`installing ${packages.join(", ")} needs root; run the command with sudo`);
+  if (isRootless()) throw new Error(`installing ${packages.join(", ")} needs root; run the command with sudo`);
 
   progress("Installing with apt-get:");
   progress(

@@ -4,11 +4,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { SERVICE_NAMES, type ServiceAddresses } from "#libs/contracts";
 import { type Home, readToken } from "#libs/home";
-import { identify, tryLock } from "#libs/linux";
+import { identify, isRootless, tryLock } from "#libs/linux";
 import { Channels } from "#libs/rpc";
-import { startFabric } from "./fabric.js";
+import { holdNamespace, inside, startFabric } from "./fabric.js";
 import { builtInFirmware, claimHome, familiesIn, furnishHome, writeWhole } from "./home-setup.js";
-import { freeAddress } from "./ports.js";
+import { freeAddress, sshAddress } from "./ports.js";
 import { checkMachine, firstFault } from "./requirements.js";
 import { isServing } from "./status.js";
 import { lastWords, recordProcess, Supervisor } from "./supervisor.js";
@@ -70,6 +70,7 @@ async function start(
   signal: AbortSignal,
 ): Promise<void> {
   const taken = new Set<string>();
+  const ssh = await sshAddress(home, taken);
   const nats = await freeAddress(taken);
   const services: ServiceAddresses = {
     "slice-manager": await freeAddress(taken),
@@ -79,20 +80,25 @@ async function start(
     "device-agent": await freeAddress(taken),
     "radio-emulator": await freeAddress(taken),
   };
-  startNats(home, nats, supervisor);
+  const control = isRootless() ? await holdNamespace("control-namespace", supervisor, signal) : undefined;
+  await control?.ip("link set lo up");
+  const enter = control ? inside(control) : [];
+  startNats(home, nats, supervisor, enter);
   await startFabric(home, supervisor, signal);
   writeWhole(
     home.testbedFile,
-    JSON.stringify({ services, nats, firmwareDir: resolve(firmwareDir ?? builtInFirmware(home)) }, null, 2),
+    JSON.stringify({ services, nats, ssh, firmwareDir: resolve(firmwareDir ?? builtInFirmware(home)) }, null, 2),
   );
+  const script = (path: string): string[] => [process.execPath, fileURLToPath(new URL(path, import.meta.url))];
+  const env = { AIRSLICE_HOME: home.root, AIRSLICE_TOKEN: undefined };
+  if (control) supervisor.start({ name: "port-relay", command: script("port-relay.js"), env });
   for (const name of SERVICE_NAMES) {
-    const main = fileURLToPath(new URL(`../../../services/${name}/main.js`, import.meta.url));
-    supervisor.start({ name, command: [process.execPath, main], env: { AIRSLICE_HOME: home.root } });
+    supervisor.start({ name, command: [...enter, ...script(`../../../services/${name}/main.js`)], env });
   }
   await waitUntilServing(home, services, signal);
 }
 
-function startNats(home: Home, address: string, supervisor: Supervisor): void {
+function startNats(home: Home, address: string, supervisor: Supervisor, enter: readonly string[]): void {
   const config = home.path("run", "nats.conf");
   const settings = {
     listen: address,
@@ -100,7 +106,7 @@ function startNats(home: Home, address: string, supervisor: Supervisor): void {
     jetstream: { store_dir: home.path("state", "nats") },
   };
   writeWhole(config, JSON.stringify(settings, null, 2));
-  supervisor.start({ name: "nats-server", command: ["nats-server", "--config", config] });
+  supervisor.start({ name: "nats-server", command: [...enter, "nats-server", "--config", config] });
 }
 
 async function waitUntilServing(home: Home, addresses: ServiceAddresses, signal: AbortSignal): Promise<void> {

@@ -1,6 +1,8 @@
 import { randomInt } from "node:crypto";
 import { once } from "node:events";
-import { createServer } from "node:net";
+import { createServer, isIPv4 } from "node:net";
+import { type Home, readIfPresent, splitAddress } from "#libs/home";
+import { writeWhole } from "./home-setup.js";
 
 /** Below the ports that Linux gives to outgoing connections, so that none takes a service's while it restarts. */
 const [FIRST_PORT, END_PORT] = [10_000, 32_768];
@@ -13,13 +15,45 @@ export async function freeAddress(taken: Set<string>): Promise<string> {
     const address = `127.0.0.1:${port}`;
     if (taken.has(address)) continue;
     taken.add(address);
-    const server = createServer().listen(port, "127.0.0.1");
-    const isFree = await once(server, "listening").then(
-      () => true,
-      () => false,
-    );
-    await once(server.close(), "close");
-    if (isFree) return address;
+    if (await isFree(address)) return address;
   }
   throw new Error("cannot listen on 127.0.0.1; check that the loopback interface is up");
+}
+
+/** The one that AIRSLICE_SSH_LISTEN names, or else that of the last run, so that ssh_config entries stay good. */
+export async function sshAddress(home: Home, taken: Set<string>): Promise<string> {
+  const asked = process.env.AIRSLICE_SSH_LISTEN;
+  if (asked) {
+    const { host, port } = splitAddress(asked);
+    if (
+      isIPv4(host) &&
+      host !== "0.0.0.0" &&
+      port >= 1 &&
+      port <= 65535 &&
+      Number.isInteger(port) &&
+      (await isFree(asked))
+    ) {
+      taken.add(asked);
+      return asked;
+    }
+    throw new Error(
+      `cannot listen for SSH on ${asked}; set AIRSLICE_SSH_LISTEN to one of this machine's addresses and a free port, as 127.0.0.1:2222`,
+    );
+  }
+  const file = home.path("state", "ssh.address");
+  const last = readIfPresent(file);
+  const address = last && (await isFree(last)) ? last : await freeAddress(taken);
+  taken.add(address);
+  writeWhole(file, address);
+  return address;
+}
+
+async function isFree(address: string): Promise<boolean> {
+  const server = createServer().listen(splitAddress(address));
+  const listens = await once(server, "listening").then(
+    () => true,
+    () => false,
+  );
+  await once(server.close(), "close");
+  return listens;
 }

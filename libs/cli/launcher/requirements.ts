@@ -1,5 +1,18 @@
-import { closeSync, existsSync, openSync, readFileSync } from "node:fs";
-import { CONTAINER_IDS, hasProgram, run } from "#libs/linux";
+import { closeSync, existsSync, openSync } from "node:fs";
+import {
+  CONTAINER_IDS,
+  FEATURES,
+  featureFault,
+  hasKvm,
+  hasProgram,
+  isRootless,
+  LIMIT_NAMES,
+  LIMIT_WORDS,
+  limitFault,
+  mappedIds,
+  run,
+} from "#libs/linux";
+import { canBecomeNamespaceRoot } from "./rootless.js";
 
 export interface Requirement {
   readonly debianPackage: string;
@@ -29,6 +42,7 @@ const REQUIREMENTS: readonly Requirement[] = [
   { debianPackage: "ethtool", programs: ["ethtool"], why: "turns off checksum offload on those links" },
   { debianPackage: "util-linux", programs: ["unshare", "nsenter"], why: "keeps the testbed in namespaces of its own" },
   { debianPackage: "mount", programs: ["mount"], why: "shows runc a container's root" },
+  { debianPackage: "e2fsprogs", programs: ["mkfs.ext4", "resize2fs"], why: "makes the disks of slices and nodes" },
   { debianPackage: "iputils-ping", programs: ["ping"], why: "the demo pings its clients", demoOnly: true },
   { debianPackage: "iperf3", programs: ["iperf3"], why: "the demo saturates the cell", demoOnly: true },
 ];
@@ -61,18 +75,30 @@ export async function checkMachine({ forDemo } = { forDemo: true }): Promise<Che
       );
     },
   );
-  if (process.geteuid?.() !== 0) {
-    return [
-      check("root", "", "a testbed needs root, to make namespaces and containers; run the command with sudo"),
-      ...programs,
-    ];
-  }
-  return [
-    ...programs,
-    check("namespaces", "root may make network, mount and user namespaces", await namespaceFault()),
-    check("user ids", "containers get ids that nobody on the host has", idRangeFault()),
-    check("/dev/net/tun", "each node's wmx0 is a TAP device", tunFault()),
-  ];
+  const privileges = isRootless()
+    ? [check("namespaces", "an ordinary user may make user namespaces", await rootlessFault())]
+    : [
+        check("namespaces", "root may make network, mount and user namespaces", await namespaceFault()),
+        check("user ids", "containers get ids that nobody on the host has", idRangeFault()),
+      ];
+  return [...programs, ...privileges, check("/dev/net/tun", "each node's wmx0 is a TAP device", tunFault())];
+}
+
+/** What a testbed runs without. Asking for a quota or a feature that fails here is refused. */
+export function checkOptions(): Check[] {
+  if (process.platform !== "linux") return [];
+  const quotas = LIMIT_NAMES.map((name) => {
+    const fault = limitFault(name);
+    return check(`${LIMIT_WORDS[name]} quota`, "is enforced", fault && `cannot be enforced: ${fault}`);
+  });
+  const features = Object.entries(FEATURES).map(([name, feature]) => check(name, feature.why, featureFault(feature)));
+  const slow = hasKvm() ? undefined : "/dev/kvm cannot be opened, so virtual machines are emulated in software";
+  return [...quotas, ...features, check("KVM", "virtual machines run on the processor itself", slow)];
+}
+
+async function rootlessFault(): Promise<string | undefined> {
+  if (await canBecomeNamespaceRoot()) return undefined;
+  return "user namespaces are closed to ordinary users here; run the command with sudo";
 }
 
 function check(name: string, why: string, fault: string | undefined): Check {
@@ -95,11 +121,7 @@ async function namespaceFault(): Promise<string | undefined> {
 
 function idRangeFault(): string | undefined {
   const { first, count } = CONTAINER_IDS;
-  const ranges = readFileSync("/proc/self/uid_map", "utf8")
-    .trim()
-    .split("\n")
-    .map((line) => line.trim().split(/\s+/).map(Number));
-  if (ranges.some(([start = 0, , length = 0]) => start <= first && first + count <= start + length)) return undefined;
+  if (mappedIds().some((ids) => ids.first <= first && first + count <= ids.first + ids.count)) return undefined;
   return `this user namespace lacks the ids ${first} to ${first + count - 1}, which containers run as; run on the host`;
 }
 
@@ -109,7 +131,7 @@ function tunFault(): string | undefined {
     return undefined;
   } catch {
     return existsSync("/dev/net/tun")
-      ? "/dev/net/tun cannot be opened; allow the device"
+      ? "/dev/net/tun cannot be opened; give it mode 0666, or run the command with sudo"
       : '/dev/net/tun is missing; run "modprobe tun"';
   }
 }

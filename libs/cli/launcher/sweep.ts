@@ -2,7 +2,7 @@ import { existsSync, readdirSync, rmSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import pMap from "p-map";
 import { SERVICE_NAMES } from "#libs/contracts";
-import type { Home } from "#libs/home";
+import { CONTAINER_KINDS, type Home } from "#libs/home";
 import { Containers, terminate, tryLock } from "#libs/linux";
 import { isHome } from "./home-setup.js";
 
@@ -41,7 +41,7 @@ export async function sweep(home: Home): Promise<void> {
   rmSync(home.testbedFile, { force: true });
   // Services first, or they would start the containers again.
   await end(SERVICE_NAMES);
-  for (const kind of ["slices", "nodes"] as const) {
+  for (const kind of CONTAINER_KINDS) {
     const containers = await Containers.open(home.containerFolders(kind));
     await pMap(await containers.ids(), (id) => containers.stop(id), { concurrency: 16, stopOnError: false });
   }

@@ -10,6 +10,20 @@ export interface ExecStart {
   target: string;
   /** The program and its arguments. No shell reads them. */
   command: string[];
+  /** Gives the command a terminal. All of its output then comes as stdout. */
+  terminal: Terminal | undefined;
+}
+
+export interface Terminal {
+  /** The value of TERM. */
+  type: string;
+  columns: number;
+  rows: number;
+}
+
+export interface TerminalResize {
+  columns: number;
+  rows: number;
 }
 
 /**
@@ -17,7 +31,10 @@ export interface ExecStart {
  * Cancelling the call kills the command's process group.
  */
 export interface ExecInput {
-  input: { $case: "start"; value: ExecStart } | { $case: "stdin"; value: Uint8Array } | undefined;
+  input: { $case: "start"; value: ExecStart } | { $case: "stdin"; value: Uint8Array } | {
+    $case: "resize";
+    value: TerminalResize;
+  } | undefined;
 }
 
 export interface ExecOutput {
@@ -27,7 +44,7 @@ export interface ExecOutput {
 }
 
 function createBaseExecStart(): ExecStart {
-  return { target: "", command: [] };
+  return { target: "", command: [], terminal: undefined };
 }
 
 export const ExecStart: MessageFns<ExecStart> = {
@@ -37,6 +54,9 @@ export const ExecStart: MessageFns<ExecStart> = {
     }
     for (const v of message.command) {
       writer.uint32(18).string(v!);
+    }
+    if (message.terminal !== undefined) {
+      Terminal.encode(message.terminal, writer.uint32(26).fork()).join();
     }
     return writer;
   },
@@ -70,6 +90,14 @@ export const ExecStart: MessageFns<ExecStart> = {
             message.command.push(reader.string());
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.terminal = Terminal.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -89,6 +117,155 @@ export const ExecStart: MessageFns<ExecStart> = {
     const message = createBaseExecStart();
     message.target = object.target ?? "";
     message.command = object.command?.map((e) => e) || [];
+    message.terminal = (object.terminal !== undefined && object.terminal !== null)
+      ? Terminal.fromPartial(object.terminal)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseTerminal(): Terminal {
+  return { type: "", columns: 0, rows: 0 };
+}
+
+export const Terminal: MessageFns<Terminal> = {
+  encode(message: Terminal, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.type !== "") {
+      writer.uint32(10).string(message.type);
+    }
+    if (message.columns !== 0) {
+      writer.uint32(16).uint32(message.columns);
+    }
+    if (message.rows !== 0) {
+      writer.uint32(24).uint32(message.rows);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Terminal {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTerminal();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.type = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.columns = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.rows = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Terminal>): Terminal {
+    return Terminal.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Terminal>): Terminal {
+    const message = createBaseTerminal();
+    message.type = object.type ?? "";
+    message.columns = object.columns ?? 0;
+    message.rows = object.rows ?? 0;
+    return message;
+  },
+};
+
+function createBaseTerminalResize(): TerminalResize {
+  return { columns: 0, rows: 0 };
+}
+
+export const TerminalResize: MessageFns<TerminalResize> = {
+  encode(message: TerminalResize, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.columns !== 0) {
+      writer.uint32(8).uint32(message.columns);
+    }
+    if (message.rows !== 0) {
+      writer.uint32(16).uint32(message.rows);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TerminalResize {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTerminalResize();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.columns = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.rows = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<TerminalResize>): TerminalResize {
+    return TerminalResize.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<TerminalResize>): TerminalResize {
+    const message = createBaseTerminalResize();
+    message.columns = object.columns ?? 0;
+    message.rows = object.rows ?? 0;
     return message;
   },
 };
@@ -105,6 +282,9 @@ export const ExecInput: MessageFns<ExecInput> = {
         break;
       case "stdin":
         writer.uint32(18).bytes(message.input.value);
+        break;
+      case "resize":
+        TerminalResize.encode(message.input.value, writer.uint32(26).fork()).join();
         break;
     }
     return writer;
@@ -139,6 +319,14 @@ export const ExecInput: MessageFns<ExecInput> = {
             message.input = { $case: "stdin", value: reader.bytes() };
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.input = { $case: "resize", value: TerminalResize.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -166,6 +354,12 @@ export const ExecInput: MessageFns<ExecInput> = {
       case "stdin": {
         if (object.input?.value !== undefined && object.input?.value !== null) {
           message.input = { $case: "stdin", value: object.input.value };
+        }
+        break;
+      }
+      case "resize": {
+        if (object.input?.value !== undefined && object.input?.value !== null) {
+          message.input = { $case: "resize", value: TerminalResize.fromPartial(object.input.value) };
         }
         break;
       }

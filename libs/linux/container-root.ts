@@ -1,0 +1,122 @@
+import { chmodSync, existsSync, mkdirSync, statSync, symlinkSync } from "node:fs";
+import { basename, join } from "node:path";
+import { Disk } from "./disk.js";
+import { layOutHostImage, writeHostNames } from "./host-image.js";
+import { containerIds, isRootless } from "./privilege.js";
+
+export interface Bind {
+  readonly source: string;
+  readonly destination: string;
+  readonly writable?: boolean;
+}
+
+/** Files that many containers share, and that each may change for itself. */
+export interface ImageFiles {
+  readonly folder: string;
+  /** They are a whole root file system, or else a home folder on the `host` image. */
+  readonly isRoot: boolean;
+}
+
+export interface View {
+  readonly binds: readonly Bind[];
+  readonly hiddenPaths: readonly string[];
+}
+
+/** What a container sees, beyond the `host` image with a home folder of its own. */
+export interface RootOptions {
+  readonly image?: ImageFiles;
+  /** Its home is the storage folder itself, as for a program that works on the disk in it. */
+  readonly bareStorage?: boolean;
+  /** The host's character devices that it may use. */
+  readonly devices?: readonly string[];
+  /** Adds to the root, which is still a plain folder. */
+  furnish?(root: string): View;
+}
+
+export interface RootPlace {
+  readonly bundle: string;
+  /** Kept for good. */
+  readonly storage: string;
+  readonly onDisk: boolean;
+  readonly secret: string;
+  readonly hostname: string;
+  readonly hostIp: string;
+}
+
+export interface ContainerRoot extends View {
+  readonly path: string;
+  readonly writable: boolean;
+  readonly devices: readonly { source: string; path: string; major: number; minor: number }[];
+  /** Shell commands that mount it, run in the bundle. Paths reach them through links, so they hold no outside text. */
+  readonly mounting: readonly string[];
+}
+
+/** Prepares a container's files in its bundle. They are mounted only in runc's own mount namespace, never on the host. */
+export function prepareRoot(place: RootPlace, options: RootOptions): ContainerRoot {
+  const { bundle, storage, onDisk, secret, hostname, hostIp } = place;
+  const { image, bareStorage } = options;
+  const inBundle = (...parts: string[]): string => join(bundle, ...parts);
+  for (const folder of ["root", "merged", "devices"]) mkdirSync(inBundle(folder), { recursive: true });
+
+  const mounting: string[] = [];
+  if (onDisk) {
+    mkdirSync(inBundle("storage"));
+    symlinkSync(new Disk(storage).file, inBundle("disk"));
+    mounting.push("mount -n -t ext4 -o loop,nodev,discard,noinit_itable disk storage");
+  } else {
+    symlinkSync(storage, inBundle("storage"));
+  }
+  const owner = containerIds().first;
+  const mode = image?.isRoot ? 755 : 700;
+  if (!bareStorage) {
+    mounting.push(`[ -d storage/work ] || install -d -m ${mode} -o ${owner} -g ${owner} storage/files storage/work`);
+  }
+  if (image) {
+    symlinkSync(image.folder, inBundle("image"));
+    const layers = `lowerdir=image,upperdir=storage/files,workdir=storage/work${isRootless() ? ",userxattr" : ""}`;
+    mounting.push(`mount -n -t overlay -o nodev,${layers} overlay merged`);
+  }
+
+  const views: View[] = [];
+  if (image?.isRoot) {
+    chmodSync(inBundle("root"), 0o755);
+    const names = writeHostNames(inBundle("root"), hostname, hostIp);
+    views.push({
+      binds: names.map((source) => ({ source, destination: `/etc/${basename(source)}` })),
+      hiddenPaths: [],
+    });
+  } else {
+    const home = image ? inBundle("merged") : bareStorage ? storage : inBundle("storage", "files");
+    views.push(layOutHostImage(inBundle("root"), "/", place));
+    views.push({ binds: [{ source: home, destination: "/root", writable: true }], hiddenPaths: [] });
+    if (options.furnish) views.push(options.furnish(inBundle("root")));
+  }
+
+  // The container's root is nobody on the host, so it gets nodes of its own for devices that are not open to all.
+  const devices = (options.devices ?? []).map((path, index) => {
+    const { rdev } = statSync(path);
+    return {
+      path,
+      source: isRootless() ? path : inBundle("devices", `${index}`),
+      major: rdev >> 8,
+      minor: rdev & 0xff,
+    };
+  });
+  if (devices.length > 0 && !isRootless()) {
+    mounting.push("mount -n -t tmpfs -o size=4k tmpfs devices");
+    mounting.push(...devices.map(({ major, minor }, index) => `mknod -m 666 devices/${index} c ${major} ${minor}`));
+  }
+
+  // runc enters the root as the container's user, who may not pass through the testbed's private folders.
+  const path = ["/mnt", "/srv", "/media"].find((found) => existsSync(found) && !`${secret}/`.startsWith(`${found}/`));
+  if (!path) throw new Error("containers need one of /mnt, /srv and /media to exist; create it");
+  mounting.push(`mount -n --bind ${image?.isRoot ? "merged" : "root"} ${path}`);
+  return {
+    path,
+    writable: image?.isRoot ?? false,
+    binds: views.flatMap((view) => view.binds),
+    hiddenPaths: views.flatMap((view) => view.hiddenPaths),
+    devices,
+    mounting,
+  };
+}

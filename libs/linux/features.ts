@@ -1,0 +1,35 @@
+import { accessSync, constants, existsSync } from "node:fs";
+import { hasProgram } from "./command.js";
+
+/** Something that a testbed runs without, and the programs that it takes, each with its Debian package. */
+export interface Feature {
+  readonly why: string;
+  readonly programs: Readonly<Record<string, string>>;
+}
+
+export const SFTP_SERVER = "/usr/lib/openssh/sftp-server";
+
+export const FEATURES = {
+  "virtual machines": { why: "runs slices of the backend vm", programs: { "qemu-system-x86_64": "qemu-system-x86" } },
+  "image build": { why: "builds Debian images", programs: { mmdebstrap: "mmdebstrap" } },
+  "OCI images": { why: "pulls and unpacks them", programs: { skopeo: "skopeo", umoci: "umoci" } },
+  "slice ssh": { why: "logs in to slices", programs: { ssh: "openssh-client" } },
+  scp: { why: "serves scp and sftp in any image", programs: { [SFTP_SERVER]: "openssh-sftp-server" } },
+} satisfies Record<string, Feature>;
+
+export function featureFault({ programs }: Feature): string | undefined {
+  const missing = Object.entries(programs).filter(
+    ([name]) => !(name.startsWith("/") ? existsSync(name) : hasProgram(name)),
+  );
+  const packages = missing.map(([, debianPackage]) => debianPackage).join(" ");
+  return missing[0] && `${missing[0][0]} is missing; install it with "apt-get install ${packages}"`;
+}
+
+export function hasKvm(): boolean {
+  try {
+    accessSync("/dev/kvm", constants.R_OK | constants.W_OK);
+    return process.arch === "x64";
+  } catch {
+    return false;
+  }
+}
