@@ -32,8 +32,9 @@ export class Inbox<T> {
     this.wake?.();
   }
 
-  clear(): void {
-    this.items.length = 0;
+  /** Empties it, and returns what was unread. */
+  clear(): T[] {
+    return this.items.splice(0);
   }
 
   /** Makes the present and every later `take` throw. */
@@ -57,4 +58,11 @@ export class Inbox<T> {
     return this.items.shift();
   }
 }
+export function sleep(clock: Clock, delayMs: number): Promise<void> {
+  return new Promise((resolve) => clock.after(delayMs, resolve));
+}
+
+export { Conditions } from "./conditions.js";
+export { type Batch, Feed } from "./feed.js";
+export { Turns } from "./turns.js";
 export { VirtualClock } from "./virtual-clock.js";

@@ -1,4 +1,4 @@
-import { words } from "./wire.js";
+import { hex32, WireError, words } from "./wire.js";
 
 export const Barker = {
   /** The boot ROM is waiting, and takes unsigned images. */
@@ -8,6 +8,7 @@ export const Barker = {
   /** The boot ROM accepted the echo of its boot barker. */
   ack: 0xfeedbabe,
   warmReset: 0x50f750f7,
+  coldReset: 0xc01dc01d,
   hostMessage: 0xcafe900d,
   deviceMessage: 0xbeefbabe,
 } as const;
@@ -25,7 +26,23 @@ export function decodeBarker(bytes: Buffer): number | undefined {
   return bytes.equals(encodeBarker(value)) ? value : undefined;
 }
 
-export function decodeBootBarker(bytes: Buffer): number | undefined {
-  const value = decodeBarker(bytes);
-  return value !== undefined && BOOT_BARKERS.includes(value) ? value : undefined;
+const MAX_BOOT_BARKERS = 8;
+const RESERVED: readonly number[] = [0, ...Object.values(Barker).filter((value) => !BOOT_BARKERS.includes(value))];
+
+/** Reads a comma-separated list of boot barkers, in which "hw" stands for those of known hardware. */
+export function parseBootBarkers(text: string): number[] {
+  const barkers = text.split(",").flatMap((entry) => {
+    const word = entry.trim().toLowerCase();
+    if (word === "hw") return BOOT_BARKERS;
+    if (!/^(0x[0-9a-f]{1,8}|\d{1,10})$/.test(word) || Number(word) > 0xffffffff) {
+      throw new WireError(`${JSON.stringify(word.slice(0, 20))} is not a barker; write a list such as hw,0x12345678`);
+    }
+    if (RESERVED.includes(Number(word))) {
+      throw new WireError(`${hex32(Number(word))} has another meaning in the protocol; leave it out`);
+    }
+    return Number(word);
+  });
+  const distinct = [...new Set(barkers)];
+  if (distinct.length > MAX_BOOT_BARKERS) throw new WireError(`too many barkers; give at most ${MAX_BOOT_BARKERS}`);
+  return distinct;
 }

@@ -1,5 +1,5 @@
 /** On a socket, each USB transfer is one frame: endpoint address (1 byte), zero (1), length (2), then its bytes. */
-export const Endpoint = { bulkOut: 0x01, notification: 0x82, bulkIn: 0x84 } as const;
+export const Endpoint = { bulkOut: 0x01, coldReset: 0x03, notification: 0x82, bulkIn: 0x84 } as const;
 
 const HEADER_BYTES = 4;
 

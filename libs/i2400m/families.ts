@@ -9,6 +9,9 @@ export interface FamilyFacts {
 }
 
 export const FAMILIES: Readonly<Record<Family, FamilyFacts>> = {
-  "5x50": { bootBarker: Barker.signedBoot, firmwareNames: ["i2400m-fw-usb-1.5.sbcf", "i2400m-fw-usb-1.4.sbcf"] },
+  "5x50": {
+    bootBarker: Barker.signedBoot,
+    firmwareNames: ["i2400m-fw-usb-1.5.sbcf", "i2400m-fw-usb-1.4.sbcf", "i2400m-fw-usb-1.3.sbcf"],
+  },
   "6x50": { bootBarker: Barker.signedBoot6050, firmwareNames: ["i6050-fw-usb-1.5.sbcf"] },
 };

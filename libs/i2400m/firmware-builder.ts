@@ -10,18 +10,26 @@ const EXPONENT = 65537;
 const HEADER_BYTES = FIXED_HEADER_BYTES + KEY_BYTES + 4 + KEY_BYTES;
 const LOAD_ADDRESS = 0x00040000;
 const SECTION_DATA_BYTES = 2032;
-const BUILD_DATE = 0x20260101;
 
 export function generateSigningKey(): KeyObject {
   return generateKeyPairSync("rsa", { modulusLength: 8 * KEY_BYTES, publicExponent: EXPONENT }).privateKey;
 }
 
-/** A signed image that loads `content`. The default content is text: the emulated adapter never runs an image. */
-export function buildFirmware(
-  family: Family,
-  key: KeyObject,
-  content: Buffer = Buffer.from("airslice firmware for the emulated i2400m\n".repeat(150)),
-): Buffer {
+export interface ImageSettings {
+  /** By default text: the emulated adapter never runs an image. */
+  readonly content?: Buffer;
+  /** BCD, 0xYYYYMMDD. */
+  readonly date?: number;
+  /** The image gets a header for each. By default, the family's. */
+  readonly barkers?: readonly number[];
+}
+
+export function buildFirmware(family: Family, key: KeyObject, settings: ImageSettings = {}): Buffer {
+  const {
+    content = Buffer.from("airslice firmware for the emulated i2400m\n".repeat(150)),
+    date = 0x20260101,
+    barkers = [FAMILIES[family].bootBarker],
+  } = settings;
   const commands: Buffer[] = [];
   for (let offset = 0; offset < content.length; offset += SECTION_DATA_BYTES) {
     const data = content.subarray(offset, offset + SECTION_DATA_BYTES);
@@ -32,13 +40,14 @@ export function buildFirmware(
   commands.push(encodeBootHeader(BootOpcode.signedJump, 0, LOAD_ADDRESS, KEY_BYTES));
   const sections = Buffer.concat(commands);
 
-  const fixed = Buffer.alloc(FIXED_HEADER_BYTES);
-  const moduleId = FAMILIES[family].bootBarker | 0x80000000;
-  const sizeWords = (HEADER_BYTES + sections.length) / 4;
-  words(MODULE_TYPE, HEADER_BYTES / 4, 0x00010000, moduleId, INTEL_VENDOR, BUILD_DATE, sizeWords).copy(fixed);
-  words(KEY_BYTES / 4, KEY_BYTES / 4, 1).copy(fixed, 28);
-
   const modulus = Buffer.from(key.export({ format: "jwk" }).n ?? "", "base64url");
-  const signature = sign("sha256", Buffer.concat([fixed, sections]), key);
-  return Buffer.concat([fixed, reversed(modulus), words(EXPONENT), reversed(signature), sections]);
+  const sizeWords = (HEADER_BYTES + sections.length) / 4;
+  const headers = barkers.map((barker) => {
+    const fixed = Buffer.alloc(FIXED_HEADER_BYTES);
+    words(MODULE_TYPE, HEADER_BYTES / 4, 0x00010000, barker | 0x80000000, INTEL_VENDOR, date, sizeWords).copy(fixed);
+    words(KEY_BYTES / 4, KEY_BYTES / 4, 1).copy(fixed, 28);
+    const signature = sign("sha256", Buffer.concat([fixed, sections]), key);
+    return Buffer.concat([fixed, reversed(modulus), words(EXPONENT), reversed(signature)]);
+  });
+  return Buffer.concat([...headers.slice(0, 1), sections, ...headers.slice(1)]);
 }

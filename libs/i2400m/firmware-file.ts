@@ -53,7 +53,11 @@ export interface Firmware {
 
 export function parseFirmware(bytes: Buffer): Firmware {
   if (bytes.length === 0) throw new WireError("the file is empty");
-  if (/^\s*<(!doctype|html|\?xml)/i.test(bytes.toString("utf8", 0, 64))) {
+  const start = bytes.toString("utf8", 0, 256);
+  if (start.startsWith("version https://git-lfs")) {
+    throw new WireError("the file is a Git LFS pointer, not firmware; download the raw file");
+  }
+  if (/^\s*<(!doctype|!--|html|head|\?xml)/i.test(start)) {
     throw new WireError("the file is a web page, not firmware; download the raw file");
   }
   if (bytes.length <= FIXED_HEADER_BYTES) throw new WireError(`${bytes.length} bytes are too few for a header`);

@@ -1,6 +1,7 @@
 export * from "./barkers.js";
 export * from "./boot-command.js";
 export * from "./bus-frames.js";
+export * from "./bus-profile.js";
 export * from "./control.js";
 export * from "./data.js";
 export * from "./families.js";
@@ -8,6 +9,7 @@ export * from "./firmware-builder.js";
 export * from "./firmware-file.js";
 export * from "./firmware-report.js";
 export * from "./message.js";
+export * from "./radio-records.js";
 export * from "./reorder-queue.js";
 export * from "./signature.js";
 export * from "./wire.js";

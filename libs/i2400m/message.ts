@@ -1,3 +1,4 @@
+import { type BusProfile, USB } from "./bus-profile.js";
 import { FILLER, hex32, roundUp, WireError } from "./wire.js";
 
 export const PayloadType = { data: 0, control: 1, trace: 2, extendedData: 5 } as const;
@@ -11,7 +12,7 @@ const HEADER_BYTES = 16;
 const ALIGNMENT = 16;
 const MAX_PAYLOADS = 60;
 const MAX_MESSAGE_BYTES = 16384;
-const MAX_PAYLOAD_BYTES = 0x3eff;
+
 const LAST_LEGAL_TYPE = 5;
 
 function tableEnd(payloads: number): number {
@@ -26,12 +27,13 @@ export class MessageWriter {
 
   constructor(
     private readonly barker: number,
-    private readonly send: (message: Buffer) => void,
+    private readonly send: (message: Buffer, payloads: number) => void,
+    private readonly profile: BusProfile = USB,
   ) {}
 
   add(payload: Payload): void {
     const { length } = payload.bytes;
-    if (length > MAX_PAYLOAD_BYTES) throw new WireError(`a payload of ${length} bytes is too large`);
+    if (length > this.profile.maxPayloadBytes) throw new WireError(`a payload of ${length} bytes is too large`);
     const filled = roundUp(length, ALIGNMENT);
     const count = this.payloads.length + 1;
     if (count > MAX_PAYLOADS || tableEnd(count) + this.payloadBytes + filled > MAX_MESSAGE_BYTES) this.flush();
@@ -43,7 +45,9 @@ export class MessageWriter {
     const { payloads } = this;
     if (payloads.length === 0) return;
     let offset = tableEnd(payloads.length);
-    const message = Buffer.alloc(offset + this.payloadBytes, FILLER).fill(0, 0, offset);
+    const used = offset + this.payloadBytes;
+    const message = Buffer.allocUnsafe(roundUp(used, this.profile.blockBytes)).fill(FILLER).fill(0, 0, offset);
+    message.writeUInt16LE(message.length - used, 12);
     message.writeUInt32LE(this.barker, 0);
     message.writeUInt32LE(this.sequence, 4);
     message.writeUInt16LE(payloads.length, 8);
@@ -54,12 +58,12 @@ export class MessageWriter {
     this.sequence = (this.sequence + 1) >>> 0;
     this.payloads = [];
     this.payloadBytes = 0;
-    this.send(message);
+    this.send(message, payloads.length);
   }
 }
 
 /** Checks the whole message before it returns any payload, so a bad message delivers nothing. */
-export function decodeMessage(message: Buffer, barker: number): Payload[] {
+export function decodeMessage(message: Buffer, barker: number, profile: BusProfile = USB): Payload[] {
   if (message.length < HEADER_BYTES) throw new WireError(`a message of ${message.length} bytes has no header`);
   if (message.readUInt32LE(0) !== barker)
     throw new WireError(`a message starts with ${hex32(message.readUInt32LE(0))}`);
@@ -74,7 +78,7 @@ export function decodeMessage(message: Buffer, barker: number): Payload[] {
     const length = descriptor & 0x3fff;
     const type = (descriptor >>> 16) & 0xf;
     if (type > LAST_LEGAL_TYPE) throw new WireError(`payload ${index} has the illegal type ${type}`);
-    if (length > MAX_PAYLOAD_BYTES || offset + length > message.length) {
+    if (length > profile.maxPayloadBytes || offset + length > message.length) {
       throw new WireError(`payload ${index}, of ${length} bytes, does not fit its message`);
     }
     payloads.push({ type, bytes: message.subarray(offset, offset + length) });

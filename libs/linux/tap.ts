@@ -11,6 +11,8 @@ const TAP_WITHOUT_PACKET_INFO = 0x0002 | 0x1000;
 const BATCH_FRAMES = 64;
 const REST_MS = 4;
 
+const scratch: Buffer = Buffer.alloc(65536);
+
 export interface TapListener {
   frames(frames: Buffer[]): void;
   /** The interface was deleted from inside its namespace. */
@@ -21,9 +23,9 @@ export interface TapListener {
 export class TapInterface {
   private readonly fd: number;
   private readonly poll: ReturnType<typeof koffi.node.poll>;
-  private readonly scratch = Buffer.alloc(65536);
   private rest: NodeJS.Timeout | undefined;
   private open = true;
+  private paused = false;
 
   constructor(
     namespace: NetworkNamespace,
@@ -55,6 +57,13 @@ export class TapInterface {
     return this.open && libc().write(this.fd, frame, frame.length) >= 0;
   }
 
+  /** While it is paused, frames wait in the kernel's queue of the interface. */
+  setPaused(paused: boolean): void {
+    if (paused === this.paused) return;
+    this.paused = paused;
+    this.watch();
+  }
+
   close(): void {
     if (!this.open) return;
     this.open = false;
@@ -63,12 +72,18 @@ export class TapInterface {
     closeSync(this.fd);
   }
 
+  private watch(): void {
+    if (!this.open) return;
+    if (this.paused || this.rest) this.poll.stop();
+    else this.poll.start({ readable: true }, () => this.read());
+  }
+
   private read(): void {
     const frames: Buffer[] = [];
     while (this.open && frames.length < BATCH_FRAMES) {
-      const bytes = libc().read(this.fd, this.scratch, this.scratch.length);
+      const bytes = libc().read(this.fd, scratch, scratch.length);
       if (bytes >= 0) {
-        frames.push(Buffer.from(this.scratch.subarray(0, bytes)));
+        frames.push(Buffer.from(scratch.subarray(0, bytes)));
         continue;
       }
       if (lastError() === "EAGAIN") break;
@@ -76,8 +91,11 @@ export class TapInterface {
       this.listener.lost();
     }
     if (frames.length === BATCH_FRAMES) {
-      this.poll.stop();
-      this.rest = setTimeout(() => this.poll.start({ readable: true }, () => this.read()), REST_MS);
+      this.rest = setTimeout(() => {
+        this.rest = undefined;
+        this.watch();
+      }, REST_MS);
+      this.watch();
     }
     if (frames.length > 0) this.listener.frames(frames);
   }

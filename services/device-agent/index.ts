@@ -1,3 +1,5 @@
-export { SocketBus } from "./driver/bus.js";
-export { Driver } from "./driver/driver.js";
-export { type FirmwareFile, FirmwareLibrary, readFirmwareFile } from "./firmware-library.js";
+export { FirmwareLibrary } from "#libs/firmware-folder";
+export { socketAttachment } from "./driver/bus.js";
+export { Device } from "./driver/device.js";
+export { DEFAULT_OPTIONS } from "./driver/options.js";
+export { Journal } from "./journal.js";

@@ -1,8 +1,11 @@
-import { adapterApi, NodeRecord, sliceApi } from "#libs/contracts";
+import { adapterApi, NodeRecord, NodeSettingsRecord, sliceApi } from "#libs/contracts";
+import { FirmwareLibrary } from "#libs/firmware-folder";
 import { Containers, socketFolder } from "#libs/linux";
 import { Reconciler, runService } from "#libs/service-kit";
+import { connectionService } from "./connection-api.js";
+import { deviceService, faultService } from "./device-api.js";
 import { plugAdapters } from "./emulated-adapters.js";
-import { FirmwareLibrary } from "./firmware-library.js";
+import { NodeAccess } from "./node-access.js";
 import { nodeService } from "./node-api.js";
 import { NodeHost } from "./node-host.js";
 import { NodeRegistry } from "./node-registry.js";
@@ -13,20 +16,33 @@ await runService("device-agent", async ({ home, testbed, store, bus, peers, log 
   const firmware = new FirmwareLibrary(testbed.firmwareDir);
   const registry = new NodeRegistry(store, await store.collection("nodes", NodeRecord), firmware);
   const containers = await Containers.open(home.containerFolders("nodes"));
-  const host = new NodeHost(containers, firmware, socketFolder(home.adapterFolder), (msid) =>
-    bus.publish({ $case: "nodeChanged", value: { msid } }),
-  );
+  const host = new NodeHost({
+    containers,
+    firmware,
+    adapterFolder: socketFolder(home.adapterFolder),
+    store,
+    settings: await store.collection("node-settings", NodeSettingsRecord),
+    log,
+    clearFaults: (msid) => emulator.switchFaults({ msid, clear: true }),
+    changed: (msid) => bus.publish({ $case: "nodeChanged", value: { msid } }),
+  });
 
   const reconciler = new Reconciler(log, async () => {
     const nodes = await store.exclusive(async () => registry.list());
     // Containers start and stop even while the emulator is away.
     await plugAdapters(emulator, nodes).finally(() => host.keep(nodes));
     const { clients } = await slices.listClients({});
-    await host.address(nodes, new Map(clients.map(({ msid, ip }) => [msid, ip])));
+    await host.follow(nodes, new Map(clients.map((client) => [client.msid, client])));
   });
 
+  const access = new NodeAccess(registry, host, slices);
   return {
-    apis: [nodeService({ registry, host, containers, reconciler, slices })],
+    apis: [
+      nodeService({ registry, host, containers, reconciler, access }),
+      deviceService(access),
+      connectionService(access),
+      faultService(access, emulator),
+    ],
     reconciler,
     reconcileOn: ["sliceChanged", "clientAdmitted", "cellConnected"],
   };

@@ -1,17 +1,7 @@
-import { ClientError, Status } from "nice-grpc";
-import { type NodeRecord, nodeApi, type sliceApi } from "#libs/contracts";
+import { type NodeRecord, nodeApi } from "#libs/contracts";
 import type { Containers } from "#libs/linux";
-import {
-  type Api,
-  api,
-  type Caller,
-  forbidden,
-  isAdministrator,
-  notNow,
-  onBehalfOf,
-  type Reconciler,
-  serveExec,
-} from "#libs/service-kit";
+import { type Api, api, isAdministrator, notNow, type Reconciler, serveExec } from "#libs/service-kit";
+import type { NodeAccess } from "./node-access.js";
 import type { NodeHost } from "./node-host.js";
 import { label, type NodeRegistry } from "./node-registry.js";
 
@@ -20,30 +10,25 @@ export interface NodeApiParts {
   readonly host: NodeHost;
   readonly containers: Containers;
   readonly reconciler: Reconciler;
-  readonly slices: sliceApi.SliceServiceClient;
+  readonly access: NodeAccess;
 }
 
-export function nodeService({ registry, host, containers, reconciler, slices }: NodeApiParts): Api {
+export function nodeService({ registry, host, containers, reconciler, access }: NodeApiParts): Api {
   async function destroy(records: readonly NodeRecord[]): Promise<void> {
     await registry.remove(records);
     await reconciler.settle();
     for (const { id } of records) await containers.removeFiles(id);
   }
 
-  /** A user reaches a node if slice-manager shows them its client. */
-  async function requireOwner(caller: Caller, node: NodeRecord): Promise<void> {
-    try {
-      if (!isAdministrator(caller)) await slices.getClient({ msid: node.msid }, onBehalfOf(caller));
-    } catch (error) {
-      if (!(error instanceof ClientError && [Status.NOT_FOUND, Status.PERMISSION_DENIED].includes(error.code)))
-        throw error;
-      throw forbidden("NOT_OWNER", `node ${label(node)} is not a client of a slice of ${caller.name}; add it to one`);
-    }
-  }
-
   return api(
     nodeApi.NodeServiceDefinition,
-    { createNodes: "administrator", destroyNodes: "administrator", listNodes: "user", execNode: "user" },
+    {
+      createNodes: "administrator",
+      destroyNodes: "administrator",
+      listNodes: "user",
+      execNode: "user",
+      captureNode: "user",
+    },
     {
       async createNodes({ nodes }) {
         const records = await registry.create(nodes);
@@ -54,7 +39,7 @@ export function nodeService({ registry, host, containers, reconciler, slices }: 
           await destroy(records);
           throw notNow("START_FAILED", `node ${label(record)}: ${failure}; see "airslice doctor"`);
         }
-        await Promise.all(records.map((record) => host.firstBoot(record.id)));
+        await Promise.all(records.map((record) => host.find(record.id)?.station.firstBoot));
         return { nodes: records.map((record) => host.describe(record)) };
       },
       async destroyNodes({ positions }) {
@@ -67,11 +52,13 @@ export function nodeService({ registry, host, containers, reconciler, slices }: 
       },
       execNode: (requests, { caller, signal }) =>
         serveExec(requests, signal, containers, async (target) => {
-          const node = registry.find(target);
-          await requireOwner(caller, node);
+          const node = await access.record(target, caller);
           if (containers.network(node.id)) return node.id;
           throw notNow("NOT_RUNNING", `node ${target} is not running: ${host.describe(node).reason}`);
         }),
+      captureNode: access.stream(async function* ({ wmx0 }, signal) {
+        for await (const { items, missed } of wmx0.frames.read(signal)) yield { frames: items, missed };
+      }),
     },
   );
 }

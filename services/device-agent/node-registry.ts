@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { AdapterModel, type NodeRecord, type nodeApi } from "#libs/contracts";
-import { formatMac } from "#libs/ieee80216";
+import type { FirmwareLibrary } from "#libs/firmware-folder";
+import { formatMac, parseMac } from "#libs/ieee80216";
 import {
   alreadyExists,
   type Collection,
@@ -15,7 +16,6 @@ import {
   required,
   type Store,
 } from "#libs/service-kit";
-import type { FirmwareLibrary } from "./firmware-library.js";
 
 const MAX_NODES = 1024;
 const MAX_COORDINATE = 9999;
@@ -37,11 +37,13 @@ export class NodeRegistry {
     return this.records.values().sort((a, b) => a.x - b.x || a.y - b.y);
   }
 
-  /** Takes "X,Y". */
-  find(position: string): NodeRecord {
-    const record = this.records.values().find((node) => label(node) === position);
+  /** Takes "X,Y" or an MSID. */
+  find(name: string): NodeRecord {
+    const mac = parseMac(name);
+    const msid = mac && formatMac(mac);
+    const record = this.records.values().find((node) => label(node) === name || node.msid === msid);
     if (record) return record;
-    throw notFound("NO_SUCH_NODE", `there is no node at ${quoted(position)}; see "airslice node list"`);
+    throw notFound("NO_SUCH_NODE", `there is no node at ${quoted(name)}; see "airslice node list"`);
   }
 
   create(requests: readonly nodeApi.NewNode[]): Promise<NodeRecord[]> {
@@ -85,7 +87,7 @@ export class NodeRegistry {
     const twin = others.find((other) => other.msid === msid);
     if (twin) throw alreadyExists("MSID_TAKEN", `node ${label(twin)} has the MSID ${msid}; choose another`);
     const file = this.firmware.find(family);
-    if (typeof file === "string") throw notNow("NO_FIRMWARE", `${file}; put ${family} firmware there and restart`);
+    if (typeof file === "string") throw notNow("NO_FIRMWARE", `${file}; put ${family} firmware there`);
     const model = family === "6x50" ? AdapterModel.LINK_6X50 : AdapterModel.LINK_5X50;
     return { id: randomUUID(), x, y, msid, model, firstCinrDb };
   }

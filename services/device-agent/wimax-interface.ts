@@ -1,8 +1,12 @@
+import { Feed } from "#libs/clock";
+import type { nodeApi } from "#libs/contracts";
 import { AIR_MTU, macBytes } from "#libs/ieee80216";
 import { type NetworkNamespace, TapInterface } from "#libs/linux";
-import type { NetworkPort } from "./driver/driver.js";
+import type { NetworkPort } from "./driver/network-port.js";
 
-const NAME = "wmx0";
+export const INTERFACE_NAME = "wmx0";
+/** So many of the largest frames still fit in one gRPC message. */
+const CAPTURE_FRAMES = 2048;
 const ETHERNET_HEADER_BYTES = 14;
 const IPV4 = 0x0800;
 const MADE_UP_SOURCE = "02:00:00:00:00:01";
@@ -14,7 +18,8 @@ export interface InterfaceListener {
 
 /** A node's `wmx0`. It looks like Ethernet without ARP, as under Linux's driver, but the adapter carries bare IPv4. */
 export class WimaxInterface implements NetworkPort {
-  readonly drops: Record<string, number> = {};
+  drops: Record<string, number> = {};
+  readonly frames = new Feed<nodeApi.CapturedFrame>(CAPTURE_FRAMES);
   /** Empty while it has no address; undefined until one is set. */
   ip: string | undefined;
   private readonly tap: TapInterface;
@@ -26,10 +31,11 @@ export class WimaxInterface implements NetworkPort {
     listener: InterfaceListener,
   ) {
     this.inboundHeader = Buffer.concat([macBytes(msid), macBytes(MADE_UP_SOURCE), Buffer.from([IPV4 >> 8, 0])]);
-    this.tap = new TapInterface(network, NAME, {
+    this.tap = new TapInterface(network, INTERFACE_NAME, {
       lost: () => listener.lost(),
       frames: (frames) => {
         for (const frame of frames) {
+          this.capture(frame);
           if (frame.length <= ETHERNET_HEADER_BYTES || frame.readUInt16BE(12) !== IPV4) this.drop("not_ipv4");
           else if (frame.length > ETHERNET_HEADER_BYTES + AIR_MTU) this.drop("too_large");
           else listener.transmit(frame.subarray(ETHERNET_HEADER_BYTES));
@@ -42,7 +48,7 @@ export class WimaxInterface implements NetworkPort {
     network.sysctl({ "ipv6/conf/default/disable_ipv6": 1 });
     const opened = new WimaxInterface(network, msid, listener);
     try {
-      await network.ip(`link set ${NAME} address ${msid} mtu ${AIR_MTU} arp off multicast off up`);
+      await network.ip(`link set ${INTERFACE_NAME} address ${msid} mtu ${AIR_MTU} arp off multicast off up`);
       return opened;
     } catch (error) {
       opened.close();
@@ -54,14 +60,24 @@ export class WimaxInterface implements NetworkPort {
   async setIp(ip: string): Promise<void> {
     if (ip === this.ip) return;
     const commands = ip
-      ? [`link set ${NAME} up`, `address add ${ip}/32 dev ${NAME}`, `route replace default dev ${NAME}`]
+      ? [
+          `link set ${INTERFACE_NAME} up`,
+          `address add ${ip}/32 dev ${INTERFACE_NAME}`,
+          `route replace default dev ${INTERFACE_NAME}`,
+        ]
       : [];
-    await this.network.ip(`address flush dev ${NAME}`, ...commands);
+    await this.network.ip(`address flush dev ${INTERFACE_NAME}`, ...commands);
     this.ip = ip;
   }
 
   deliver(packet: Buffer): void {
-    if (!this.tap.write(Buffer.concat([this.inboundHeader, packet]))) this.drop("interface_down");
+    const frame = Buffer.concat([this.inboundHeader, packet]);
+    if (this.tap.write(frame)) this.capture(frame);
+    else this.drop("interface_down");
+  }
+
+  setPaused(paused: boolean): void {
+    this.tap.setPaused(paused);
   }
 
   setCarrier(up: boolean): void {
@@ -74,5 +90,13 @@ export class WimaxInterface implements NetworkPort {
 
   close(): void {
     this.tap.close();
+  }
+
+  /** A frame that is too large for the air is cut to the largest that is not. */
+  private capture(frame: Buffer): void {
+    this.frames.publish(() => ({
+      unixUs: Math.round(1000 * (performance.timeOrigin + performance.now())),
+      data: frame.subarray(0, ETHERNET_HEADER_BYTES + AIR_MTU),
+    }));
   }
 }

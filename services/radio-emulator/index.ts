@@ -1,3 +1,3 @@
-export { EmulatedAdapter } from "./adapter/adapter.js";
+export { type AdapterSettings, EmulatedAdapter } from "./adapter/adapter.js";
 export { keysOf } from "./adapter/rom-keys.js";
-export { NO_COVERAGE } from "./air.js";
+export { type Air, NO_COVERAGE, type Sighting, type Terminal } from "./air.js";

@@ -1,7 +1,7 @@
-import type { Command } from "commander";
-import type { Family } from "#libs/i2400m";
+import { type Command, Option } from "commander";
 import { action } from "../action.js";
 import { modelOption } from "../arguments.js";
+import type { BootOptions } from "../firmware-bench.js";
 
 export function addFirmwareCommands(program: Command): void {
   const firmware = program.command("firmware").description("check i2400m firmware files; needs no testbed");
@@ -16,5 +16,8 @@ export function addFirmwareCommands(program: Command): void {
     .command("boot <file>")
     .description("load a file into an emulated adapter, which verifies and stores it")
     .addOption(modelOption("the adapter (default: the one that the file is for)"))
-    .action(action(async (file: string, { model }: { model?: Family }) => (await load()).boot(file, model)));
+    .addOption(new Option("--bus <bus>", "how the adapter is attached (default: usb)").choices(["usb", "sdio"]))
+    .addOption(new Option("--unsigned", "its ROM takes unsigned images").conflicts("barker"))
+    .option("--barker <number>", "its ROM announces this boot barker (default: the model's)")
+    .action(action(async (file: string, options: BootOptions) => (await load()).boot(file, options)));
 }

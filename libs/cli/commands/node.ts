@@ -59,7 +59,7 @@ export function addNodeCommands(program: Command): void {
     );
 }
 
-function label(position: nodeApi.Position | undefined): string {
+export function label(position: nodeApi.Position | undefined): string {
   return `${position?.x},${position?.y}`;
 }
 

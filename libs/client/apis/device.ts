@@ -1,10 +1,18 @@
-import { nodeApi } from "#libs/contracts";
+import { connectionApi, deviceApi, faultApi, nodeApi } from "#libs/contracts";
 import type { Channels } from "#libs/rpc";
 
 export interface DeviceApis {
   readonly nodes: nodeApi.NodeServiceClient;
+  readonly devices: deviceApi.DeviceServiceClient;
+  readonly connections: connectionApi.ConnectionServiceClient;
+  readonly faults: faultApi.FaultServiceClient;
 }
 
 export function deviceApis(channels: Channels): DeviceApis {
-  return { nodes: channels.client("device-agent", nodeApi.NodeServiceDefinition) };
+  return {
+    nodes: channels.client("device-agent", nodeApi.NodeServiceDefinition),
+    devices: channels.client("device-agent", deviceApi.DeviceServiceDefinition),
+    connections: channels.client("device-agent", connectionApi.ConnectionServiceDefinition),
+    faults: channels.client("device-agent", faultApi.FaultServiceDefinition),
+  };
 }

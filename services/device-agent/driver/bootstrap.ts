@@ -1,89 +1,151 @@
-import type { Inbox } from "#libs/clock";
 import {
   Barker,
   BOOT_HEADER_BYTES,
   BootFlag,
+  type BootHeader,
   BootOpcode,
   decodeBarker,
-  decodeBootBarker,
   decodeBootHeader,
   encodeBarker,
   encodeBootCommand,
   encodeBootHeader,
   type Firmware,
-  firmwareDamage,
   headerForBarker,
   hex32,
   ROM_MAC_ADDRESS,
+  words,
 } from "#libs/i2400m";
+import { type Journal, Level } from "../journal.js";
+import { DeviceError } from "./errors.js";
+import type { Link } from "./link.js";
 
-const REPLY_TIMEOUT_MS = 1000;
 const HANDSHAKE_TRIES = 3;
+const MAX_REPLY_BYTES = 256;
 
-/** The host's side of the boot ROM's protocol. */
+/** Send a warm reset; wait for a barker that is on its way; or echo the one that has come. */
+export type HandshakeStep = "reset" | "listen" | "echo";
+
+/** The host's side of the boot ROM's protocol. It fails with ERESTART if the ROM starts again, ready for an echo. */
 export class Bootstrap {
-  private barker: number | undefined;
+  /** The one that the ROM last announced. */
+  barker: number | undefined;
 
-  constructor(
-    private readonly write: (bytes: Buffer) => void,
-    private readonly notifications: Inbox<Buffer>,
-  ) {}
+  constructor(private readonly journal: Journal) {}
 
-  /** Resets the adapter and brings its ROM to take commands. Returns the ROM's barker. */
-  async handshake(): Promise<number> {
-    let reset = true;
-    for (let tries = 0; tries < HANDSHAKE_TRIES; tries++) {
-      if (reset) {
-        this.write(encodeBarker(Barker.warmReset));
-        const announcement = await this.notifications.take(REPLY_TIMEOUT_MS);
-        // Silence may be a ROM that already waits for its echo, and is deaf to resets.
-        const barker = announcement ? decodeBootBarker(announcement) : this.barker;
-        if (barker === undefined) continue;
-        this.barker = barker;
+  /** Brings the ROM to take commands. */
+  async handshake(
+    link: Link,
+    first: HandshakeStep,
+    tries = HANDSHAKE_TRIES,
+    waitMs = link.profile.bootReplyMs,
+  ): Promise<void> {
+    let step = first;
+    for (let tried = 0; tried < tries; tried++) {
+      if (step === "reset") link.write(encodeBarker(Barker.warmReset));
+      if (step !== "echo" && !(await this.awaitAnnouncement(link, waitMs))) {
+        step = "reset";
+        continue;
       }
-      if (this.barker === undefined) continue;
-      this.write(encodeBarker(this.barker));
-      const answer = await this.notifications.take(REPLY_TIMEOUT_MS);
-      if (answer && decodeBarker(answer) === Barker.ack) return this.barker;
-      const again: number | undefined = answer && decodeBootBarker(answer);
-      this.barker = again ?? this.barker;
-      reset = again === undefined;
+      link.write(encodeBarker(this.barker ?? 0));
+      const answer = await link.replies.take(waitMs);
+      if (answer && decodeBarker(answer) === Barker.ack) return;
+      step = answer && this.noteBarker(link, answer) ? "echo" : "reset";
     }
-    throw new Error(`the adapter's boot ROM did not answer ${HANDSHAKE_TRIES} handshakes`);
+    throw new DeviceError("ETIMEDOUT", "the adapter's boot ROM does not complete the handshake");
   }
 
-  async readMac(): Promise<Buffer> {
-    const read = encodeBootHeader(BootOpcode.read, BootFlag.directAccess, ROM_MAC_ADDRESS, 6);
-    return this.command(read, "the MAC read", 6);
+  readMac(link: Link): Promise<Buffer> {
+    return this.command(
+      link,
+      encodeBootHeader(BootOpcode.read, BootFlag.directAccess, ROM_MAC_ADDRESS, 6),
+      "the MAC read",
+      6,
+    );
   }
 
-  async download(firmware: Firmware, barker: number): Promise<void> {
-    if (barker === Barker.unsignedBoot) throw new Error("the adapter asks for unsigned boot, which is not supported");
+  /** Fails with ENOEXEC if this image will not do, but another might. */
+  async download(link: Link, firmware: Firmware, sent: (sections: number) => void): Promise<void> {
+    const { barker = 0 } = this;
+    const { jump } = firmware;
     const header = headerForBarker(firmware, barker);
-    if (!header) throw new Error(`the firmware has no header for the adapter's barker ${hex32(barker)}`);
-    try {
-      await this.command(encodeBootCommand(BootOpcode.hashOnly, 0, 0, header.fixed), "the header");
-      for (const [index, section] of firmware.sections.entries())
-        await this.command(section.bytes, `section ${index + 1}`);
-      await this.command(Buffer.concat([firmware.jump.bytes, header.signature]), "the signed jump");
-    } catch (cause) {
-      // The ROM's result codes are undocumented, so look for the cause in the file.
-      const damage = firmwareDamage(firmware);
-      throw damage && cause instanceof Error ? new Error(`${cause.message}: ${damage}`, { cause }) : cause;
+    if (!header) throw new DeviceError("ENOEXEC", `it has no header for the adapter's barker ${hex32(barker)}`);
+    const isSigned = barker !== Barker.unsignedBoot;
+    if (isSigned && jump.opcode !== BootOpcode.signedJump) {
+      throw new DeviceError("ENOEXEC", "it is unsigned, and the adapter takes signed images only");
     }
+
+    if (isSigned) await this.command(link, encodeBootCommand(BootOpcode.hashOnly, 0, 0, header.fixed), "the header");
+    for (const [address, value] of isSigned ? [] : link.profile.pokes) {
+      const poke = encodeBootCommand(BootOpcode.write, BootFlag.checksum, address, words(value));
+      await this.command(link, poke, `the poke at ${hex32(address)}`);
+    }
+    sent(0);
+    for (const [index, section] of firmware.sections.entries()) {
+      await this.command(link, section.bytes, `section ${index + 1}`);
+      sent(index + 1);
+    }
+    if (isSigned) await this.command(link, Buffer.concat([jump.bytes, header.signature]), "the signed jump");
+    else await this.command(link, words((jump.word & ~0xf) | BootOpcode.jump, jump.address, 0, 0), "the jump");
   }
 
-  private async command(bytes: Buffer, what: string, replyBytes = 0): Promise<Buffer> {
-    this.write(bytes);
-    const reply = await this.notifications.take(REPLY_TIMEOUT_MS);
-    if (!reply) throw new Error(`the boot ROM did not answer ${what}`);
-    if (decodeBootBarker(reply) !== undefined) throw new Error(`the adapter restarted during ${what}`);
-    const { opcode, result, dataSize } = decodeBootHeader(reply);
-    if (result !== 0) throw new Error(`the boot ROM refused ${what} (result ${result})`);
-    const data = reply.subarray(BOOT_HEADER_BYTES, BOOT_HEADER_BYTES + replyBytes);
-    if (opcode !== decodeBootHeader(bytes).opcode || dataSize > replyBytes || data.length < replyBytes) {
-      throw new Error(`the boot ROM's reply to ${what} is malformed`);
+  /** True if there is a barker to echo. */
+  private async awaitAnnouncement(link: Link, waitMs: number): Promise<boolean> {
+    const bytes = await link.replies.take(waitMs);
+    if (bytes) {
+      if (this.noteBarker(link, bytes)) return true;
+      const strange = decodeBarker(bytes);
+      if (!strange || strange === Barker.ack) return false;
+      const mend = `add it, as in "airslice device set --barkers hw,${hex32(strange)}"`;
+      throw new DeviceError("ENOEXEC", `the boot ROM announces the unknown barker ${hex32(strange)}; ${mend}`);
     }
-    return data;
+    // Silence may be a ROM that already waits for its echo, and is deaf to resets.
+    if (this.barker !== undefined) return true;
+    for (const barker of link.bootBarkers()) {
+      this.journal.note("fw", Level.events, `the ROM is silent; trying the barker ${hex32(barker)}`);
+      link.write(encodeBarker(barker));
+      const answer = await link.replies.take(waitMs);
+      if (answer) return this.noteBarker(link, answer);
+    }
+    throw new DeviceError("ETIMEDOUT", "the adapter's boot ROM is silent, and takes none of the boot barkers");
+  }
+
+  private noteBarker(link: Link, bytes: Buffer): boolean {
+    const barker = link.bootBarker(bytes);
+    if (barker === undefined) return false;
+    if (this.barker !== undefined && barker !== this.barker) {
+      this.journal.note("fw", Level.always, `the boot barker changed from ${hex32(this.barker)} to ${hex32(barker)}`);
+    }
+    this.barker = barker;
+    return true;
+  }
+
+  private async command(link: Link, bytes: Buffer, what: string, dataBytes = 0): Promise<Buffer> {
+    const malformed = (): DeviceError => new DeviceError("EPROTO", `the boot ROM's reply to ${what} is malformed`);
+    let reply: Buffer = Buffer.alloc(0);
+    const gather = async (wanted: number): Promise<void> => {
+      while (reply.length < wanted) {
+        const piece = await link.replies.take(link.profile.bootReplyMs);
+        if (!piece) throw new DeviceError("ETIMEDOUT", `the boot ROM did not answer ${what}`);
+        if (reply.length + piece.length > MAX_REPLY_BYTES) throw malformed();
+        reply = Buffer.concat([reply, piece]);
+        if (this.noteBarker(link, piece) || this.noteBarker(link, reply)) {
+          throw new DeviceError("ERESTART", `the adapter restarted during ${what}`);
+        }
+      }
+    };
+
+    link.write(bytes);
+    await gather(BOOT_HEADER_BYTES);
+    let header: BootHeader;
+    try {
+      header = decodeBootHeader(reply);
+    } catch {
+      throw malformed();
+    }
+    if (header.opcode !== decodeBootHeader(bytes).opcode || header.dataSize > dataBytes) throw malformed();
+    if (header.result !== 0) throw new DeviceError("ENOEXEC", `the boot ROM refused ${what} (result ${header.result})`);
+    // Data is filled to 16 bytes.
+    await gather(BOOT_HEADER_BYTES + (dataBytes && 16));
+    return reply.subarray(BOOT_HEADER_BYTES, BOOT_HEADER_BYTES + dataBytes);
   }
 }

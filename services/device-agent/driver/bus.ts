@@ -1,46 +1,70 @@
 import type { Duplex } from "node:stream";
-import { busFrameReader, Endpoint, encodeBusFrame } from "#libs/i2400m";
-
-const MAX_UNSENT_BYTES = 256 * 1024;
+import { Barker, type BusProfile, busFrameReader, Endpoint, encodeBarker, encodeBusFrame, roundUp } from "#libs/i2400m";
 
 export interface BusListener {
-  /** Barkers, and the boot ROM's replies. */
-  notification(bytes: Buffer): void;
-  message(bytes: Buffer): void;
-  closed(cause: Error): void;
+  /** One inbound transfer: a barker, a boot reply or a piece of one, or a message. */
+  received(bytes: Buffer): void;
+  /** The bus is no longer congested. */
+  drained(): void;
+  /** The adapter is gone, or was never there. */
+  closed(why: string): void;
 }
 
-/** All that a driver knows of how its adapter is attached. */
+/** An open bus. After `close` or `reset` its listener hears nothing more. */
 export interface AdapterBus {
-  listen(listener: BusListener): void;
   write(bytes: Buffer): void;
-  /** The adapter has stopped taking what is written. */
+  /** The adapter has not yet taken what was written. */
   readonly isCongested: boolean;
+  /** Sends the cold reset barker where this bus wants it. */
+  coldReset(): void;
+  /** The bus's own reset, after which it is closed. */
+  reset(): void;
   close(): void;
 }
 
-export class SocketBus implements AdapterBus {
-  constructor(private readonly socket: Duplex) {}
+/** All that a driver knows of how its adapter is attached. */
+export interface Attachment {
+  readonly profile: BusProfile;
+  open(listener: BusListener): AdapterBus;
+}
 
-  listen(listener: BusListener): void {
-    const read = busFrameReader((endpoint, transfer) => {
-      if (endpoint === Endpoint.notification) listener.notification(transfer);
-      else if (endpoint === Endpoint.bulkIn) listener.message(transfer);
-    });
-    this.socket.on("data", read);
-    this.socket.on("error", (cause) => listener.closed(new Error("the adapter is not on its bus", { cause })));
-    this.socket.on("close", () => listener.closed(new Error("the adapter left its bus")));
-  }
+export function filled(bytes: Buffer, { blockBytes }: BusProfile, filler: number): Buffer {
+  const missing = roundUp(bytes.length, blockBytes) - bytes.length;
+  return missing === 0 ? bytes : Buffer.concat([bytes, Buffer.alloc(missing, filler)]);
+}
 
-  write(bytes: Buffer): void {
-    if (this.socket.writable) this.socket.write(encodeBusFrame(Endpoint.bulkOut, bytes));
+/** An adapter at the other end of a byte stream. It has power while the stream is open, so closing is the bus reset. */
+export function socketAttachment(profile: BusProfile, connect: () => Duplex): Attachment {
+  function open(listener: BusListener): AdapterBus {
+    const socket = connect();
+    let listening = true;
+    const send = (endpoint: number, bytes: Buffer): void => {
+      if (socket.writable) socket.write(encodeBusFrame(endpoint, bytes));
+    };
+    const close = (): void => {
+      listening = false;
+      socket.destroy();
+    };
+    const gone = (): void => {
+      if (!listening) return;
+      close();
+      listener.closed("the adapter is not on its bus");
+    };
+    socket.on(
+      "data",
+      busFrameReader((_endpoint, transfer) => listening && listener.received(transfer)),
+    );
+    socket.on("drain", () => listening && listener.drained());
+    socket.on("error", gone).on("close", gone);
+    return {
+      write: (bytes) => send(Endpoint.bulkOut, bytes),
+      get isCongested(): boolean {
+        return socket.writableNeedDrain;
+      },
+      coldReset: () => send(Endpoint.coldReset, filled(encodeBarker(Barker.coldReset), profile, 0)),
+      reset: close,
+      close,
+    };
   }
-
-  get isCongested(): boolean {
-    return this.socket.writableLength > MAX_UNSENT_BYTES;
-  }
-
-  close(): void {
-    this.socket.destroy();
-  }
+  return { profile, open };
 }

@@ -12,8 +12,14 @@ import {
   required,
   type Store,
 } from "#libs/service-kit";
+import type { Rack } from "./rack.js";
 
-export function adapterService(store: Store, adapters: Collection<adapterApi.Adapter>, reconciler: Reconciler): Api {
+export function adapterService(
+  store: Store,
+  adapters: Collection<adapterApi.Adapter>,
+  reconciler: Reconciler,
+  rack: Rack,
+): Api {
   async function change(write: () => Promise<void>): Promise<object> {
     await store.exclusive(write);
     await reconciler.settle();
@@ -30,5 +36,11 @@ export function adapterService(store: Store, adapters: Collection<adapterApi.Ada
     },
     unplugAdapter: ({ msid }) => change(() => adapters.delete(parseMsid(msid))),
     listAdapters: async () => ({ adapters: adapters.values() }),
+    async switchFaults({ msid, clear, inject }) {
+      const adapter = rack.find(parseMsid(msid));
+      if (clear) adapter.clearFaults();
+      if (inject) adapter.inject(inject);
+      return { faults: adapter.faults.list() };
+    },
   });
 }

@@ -1,10 +1,11 @@
 import type { adapterApi } from "#libs/contracts";
+import { FirmwareLibrary } from "#libs/firmware-folder";
 import { socketFolder } from "#libs/linux";
 import type { Api, Collection, Reconciler, ServiceContext } from "#libs/service-kit";
 import type { Air } from "../air.js";
 import { adapterService } from "./adapter-api.js";
 import { Rack } from "./rack.js";
-import { keysInFolder } from "./rom-keys.js";
+import { RomKeys } from "./rom-keys.js";
 
 export interface Adapters {
   readonly apis: readonly Api[];
@@ -19,9 +20,9 @@ export function startAdapters(
   air: Air,
   reconciler: Reconciler,
 ): Adapters {
-  const rack = new Rack(socketFolder(home.adapterFolder), keysInFolder(testbed.firmwareDir), air);
+  const rack = new Rack(socketFolder(home.adapterFolder), new RomKeys(new FirmwareLibrary(testbed.firmwareDir)), air);
   return {
-    apis: [adapterService(store, records, reconciler)],
+    apis: [adapterService(store, records, reconciler, rack)],
     keep: async () => rack.keep(await store.exclusive(async () => records.values())),
   };
 }

@@ -16,6 +16,8 @@ export const NodeState = {
   CONNECTED: "NODE_STATE_CONNECTED",
   /** FAILED - The container or the adapter did not start; device-agent keeps trying. */
   FAILED: "NODE_STATE_FAILED",
+  /** OFFLINE - It does not try to connect: its radio is off, or it is suspended, claimed or told to stay disconnected. */
+  OFFLINE: "NODE_STATE_OFFLINE",
   UNRECOGNIZED: "UNRECOGNIZED",
 } as const;
 
@@ -27,6 +29,7 @@ export namespace NodeState {
   export type CONNECTING = typeof NodeState.CONNECTING;
   export type CONNECTED = typeof NodeState.CONNECTED;
   export type FAILED = typeof NodeState.FAILED;
+  export type OFFLINE = typeof NodeState.OFFLINE;
   export type UNRECOGNIZED = typeof NodeState.UNRECOGNIZED;
 }
 
@@ -47,6 +50,9 @@ export function nodeStateFromJSON(object: any): NodeState {
     case 4:
     case "NODE_STATE_FAILED":
       return NodeState.FAILED;
+    case 5:
+    case "NODE_STATE_OFFLINE":
+      return NodeState.OFFLINE;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -66,6 +72,8 @@ export function nodeStateToNumber(object: NodeState): number {
       return 3;
     case NodeState.FAILED:
       return 4;
+    case NodeState.OFFLINE:
+      return 5;
     case NodeState.UNRECOGNIZED:
     default:
       return -1;
@@ -140,6 +148,21 @@ export interface ExecNodeRequest {
 
 export interface ExecNodeResponse {
   exec: ExecOutput | undefined;
+}
+
+export interface CaptureNodeRequest {
+  msid: string;
+}
+
+export interface CapturedFrame {
+  unixUs: number;
+  data: Uint8Array;
+}
+
+export interface CaptureNodeResponse {
+  frames: CapturedFrame[];
+  /** Frames lost since the batch before, because the reader was 2048 frames behind. */
+  missed: number;
 }
 
 function createBasePosition(): Position {
@@ -948,6 +971,195 @@ export const ExecNodeResponse: MessageFns<ExecNodeResponse> = {
   },
 };
 
+function createBaseCaptureNodeRequest(): CaptureNodeRequest {
+  return { msid: "" };
+}
+
+export const CaptureNodeRequest: MessageFns<CaptureNodeRequest> = {
+  encode(message: CaptureNodeRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.msid !== "") {
+      writer.uint32(10).string(message.msid);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CaptureNodeRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCaptureNodeRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.msid = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CaptureNodeRequest>): CaptureNodeRequest {
+    return CaptureNodeRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CaptureNodeRequest>): CaptureNodeRequest {
+    const message = createBaseCaptureNodeRequest();
+    message.msid = object.msid ?? "";
+    return message;
+  },
+};
+
+function createBaseCapturedFrame(): CapturedFrame {
+  return { unixUs: 0, data: new Uint8Array(0) };
+}
+
+export const CapturedFrame: MessageFns<CapturedFrame> = {
+  encode(message: CapturedFrame, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.unixUs !== 0) {
+      writer.uint32(8).uint64(message.unixUs);
+    }
+    if (message.data.length !== 0) {
+      writer.uint32(18).bytes(message.data);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CapturedFrame {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCapturedFrame();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.unixUs = longToNumber(reader.uint64());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.data = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CapturedFrame>): CapturedFrame {
+    return CapturedFrame.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CapturedFrame>): CapturedFrame {
+    const message = createBaseCapturedFrame();
+    message.unixUs = object.unixUs ?? 0;
+    message.data = object.data ?? new Uint8Array(0);
+    return message;
+  },
+};
+
+function createBaseCaptureNodeResponse(): CaptureNodeResponse {
+  return { frames: [], missed: 0 };
+}
+
+export const CaptureNodeResponse: MessageFns<CaptureNodeResponse> = {
+  encode(message: CaptureNodeResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.frames) {
+      CapturedFrame.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.missed !== 0) {
+      writer.uint32(16).uint64(message.missed);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CaptureNodeResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCaptureNodeResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.frames.push(CapturedFrame.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.missed = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CaptureNodeResponse>): CaptureNodeResponse {
+    return CaptureNodeResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CaptureNodeResponse>): CaptureNodeResponse {
+    const message = createBaseCaptureNodeResponse();
+    message.frames = object.frames?.map((e) => CapturedFrame.fromPartial(e)) || [];
+    message.missed = object.missed ?? 0;
+    return message;
+  },
+};
+
 /** Served by device-agent. A node is a container at a grid position, with one adapter. */
 export type NodeServiceDefinition = typeof NodeServiceDefinition;
 export const NodeServiceDefinition = {
@@ -990,6 +1202,18 @@ export const NodeServiceDefinition = {
       responseStream: true,
       options: {},
     },
+    /**
+     * Access as for ExecNode. The Ethernet frames that pass wmx0, both ways. The first batch is empty, and says that
+     * the capture has begun. The stream ends when the node leaves its slice.
+     */
+    captureNode: {
+      name: "CaptureNode",
+      requestType: CaptureNodeRequest as typeof CaptureNodeRequest,
+      requestStream: false,
+      responseType: CaptureNodeResponse as typeof CaptureNodeResponse,
+      responseStream: true,
+      options: {},
+    },
   },
 } as const;
 
@@ -1011,6 +1235,14 @@ export interface NodeServiceImplementation<CallContextExt = {}> {
     request: AsyncIterable<ExecNodeRequest>,
     context: CallContext & CallContextExt,
   ): ServerStreamingMethodResult<DeepPartial<ExecNodeResponse>>;
+  /**
+   * Access as for ExecNode. The Ethernet frames that pass wmx0, both ways. The first batch is empty, and says that
+   * the capture has begun. The stream ends when the node leaves its slice.
+   */
+  captureNode(
+    request: CaptureNodeRequest,
+    context: CallContext & CallContextExt,
+  ): ServerStreamingMethodResult<DeepPartial<CaptureNodeResponse>>;
 }
 
 export interface NodeServiceClient<CallOptionsExt = {}> {
@@ -1031,6 +1263,14 @@ export interface NodeServiceClient<CallOptionsExt = {}> {
     request: AsyncIterable<DeepPartial<ExecNodeRequest>>,
     options?: CallOptions & CallOptionsExt,
   ): AsyncIterable<ExecNodeResponse>;
+  /**
+   * Access as for ExecNode. The Ethernet frames that pass wmx0, both ways. The first batch is empty, and says that
+   * the capture has begun. The stream ends when the node leaves its slice.
+   */
+  captureNode(
+    request: DeepPartial<CaptureNodeRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): AsyncIterable<CaptureNodeResponse>;
 }
 
 type Builtin = Date | Function | Uint8Array | string | number | boolean | undefined;

@@ -4,6 +4,8 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import { AdapterModel, adapterModelFromJSON, adapterModelToNumber } from "../../common/v1/radio.js";
+import { ManagerSettings, Profile, Throttling } from "./connection.js";
+import { DeviceSettings } from "./device.js";
 
 /** Bucket "nodes", by id. */
 export interface NodeRecord {
@@ -14,6 +16,24 @@ export interface NodeRecord {
   model: AdapterModel;
   /** The CINR that its adapter is plugged in with. From then on radio-emulator owns the channel. */
   firstCinrDb: number;
+}
+
+/** Bucket "node-settings", by the node's id. A node without one has the defaults. */
+export interface NodeSettingsRecord {
+  /** The slice whose client the node was last seen to be. The settings go when it leaves that slice. */
+  sliceId: string;
+  device: DeviceSettings | undefined;
+  manager: ManagerSettings | undefined;
+  throttling:
+    | Throttling
+    | undefined;
+  /** Those on the stack are in its order, from the top. */
+  profiles: Profile[];
+  wimaxDisabled: boolean;
+  serviceOrder: string[];
+  claimer: string;
+  /** Providers that a user disconnected. */
+  disconnected: string[];
 }
 
 function createBaseNodeRecord(): NodeRecord {
@@ -127,6 +147,173 @@ export const NodeRecord: MessageFns<NodeRecord> = {
     message.msid = object.msid ?? "";
     message.model = object.model ?? AdapterModel.UNSPECIFIED;
     message.firstCinrDb = object.firstCinrDb ?? 0;
+    return message;
+  },
+};
+
+function createBaseNodeSettingsRecord(): NodeSettingsRecord {
+  return {
+    sliceId: "",
+    device: undefined,
+    manager: undefined,
+    throttling: undefined,
+    profiles: [],
+    wimaxDisabled: false,
+    serviceOrder: [],
+    claimer: "",
+    disconnected: [],
+  };
+}
+
+export const NodeSettingsRecord: MessageFns<NodeSettingsRecord> = {
+  encode(message: NodeSettingsRecord, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sliceId !== "") {
+      writer.uint32(10).string(message.sliceId);
+    }
+    if (message.device !== undefined) {
+      DeviceSettings.encode(message.device, writer.uint32(18).fork()).join();
+    }
+    if (message.manager !== undefined) {
+      ManagerSettings.encode(message.manager, writer.uint32(26).fork()).join();
+    }
+    if (message.throttling !== undefined) {
+      Throttling.encode(message.throttling, writer.uint32(34).fork()).join();
+    }
+    for (const v of message.profiles) {
+      Profile.encode(v!, writer.uint32(42).fork()).join();
+    }
+    if (message.wimaxDisabled !== false) {
+      writer.uint32(48).bool(message.wimaxDisabled);
+    }
+    for (const v of message.serviceOrder) {
+      writer.uint32(58).string(v!);
+    }
+    if (message.claimer !== "") {
+      writer.uint32(66).string(message.claimer);
+    }
+    for (const v of message.disconnected) {
+      writer.uint32(74).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): NodeSettingsRecord {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseNodeSettingsRecord();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sliceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.device = DeviceSettings.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.manager = ManagerSettings.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.throttling = Throttling.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.profiles.push(Profile.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.wimaxDisabled = reader.bool();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.serviceOrder.push(reader.string());
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.claimer = reader.string();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.disconnected.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<NodeSettingsRecord>): NodeSettingsRecord {
+    return NodeSettingsRecord.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<NodeSettingsRecord>): NodeSettingsRecord {
+    const message = createBaseNodeSettingsRecord();
+    message.sliceId = object.sliceId ?? "";
+    message.device = (object.device !== undefined && object.device !== null)
+      ? DeviceSettings.fromPartial(object.device)
+      : undefined;
+    message.manager = (object.manager !== undefined && object.manager !== null)
+      ? ManagerSettings.fromPartial(object.manager)
+      : undefined;
+    message.throttling = (object.throttling !== undefined && object.throttling !== null)
+      ? Throttling.fromPartial(object.throttling)
+      : undefined;
+    message.profiles = object.profiles?.map((e) => Profile.fromPartial(e)) || [];
+    message.wimaxDisabled = object.wimaxDisabled ?? false;
+    message.serviceOrder = object.serviceOrder?.map((e) => e) || [];
+    message.claimer = object.claimer ?? "";
+    message.disconnected = object.disconnected?.map((e) => e) || [];
     return message;
   },
 };

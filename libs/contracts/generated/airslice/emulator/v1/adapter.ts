@@ -5,6 +5,7 @@
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
 import { AdapterModel, adapterModelFromJSON, adapterModelToNumber } from "../../common/v1/radio.js";
+import { Fault } from "./fault.js";
 
 /** Stored in bucket "adapters", by MSID. */
 export interface Adapter {
@@ -35,6 +36,17 @@ export interface ListAdaptersRequest {
 
 export interface ListAdaptersResponse {
   adapters: Adapter[];
+}
+
+/** With neither change, the faults are only read. */
+export interface SwitchFaultsRequest {
+  msid: string;
+  clear: boolean;
+  inject: Fault | undefined;
+}
+
+export interface SwitchFaultsResponse {
+  faults: Fault[];
 }
 
 function createBaseAdapter(): Adapter {
@@ -424,6 +436,142 @@ export const ListAdaptersResponse: MessageFns<ListAdaptersResponse> = {
   },
 };
 
+function createBaseSwitchFaultsRequest(): SwitchFaultsRequest {
+  return { msid: "", clear: false, inject: undefined };
+}
+
+export const SwitchFaultsRequest: MessageFns<SwitchFaultsRequest> = {
+  encode(message: SwitchFaultsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.msid !== "") {
+      writer.uint32(10).string(message.msid);
+    }
+    if (message.clear !== false) {
+      writer.uint32(16).bool(message.clear);
+    }
+    if (message.inject !== undefined) {
+      Fault.encode(message.inject, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SwitchFaultsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSwitchFaultsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.msid = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.clear = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.inject = Fault.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SwitchFaultsRequest>): SwitchFaultsRequest {
+    return SwitchFaultsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SwitchFaultsRequest>): SwitchFaultsRequest {
+    const message = createBaseSwitchFaultsRequest();
+    message.msid = object.msid ?? "";
+    message.clear = object.clear ?? false;
+    message.inject = (object.inject !== undefined && object.inject !== null)
+      ? Fault.fromPartial(object.inject)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseSwitchFaultsResponse(): SwitchFaultsResponse {
+  return { faults: [] };
+}
+
+export const SwitchFaultsResponse: MessageFns<SwitchFaultsResponse> = {
+  encode(message: SwitchFaultsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.faults) {
+      Fault.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SwitchFaultsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSwitchFaultsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.faults.push(Fault.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SwitchFaultsResponse>): SwitchFaultsResponse {
+    return SwitchFaultsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SwitchFaultsResponse>): SwitchFaultsResponse {
+    const message = createBaseSwitchFaultsResponse();
+    message.faults = object.faults?.map((e) => Fault.fromPartial(e)) || [];
+    return message;
+  },
+};
+
 /**
  * Served by radio-emulator, for device-agent only: the hand that plugs adapters in. Everything else between a
  * driver and its adapter crosses the adapter's socket as bytes.
@@ -458,6 +606,15 @@ export const AdapterServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** Users reach it through device-agent's FaultService. Faults are not stored. */
+    switchFaults: {
+      name: "SwitchFaults",
+      requestType: SwitchFaultsRequest as typeof SwitchFaultsRequest,
+      requestStream: false,
+      responseType: SwitchFaultsResponse as typeof SwitchFaultsResponse,
+      responseStream: false,
+      options: {},
+    },
   },
 } as const;
 
@@ -475,6 +632,11 @@ export interface AdapterServiceImplementation<CallContextExt = {}> {
     request: ListAdaptersRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<ListAdaptersResponse>>;
+  /** Users reach it through device-agent's FaultService. Faults are not stored. */
+  switchFaults(
+    request: SwitchFaultsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SwitchFaultsResponse>>;
 }
 
 export interface AdapterServiceClient<CallOptionsExt = {}> {
@@ -491,6 +653,11 @@ export interface AdapterServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<ListAdaptersRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<ListAdaptersResponse>;
+  /** Users reach it through device-agent's FaultService. Faults are not stored. */
+  switchFaults(
+    request: DeepPartial<SwitchFaultsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SwitchFaultsResponse>;
 }
 
 type Builtin = Date | Function | Uint8Array | string | number | boolean | undefined;

@@ -1,0 +1,2 @@
+export { type FirmwareFile, readFirmwareFile } from "./file.js";
+export { FirmwareLibrary } from "./library.js";
