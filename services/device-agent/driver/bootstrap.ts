@@ -22,24 +22,27 @@ import type { Link } from "./link.js";
 const HANDSHAKE_TRIES = 3;
 const MAX_REPLY_BYTES = 256;
 
-/** Send a warm reset; wait for a barker that is on its way; or echo the one that has come. */
-export type HandshakeStep = "reset" | "listen" | "echo";
+/** Send a warm reset, or wait for a barker that is on its way. */
+type Opening = "reset" | "listen";
 
 /** The host's side of the boot ROM's protocol. It fails with ERESTART if the ROM starts again, ready for an echo. */
 export class Bootstrap {
   /** The one that the ROM last announced. */
   barker: number | undefined;
+  /** Where the ROM restarted under a command. It now waits for its echo, and would not hear a reset. */
+  private restartedOn: Link | undefined;
 
   constructor(private readonly journal: Journal) {}
 
   /** Brings the ROM to take commands. */
   async handshake(
     link: Link,
-    first: HandshakeStep,
+    first: Opening,
     tries = HANDSHAKE_TRIES,
     waitMs = link.profile.bootReplyMs,
   ): Promise<void> {
-    let step = first;
+    let step: Opening | "echo" = this.restartedOn === link ? "echo" : first;
+    this.restartedOn = undefined;
     for (let tried = 0; tried < tries; tried++) {
       if (step === "reset") link.write(encodeBarker(Barker.warmReset));
       if (step !== "echo" && !(await this.awaitAnnouncement(link, waitMs))) {
@@ -129,6 +132,7 @@ export class Bootstrap {
         if (reply.length + piece.length > MAX_REPLY_BYTES) throw malformed();
         reply = Buffer.concat([reply, piece]);
         if (this.noteBarker(link, piece) || this.noteBarker(link, reply)) {
+          this.restartedOn = link;
           throw new DeviceError("ERESTART", `the adapter restarted during ${what}`);
         }
       }

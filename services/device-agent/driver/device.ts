@@ -213,7 +213,7 @@ export class Device {
       } catch (error) {
         failure = error;
       }
-      const inStartUp = this.firmware !== undefined;
+
       const cause = failure instanceof DeviceError ? failure : new DeviceError("EIO", causeOf(failure));
       if (cause.errno === "ENODEV") {
         this.stop(cause, DevicePhase.ABSENT);
@@ -221,7 +221,7 @@ export class Device {
         this.absentMs = Math.min(2 * this.absentMs, RETRY_MS.lastAbsent);
         throw cause;
       }
-      const tryAgain = inStartUp && cause.errno === "ERESTART" && restarts++ < RESTARTS_IN_START_UP;
+      const tryAgain = cause.errno === "ERESTART" && restarts++ < RESTARTS_IN_START_UP;
       journal.note("driver", Level.always, `boot failed: ${cause.message}`);
       this.stop(cause, tryAgain ? this.phase : DevicePhase.FAILED);
       if (tryAgain) resets.unshift("none");

@@ -5,7 +5,7 @@ import type { FirmwareFile } from "#libs/firmware-folder";
 import { formatMac } from "#libs/ieee80216";
 import { causeOf } from "#libs/rpc";
 import { type Journal, Level } from "../journal.js";
-import { Bootstrap, type HandshakeStep } from "./bootstrap.js";
+import { Bootstrap } from "./bootstrap.js";
 import type { Attachment } from "./bus.js";
 import { DeviceError, hasErrno } from "./errors.js";
 import { Link } from "./link.js";
@@ -57,7 +57,7 @@ export class Loader {
     const link = await this.reachRom(request);
     const faults: string[] = [];
     let filesAtFault = true;
-    let again: HandshakeStep | undefined;
+    let romIsFresh = true;
     for (const file of this.candidates(request.fresh)) {
       if (typeof file === "string") {
         this.parts.journal.note("fw", Level.always, file);
@@ -65,7 +65,8 @@ export class Loader {
         continue;
       }
       for (let attempt = 1; ; attempt++) {
-        if (again) await this.rom.handshake(link, again);
+        if (!romIsFresh) await this.rom.handshake(link, "reset");
+        romIsFresh = false;
         try {
           await this.download(link, file);
           return link;
@@ -74,7 +75,7 @@ export class Loader {
           const fault = `${file.name}: ${causeOf(error)}`;
           this.parts.journal.note("fw", Level.always, fault);
           const restarted = hasErrno(error, "ERESTART");
-          again = restarted ? "echo" : "reset";
+
           if (restarted && attempt < ATTEMPTS_PER_FILE) continue;
           filesAtFault &&= !restarted;
           faults.push(restarted ? `${fault}, in each of ${ATTEMPTS_PER_FILE} attempts` : fault);
