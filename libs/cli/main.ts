@@ -3,9 +3,8 @@ import { createRequire } from "node:module";
 import { Command } from "commander";
 import { causeOf } from "#libs/rpc";
 import { notEmpty } from "./arguments.js";
-import { addChannelCommands } from "./commands/channel.js";
 import { addDeviceSide } from "./commands/device-side.js";
-import { addRadioCommands } from "./commands/radio.js";
+import { addRadioSide } from "./commands/radio-side.js";
 import { addSliceSide } from "./commands/slice-side.js";
 import { addTestbedCommands } from "./commands/testbed.js";
 
@@ -24,8 +23,7 @@ const program = new Command("airslice")
 addTestbedCommands(program);
 addSliceSide(program);
 addDeviceSide(program);
-addRadioCommands(program);
-addChannelCommands(program);
+addRadioSide(program);
 
 // A reader such as `head` may leave early, and a terminal may close. Neither is a reason to skip a clean-up.
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});

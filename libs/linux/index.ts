@@ -9,6 +9,7 @@ export * from "./file-lock.js";
 export { layOutHostImage } from "./host-image.js";
 export * from "./limits.js";
 export * from "./namespace.js";
+export * from "./packet-socket.js";
 export * from "./privilege.js";
 export * from "./processes.js";
 export * from "./socket-folder.js";

@@ -8,6 +8,13 @@ const FIELDS = {
   ethSrc: { id: 4, bytes: 6 },
   ethType: { id: 5, bytes: 2 },
   vlanVid: { id: 6, bytes: 2 },
+  ipProtocol: { id: 10, bytes: 1 },
+  ipSource: { id: 11, bytes: 4 },
+  ipDestination: { id: 12, bytes: 4 },
+  tcpSource: { id: 13, bytes: 2 },
+  tcpDestination: { id: 14, bytes: 2 },
+  udpSource: { id: 15, bytes: 2 },
+  udpDestination: { id: 16, bytes: 2 },
   arpOp: { id: 21, bytes: 2 },
   arpSenderIp: { id: 22, bytes: 4 },
   arpTargetIp: { id: 23, bytes: 4 },
@@ -18,9 +25,18 @@ const FIELDS = {
 
 type FieldName = keyof typeof FIELDS;
 
-/** Addresses are text; everything else is a number. */
+export interface MaskedValue {
+  readonly value: number;
+  readonly mask: number;
+}
+
+/** Whole addresses are text. Masks on ports are not in the standard, but Open vSwitch takes them. */
 export type Fields = {
-  readonly [Name in FieldName]?: Name extends `${string}${"Dst" | "Src" | "Ip" | "Mac"}` ? string : number;
+  readonly [Name in FieldName]?: Name extends `${string}${"Dst" | "Src" | "Ip" | "Mac"}`
+    ? string
+    : Name extends `${string}${"Source" | "Destination"}`
+      ? MaskedValue
+      : number;
 };
 
 export const EtherType = { ipv4: 0x0800, arp: 0x0806 } as const;
@@ -69,10 +85,12 @@ export function encodeInstructions({ meter, set = {}, output }: Rule): Buffer {
   return Buffer.concat(instructions);
 }
 
-function encodeFields(fields: Readonly<Record<string, string | number | undefined>>): Buffer[] {
+function encodeFields(fields: Readonly<Record<string, string | number | MaskedValue | undefined>>): Buffer[] {
   return Object.entries(FIELDS).flatMap(([name, { id, bytes }]) => {
     const value = fields[name];
     if (value === undefined) return [];
+    if (typeof value === "object")
+      return pack([2, 0x8000], [1, (id << 1) | 1], [1, 2 * bytes], [bytes, value.value], [bytes, value.mask]);
     return Buffer.concat([pack([2, 0x8000], [1, id << 1], [1, bytes]), encodeValue(value, bytes)]);
   });
 }

@@ -1,42 +1,56 @@
-import { type CellRecord, cellApi } from "#libs/contracts";
-import { type Api, api, notFound, quoted, required } from "#libs/service-kit";
-import type { BaseStation } from "./base-station.js";
+import { setTimeout as sleep } from "node:timers/promises";
+import { cellApi } from "#libs/contracts";
+import { type Api, api, invalid, required } from "#libs/service-kit";
+import type { Cells } from "./cells.js";
 
-export interface ManagedCell extends CellRecord {
-  readonly baseStation: BaseStation;
+const BRIEF = { withoutStations: true };
+const [MIN_INTERVAL_MS, DEFAULT_INTERVAL_MS, MAX_INTERVAL_MS] = [100, 1000, 60_000];
+
+export function cellService(cells: Cells): Api {
+  const access = {
+    listCells: "administrator",
+    watchLinks: "administrator",
+    addCell: "administrator",
+    configureCell: "administrator",
+    removeCell: "administrator",
+    setFrame: "service",
+    addServiceFlow: "service",
+    removeServiceFlow: "service",
+    setShares: "service",
+    captureAir: "service",
+  } as const;
+
+  return api(cellApi.CellServiceDefinition, access, {
+    listCells: async (filter) => ({ cells: await cells.list(filter) }),
+    async *watchLinks({ intervalMs: asked, sliceId }, { signal }) {
+      const intervalMs = asked || DEFAULT_INTERVAL_MS;
+      if (intervalMs < MIN_INTERVAL_MS || intervalMs > MAX_INTERVAL_MS) {
+        throw invalid(
+          "BAD_INTERVAL",
+          `an interval of ${intervalMs} ms is out of range; give ${MIN_INTERVAL_MS} to ${MAX_INTERVAL_MS}`,
+        );
+      }
+      const startMs = performance.now();
+      for (;;) {
+        yield { cells: await cells.list({ sliceId }) };
+        const elapsedMs = performance.now() - startMs;
+        await sleep(intervalMs * (Math.round(elapsedMs / intervalMs) + 1) - elapsedMs, undefined, { signal });
+      }
+    },
+    addCell: async (request) => ({ cell: await cells.describe(await cells.add(request), BRIEF) }),
+    configureCell: async ({ cell, settings }) => ({
+      cell: await cells.describe(await cells.change(cell, { settings }), BRIEF),
+    }),
+    removeCell: ({ cell }) => done(cells.remove(cell)),
+    setFrame: ({ cell, frame }) => done(cells.change(cell, { frame })),
+    addServiceFlow: async ({ cell, flows }) => done(cells.baseStation(cell).addFlows(flows)),
+    removeServiceFlow: async ({ cell, keys }) => done(cells.baseStation(cell).removeFlows(keys)),
+    setShares: async ({ cell, shares }) => done(cells.baseStation(cell).setShares(required(shares, "shares"))),
+    captureAir: ({ cell, sliceId }, { signal }) => cells.baseStation(cell).capture(sliceId, signal),
+  });
 }
 
-export function cellService(cells: readonly ManagedCell[]): Api {
-  function baseStationOf(name: string): BaseStation {
-    const cell = cells.find((found) => found.name === name);
-    if (cell) return cell.baseStation;
-    throw notFound(
-      "NO_SUCH_CELL",
-      `there is no cell ${quoted(name)}; use ${cells.map((known) => known.name).join(" or ")}`,
-    );
-  }
-
-  return api(
-    cellApi.CellServiceDefinition,
-    { listCells: "administrator", addServiceFlow: "service", removeServiceFlow: "service", setShares: "service" },
-    {
-      listCells: async () => ({
-        cells: await Promise.all(
-          cells.map(async ({ name, driver, baseStation }) => ({ name, driver, report: await baseStation.report() })),
-        ),
-      }),
-      async addServiceFlow({ cell, flow }) {
-        await baseStationOf(cell).addFlow(required(flow, "flow"));
-        return {};
-      },
-      async removeServiceFlow({ cell, key }) {
-        await baseStationOf(cell).removeFlow(key);
-        return {};
-      },
-      async setShares({ cell, shares }) {
-        await baseStationOf(cell).setShares(required(shares, "shares"));
-        return {};
-      },
-    },
-  );
+async function done(change: Promise<unknown>): Promise<object> {
+  await change;
+  return {};
 }

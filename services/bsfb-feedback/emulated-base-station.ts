@@ -3,7 +3,7 @@ import type { Logger } from "pino";
 import { baseStationApi, type cellApi } from "#libs/contracts";
 import { causeOf } from "#libs/rpc";
 import { required } from "#libs/service-kit";
-import type { BaseStation, StationListener } from "./base-station.js";
+import type { BaseStation, ReportFilter, StationListener } from "./base-station.js";
 
 const { StationEvent } = baseStationApi;
 const RECONNECT_MS = 100;
@@ -11,39 +11,44 @@ const RECONNECT_MS = 100;
 /** The driver for radio-emulator's base station. */
 export class EmulatedBaseStation implements BaseStation {
   constructor(
+    private readonly cell: string,
     private readonly emulator: baseStationApi.BaseStationServiceClient,
     private readonly log: Logger,
   ) {}
 
-  watch(listener: StationListener): void {
-    void this.follow(listener);
+  watch(listener: StationListener, signal: AbortSignal): void {
+    void this.follow(listener, signal);
   }
 
-  async report(): Promise<cellApi.CellReport> {
-    return required((await this.emulator.getReport({})).report, "report");
+  async report(filter: ReportFilter): Promise<cellApi.CellReport> {
+    return required((await this.emulator.getReport({ ...filter, cell: this.cell })).report, "report");
   }
 
   async deregister(msid: string): Promise<void> {
-    await this.emulator.deregister({ msid });
+    await this.emulator.deregister({ cell: this.cell, msid });
   }
 
-  async addFlow(flow: cellApi.CellFlow): Promise<void> {
-    await this.emulator.addFlow({ flow });
+  async addFlows(flows: cellApi.CellFlow[]): Promise<void> {
+    await this.emulator.addFlows({ cell: this.cell, flows });
   }
 
-  async removeFlow(key: number): Promise<void> {
-    await this.emulator.removeFlow({ key });
+  async removeFlows(keys: number[]): Promise<void> {
+    await this.emulator.removeFlows({ cell: this.cell, keys });
   }
 
   async setShares(shares: cellApi.Shares): Promise<void> {
-    await this.emulator.setShares({ shares });
+    await this.emulator.setShares({ cell: this.cell, shares });
   }
 
-  private async follow(listener: StationListener): Promise<never> {
-    for (;;) {
+  capture(sliceId: string, signal: AbortSignal): AsyncIterable<baseStationApi.CaptureResponse> {
+    return this.emulator.capture({ cell: this.cell, sliceId }, { signal });
+  }
+
+  private async follow(listener: StationListener, signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
       let watching = false;
       try {
-        for await (const { event, msid } of this.emulator.watchStations({})) {
+        for await (const { event, msid } of this.emulator.watchStations({ cell: this.cell }, { signal })) {
           watching = true;
           if (event === StationEvent.WATCHING) listener.connected();
           else if (event === StationEvent.ENTRY_REQUESTED) void this.decide(msid, listener);
@@ -51,7 +56,7 @@ export class EmulatedBaseStation implements BaseStation {
           else if (event === StationEvent.EXITED) listener.exited(msid);
         }
       } catch (error) {
-        if (watching) this.log.warn({ cause: causeOf(error) }, "lost the base station");
+        if (watching && !signal.aborted) this.log.warn({ cause: causeOf(error) }, "lost the base station");
       }
       await sleep(RECONNECT_MS);
     }
@@ -60,7 +65,7 @@ export class EmulatedBaseStation implements BaseStation {
   /** Without an answer the request times out, and the station asks again. */
   private async decide(msid: string, listener: StationListener): Promise<void> {
     try {
-      await this.emulator.answerEntry({ msid, allow: await listener.mayEnter(msid) });
+      await this.emulator.answerEntry({ cell: this.cell, msid, allow: await listener.mayEnter(msid) });
     } catch (error) {
       this.log.warn({ msid, cause: causeOf(error) }, "cannot answer an entry request");
     }

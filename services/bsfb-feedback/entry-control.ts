@@ -9,10 +9,14 @@ export class EntryControl implements StationListener {
     private readonly baseStation: BaseStation,
     private readonly datapath: datapathApi.DatapathServiceClient,
     private readonly bus: Bus,
+    /** Gives a base station that may have restarted its settings again. */
+    private readonly reconfigure: () => Promise<void>,
   ) {}
 
   connected(): void {
-    this.bus.publish({ $case: "cellConnected", value: { cell: this.cell, msid: "" } });
+    void this.reconfigure().then(() =>
+      this.bus.publish({ $case: "cellConnected", value: { cell: this.cell, msid: "" } }),
+    );
   }
 
   async mayEnter(msid: string): Promise<boolean> {
@@ -32,7 +36,7 @@ export class EntryControl implements StationListener {
 
   /** Deregisters the stations that are no longer clients. */
   async expelStrangers(): Promise<void> {
-    const msids = (await this.baseStation.report()).stations.map((station) => station.msid);
+    const msids = (await this.baseStation.report({})).stations.map((station) => station.msid);
     const allowed = new Set((await this.datapath.checkEntry({ msids })).allowedMsids);
     await Promise.all(msids.filter((msid) => !allowed.has(msid)).map((msid) => this.baseStation.deregister(msid)));
   }

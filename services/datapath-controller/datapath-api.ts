@@ -1,4 +1,6 @@
 import { datapathApi } from "#libs/contracts";
+import type { NetworkNamespace } from "#libs/linux";
+import { parseClassifier } from "#libs/radio";
 import {
   type Api,
   api,
@@ -13,8 +15,10 @@ import {
   required,
   type Store,
 } from "#libs/service-kit";
-import { type Datapath, type DatapathRecords, stateOf } from "./datapath.js";
+import type { Datapath } from "./datapath.js";
 import type { FlowTable } from "./flow-table.js";
+import type { DatapathRecords } from "./records.js";
+import { captureLink, sliceStopped } from "./slice-capture.js";
 
 export interface DatapathApiParts {
   readonly store: Store;
@@ -22,16 +26,32 @@ export interface DatapathApiParts {
   readonly records: DatapathRecords;
   readonly datapath: Datapath;
   readonly table: FlowTable;
+  readonly switchNetwork: NetworkNamespace;
   readonly reconciler: Reconciler;
 }
 
-export function datapathService({ store, bus, records, datapath, table, reconciler }: DatapathApiParts): Api {
-  const { ports, clients, flows } = records;
+export function datapathService({
+  store,
+  bus,
+  records,
+  datapath,
+  table,
+  switchNetwork,
+  reconciler,
+}: DatapathApiParts): Api {
+  const { ports, clients } = records;
 
   async function change(write: () => Promise<void>): Promise<object> {
     await store.exclusive(write);
     await reconciler.settle();
     return {};
+  }
+
+  function changeFlows(added: readonly datapathApi.DatapathFlow[], removedKeys: readonly number[]): Promise<object> {
+    return store.exclusive(async () => {
+      await datapath.reprogram(await records.changeFlows(added, removedKeys)).catch(() => reconciler.trigger());
+      return {};
+    });
   }
 
   return api(datapathApi.DatapathServiceDefinition, "service", {
@@ -66,20 +86,33 @@ export function datapathService({ store, bus, records, datapath, table, reconcil
         await clients.delete(msid);
         bus.publish({ $case: "clientRemoved", value: { msid } });
       }),
-    addServiceFlow: (request) =>
-      change(() => {
-        const flow = required(request.flow, "flow");
-        parseDirection(flow.direction);
-        return flows.put(String(parseTunnelKey(flow.key)), { ...flow, tunnelIp: parseIp(flow.tunnelIp) });
-      }),
-    removeServiceFlow: ({ key }) => change(() => flows.delete(String(key))),
+    addServiceFlow: async ({ flows }) => changeFlows(flows.map(parseFlow), []),
+    removeServiceFlow: ({ keys }) => changeFlows([], keys),
+    async *captureSlice({ vlan }, { signal }) {
+      const port = ports.get(String(vlan));
+      if (!port) throw sliceStopped();
+      yield* captureLink(switchNetwork, port.interface, signal);
+    },
     async getSliceDrops({ vlan }) {
       const port = ports.get(String(vlan));
       return { drops: port ? await table.drops(vlan, port.interface) : {} };
     },
     checkEntry: async ({ msids }) => ({ allowedMsids: msids.filter((msid) => clients.get(parseMsid(msid))) }),
-    getDatapath: async () => ({ ...stateOf(records), readyClientIds: datapath.readyClientIds() }),
+    getDatapath: async ({ clientIds }) =>
+      clientIds.length > 0
+        ? { flows: clientIds.flatMap((id) => records.flowsOf(id)) }
+        : { ...records.state(), readyClientIds: datapath.readyClientIds() },
   });
+}
+
+function parseFlow(flow: datapathApi.DatapathFlow): datapathApi.DatapathFlow {
+  parseDirection(flow.direction);
+  return {
+    ...flow,
+    key: parseTunnelKey(flow.key),
+    tunnelIp: parseIp(flow.tunnelIp),
+    classifier: parseClassifier(flow.classifier),
+  };
 }
 
 function parseVlan(vlan: number): number {

@@ -5,22 +5,26 @@ import {
   addRule,
   deleteMeter,
   deleteRules,
+  type Message,
   meterQuery,
   portQuery,
   type Rule,
   ruleQuery,
   SwitchConnection,
 } from "#libs/openflow";
-import { denyRule, type Program } from "./rules.js";
+import { denyRule } from "./rules.js";
 
 // All slices share one tunnel into the emulator, and a flood there would cost a neighbour packets before the scheduler
 // ever saw them. This rate fills the cell with packets of 120 bytes or more.
 const SLICE_PACKETS_PER_SECOND = 20_000;
 const SLICE_BURST_PACKETS = 1000;
 
+export type RulesByOwner = ReadonlyMap<string, readonly Rule[]>;
+
 /** The switch's rules and meters, over a connection that is made again whenever it is lost. */
 export class FlowTable {
   private connection: SwitchConnection | undefined;
+  private cookiesByOwner = new Map<string, Set<bigint>>();
 
   constructor(
     private readonly socketPath: string,
@@ -32,19 +36,25 @@ export class FlowTable {
   }
 
   /** Sends only the difference, so traffic on unchanged rules notices nothing. Resolves once the switch confirms. */
-  async install({ rules, meters }: Program): Promise<void> {
+  async install(rules: RulesByOwner, meters: readonly number[]): Promise<void> {
     const connection = this.connected();
-    const wanted = new Map(rules.map((rule) => [cookieOf(rule), rule]));
+    this.cookiesByOwner = new Map();
+    const wanted = this.note(rules);
     const cookies = new Set((await connection.query(ruleQuery)).map((rule) => rule.cookie));
     const meterIds = (await connection.query(meterQuery)).map((meter) => meter.id);
     await connection.apply([
       ...meters
         .filter((id) => !meterIds.includes(id))
         .map((id) => addMeter(id, SLICE_PACKETS_PER_SECOND, SLICE_BURST_PACKETS)),
-      ...[...wanted].filter(([cookie]) => !cookies.has(cookie)).map(([cookie, rule]) => addRule(rule, cookie)),
-      ...[...cookies].filter((cookie) => !wanted.has(cookie)).map((cookie) => deleteRules(cookie)),
+      ...difference(cookies, wanted),
       ...meterIds.filter((id) => !meters.includes(id)).map((id) => deleteMeter(id)),
     ]);
+  }
+
+  /** As `install`, for some owners alone. It trusts that the switch still has what it was last given. */
+  async replace(rules: RulesByOwner): Promise<void> {
+    const before = new Set([...rules.keys()].flatMap((owner) => [...(this.cookiesByOwner.get(owner) ?? [])]));
+    await this.connected().apply(difference(before, this.note(rules)));
   }
 
   async drops(vlan: number, interfaceName: string): Promise<Record<string, number>> {
@@ -58,6 +68,16 @@ export class FlowTable {
     };
   }
 
+  private note(rules: RulesByOwner): Map<bigint, Rule> {
+    const byCookie = new Map<bigint, Rule>();
+    for (const [owner, own] of rules) {
+      const entries = own.map((rule) => [cookieOf(rule), rule] as const);
+      for (const [cookie, rule] of entries) byCookie.set(cookie, rule);
+      this.cookiesByOwner.set(owner, new Set(entries.map(([cookie]) => cookie)));
+    }
+    return byCookie;
+  }
+
   private connected(): SwitchConnection {
     if (this.connection) return this.connection;
     const socket = connect(this.socketPath);
@@ -69,6 +89,14 @@ export class FlowTable {
     this.connection = connection;
     return connection;
   }
+}
+
+/** New rules go in before old ones go out, so that no packet falls between them. */
+function difference(present: ReadonlySet<bigint>, wanted: ReadonlyMap<bigint, Rule>): Message[] {
+  return [
+    ...[...wanted].filter(([cookie]) => !present.has(cookie)).map(([cookie, rule]) => addRule(rule, cookie)),
+    ...[...present].filter((cookie) => !wanted.has(cookie)).map((cookie) => deleteRules(cookie)),
+  ];
 }
 
 /** A rule's cookie is a digest of the rule, so the switch itself says which rules it has. */

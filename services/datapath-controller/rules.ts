@@ -1,6 +1,7 @@
 import ipaddr from "ipaddr.js";
-import { Direction, type datapathApi } from "#libs/contracts";
-import { EtherType, IN_PORT, type Rule, UNTAGGED } from "#libs/openflow";
+import { Classifier, Direction, type datapathApi } from "#libs/contracts";
+import { EtherType, type Fields, IN_PORT, type Rule, UNTAGGED } from "#libs/openflow";
+import { type Masked, portMasks, prefixMask, protocolsOf, TCP } from "#libs/radio";
 
 export interface DatapathState {
   readonly ports: datapathApi.SlicePort[];
@@ -8,14 +9,15 @@ export interface DatapathState {
   readonly flows: datapathApi.DatapathFlow[];
 }
 
-export interface Program {
+export type PortNumbers = ReadonlyMap<string, number>;
+
+export interface ClientProgram {
   readonly rules: readonly Rule[];
-  /** One for each attached slice, numbered by its VLAN. */
-  readonly meters: readonly number[];
-  /** The clients that these rules connect both ways. */
-  readonly connected: readonly datapathApi.DatapathClient[];
+  /** These rules connect the client both ways. */
+  readonly connected: boolean;
 }
 
+/** A downlink flow's precedence is added to `forward`. */
 const Priority = { forward: 100, denySlice: 1, denyAll: 0 } as const;
 const [ARP_REQUEST, ARP_REPLY] = [1, 2];
 
@@ -28,46 +30,78 @@ export function denyRule(inPort: number): Rule {
   return { priority: Priority.denySlice, match: { inPort } };
 }
 
-/**
- * The whole flow table. What decides a packet's way is the port or the tunnel key that it came by, and neither a slice
- * nor a client can forge those.
- */
-export function rulesFor(state: DatapathState, portNumbers: ReadonlyMap<string, number>): Program {
-  const rules: Rule[] = [{ priority: Priority.denyAll, match: {} }];
-  const slices = new Map<number, { port: datapathApi.SlicePort; number: number }>();
-  for (const port of state.ports) {
-    const number = portNumbers.get(port.interface);
-    if (number === undefined) continue;
-    slices.set(port.vlan, { port, number });
-    rules.push(denyRule(number));
-  }
+/** The rules that belong to no client. */
+export function baseRules(ports: readonly datapathApi.SlicePort[], portNumbers: PortNumbers): Rule[] {
+  return [
+    { priority: Priority.denyAll, match: {} },
+    ...ports.flatMap((port) => portNumbers.get(port.interface) ?? []).map(denyRule),
+  ];
+}
 
-  const flows = new Map(state.flows.map((flow) => [`${flow.clientId} ${flow.direction}`, flow]));
-  const connected = state.clients.filter((client) => {
-    const slice = slices.get(client.vlan);
-    const down = flows.get(`${client.id} ${Direction.DOWNLINK}`);
-    const up = flows.get(`${client.id} ${Direction.UPLINK}`);
-    const [downPort, upPort] = [down, up].map((flow) => flow && portNumbers.get(tunnelPortName(flow.tunnelIp)));
-    if (slice) rules.push(arpRule(slice.number, slice.port, client));
-    if (!slice || !down || !up || downPort === undefined || upPort === undefined) return false;
-    rules.push(
-      {
+/**
+ * What decides whose a packet is, is the port or the tunnel key that it came by, and neither a slice nor a client can
+ * forge those. Each slice's packets pass the meter with the number of its VLAN.
+ */
+export function clientRules(
+  client: datapathApi.DatapathClient,
+  slice: datapathApi.SlicePort | undefined,
+  flows: readonly datapathApi.DatapathFlow[],
+  portNumbers: PortNumbers,
+): ClientProgram {
+  const slicePort = slice && portNumbers.get(slice.interface);
+  if (!slice || slicePort === undefined) return { rules: [], connected: false };
+  const rules = [arpRule(slicePort, slice, client)];
+  const defaults = new Set<Direction>();
+  for (const { key, direction, tunnelIp, classifier, precedence } of flows) {
+    const tunnel = portNumbers.get(tunnelPortName(tunnelIp));
+    if (tunnel === undefined) continue;
+    if (precedence === 0) defaults.add(direction);
+    if (direction === Direction.UPLINK) {
+      const match = { inPort: tunnel, tunnelId: key, ethType: EtherType.ipv4 };
+      rules.push({
         priority: Priority.forward,
-        match: { inPort: slice.number, ethDst: client.msid, ethType: EtherType.ipv4, vlanVid: UNTAGGED },
+        match,
+        set: { ethSrc: client.msid, ethDst: slice.mac },
+        output: slicePort,
+      });
+      continue;
+    }
+    for (const fields of matchesOf(classifier)) {
+      const match = { inPort: slicePort, ethDst: client.msid, ethType: EtherType.ipv4, vlanVid: UNTAGGED, ...fields };
+      rules.push({
+        priority: Priority.forward + precedence,
+        match,
         meter: client.vlan,
-        set: { tunnelId: down.key },
-        output: downPort,
-      },
-      {
-        priority: Priority.forward,
-        match: { inPort: upPort, tunnelId: up.key, ethType: EtherType.ipv4 },
-        set: { ethSrc: client.msid, ethDst: slice.port.mac },
-        output: slice.number,
-      },
-    );
-    return true;
-  });
-  return { rules, meters: [...slices.keys()], connected };
+        set: { tunnelId: key },
+        output: tunnel,
+      });
+    }
+  }
+  return { rules, connected: defaults.size === 2 };
+}
+
+/** OpenFlow has masks and no ranges, so a port range takes several matches. */
+function matchesOf(classifier: Classifier = Classifier.fromPartial({})): Fields[] {
+  const unlessAny = (masked: Masked): Masked | undefined => (masked.mask === 0 ? undefined : masked);
+  const addresses = {
+    ipSource: unlessAny(prefixMask(classifier.sourcePrefix)),
+    ipDestination: unlessAny(prefixMask(classifier.destinationPrefix)),
+  };
+  return protocolsOf(classifier).flatMap((ipProtocol) =>
+    portMasks(classifier.sourcePorts)
+      .map(unlessAny)
+      .flatMap((source) =>
+        portMasks(classifier.destinationPorts)
+          .map(unlessAny)
+          .map((destination) => ({
+            ...addresses,
+            ipProtocol,
+            ...(ipProtocol === TCP
+              ? { tcpSource: source, tcpDestination: destination }
+              : { udpSource: source, udpDestination: destination }),
+          })),
+      ),
+  );
 }
 
 /** The air carries no ARP, so the switch turns the slice's request into the client's reply, with no controller. */

@@ -1,38 +1,78 @@
 import { type EventEmitter, on } from "node:events";
 import { baseStationApi, type cellApi } from "#libs/contracts";
+import { CaptureBuffer, defaultSite, findCell, parseFrame, parseSite } from "#libs/radio";
 import { type Api, api, parseMsid, parseTunnelKey, required } from "#libs/service-kit";
 import type { Cell } from "./cell/cell.js";
+import type { ReportFilter } from "./cell/cell-report.js";
+import { exportedPdu } from "./cell/exported-pdu.js";
+import type { AirPdu } from "./cell/frame-runner.js";
+import { loadSchedulers } from "./cell/schedulers.js";
+import type { RadioNetwork } from "./radio-network.js";
 
-export type StationEvents = EventEmitter<{ station: [baseStationApi.WatchStationsResponse] }>;
+const { StationEvent } = baseStationApi;
 
-export function baseStationService(cell: Cell, events: StationEvents, report: () => cellApi.CellReport): Api {
+/** Each cell's events come under "cell:NAME". */
+export type StationEvents = EventEmitter<Record<string, [baseStationApi.WatchStationsResponse]>>;
+
+export function baseStationService(
+  network: RadioNetwork,
+  events: StationEvents,
+  report: (cell: Cell, filter: ReportFilter) => cellApi.CellReport,
+): Api {
+  const cellOf = (name: string): Cell => findCell(network.cells, name);
+
   return api(baseStationApi.BaseStationServiceDefinition, "service", {
-    async *watchStations(_, { signal }) {
-      const announced = on(events, "station", { signal });
-      yield { event: baseStationApi.StationEvent.WATCHING };
+    async setCells({ cells }) {
+      const plans = cells.map(async ({ name, frame, settings, number }) => {
+        const site = parseSite(settings, defaultSite(number));
+        return { name, profile: parseFrame(frame), site, schedulers: await loadSchedulers(site.scheduler) };
+      });
+      network.setCells(await Promise.all(plans));
+      return {};
+    },
+    async *watchStations({ cell }, { signal }) {
+      const announced = on(events, `cell:${cell}`, { signal });
+      const stations = [...(network.cells.find(({ name }) => name === cell)?.stations.values() ?? [])];
+      yield { event: StationEvent.WATCHING };
+      for (const { msid, stage } of stations)
+        if (stage === "awaiting_answer") yield { event: StationEvent.ENTRY_REQUESTED, msid };
       for await (const [event] of announced) yield event;
     },
-    async answerEntry({ msid, allow }) {
-      cell.answerEntry(parseMsid(msid), allow);
+    async answerEntry({ cell, msid, allow }) {
+      cellOf(cell).answerEntry(parseMsid(msid), allow);
       return {};
     },
-    async deregister({ msid }) {
-      cell.expel(parseMsid(msid), "deregistered");
+    async deregister({ cell, msid }) {
+      cellOf(cell).expel(parseMsid(msid), "deregistered");
       return {};
     },
-    async addFlow(request) {
-      const flow = required(request.flow, "flow");
-      cell.addFlow({ ...flow, key: parseTunnelKey(flow.key), msid: parseMsid(flow.msid) });
+    async addFlows({ cell, flows }) {
+      for (const flow of flows)
+        cellOf(cell).addFlow({ ...flow, key: parseTunnelKey(flow.key), msid: parseMsid(flow.msid) });
       return {};
     },
-    async removeFlow({ key }) {
-      cell.removeFlow(key);
+    async removeFlows({ cell, keys }) {
+      for (const key of keys) cellOf(cell).removeFlow(key);
       return {};
     },
-    async setShares({ shares }) {
-      cell.setShares(required(shares, "shares"));
+    async setShares({ cell, shares }) {
+      cellOf(cell).setShares(required(shares, "shares"));
       return {};
     },
-    getReport: async () => ({ report: report() }),
+    getReport: async ({ cell, ...filter }) => ({ report: report(cellOf(cell), filter) }),
+    async *capture({ cell: name, sliceId }, { signal }) {
+      const cell = cellOf(name);
+      const buffer = new CaptureBuffer();
+      const tap = (pdu: AirPdu): void => {
+        if (sliceId && pdu.sliceId && pdu.sliceId !== sliceId) return;
+        buffer.add(exportedPdu(pdu), performance.timeOrigin + pdu.timeMs);
+      };
+      cell.frames.taps.add(tap);
+      try {
+        yield* buffer.batches(signal, () => cellOf(name));
+      } finally {
+        cell.frames.taps.delete(tap);
+      }
+    },
   });
 }

@@ -1,30 +1,43 @@
+import type { Clock } from "#libs/clock";
 import { type adapterApi, channelApi } from "#libs/contracts";
-import {
-  type Api,
-  api,
-  type Collection,
-  notFound,
-  parseCinrDb,
-  parseMsid,
-  type Reconciler,
-  type Store,
-} from "#libs/service-kit";
+import { type Api, api, type Collection, invalid, notFound, parseMsid, type Store } from "#libs/service-kit";
+import { parseChannel } from "./channel/channel-rules.js";
+import type { StoredChannels } from "./channel/stored-channels.js";
+import type { RadioNetwork } from "./radio-network.js";
 
-export function channelService(store: Store, adapters: Collection<adapterApi.Adapter>, reconciler: Reconciler): Api {
+export interface ChannelApiParts {
+  readonly store: Store;
+  readonly clock: Clock;
+  readonly adapters: Collection<adapterApi.Adapter>;
+  readonly channels: StoredChannels;
+  readonly network: RadioNetwork;
+}
+
+export function channelService({ store, clock, adapters, channels, network }: ChannelApiParts): Api {
   function plugged(msid: string): adapterApi.Adapter {
     const adapter = adapters.get(parseMsid(msid));
     if (adapter) return adapter;
     throw notFound("NO_SUCH_ADAPTER", `no emulated adapter has the MSID ${msid}; see "airslice node list"`);
   }
 
+  function stateOf({ msid }: adapterApi.Adapter): channelApi.ChannelState {
+    const channel = channels.of(msid);
+    const { xM, yM } = channel?.place(clock.nowMs()) ?? {};
+    const cinrDb = Object.fromEntries(network.heard(msid).map((heard) => [heard.cell.name, heard.cinrDb]));
+    return { msid, kind: channel?.kind ?? "", xM, yM, cinrDb };
+  }
+
   return api(channelApi.ChannelServiceDefinition, "administrator", {
-    async setChannel(request) {
-      await store.exclusive(async () => {
-        const cinrDb = parseCinrDb(request.cinrDb);
-        for (const adapter of request.msids.map(plugged)) await adapters.put(adapter.msid, { ...adapter, cinrDb });
-      });
-      await reconciler.settle();
-      return {};
-    },
+    setChannel: ({ msids, cinrDb, channel }) =>
+      store.exclusive(async () => {
+        if (cinrDb !== undefined && channel)
+          throw invalid("BAD_CHANNEL", "the request has a CINR and a channel; give one");
+        const parsed = parseChannel(channel ?? channelApi.Channel.fromPartial({ cinrDb }), network.cells);
+        const targets = msids.map(plugged);
+        await channels.set(targets, parsed);
+        network.followChannels(targets.map(({ msid }) => msid));
+        return {};
+      }),
+    listChannels: async () => ({ channels: adapters.values().map(stateOf) }),
   });
 }

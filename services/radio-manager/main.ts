@@ -1,20 +1,26 @@
-import { cellApi, datapathApi, FlowRecord, ShareRecord, sliceApi } from "#libs/contracts";
+import { ClientRadioRecord, cellApi, datapathApi, ShareRecord, SliceRadioRecord, sliceApi } from "#libs/contracts";
 import { Reconciler, runService } from "#libs/service-kit";
-import { provision, type RadioParts } from "./provisioning.js";
+import type { RadioParts } from "./parts.js";
+import { provisionAll } from "./provisioning.js";
 import { radioService } from "./radio-api.js";
-import { ServiceFlows } from "./service-flows.js";
+import { RadioRecords } from "./radio-records.js";
 import { Shares } from "./shares.js";
 
 await runService("radio-manager", async ({ store, peers, log }) => {
   const parts: RadioParts = {
     store,
     shares: new Shares(await store.collection("shares", ShareRecord)),
-    flows: new ServiceFlows(await store.collection("service-flows", FlowRecord)),
+    records: new RadioRecords(
+      await store.collection("slice-radio", SliceRadioRecord),
+      await store.collection("client-radio", ClientRadioRecord),
+    ),
+    waiting: new Map(),
     sliceManager: peers.client("slice-manager", sliceApi.SliceServiceDefinition),
     cellControl: peers.client("bsfb-feedback", cellApi.CellServiceDefinition),
     datapath: peers.client("datapath-controller", datapathApi.DatapathServiceDefinition),
   };
-  const reconciler = new Reconciler(log, () => provision(parts));
+  // Under the lock, or a share set meanwhile for a new slice would look like a leftover.
+  const reconciler = new Reconciler(log, () => store.exclusive(() => provisionAll(parts)));
   return {
     apis: [radioService(parts, reconciler)],
     reconciler,

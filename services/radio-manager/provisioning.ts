@@ -1,63 +1,106 @@
 import { isDeepStrictEqual } from "node:util";
-import { cellApi, type datapathApi, type FlowRecord, type sliceApi } from "#libs/contracts";
-import { applyDifference, required, type Store } from "#libs/service-kit";
-import type { ServiceFlows } from "./service-flows.js";
-import type { Shares } from "./shares.js";
+import { cellApi, Direction, datapathApi, type sliceApi } from "#libs/contracts";
+import { admitFlows } from "./flow-admission.js";
+import type { RadioParts } from "./parts.js";
 
-export interface RadioParts {
-  readonly store: Store;
-  readonly shares: Shares;
-  readonly flows: ServiceFlows;
-  readonly sliceManager: sliceApi.SliceServiceClient;
-  readonly cellControl: cellApi.CellServiceClient;
-  readonly datapath: datapathApi.DatapathServiceClient;
-}
+const FLOWS_PER_CALL = 500;
 
-/** Gives every cell the shares, and every client in a cell its flows: at the base station, then in the datapath. */
-export async function provision(parts: RadioParts): Promise<void> {
-  const { cellControl, datapath } = parts;
-  const cells = (await cellControl.listCells({})).cells.map(({ name, report }) => ({
-    name,
-    ...required(report, "report"),
-  }));
-  const entered = new Set(cells.flatMap((cell) => cell.stations.map((station) => station.msid)));
-  const { shares, flows } = await parts.store.exclusive(() => plan(parts, entered));
-
-  const tunnelled: datapathApi.DatapathFlow[] = [];
-  for (const { name: cell, tunnelIp, ...report } of cells) {
-    if (!isDeepStrictEqual(report.shares, shares)) await cellControl.setShares({ cell, shares });
-    const here = new Set(report.stations.map((station) => station.msid));
-    const wanted = flows.filter((flow) => here.has(flow.msid));
-    await applyDifference(
-      report.flows,
-      wanted.map((flow) => cellApi.CellFlow.fromPartial(flow)),
-      {
-        key: (flow) => flow.key,
-        add: (flow) => cellControl.addServiceFlow({ cell, flow }),
-        remove: ({ key }) => cellControl.removeServiceFlow({ cell, key }),
-      },
-    );
-    tunnelled.push(...wanted.map(({ key, clientId, direction }) => ({ key, clientId, direction, tunnelIp })));
-  }
-  await applyDifference((await datapath.getDatapath({})).flows, tunnelled, {
-    key: (flow) => flow.key,
-    add: (flow) => datapath.addServiceFlow({ flow }),
-    remove: ({ key }) => datapath.removeServiceFlow({ key }),
-  });
-}
-
-/** The lists are read under the store's lock, or a share set meanwhile for a new slice would look like a leftover. */
-async function plan(
-  { sliceManager, shares, flows }: RadioParts,
-  entered: ReadonlySet<string>,
-): Promise<{ shares: cellApi.Shares; flows: FlowRecord[] }> {
-  const [{ slices }, { clients }] = await Promise.all([sliceManager.listSlices({}), sliceManager.listClients({})]);
+/** Gives every cell the shares and every client its flows, and releases what has no holder. Call it under the store's lock. */
+export async function provisionAll(parts: RadioParts): Promise<void> {
+  const { sliceManager, cellControl, datapath, shares, records, waiting } = parts;
+  const [{ slices }, { clients }, { cells }, { flows }] = await Promise.all([
+    sliceManager.listSlices({}),
+    sliceManager.listClients({}),
+    cellControl.listCells({}),
+    datapath.getDatapath({}),
+  ]);
   await shares.keepOnly([...slices, ...clients]);
-  return {
-    shares: cellApi.Shares.fromPartial({
-      slices: Object.fromEntries(slices.map((slice) => [slice.id, shares.of(slice)])),
-      clients: Object.fromEntries(clients.map((client) => [client.msid, shares.of(client)])),
-    }),
-    flows: await flows.keepFor(clients.filter((client) => entered.has(client.msid))),
-  };
+  await records.keepOnly([...slices, ...clients]);
+  const wanted = cellApi.Shares.fromPartial({
+    slices: Object.fromEntries(slices.map((slice) => [slice.id, shares.of(slice)])),
+    clients: Object.fromEntries(clients.map((client) => [client.msid, shares.of(client)])),
+  });
+  for (const { name, report } of cells) {
+    if (report && !isDeepStrictEqual(report.shares, wanted))
+      await cellControl.setShares({ cell: name, shares: wanted });
+  }
+  const ids = new Set(clients.map(({ id }) => id));
+  for (const id of waiting.keys()) if (!ids.has(id)) waiting.delete(id);
+  await provision(parts, clients, cells, flows);
+}
+
+/** As `provisionAll`, for some clients' flows alone, in a time that does not depend on how many other flows there are. */
+export async function provisionClients(parts: RadioParts, clients: readonly sliceApi.Client[]): Promise<void> {
+  if (clients.length === 0) return;
+  const [{ cells }, { flows }] = await Promise.all([
+    parts.cellControl.listCells({ msids: clients.map(({ msid }) => msid) }),
+    parts.datapath.getDatapath({ clientIds: clients.map(({ id }) => id) }),
+  ]);
+  await provision(parts, clients, cells, flows);
+}
+
+/**
+ * No packet is lost if the end that receives a flow learns of it first and forgets it last. In the downlink that is
+ * the base station, and in the uplink the switch.
+ */
+async function provision(
+  parts: RadioParts,
+  clients: readonly sliceApi.Client[],
+  cells: readonly cellApi.Cell[],
+  inSwitch: readonly datapathApi.DatapathFlow[],
+): Promise<void> {
+  const { cellControl, datapath } = parts;
+  const places = cells.flatMap(({ name, report }) =>
+    (report?.stations ?? []).map((station) => ({ cell: name, tunnelIp: report?.tunnelIp, station })),
+  );
+  const entered = new Set(places.map(({ station }) => station.msid));
+  const admitted = await admitFlows(
+    parts,
+    clients.filter(({ msid }) => entered.has(msid)),
+  );
+  const clientIds = new Map(clients.map(({ msid, id }) => [msid, id]));
+
+  const switchHas = new Map(inSwitch.map((flow) => [flow.key, flow]));
+  const forSwitch: datapathApi.DatapathFlow[] = [];
+  const forCells = new Map(
+    cells.map(({ name }): [string, { add: cellApi.CellFlow[]; remove: number[] }] => [name, { add: [], remove: [] }]),
+  );
+  const keep = new Set<number>();
+  for (const { cell, tunnelIp, station } of places) {
+    const wanted = admitted.get(station.msid) ?? [];
+    const cellHas = new Map(
+      station.flows.flatMap(({ flow, draining }) => (flow && !draining ? [[flow.key, flow]] : [])),
+    );
+    for (const flow of wanted) {
+      const tunnelled = datapathApi.DatapathFlow.fromPartial({ ...flow, clientId: clientIds.get(flow.msid), tunnelIp });
+      if (!isDeepStrictEqual(switchHas.get(flow.key), tunnelled)) forSwitch.push(tunnelled);
+      if (!isDeepStrictEqual(cellHas.get(flow.key), cellApi.CellFlow.fromPartial(flow)))
+        forCells.get(cell)?.add.push(flow);
+      cellHas.delete(flow.key);
+      keep.add(flow.key);
+    }
+    forCells.get(cell)?.remove.push(...cellHas.keys());
+    for (const { flow } of station.flows) if (flow?.direction === Direction.UPLINK) keep.add(flow.key);
+  }
+  // A base station that does not answer may still be carrying its clients' packets.
+  const unseen = new Set(
+    cells.every(({ report }) => report) ? [] : clients.filter(({ msid }) => !entered.has(msid)).map(({ id }) => id),
+  );
+  const surplus = inSwitch.filter(({ key, clientId }) => !keep.has(key) && !unseen.has(clientId)).map(({ key }) => key);
+
+  const addToSwitch = (direction: Direction): Promise<void> =>
+    inBatches(
+      forSwitch.filter((flow) => flow.direction === direction),
+      (flows) => datapath.addServiceFlow({ flows }),
+    );
+  await addToSwitch(Direction.UPLINK);
+  for (const [cell, { add }] of forCells) await inBatches(add, (flows) => cellControl.addServiceFlow({ cell, flows }));
+  await addToSwitch(Direction.DOWNLINK);
+  await inBatches(surplus, (keys) => datapath.removeServiceFlow({ keys }));
+  for (const [cell, { remove }] of forCells)
+    await inBatches(remove, (keys) => cellControl.removeServiceFlow({ cell, keys }));
+}
+
+async function inBatches<T>(items: readonly T[], send: (batch: T[]) => Promise<unknown>): Promise<void> {
+  for (let at = 0; at < items.length; at += FLOWS_PER_CALL) await send(items.slice(at, at + FLOWS_PER_CALL));
 }

@@ -1,95 +1,215 @@
-import { Airtime, radioApi, type sliceApi } from "#libs/contracts";
+import { type McsPolicy, radioApi, type SliceRadioRecord, type sliceApi } from "#libs/contracts";
+import { PREDEFINED_FLOWS, withClass, withFlow, withoutFlow } from "#libs/radio";
 import {
   type Api,
   api,
   type Caller,
+  forbidden,
+  isAdministrator,
   notFound,
   onBehalfOf,
   parseMsid,
   type Reconciler,
   required,
 } from "#libs/service-kit";
-import type { RadioParts } from "./provisioning.js";
+import { setFrame, setShare } from "./airtime.js";
+import { checkClass, deleteClass, install, newClient, type Scope, setMcs, uninstall } from "./class-installation.js";
+import type { RadioParts } from "./parts.js";
+import { provisionClients } from "./provisioning.js";
+import { cellAirtime, clientsInfo } from "./reports.js";
 
-export function radioService(
-  { store, shares, sliceManager, cellControl, datapath }: RadioParts,
-  reconciler: Reconciler,
-): Api {
+const ACCESS = {
+  createServiceFlow: "user",
+  listServiceFlows: "user",
+  deleteServiceFlow: "user",
+  createServiceClass: "user",
+  listServiceClasses: "user",
+  installServiceClass: "user",
+  uninstallServiceClass: "user",
+  deleteServiceClass: "user",
+  checkServiceClass: "service",
+  setMinimalMcs: "user",
+  setFixedMcs: "user",
+  setRadioResource: "user",
+  setBandwidthUlDlRatio: "user",
+  getSliceResource: "user",
+  getAllClientsInfo: "user",
+  getClientInfo: "user",
+  watchLinkReports: "user",
+  captureSlice: "user",
+  captureAir: "user",
+} as const;
+
+interface Target {
+  readonly slice: string;
+  readonly msid?: string;
+}
+
+export function radioService(parts: RadioParts, reconciler: Reconciler): Api {
+  const { store, shares, records, sliceManager, cellControl, datapath } = parts;
+
   /** slice-manager refuses a slice that is not the caller's. */
-  async function ownSlice(slice: string, caller: Caller): Promise<sliceApi.Slice> {
+  async function ownSlice({ slice }: Target, caller: Caller): Promise<sliceApi.Slice> {
     return required((await sliceManager.getSlice({ slice }, onBehalfOf(caller))).slice, "slice");
   }
 
-  async function clientsInfo(slice: sliceApi.Slice): Promise<radioApi.ClientInfo[]> {
-    const [{ clients }, { cells }] = await Promise.all([
-      sliceManager.listClients({ slice: slice.id }),
-      cellControl.listCells({}),
-    ]);
-    const stations = new Map(
-      cells.flatMap(({ name, report }) =>
-        (report?.stations ?? []).map((station) => [station.msid, { ...station, cell: name }]),
-      ),
-    );
-    return clients.map((client) =>
-      radioApi.ClientInfo.fromPartial({
-        ...stations.get(client.msid),
-        msid: client.msid,
-        allotment: shares.allotment(client, clients),
-      }),
+  async function clientsOf(slice: sliceApi.Slice): Promise<sliceApi.Client[]> {
+    return (await sliceManager.listClients({ slice: slice.id })).clients;
+  }
+
+  async function clientOf(slice: sliceApi.Slice, text: string): Promise<sliceApi.Client> {
+    const msid = parseMsid(text);
+    // Looking it up alone is quicker; the list settles whether it is really missing.
+    const { client } = await sliceManager
+      .getClient({ msid })
+      .catch(async () => ({ client: (await clientsOf(slice)).find((one) => one.msid === msid) }));
+    if (client?.sliceId === slice.id) return client;
+    throw notFound(
+      "NO_SUCH_CLIENT",
+      `${msid} is not a client of slice ${slice.name}; add it with "airslice client add"`,
     );
   }
 
-  return api(radioApi.RadioServiceDefinition, "user", {
-    async setRadioResource({ slice: name, msid, share }, { caller }) {
-      const slice = await ownSlice(name, caller);
-      const allotment = await store.exclusive(async () => {
-        const clients = msid ? (await sliceManager.listClients({ slice: slice.id })).clients : undefined;
-        const holder = clients ? findClient(clients, msid, slice) : slice;
-        const siblings = clients ?? (await sliceManager.listSlices({})).slices;
-        await shares.set(holder, siblings, share, clients ? "clients" : "slices");
-        return shares.allotment(holder, siblings);
-      });
+  async function inScope<T>(target: Target, caller: Caller, change: (scope: Scope) => Promise<T>): Promise<T> {
+    const slice = await ownSlice(target, caller);
+    return store.exclusive(async () => {
+      const client = target.msid ? await clientOf(slice, target.msid) : undefined;
+      return change({ slice, client, clients: client ? [client] : await clientsOf(slice) });
+    });
+  }
+
+  /** Once the change is stored, a failure to apply it is the reconciler's to mend. */
+  function changeFlows(target: Target, caller: Caller, change: (scope: Scope) => Promise<void>): Promise<object> {
+    return inScope(target, caller, async (scope) => {
+      await change(scope);
+      await provisionClients(parts, scope.clients).catch(() => reconciler.trigger());
+      return {};
+    });
+  }
+
+  async function define(
+    target: Target,
+    caller: Caller,
+    change: (record: SliceRadioRecord) => SliceRadioRecord,
+  ): Promise<SliceRadioRecord> {
+    const { id } = await ownSlice(target, caller);
+    return store.exclusive(async () => {
+      await records.saveSlice(id, change(records.ofSlice(id)));
+      return records.ofSlice(id);
+    });
+  }
+
+  function changeMcs(
+    request: Target & Pick<McsPolicy, "mcs"> & { classId: number },
+    caller: Caller,
+    fixed: boolean,
+  ): Promise<object> {
+    return changeFlows(request, caller, (scope) => setMcs(parts, scope, request.classId, { mcs: request.mcs, fixed }));
+  }
+
+  async function allotmentOf(slice: sliceApi.Slice): Promise<radioApi.Allotment> {
+    return shares.allotment(slice, (await sliceManager.listSlices({})).slices);
+  }
+
+  return api(radioApi.RadioServiceDefinition, ACCESS, {
+    createServiceFlow: async (request, { caller }) => ({
+      flow: (await define(request, caller, (record) => withFlow(record, request))).flows.at(-1),
+    }),
+    listServiceFlows: async (request, { caller }) => ({
+      flows: [...PREDEFINED_FLOWS, ...records.ofSlice((await ownSlice(request, caller)).id).flows],
+    }),
+    async deleteServiceFlow(request, { caller }) {
+      await define(request, caller, (record) => withoutFlow(record, request.flowId));
+      return {};
+    },
+    createServiceClass: async (request, { caller }) => ({
+      serviceClass: (await define(request, caller, (record) => withClass(record, request.flowIds))).classes.at(-1),
+    }),
+    async listServiceClasses(request, { caller }) {
+      const slice = await ownSlice(request, caller);
+      const clients = await clientsOf(slice);
+      const { classes, choices } = records.ofSlice(slice.id);
+      const msidsWith = (id: number): string[] =>
+        clients.filter((client) => records.ofClient(client).choices.classIds.includes(id)).map(({ msid }) => msid);
+      return {
+        classes: classes.map((one) => ({
+          ...one,
+          installedForSlice: choices.classIds.includes(one.id),
+          installedMsids: msidsWith(one.id),
+        })),
+      };
+    },
+    installServiceClass: (request, { caller }) =>
+      changeFlows(request, caller, (scope) => install(parts, scope, request.classId)),
+    uninstallServiceClass: (request, { caller }) =>
+      changeFlows(request, caller, (scope) => uninstall(parts, scope, request.classId)),
+    deleteServiceClass: (request, { caller }) =>
+      inScope(request, caller, (scope) => deleteClass(parts, scope, request.classId).then(() => ({}))),
+    async checkServiceClass(request, { caller }) {
+      const slice = await ownSlice(request, caller);
+      await checkClass(
+        parts,
+        { slice, clients: request.msids.map((msid) => newClient(slice, parseMsid(msid))) },
+        request.classId,
+        true,
+      );
+      return {};
+    },
+
+    setMinimalMcs: (request, { caller }) => changeMcs(request, caller, false),
+    setFixedMcs: (request, { caller }) => changeMcs(request, caller, true),
+    async setRadioResource(request, { caller }) {
+      const allotment = await inScope(request, caller, (scope) => setShare(parts, scope, request.share));
       await reconciler.settle();
       return { allotment };
     },
+    setBandwidthUlDlRatio: (request, { caller }) => store.exclusive(() => setFrame(parts, request, caller)),
+
     async getSliceResource(request, { caller }) {
-      const slice = await ownSlice(request.slice, caller);
-      const [{ slices }, { cells }, { drops }] = await Promise.all([
-        sliceManager.listSlices({}),
-        cellControl.listCells({}),
+      const slice = await ownSlice(request, caller);
+      const [allotment, { cells }, { drops }] = await Promise.all([
+        allotmentOf(slice),
+        cellControl.listCells({ withoutStations: true }),
         datapath.getSliceDrops({ vlan: slice.vlan }),
       ]);
-      return {
-        allotment: shares.allotment(slice, slices),
-        cells: cells.map(({ name, report }) => {
-          const { frames, skippedFrames, downlinkSlots, uplinkSlots, slices: users } = required(report, "report");
-          const unused = (slots: number): Airtime =>
-            Airtime.fromPartial({ cellSlots: (frames - skippedFrames) * slots });
-          const used = users.find(({ sliceId }) => sliceId === slice.id);
-          return {
-            cell: name,
-            downlink: used?.downlink ?? unused(downlinkSlots),
-            uplink: used?.uplink ?? unused(uplinkSlots),
-          };
-        }),
-        switchDrops: drops,
-      };
+      return { allotment, cells: cellAirtime(cells, slice.id), switchDrops: drops };
     },
-    getAllClientsInfo: async ({ slice }, { caller }) => ({ clients: await clientsInfo(await ownSlice(slice, caller)) }),
+    async getAllClientsInfo(request, { caller }) {
+      const own = await clientsOf(await ownSlice(request, caller));
+      const clients =
+        own.length === 0
+          ? []
+          : clientsInfo(parts, (await cellControl.listCells({ msids: own.map(({ msid }) => msid) })).cells, own);
+      return { clients, associated: clients.filter(({ cell }) => cell).length };
+    },
     async getClientInfo(request, { caller }) {
-      const slice = await ownSlice(request.slice, caller);
-      return { client: findClient(await clientsInfo(slice), request.msid, slice) };
+      const slice = await ownSlice(request, caller);
+      const client = await clientOf(slice, request.msid);
+      const [{ cells }, siblings] = await Promise.all([
+        cellControl.listCells({ msids: [client.msid] }),
+        clientsOf(slice),
+      ]);
+      return { client: clientsInfo(parts, cells, [client], siblings)[0] };
+    },
+    async *watchLinkReports(request, { caller, signal }) {
+      const slice = await ownSlice(request, caller);
+      for await (const { cells } of cellControl.watchLinks(
+        { intervalMs: request.intervalMs, sliceId: slice.id },
+        { signal },
+      )) {
+        const unixMs = Date.now();
+        const [allotment, clients] = await Promise.all([allotmentOf(slice), clientsOf(slice)]);
+        yield { unixMs, allotment, cells: cellAirtime(cells, slice.id), clients: clientsInfo(parts, cells, clients) };
+      }
+    },
+    async *captureSlice(request, { caller, signal }) {
+      yield* datapath.captureSlice({ vlan: (await ownSlice(request, caller)).vlan }, { signal });
+    },
+    async *captureAir(request, { caller, signal }) {
+      if (!request.slice && !isAdministrator(caller))
+        throw forbidden("WRONG_ROLE", "a whole cell's air is for administrators; name one of your slices");
+      const sliceId = request.slice && (await ownSlice(request, caller)).id;
+      yield* cellControl.captureAir({ cell: request.cell, sliceId }, { signal });
     },
   });
-}
-
-function findClient<Client extends { msid: string }>(
-  clients: readonly Client[],
-  text: string,
-  slice: sliceApi.Slice,
-): Client {
-  const msid = parseMsid(text);
-  const client = clients.find((found) => found.msid === msid);
-  if (client) return client;
-  throw notFound("NO_SUCH_CLIENT", `${msid} is not a client of slice ${slice.name}; add it with "airslice client add"`);
 }

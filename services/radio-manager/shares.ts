@@ -1,6 +1,6 @@
 import type { radioApi, Share, ShareRecord } from "#libs/contracts";
-import { grantedPercent, remainderPercent } from "#libs/ieee80216";
-import { type Collection, exhausted, invalid } from "#libs/service-kit";
+import { grantedPercent } from "#libs/ieee80216";
+import type { Collection } from "#libs/service-kit";
 
 /** A slice or a client. Its siblings are all the slices, or all the clients of its slice, itself among them. */
 interface Holder {
@@ -16,36 +16,19 @@ export class Shares {
   }
 
   allotment(holder: Holder, siblings: readonly Holder[]): radioApi.Allotment {
-    const asked = this.of(holder);
-    return {
-      asked,
-      grantedPercent: grantedPercent(
-        asked,
-        siblings.map((sibling) => this.of(sibling)),
-      ),
-    };
+    return this.allotments(siblings)(holder);
   }
 
-  async set(
-    holder: Holder,
-    siblings: readonly Holder[],
-    share: Share | undefined,
-    kind: "slices" | "clients",
-  ): Promise<void> {
-    if (!share) return this.records.delete(holder.id);
-    if (!(share.percent >= 0 && share.percent <= 100)) {
-      throw invalid("BAD_SHARE", `a share of ${share.percent}% is impossible; give 0 to 100`);
-    }
-    const others = siblings.filter(({ id }) => id !== holder.id).map((sibling) => this.of(sibling));
-    if (remainderPercent([...others, share]) < 0) {
-      const free = remainderPercent(others);
-      const taken = remainderPercent([{ percent: free, capped: false }]);
-      throw exhausted(
-        "OVERBOOKED",
-        `${share.percent}% and the ${taken}% of other ${kind} exceed 100%; ask for at most ${free}%, or lower another share`,
-      );
-    }
-    await this.records.put(holder.id, { share });
+  allotments(siblings: readonly Holder[]): (holder: Holder) => radioApi.Allotment {
+    const equalPart = grantedPercent(
+      undefined,
+      siblings.map((sibling) => this.of(sibling)),
+    );
+    return (holder) => ({ asked: this.of(holder), grantedPercent: this.of(holder)?.percent ?? equalPart });
+  }
+
+  set({ id }: Holder, share: Share | undefined): Promise<void> {
+    return share ? this.records.put(id, { share }) : this.records.delete(id);
   }
 
   /** Releases the shares of slices and clients that are gone. */

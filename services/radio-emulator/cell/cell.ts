@@ -1,208 +1,225 @@
-import type { Cancel, Clock } from "#libs/clock";
+import { isDeepStrictEqual } from "node:util";
+import type { Clock } from "#libs/clock";
 import { baseStationApi, type cellApi } from "#libs/contracts";
+import type { FrameProfile, LinkDirection } from "#libs/ieee80216";
+import type { Site } from "#libs/radio";
+import { parseDirection } from "#libs/service-kit";
+import type { LeaveReason, Terminal } from "../air.js";
+import type { ChannelModel } from "../channel/channel-model.js";
+import { AirFlow } from "./air-flow.js";
+import { DIRECTIONS, FrameRunner } from "./frame-runner.js";
 import {
-  AIR_MTU,
-  downlinkSlots,
-  type FrameProfile,
-  MIN_CINR_DB,
-  mcsForCinr,
-  type SharePolicy,
-  uplinkSlots,
-} from "#libs/ieee80216";
-import { alreadyExists, notNow, parseDirection } from "#libs/service-kit";
-import type { Air, LeaveReason, Sighting, Terminal } from "../air.js";
-import { FrameTimer } from "./frame-timer.js";
-import { Link } from "./link.js";
-import { Subframe } from "./subframe.js";
+  BASIC_CIDS,
+  flowDeletionMessages,
+  flowSetUpMessages,
+  rangingMessages,
+  registrationMessages,
+} from "./management-messages.js";
+import { Station } from "./station.js";
 
 const { StationEvent } = baseStationApi;
-export const BASE_STATION_ID = "02:a5:ff:00:00:01";
-const NOISE_DBM = -97;
-const ENTRY_TIMEOUT_MS = 2000;
-const DIRECTIONS = ["downlink", "uplink"] as const;
+const ANSWER_TIMEOUT_MS = 2000;
+const [FIRST_TRANSPORT_CID, TRANSPORT_CIDS] = [1000, 30_000];
 
-interface Station {
-  readonly terminal: Terminal;
-  readonly downlink: Link;
-  readonly uplink: Link;
-}
+/** A removed flow takes packets for this long, since the switch may have some on the way, and has 5 s more to send them. */
+const DRAIN_MS = 500;
+/** A slice's airtime counters survive its last client's absence for this long. */
+const SLICE_MEMORY_MS = 60_000;
 
 export interface CellSurroundings {
   readonly clock: Clock;
-  cinrDb(msid: string): number;
   /** Sends an uplink packet into the tunnel. */
   toSwitch(key: number, packet: Buffer): void;
   announce(event: baseStationApi.StationEvent, msid: string): void;
+  /** The cell has put a station out, or refused it. */
+  expelled(terminal: Terminal, reason: LeaveReason): void;
 }
 
-/** An emulated base station and the air around it. */
-export class Cell implements Air {
-  private readonly entering = new Map<string, { readonly terminal: Terminal; readonly cancelTimeout: Cancel }>();
-  private readonly stations = new Map<string, Station>();
-  private readonly subframes: Readonly<Record<"downlink" | "uplink", Subframe>>;
-  private readonly timer: FrameTimer;
-  private readonly drops: Record<string, number> = {};
-  private policy: SharePolicy = { slices: new Map(), clients: new Map() };
+/** An emulated base station: who is in it, and with which flows. */
+export class Cell {
+  readonly frames: FrameRunner;
+  readonly stations = new Map<string, Station>();
+  readonly flows = new Map<number, AirFlow>();
+  readonly drops: Record<string, number> = {};
+  shares: cellApi.Shares = { slices: {}, clients: {} };
+  /** Why the user's scheduler was replaced by the built-in one. */
+  schedulerFault = "";
+  private readonly flowsBySlice = new Map<string, number>();
+  private admitted = 0;
+  private connections = 0;
 
   constructor(
-    private readonly profile: FrameProfile,
+    readonly name: string,
+    public profile: FrameProfile,
+    public site: Site,
     private readonly around: CellSurroundings,
   ) {
-    this.subframes = { downlink: new Subframe(downlinkSlots(profile)), uplink: new Subframe(uplinkSlots(profile)) };
-    this.timer = new FrameTimer(around.clock, (frame) =>
-      DIRECTIONS.map((direction) => this.subframes[direction].run(frame, around.clock.nowMs(), this.policy)).includes(
-        true,
-      ),
+    this.frames = new FrameRunner(around.clock, profile, (error) => {
+      this.schedulerFault = `the scheduler ${this.site.scheduler} threw, and the built-in one took over: ${error}`;
+    });
+  }
+
+  /** Begins network entry. Once the station has ranged, the answer to ENTRY_REQUESTED decides. */
+  admit(terminal: Terminal, channel: ChannelModel, meanCinrDb: number): Station {
+    const station = new Station(
+      terminal,
+      1 + (this.admitted++ % BASIC_CIDS),
+      channel,
+      meanCinrDb,
+      this.around.toSwitch,
     );
-  }
-
-  scan(msid: string): Sighting[] {
-    const cinrDb = this.around.cinrDb(msid);
-    const radio = { frequencyKhz: 2_590_000, bandwidthKhz: this.profile.bandwidthKhz, preambleIndex: 0 };
-    return cinrDb < MIN_CINR_DB
-      ? []
-      : [{ baseStationId: BASE_STATION_ID, ...radio, cinrDb, rssiDbm: NOISE_DBM + cinrDb }];
-  }
-
-  serving(terminal: Terminal): Sighting | undefined {
-    return this.stations.get(terminal.msid)?.terminal === terminal ? this.scan(terminal.msid)[0] : undefined;
-  }
-
-  join(terminal: Terminal, accepts: (baseStationId: string) => boolean = () => true): void {
-    const { msid } = terminal;
-    this.expel(msid, "dropped");
-    if (!this.scan(msid).some(({ baseStationId }) => accepts(baseStationId))) {
-      terminal.left("no_network");
-      return;
-    }
-    const cancelTimeout = this.around.clock.after(ENTRY_TIMEOUT_MS, () => this.expel(msid, "no_network"));
-    this.entering.set(msid, { terminal, cancelTimeout });
-    this.around.announce(StationEvent.ENTRY_REQUESTED, msid);
+    const { msid } = station;
+    station.share = this.shares.clients[msid];
+    this.stations.set(msid, station);
+    const ask = (): void => {
+      station.stage = "awaiting_answer";
+      this.around.clock.after(
+        ANSWER_TIMEOUT_MS,
+        () => station.stage === "awaiting_answer" && this.expel(msid, "no_network"),
+      );
+      this.around.announce(StationEvent.ENTRY_REQUESTED, msid);
+    };
+    this.frames.exchange({ station, sliceId: undefined, messages: rangingMessages(msid, station.basicCid), done: ask });
+    return station;
   }
 
   answerEntry(msid: string, allow: boolean): void {
-    if (!this.entering.has(msid)) return;
-    const terminal = this.remove(msid);
-    if (!terminal || !allow) {
-      terminal?.left("denied");
-      return;
-    }
-    const mcs = mcsForCinr(this.around.cinrDb(msid));
-    const downlink = new Link(this.subframes.downlink.slots, mcs, (packet) => terminal.receive(packet, undefined));
-    const uplink = new Link(this.subframes.uplink.slots, mcs, (packet, flow) => {
-      this.around.toSwitch(flow.key, packet);
-      return true;
+    const station = this.stations.get(msid);
+    if (station?.stage !== "awaiting_answer") return;
+    station.stage = "registering";
+    const enter = (): void => {
+      station.stage = "entered";
+      station.terminal.registered();
+      this.around.announce(StationEvent.ENTERED, msid);
+    };
+    const messages = registrationMessages(station.basicCid, allow);
+    this.frames.exchange({
+      station,
+      sliceId: undefined,
+      messages,
+      done: allow ? enter : () => this.expel(msid, "denied"),
     });
-    this.stations.set(msid, { terminal, downlink, uplink });
-    terminal.registered();
-    this.around.announce(StationEvent.ENTERED, msid);
-  }
-
-  leave(terminal: Terminal): void {
-    const { msid } = terminal;
-    if ((this.stations.get(msid) ?? this.entering.get(msid))?.terminal === terminal) this.remove(msid);
   }
 
   expel(msid: string, reason: LeaveReason): void {
-    this.remove(msid)?.left(reason);
+    const terminal = this.remove(msid);
+    if (terminal) this.around.expelled(terminal, reason);
   }
 
-  /** Follows a change of channel: picks each station's MCS anew, and drops those that are out of range. */
-  adaptLinks(): void {
-    for (const msid of [...this.entering.keys(), ...this.stations.keys()]) {
-      if (this.around.cinrDb(msid) < MIN_CINR_DB) this.expel(msid, "dropped");
+  remove(msid: string): Terminal | undefined {
+    const station = this.stations.get(msid);
+    if (!station) return undefined;
+    for (const flow of DIRECTIONS.flatMap((direction) => station.flows[direction]))
+      this.countDrops("station_left", this.close(flow, "station_left"));
+    const hadEntered = station.stage === "entered";
+    station.stage = "gone";
+    this.stations.delete(msid);
+    if (hadEntered) this.around.announce(StationEvent.EXITED, msid);
+    return station.terminal;
+  }
+
+  /** A flow whose precedence or MCS policy is all that changes keeps its packets. */
+  addFlow(config: cellApi.CellFlow): void {
+    const direction = parseDirection(config.direction);
+    const station = this.stations.get(config.msid);
+    if (station?.stage !== "entered") return;
+    const existing = this.flows.get(config.key);
+    const { precedence, mcsPolicy } = config;
+    if (existing && isDeepStrictEqual({ ...existing.config, precedence, mcsPolicy }, config)) {
+      existing.config = config;
+      existing.drainedMs = undefined;
+      existing.chooseMcs();
+      if (existing.isBusy) this.frames.list(existing);
+    } else {
+      if (existing) this.close(existing, "flow_removed");
+      this.open(config, direction, station);
     }
-    for (const [msid, station] of this.stations) {
-      for (const direction of DIRECTIONS) station[direction].mcs = mcsForCinr(this.around.cinrDb(msid));
+    station.flows[direction].sort((a, b) => b.config.precedence - a.config.precedence);
+  }
+
+  removeFlow(key: number): void {
+    const flow = this.flows.get(key);
+    if (!flow || flow.drainedMs !== undefined) return;
+    const { clock } = this.around;
+    const drainedMs = clock.nowMs() + DRAIN_MS;
+    flow.drainedMs = drainedMs;
+    const finish = (isLastCall: boolean): void => {
+      if (flow.drainedMs !== drainedMs) return;
+      if (flow.queuedPackets > 0 && !isLastCall) {
+        clock.after(10 * DRAIN_MS, () => finish(true));
+        return;
+      }
+      this.close(flow, "flow_removed");
+      const { client: station, config, cid } = flow;
+      this.frames.exchange({
+        station,
+        sliceId: config.sliceId,
+        messages: flowDeletionMessages(station.basicCid, key, cid),
+      });
+    };
+    clock.after(DRAIN_MS, () => finish(false));
+  }
+
+  setShares(shares: cellApi.Shares): void {
+    this.shares = shares;
+    for (const direction of DIRECTIONS)
+      this.frames.subframes[direction].setShares(new Map(Object.entries(shares.slices)));
+    for (const station of this.stations.values()) station.share = shares.clients[station.msid];
+  }
+
+  enqueue(flow: AirFlow | undefined, packet: Buffer): void {
+    if (flow) {
+      flow.push(packet, this.around.clock.nowMs());
+      this.frames.list(flow);
+    } else {
+      this.countDrops("no_flow");
     }
-  }
-
-  addFlow(flow: cellApi.CellFlow): void {
-    const direction = parseDirection(flow.direction);
-    const station = this.stations.get(flow.msid);
-    if (!station) throw notNow("NOT_ENTERED", `${flow.msid} is not in the cell; add its flows once it has entered`);
-    const taken = station[direction].flow;
-    if (taken && taken.key !== flow.key) {
-      throw alreadyExists("FLOW_EXISTS", `${flow.msid} has the ${direction} flow ${taken.key}; remove it first`);
-    }
-    if (taken?.sliceId === flow.sliceId) return;
-    this.removeFlow(flow.key);
-    this.subframes[direction].addFlow(flow, station[direction]);
-    if (station.downlink.flow && station.uplink.flow) station.terminal.dataPathUp();
-  }
-
-  removeFlow(key: number): number {
-    return this.subframes.downlink.removeFlow(key) + this.subframes.uplink.removeFlow(key);
-  }
-
-  setShares({ slices, clients }: cellApi.Shares): void {
-    this.policy = { slices: new Map(Object.entries(slices)), clients: new Map(Object.entries(clients)) };
-  }
-
-  fromSwitch(key: number, packet: Buffer): void {
-    this.enqueue(this.subframes.downlink.link(key), packet);
-  }
-
-  transmit(terminal: Terminal, packet: Buffer): void {
-    const station = this.stations.get(terminal.msid);
-    this.enqueue(station?.terminal === terminal ? station.uplink : undefined, packet);
   }
 
   countDrops(reason: string, packets = 1): void {
     if (packets > 0) this.drops[reason] = (this.drops[reason] ?? 0) + packets;
   }
 
-  report(): Omit<cellApi.CellReport, "baseStationId" | "tunnelIp"> {
-    const { frames, lateFrames, skippedFrames } = this.timer;
-    const { downlink, uplink } = this.subframes;
-    return {
-      bandwidthKhz: this.profile.bandwidthKhz,
-      downlinkSymbols: this.profile.downlinkSymbols,
-      uplinkSymbols: this.profile.uplinkSymbols,
-      downlinkSlots: downlink.slots,
-      uplinkSlots: uplink.slots,
-      frames,
-      lateFrames,
-      skippedFrames,
-      drops: { ...this.drops },
-      stations: Array.from(this.stations, ([msid, station]) => ({
-        msid,
-        cinrDb: this.around.cinrDb(msid),
-        downlink: station.downlink.report(frames, skippedFrames),
-        uplink: station.uplink.report(frames, skippedFrames),
-      })),
-      flows: [...downlink.listFlows(), ...uplink.listFlows()],
-      shares: { slices: Object.fromEntries(this.policy.slices), clients: Object.fromEntries(this.policy.clients) },
-      slices: Array.from(new Set([...downlink.sliceIds(), ...uplink.sliceIds()]), (sliceId) => ({
-        sliceId,
-        downlink: downlink.airtimeOf(sliceId, frames, skippedFrames),
-        uplink: uplink.airtimeOf(sliceId, frames, skippedFrames),
-      })),
+  private open(config: cellApi.CellFlow, direction: LinkDirection, station: Station): void {
+    const cid = FIRST_TRANSPORT_CID + (this.connections++ % TRANSPORT_CIDS);
+    const flow = new AirFlow(config, direction, station, cid, this.around.clock.nowMs());
+    this.flows.set(flow.key, flow);
+    station.flows[direction].push(flow);
+    this.flowsBySlice.set(config.sliceId, (this.flowsBySlice.get(config.sliceId) ?? 0) + 1);
+    const establish = (): void => {
+      if (this.flows.get(flow.key) !== flow) return;
+      const isUp = (): boolean =>
+        DIRECTIONS.every((way) => station.flows[way].some((one) => one.established && one.config.precedence === 0));
+      const wasUp = isUp();
+      flow.established = true;
+      if (flow.isBusy) this.frames.list(flow);
+      if (!wasUp && isUp()) station.terminal.dataPathUp();
     };
+    this.frames.exchange({
+      station,
+      sliceId: config.sliceId,
+      messages: flowSetUpMessages(station.basicCid, config, cid),
+      done: establish,
+    });
   }
 
-  private enqueue(link: Link | undefined, packet: Buffer): void {
-    if (!link?.flow) {
-      this.countDrops("no_flow");
-    } else if (packet.length > AIR_MTU) {
-      link.drop("too_large");
-    } else {
-      link.queue.push(packet, this.around.clock.nowMs());
-      this.timer.wake();
-    }
+  private close(flow: AirFlow, reason: string): number {
+    const {
+      client,
+      direction,
+      config: { sliceId },
+    } = flow;
+    this.flows.delete(flow.key);
+    client.flows[direction] = client.flows[direction].filter((other) => other !== flow);
+    const left = (this.flowsBySlice.get(sliceId) ?? 1) - 1;
+    this.flowsBySlice.set(sliceId, left);
+    if (left === 0) this.around.clock.after(SLICE_MEMORY_MS, () => this.forgetIfAbsent(sliceId));
+    return flow.close(reason);
   }
 
-  private remove(msid: string): Terminal | undefined {
-    const entering = this.entering.get(msid);
-    entering?.cancelTimeout();
-    this.entering.delete(msid);
-    const station = this.stations.get(msid);
-    if (!station) return entering?.terminal;
-    for (const { flow } of [station.downlink, station.uplink]) {
-      if (flow) this.countDrops("station_left", this.removeFlow(flow.key));
-    }
-    this.stations.delete(msid);
-    this.around.announce(StationEvent.EXITED, msid);
-    return station.terminal;
+  private forgetIfAbsent(sliceId: string): void {
+    if (this.flowsBySlice.get(sliceId) !== 0) return;
+    this.flowsBySlice.delete(sliceId);
+    for (const direction of DIRECTIONS) this.frames.subframes[direction].forget(sliceId);
   }
 }

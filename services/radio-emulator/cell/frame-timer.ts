@@ -7,7 +7,7 @@ const MAX_FRAMES_BEHIND = 40;
 export class FrameTimer {
   lateFrames = 0;
   skippedFrames = 0;
-  private readonly startMs: number;
+  readonly startMs: number;
   /** Undefined while asleep. */
   private next: number | undefined;
 

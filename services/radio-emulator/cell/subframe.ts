@@ -1,68 +1,172 @@
-import type { Airtime, cellApi } from "#libs/contracts";
-import { type SharePolicy, SliceScheduler } from "#libs/ieee80216";
-import { AirtimeMeter } from "./airtime-meter.js";
-import type { Link } from "./link.js";
+import type { Share } from "#libs/contracts";
+import {
+  type FlowScheduler,
+  type LinkDirection,
+  QosScheduler,
+  remainderPercent,
+  ShareScheduler,
+  type SliceScheduler,
+} from "#libs/ieee80216";
+import type { AirFlow } from "./air-flow.js";
+import { Meter } from "./meters.js";
+import type { Schedulers } from "./schedulers.js";
+import { SliceQueue } from "./slice-queue.js";
 
-/** The downlink or the uplink part of every frame, and the service flows that share it. */
+export interface SubframeRun {
+  readonly frame: number;
+  readonly nowMs: number;
+  /** How many bursts the maps have room for. */
+  readonly maxBursts: number;
+  mayTransmit(sliceId: string): boolean;
+  tapOf(flow: AirFlow): ((pdu: Buffer) => void) | undefined;
+  onBurst?(flow: AirFlow): void;
+}
+
+/** With slicing off, all flows are in the one queue of this name. */
+const EVERYBODY = "";
+
+/** The downlink or the uplink part of every frame. It is the one place that hands out slots. */
 export class Subframe {
-  private readonly scheduler: SliceScheduler;
-  private readonly flows = new Map<number, { readonly flow: cellApi.CellFlow; readonly link: Link }>();
-  private readonly sliceAirtime = new Map<string, AirtimeMeter>();
+  readonly used = new Meter();
+  readonly usedBySlice = new Map<string, Meter>();
+  private readonly queues = new Map<string, SliceQueue>();
+  private claims: SliceQueue[] = [];
+  private shares: ReadonlyMap<string, Share> = new Map();
+  private remainder = 100;
+  private scheduler: SliceScheduler = new ShareScheduler();
+  private spentSlots = 0;
 
-  constructor(readonly slots: number) {
-    this.scheduler = new SliceScheduler(slots);
+  constructor(
+    readonly direction: LinkDirection,
+    public slots: number,
+    private schedulers: Schedulers,
+  ) {
+    this.use(schedulers);
   }
 
-  link(key: number): Link | undefined {
-    return this.flows.get(key)?.link;
+  get freeSlots(): number {
+    return this.slots - this.spentSlots;
   }
 
-  listFlows(): cellApi.CellFlow[] {
-    return Array.from(this.flows.values(), ({ flow }) => flow);
+  get isBusy(): boolean {
+    return this.claims.some((queue) => queue.busy.length > 0);
   }
 
-  addFlow(flow: cellApi.CellFlow, link: Link): void {
-    link.flow = flow;
-    this.flows.set(flow.key, { flow, link });
-    if (!this.sliceAirtime.has(flow.sliceId)) this.sliceAirtime.set(flow.sliceId, new AirtimeMeter(this.slots));
-  }
-
-  /** Returns the number of queued packets that went with it. */
-  removeFlow(key: number): number {
-    const link = this.link(key);
-    if (!link) return 0;
-    const { packets } = link.queue;
-    link.queue.discard();
-    link.flow = undefined;
-    this.flows.delete(key);
-    return packets;
-  }
-
-  /** Returns whether packets are still waiting. */
-  run(frame: number, nowMs: number, policy: SharePolicy): boolean {
-    const flows = [...this.flows.values()];
-    for (const { link } of flows) link.queue.shed(nowMs);
-    const demands = flows.map(({ flow, link }) => ({
-      sliceId: flow.sliceId,
-      msid: flow.msid,
-      slots: link.demandSlots,
-    }));
-    const grants = this.scheduler.schedule(demands, policy);
-    for (const [index, { flow, link }] of flows.entries()) {
-      const slots = grants[index] ?? 0;
-      if (slots === 0) continue;
-      link.queue.send(slots * link.mcs.bytesPerSlot);
-      link.airtime.add(frame, slots);
-      this.sliceAirtime.get(flow.sliceId)?.add(frame, slots);
+  use(schedulers: Schedulers): void {
+    const flows = this.claims.flatMap((queue) => queue.busy);
+    this.schedulers = schedulers;
+    this.scheduler = schedulers.module.createSliceScheduler?.(this.direction) ?? new ShareScheduler();
+    this.queues.clear();
+    this.claims = [];
+    for (const flow of flows) {
+      flow.listed = false;
+      this.list(flow);
     }
-    return flows.some(({ link }) => link.queue.packets > 0);
   }
 
-  sliceIds(): string[] {
-    return [...this.sliceAirtime.keys()];
+  setShares(shares: ReadonlyMap<string, Share>): void {
+    this.shares = shares;
+    this.remainder = Math.max(0, remainderPercent(shares.values()));
   }
 
-  airtimeOf(sliceId: string, frames: number, skipped: number): Airtime {
-    return (this.sliceAirtime.get(sliceId) ?? new AirtimeMeter(this.slots)).read(frames, skipped);
+  list(flow: AirFlow): void {
+    if (!flow.listed) this.queueOf(flow.config.sliceId).list(flow);
   }
+
+  /** Forgets a slice that has no flows here. */
+  forget(sliceId: string): void {
+    this.usedBySlice.delete(sliceId);
+    this.queues.delete(sliceId);
+    this.claims = [...this.queues.values()];
+  }
+
+  /** Takes slots before the frame is divided. A slice pays for them out of its share. */
+  spend(frame: number, slots: number, sliceId: string | undefined): void {
+    this.spentSlots += slots;
+    if (sliceId !== undefined) this.queueOf(sliceId).spentSlots += slots;
+    this.count(frame, slots, sliceId);
+  }
+
+  /** With what the slice has spent of this frame. */
+  debtSlots(sliceId: string): number {
+    if (!this.schedulers.slicing) return 0;
+    const queue = this.queueOf(sliceId);
+    return (this.scheduler.debtSlots?.(queue) ?? 0) + queue.spentSlots;
+  }
+
+  run(run: SubframeRun): void {
+    const { claims } = this;
+    let left = this.freeSlots;
+    let bursts = 0;
+    this.prepare(run);
+    const grants = this.scheduler.divide(claims, left, this.slots);
+    for (const [index, queue] of claims.entries()) {
+      queue.spentSlots = 0;
+      let own = within(grants[index], Math.min(left, queue.demandSlots));
+      if (own === 0) continue;
+      const flowGrants = queue.scheduler.divide(queue.wanting, own);
+      let [slots, goodBytes] = [0, 0];
+      for (let at = 0; at < flowGrants.length && bursts < run.maxBursts; at++) {
+        const flow = queue.wanting[at];
+        const granted = flow ? within(flowGrants[at], Math.min(own, flow.demandSlots)) : 0;
+        const used = flow && granted > 0 ? flow.send(granted, run.frame, run.nowMs, run.tapOf(flow)) : 0;
+        if (!flow || used === 0) continue;
+        own -= used;
+        slots += used;
+        goodBytes += flow.burstGoodBytes;
+        bursts++;
+        if (flow.client.share?.capped) flow.client.allowance[this.direction].slots -= used;
+        this.count(run.frame, used, flow.config.sliceId);
+        run.onBurst?.(flow);
+      }
+      left -= slots;
+      queue.sent(slots, goodBytes);
+    }
+    this.spentSlots = 0;
+  }
+
+  private prepare({ frame, nowMs, mayTransmit }: SubframeRun): void {
+    const { slicing } = this.schedulers;
+    const shareOf = (queue: SliceQueue): Share | undefined => (slicing ? this.shares.get(queue.id) : undefined);
+    let busyUnshared = 0;
+    for (const queue of this.claims) if (!shareOf(queue) && queue.busy.length > 0) busyUnshared++;
+    for (const queue of this.claims) {
+      const share = shareOf(queue);
+      queue.capped = !!share?.capped;
+      queue.percent = share
+        ? queue.percentOf(share, this.slots)
+        : (slicing ? this.remainder : 100) / Math.max(1, busyUnshared);
+      queue.prepare(frame, nowMs, slicing ? (this.slots * queue.percent) / 100 : undefined);
+      if (queue.demandSlots > 0 && !mayTransmit(queue.id)) queue.demandSlots = 0;
+    }
+  }
+
+  private count(frame: number, slots: number, sliceId: string | undefined): void {
+    this.used.add(frame, slots);
+    if (sliceId === undefined) return;
+    const meter = this.usedBySlice.get(sliceId);
+    if (meter) meter.add(frame, slots);
+    else this.usedBySlice.set(sliceId, new Meter()).get(sliceId)?.add(frame, slots);
+  }
+
+  private queueOf(sliceId: string): SliceQueue {
+    const id = this.schedulers.slicing ? sliceId : EVERYBODY;
+    let queue = this.queues.get(id);
+    if (!queue) {
+      queue = new SliceQueue(id, this.direction, this.newFlowScheduler());
+      this.queues.set(id, queue);
+      this.claims = [...this.queues.values()];
+    }
+    return queue;
+  }
+
+  private newFlowScheduler(): FlowScheduler {
+    const { module, slicing } = this.schedulers;
+    return module.createFlowScheduler?.(this.direction) ?? new QosScheduler(slicing ? "slots" : "bytes");
+  }
+}
+
+/** A grant may come from a user's scheduler. */
+function within(grant: number | undefined, most: number): number {
+  return grant !== undefined && grant > 0 ? Math.min(Math.floor(grant), most) : 0;
 }

@@ -4,21 +4,64 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
-import { Airtime, Direction, directionFromJSON, directionToNumber, Link, Share } from "../../common/v1/radio.js";
+import { CaptureBatch } from "../../common/v1/capture.js";
+import { Classifier, McsPolicy, Qos } from "../../common/v1/qos.js";
+import {
+  Airtime,
+  Direction,
+  directionFromJSON,
+  directionToNumber,
+  Link,
+  Mcs,
+  mcsFromJSON,
+  mcsToNumber,
+  Share,
+} from "../../common/v1/radio.js";
 
 export interface Cell {
   name: string;
   driver: string;
-  report: CellReport | undefined;
+  /** Absent while the base station is unreachable. */
+  report:
+    | CellReport
+    | undefined;
+  /** Why there is no report. */
+  reason: string;
+  frame: Frame | undefined;
+  settings: CellSettings | undefined;
+}
+
+/** The channel's width, and the split of each 5 ms frame's symbols. */
+export interface Frame {
+  bandwidthKhz: number;
+  downlinkSymbols: number;
+  uplinkSymbols: number;
+}
+
+export interface CellSettings {
+  /** "slices", the default; "none", which ignores shares; or the absolute path of a scheduler module. */
+  scheduler?:
+    | string
+    | undefined;
+  /** The mast's place, in metres. */
+  xM?: number | undefined;
+  yM?:
+    | number
+    | undefined;
+  /** 40 by default. */
+  txPowerDbm?:
+    | number
+    | undefined;
+  /** 2590000 by default. */
+  frequencyKhz?:
+    | number
+    | undefined;
+  /** A MAC address, whose first three bytes name the provider. By default 02:a5:ff:00:00:NN. */
+  baseStationId?: string | undefined;
 }
 
 /** What a base station says of itself. */
 export interface CellReport {
-  /** A MAC address. */
-  baseStationId: string;
-  bandwidthKhz: number;
-  downlinkSymbols: number;
-  uplinkSymbols: number;
   /** Slots in each 5 ms frame. */
   downlinkSlots: number;
   uplinkSlots: number;
@@ -31,9 +74,17 @@ export interface CellReport {
   /** Dropped packets that belong to no station, by reason. */
   drops: { [key: string]: number };
   stations: Station[];
-  flows: CellFlow[];
   shares: Shares | undefined;
   slices: SliceAirtime[];
+  /** All slices together, with network entry. */
+  downlink: Airtime | undefined;
+  uplink:
+    | Airtime
+    | undefined;
+  /** The bursts of the frame that has just ended. */
+  lastFrame: Burst[];
+  /** Something that the administrator should mend, if there is anything. */
+  fault: string;
 }
 
 export interface CellReport_DropsEntry {
@@ -45,8 +96,19 @@ export interface CellReport_DropsEntry {
 export interface Station {
   msid: string;
   cinrDb: number;
+  rssiDbm: number;
   downlink: Link | undefined;
   uplink: Link | undefined;
+  flows: StationFlow[];
+}
+
+export interface StationFlow {
+  flow: CellFlow | undefined;
+  link:
+    | Link
+    | undefined;
+  /** It was removed, and is sending its last packets. */
+  draining: boolean;
 }
 
 export interface CellFlow {
@@ -55,6 +117,12 @@ export interface CellFlow {
   msid: string;
   sliceId: string;
   direction: Direction;
+  priority: number;
+  /** Of a client's flows that match a packet, the one with the highest takes it. The default flow has 0. */
+  precedence: number;
+  classifier: Classifier | undefined;
+  qos: Qos | undefined;
+  mcsPolicy: McsPolicy | undefined;
 }
 
 export interface Shares {
@@ -80,16 +148,77 @@ export interface SliceAirtime {
   uplink: Airtime | undefined;
 }
 
+export interface Burst {
+  sliceId: string;
+  msid: string;
+  key: number;
+  direction: Direction;
+  /** In the downlink, with its map entry. */
+  slots: number;
+  mcs: Mcs;
+}
+
 export interface ListCellsRequest {
+  /** If there are any, only these stations are reported. */
+  msids: string[];
+  withoutStations: boolean;
 }
 
 export interface ListCellsResponse {
   cells: Cell[];
 }
 
+export interface WatchLinksRequest {
+  /** From 100 to 60000; 1000 by default. */
+  intervalMs: number;
+  /** If set, only this slice's stations are reported. */
+  sliceId: string;
+}
+
+export interface WatchLinksResponse {
+  cells: Cell[];
+}
+
+export interface AddCellRequest {
+  name: string;
+  /** "emulated" by default. */
+  driver: string;
+  /** 10 MHz and 29:18 by default. */
+  frame: Frame | undefined;
+  settings: CellSettings | undefined;
+}
+
+export interface AddCellResponse {
+  cell: Cell | undefined;
+}
+
+export interface ConfigureCellRequest {
+  cell: string;
+  settings: CellSettings | undefined;
+}
+
+export interface ConfigureCellResponse {
+  cell: Cell | undefined;
+}
+
+export interface RemoveCellRequest {
+  cell: string;
+}
+
+export interface RemoveCellResponse {
+}
+
+export interface SetFrameRequest {
+  cell: string;
+  frame: Frame | undefined;
+}
+
+export interface SetFrameResponse {
+}
+
 export interface AddServiceFlowRequest {
   cell: string;
-  flow: CellFlow | undefined;
+  flows: CellFlow[];
 }
 
 export interface AddServiceFlowResponse {
@@ -97,7 +226,7 @@ export interface AddServiceFlowResponse {
 
 export interface RemoveServiceFlowRequest {
   cell: string;
-  key: number;
+  keys: number[];
 }
 
 export interface RemoveServiceFlowResponse {
@@ -111,8 +240,18 @@ export interface SetSharesRequest {
 export interface SetSharesResponse {
 }
 
+export interface CaptureAirRequest {
+  cell: string;
+  /** If set, other slices' PDUs are left out. Network entry belongs to no slice, and is always there. */
+  sliceId: string;
+}
+
+export interface CaptureAirResponse {
+  batch: CaptureBatch | undefined;
+}
+
 function createBaseCell(): Cell {
-  return { name: "", driver: "", report: undefined };
+  return { name: "", driver: "", report: undefined, reason: "", frame: undefined, settings: undefined };
 }
 
 export const Cell: MessageFns<Cell> = {
@@ -125,6 +264,15 @@ export const Cell: MessageFns<Cell> = {
     }
     if (message.report !== undefined) {
       CellReport.encode(message.report, writer.uint32(26).fork()).join();
+    }
+    if (message.reason !== "") {
+      writer.uint32(34).string(message.reason);
+    }
+    if (message.frame !== undefined) {
+      Frame.encode(message.frame, writer.uint32(42).fork()).join();
+    }
+    if (message.settings !== undefined) {
+      CellSettings.encode(message.settings, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -166,6 +314,30 @@ export const Cell: MessageFns<Cell> = {
             message.report = CellReport.decode(reader, reader.uint32());
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.reason = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.frame = Frame.decode(reader, reader.uint32());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.settings = CellSettings.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -188,16 +360,218 @@ export const Cell: MessageFns<Cell> = {
     message.report = (object.report !== undefined && object.report !== null)
       ? CellReport.fromPartial(object.report)
       : undefined;
+    message.reason = object.reason ?? "";
+    message.frame = (object.frame !== undefined && object.frame !== null) ? Frame.fromPartial(object.frame) : undefined;
+    message.settings = (object.settings !== undefined && object.settings !== null)
+      ? CellSettings.fromPartial(object.settings)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseFrame(): Frame {
+  return { bandwidthKhz: 0, downlinkSymbols: 0, uplinkSymbols: 0 };
+}
+
+export const Frame: MessageFns<Frame> = {
+  encode(message: Frame, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.bandwidthKhz !== 0) {
+      writer.uint32(8).uint32(message.bandwidthKhz);
+    }
+    if (message.downlinkSymbols !== 0) {
+      writer.uint32(16).uint32(message.downlinkSymbols);
+    }
+    if (message.uplinkSymbols !== 0) {
+      writer.uint32(24).uint32(message.uplinkSymbols);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Frame {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFrame();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.bandwidthKhz = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.downlinkSymbols = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.uplinkSymbols = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Frame>): Frame {
+    return Frame.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Frame>): Frame {
+    const message = createBaseFrame();
+    message.bandwidthKhz = object.bandwidthKhz ?? 0;
+    message.downlinkSymbols = object.downlinkSymbols ?? 0;
+    message.uplinkSymbols = object.uplinkSymbols ?? 0;
+    return message;
+  },
+};
+
+function createBaseCellSettings(): CellSettings {
+  return {
+    scheduler: undefined,
+    xM: undefined,
+    yM: undefined,
+    txPowerDbm: undefined,
+    frequencyKhz: undefined,
+    baseStationId: undefined,
+  };
+}
+
+export const CellSettings: MessageFns<CellSettings> = {
+  encode(message: CellSettings, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.scheduler !== undefined) {
+      writer.uint32(10).string(message.scheduler);
+    }
+    if (message.xM !== undefined) {
+      writer.uint32(17).double(message.xM);
+    }
+    if (message.yM !== undefined) {
+      writer.uint32(25).double(message.yM);
+    }
+    if (message.txPowerDbm !== undefined) {
+      writer.uint32(33).double(message.txPowerDbm);
+    }
+    if (message.frequencyKhz !== undefined) {
+      writer.uint32(40).uint32(message.frequencyKhz);
+    }
+    if (message.baseStationId !== undefined) {
+      writer.uint32(50).string(message.baseStationId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CellSettings {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCellSettings();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.scheduler = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.xM = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.yM = reader.double();
+            continue;
+          }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.txPowerDbm = reader.double();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.frequencyKhz = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.baseStationId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CellSettings>): CellSettings {
+    return CellSettings.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CellSettings>): CellSettings {
+    const message = createBaseCellSettings();
+    message.scheduler = object.scheduler ?? undefined;
+    message.xM = object.xM ?? undefined;
+    message.yM = object.yM ?? undefined;
+    message.txPowerDbm = object.txPowerDbm ?? undefined;
+    message.frequencyKhz = object.frequencyKhz ?? undefined;
+    message.baseStationId = object.baseStationId ?? undefined;
     return message;
   },
 };
 
 function createBaseCellReport(): CellReport {
   return {
-    baseStationId: "",
-    bandwidthKhz: 0,
-    downlinkSymbols: 0,
-    uplinkSymbols: 0,
     downlinkSlots: 0,
     uplinkSlots: 0,
     tunnelIp: "",
@@ -206,58 +580,58 @@ function createBaseCellReport(): CellReport {
     skippedFrames: 0,
     drops: {},
     stations: [],
-    flows: [],
     shares: undefined,
     slices: [],
+    downlink: undefined,
+    uplink: undefined,
+    lastFrame: [],
+    fault: "",
   };
 }
 
 export const CellReport: MessageFns<CellReport> = {
   encode(message: CellReport, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.baseStationId !== "") {
-      writer.uint32(10).string(message.baseStationId);
-    }
-    if (message.bandwidthKhz !== 0) {
-      writer.uint32(16).uint32(message.bandwidthKhz);
-    }
-    if (message.downlinkSymbols !== 0) {
-      writer.uint32(24).uint32(message.downlinkSymbols);
-    }
-    if (message.uplinkSymbols !== 0) {
-      writer.uint32(32).uint32(message.uplinkSymbols);
-    }
     if (message.downlinkSlots !== 0) {
-      writer.uint32(40).uint32(message.downlinkSlots);
+      writer.uint32(8).uint32(message.downlinkSlots);
     }
     if (message.uplinkSlots !== 0) {
-      writer.uint32(48).uint32(message.uplinkSlots);
+      writer.uint32(16).uint32(message.uplinkSlots);
     }
     if (message.tunnelIp !== "") {
-      writer.uint32(58).string(message.tunnelIp);
+      writer.uint32(26).string(message.tunnelIp);
     }
     if (message.frames !== 0) {
-      writer.uint32(64).uint64(message.frames);
+      writer.uint32(32).uint64(message.frames);
     }
     if (message.lateFrames !== 0) {
-      writer.uint32(72).uint64(message.lateFrames);
+      writer.uint32(40).uint64(message.lateFrames);
     }
     if (message.skippedFrames !== 0) {
-      writer.uint32(80).uint64(message.skippedFrames);
+      writer.uint32(48).uint64(message.skippedFrames);
     }
     globalThis.Object.entries(message.drops).forEach(([key, value]: [string, number]) => {
-      CellReport_DropsEntry.encode({ key: key as any, value }, writer.uint32(90).fork()).join();
+      CellReport_DropsEntry.encode({ key: key as any, value }, writer.uint32(58).fork()).join();
     });
     for (const v of message.stations) {
-      Station.encode(v!, writer.uint32(98).fork()).join();
-    }
-    for (const v of message.flows) {
-      CellFlow.encode(v!, writer.uint32(106).fork()).join();
+      Station.encode(v!, writer.uint32(66).fork()).join();
     }
     if (message.shares !== undefined) {
-      Shares.encode(message.shares, writer.uint32(114).fork()).join();
+      Shares.encode(message.shares, writer.uint32(74).fork()).join();
     }
     for (const v of message.slices) {
-      SliceAirtime.encode(v!, writer.uint32(122).fork()).join();
+      SliceAirtime.encode(v!, writer.uint32(82).fork()).join();
+    }
+    if (message.downlink !== undefined) {
+      Airtime.encode(message.downlink, writer.uint32(90).fork()).join();
+    }
+    if (message.uplink !== undefined) {
+      Airtime.encode(message.uplink, writer.uint32(98).fork()).join();
+    }
+    for (const v of message.lastFrame) {
+      Burst.encode(v!, writer.uint32(106).fork()).join();
+    }
+    if (message.fault !== "") {
+      writer.uint32(114).string(message.fault);
     }
     return writer;
   },
@@ -276,11 +650,11 @@ export const CellReport: MessageFns<CellReport> = {
         const tag = reader.uint32();
         switch (tag >>> 3) {
           case 1: {
-            if (tag !== 10) {
+            if (tag !== 8) {
               break;
             }
 
-            message.baseStationId = reader.string();
+            message.downlinkSlots = reader.uint32();
             continue;
           }
           case 2: {
@@ -288,15 +662,15 @@ export const CellReport: MessageFns<CellReport> = {
               break;
             }
 
-            message.bandwidthKhz = reader.uint32();
+            message.uplinkSlots = reader.uint32();
             continue;
           }
           case 3: {
-            if (tag !== 24) {
+            if (tag !== 26) {
               break;
             }
 
-            message.downlinkSymbols = reader.uint32();
+            message.tunnelIp = reader.string();
             continue;
           }
           case 4: {
@@ -304,7 +678,7 @@ export const CellReport: MessageFns<CellReport> = {
               break;
             }
 
-            message.uplinkSymbols = reader.uint32();
+            message.frames = longToNumber(reader.uint64());
             continue;
           }
           case 5: {
@@ -312,7 +686,7 @@ export const CellReport: MessageFns<CellReport> = {
               break;
             }
 
-            message.downlinkSlots = reader.uint32();
+            message.lateFrames = longToNumber(reader.uint64());
             continue;
           }
           case 6: {
@@ -320,7 +694,7 @@ export const CellReport: MessageFns<CellReport> = {
               break;
             }
 
-            message.uplinkSlots = reader.uint32();
+            message.skippedFrames = longToNumber(reader.uint64());
             continue;
           }
           case 7: {
@@ -328,31 +702,34 @@ export const CellReport: MessageFns<CellReport> = {
               break;
             }
 
-            message.tunnelIp = reader.string();
+            const entry7 = CellReport_DropsEntry.decode(reader, reader.uint32());
+            if (entry7.value !== undefined) {
+              message.drops[entry7.key] = entry7.value;
+            }
             continue;
           }
           case 8: {
-            if (tag !== 64) {
+            if (tag !== 66) {
               break;
             }
 
-            message.frames = longToNumber(reader.uint64());
+            message.stations.push(Station.decode(reader, reader.uint32()));
             continue;
           }
           case 9: {
-            if (tag !== 72) {
+            if (tag !== 74) {
               break;
             }
 
-            message.lateFrames = longToNumber(reader.uint64());
+            message.shares = Shares.decode(reader, reader.uint32());
             continue;
           }
           case 10: {
-            if (tag !== 80) {
+            if (tag !== 82) {
               break;
             }
 
-            message.skippedFrames = longToNumber(reader.uint64());
+            message.slices.push(SliceAirtime.decode(reader, reader.uint32()));
             continue;
           }
           case 11: {
@@ -360,10 +737,7 @@ export const CellReport: MessageFns<CellReport> = {
               break;
             }
 
-            const entry11 = CellReport_DropsEntry.decode(reader, reader.uint32());
-            if (entry11.value !== undefined) {
-              message.drops[entry11.key] = entry11.value;
-            }
+            message.downlink = Airtime.decode(reader, reader.uint32());
             continue;
           }
           case 12: {
@@ -371,7 +745,7 @@ export const CellReport: MessageFns<CellReport> = {
               break;
             }
 
-            message.stations.push(Station.decode(reader, reader.uint32()));
+            message.uplink = Airtime.decode(reader, reader.uint32());
             continue;
           }
           case 13: {
@@ -379,7 +753,7 @@ export const CellReport: MessageFns<CellReport> = {
               break;
             }
 
-            message.flows.push(CellFlow.decode(reader, reader.uint32()));
+            message.lastFrame.push(Burst.decode(reader, reader.uint32()));
             continue;
           }
           case 14: {
@@ -387,15 +761,7 @@ export const CellReport: MessageFns<CellReport> = {
               break;
             }
 
-            message.shares = Shares.decode(reader, reader.uint32());
-            continue;
-          }
-          case 15: {
-            if (tag !== 122) {
-              break;
-            }
-
-            message.slices.push(SliceAirtime.decode(reader, reader.uint32()));
+            message.fault = reader.string();
             continue;
           }
         }
@@ -415,10 +781,6 @@ export const CellReport: MessageFns<CellReport> = {
   },
   fromPartial(object: DeepPartial<CellReport>): CellReport {
     const message = createBaseCellReport();
-    message.baseStationId = object.baseStationId ?? "";
-    message.bandwidthKhz = object.bandwidthKhz ?? 0;
-    message.downlinkSymbols = object.downlinkSymbols ?? 0;
-    message.uplinkSymbols = object.uplinkSymbols ?? 0;
     message.downlinkSlots = object.downlinkSlots ?? 0;
     message.uplinkSlots = object.uplinkSlots ?? 0;
     message.tunnelIp = object.tunnelIp ?? "";
@@ -435,11 +797,18 @@ export const CellReport: MessageFns<CellReport> = {
       {},
     );
     message.stations = object.stations?.map((e) => Station.fromPartial(e)) || [];
-    message.flows = object.flows?.map((e) => CellFlow.fromPartial(e)) || [];
     message.shares = (object.shares !== undefined && object.shares !== null)
       ? Shares.fromPartial(object.shares)
       : undefined;
     message.slices = object.slices?.map((e) => SliceAirtime.fromPartial(e)) || [];
+    message.downlink = (object.downlink !== undefined && object.downlink !== null)
+      ? Airtime.fromPartial(object.downlink)
+      : undefined;
+    message.uplink = (object.uplink !== undefined && object.uplink !== null)
+      ? Airtime.fromPartial(object.uplink)
+      : undefined;
+    message.lastFrame = object.lastFrame?.map((e) => Burst.fromPartial(e)) || [];
+    message.fault = object.fault ?? "";
     return message;
   },
 };
@@ -512,7 +881,7 @@ export const CellReport_DropsEntry: MessageFns<CellReport_DropsEntry> = {
 };
 
 function createBaseStation(): Station {
-  return { msid: "", cinrDb: 0, downlink: undefined, uplink: undefined };
+  return { msid: "", cinrDb: 0, rssiDbm: 0, downlink: undefined, uplink: undefined, flows: [] };
 }
 
 export const Station: MessageFns<Station> = {
@@ -523,11 +892,17 @@ export const Station: MessageFns<Station> = {
     if (message.cinrDb !== 0) {
       writer.uint32(17).double(message.cinrDb);
     }
+    if (message.rssiDbm !== 0) {
+      writer.uint32(25).double(message.rssiDbm);
+    }
     if (message.downlink !== undefined) {
-      Link.encode(message.downlink, writer.uint32(26).fork()).join();
+      Link.encode(message.downlink, writer.uint32(34).fork()).join();
     }
     if (message.uplink !== undefined) {
-      Link.encode(message.uplink, writer.uint32(34).fork()).join();
+      Link.encode(message.uplink, writer.uint32(42).fork()).join();
+    }
+    for (const v of message.flows) {
+      StationFlow.encode(v!, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -562,11 +937,11 @@ export const Station: MessageFns<Station> = {
             continue;
           }
           case 3: {
-            if (tag !== 26) {
+            if (tag !== 25) {
               break;
             }
 
-            message.downlink = Link.decode(reader, reader.uint32());
+            message.rssiDbm = reader.double();
             continue;
           }
           case 4: {
@@ -574,7 +949,23 @@ export const Station: MessageFns<Station> = {
               break;
             }
 
+            message.downlink = Link.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
             message.uplink = Link.decode(reader, reader.uint32());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.flows.push(StationFlow.decode(reader, reader.uint32()));
             continue;
           }
         }
@@ -596,18 +987,109 @@ export const Station: MessageFns<Station> = {
     const message = createBaseStation();
     message.msid = object.msid ?? "";
     message.cinrDb = object.cinrDb ?? 0;
+    message.rssiDbm = object.rssiDbm ?? 0;
     message.downlink = (object.downlink !== undefined && object.downlink !== null)
       ? Link.fromPartial(object.downlink)
       : undefined;
     message.uplink = (object.uplink !== undefined && object.uplink !== null)
       ? Link.fromPartial(object.uplink)
       : undefined;
+    message.flows = object.flows?.map((e) => StationFlow.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseStationFlow(): StationFlow {
+  return { flow: undefined, link: undefined, draining: false };
+}
+
+export const StationFlow: MessageFns<StationFlow> = {
+  encode(message: StationFlow, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.flow !== undefined) {
+      CellFlow.encode(message.flow, writer.uint32(10).fork()).join();
+    }
+    if (message.link !== undefined) {
+      Link.encode(message.link, writer.uint32(18).fork()).join();
+    }
+    if (message.draining !== false) {
+      writer.uint32(24).bool(message.draining);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StationFlow {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStationFlow();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.flow = CellFlow.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.link = Link.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.draining = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<StationFlow>): StationFlow {
+    return StationFlow.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<StationFlow>): StationFlow {
+    const message = createBaseStationFlow();
+    message.flow = (object.flow !== undefined && object.flow !== null) ? CellFlow.fromPartial(object.flow) : undefined;
+    message.link = (object.link !== undefined && object.link !== null) ? Link.fromPartial(object.link) : undefined;
+    message.draining = object.draining ?? false;
     return message;
   },
 };
 
 function createBaseCellFlow(): CellFlow {
-  return { key: 0, msid: "", sliceId: "", direction: Direction.UNSPECIFIED };
+  return {
+    key: 0,
+    msid: "",
+    sliceId: "",
+    direction: Direction.UNSPECIFIED,
+    priority: 0,
+    precedence: 0,
+    classifier: undefined,
+    qos: undefined,
+    mcsPolicy: undefined,
+  };
 }
 
 export const CellFlow: MessageFns<CellFlow> = {
@@ -623,6 +1105,21 @@ export const CellFlow: MessageFns<CellFlow> = {
     }
     if (message.direction !== Direction.UNSPECIFIED) {
       writer.uint32(32).int32(directionToNumber(message.direction));
+    }
+    if (message.priority !== 0) {
+      writer.uint32(40).uint32(message.priority);
+    }
+    if (message.precedence !== 0) {
+      writer.uint32(48).uint32(message.precedence);
+    }
+    if (message.classifier !== undefined) {
+      Classifier.encode(message.classifier, writer.uint32(58).fork()).join();
+    }
+    if (message.qos !== undefined) {
+      Qos.encode(message.qos, writer.uint32(66).fork()).join();
+    }
+    if (message.mcsPolicy !== undefined) {
+      McsPolicy.encode(message.mcsPolicy, writer.uint32(74).fork()).join();
     }
     return writer;
   },
@@ -672,6 +1169,46 @@ export const CellFlow: MessageFns<CellFlow> = {
             message.direction = directionFromJSON(reader.int32());
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.priority = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.precedence = reader.uint32();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.classifier = Classifier.decode(reader, reader.uint32());
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.qos = Qos.decode(reader, reader.uint32());
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.mcsPolicy = McsPolicy.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -693,6 +1230,15 @@ export const CellFlow: MessageFns<CellFlow> = {
     message.msid = object.msid ?? "";
     message.sliceId = object.sliceId ?? "";
     message.direction = object.direction ?? Direction.UNSPECIFIED;
+    message.priority = object.priority ?? 0;
+    message.precedence = object.precedence ?? 0;
+    message.classifier = (object.classifier !== undefined && object.classifier !== null)
+      ? Classifier.fromPartial(object.classifier)
+      : undefined;
+    message.qos = (object.qos !== undefined && object.qos !== null) ? Qos.fromPartial(object.qos) : undefined;
+    message.mcsPolicy = (object.mcsPolicy !== undefined && object.mcsPolicy !== null)
+      ? McsPolicy.fromPartial(object.mcsPolicy)
+      : undefined;
     return message;
   },
 };
@@ -1003,12 +1549,133 @@ export const SliceAirtime: MessageFns<SliceAirtime> = {
   },
 };
 
+function createBaseBurst(): Burst {
+  return { sliceId: "", msid: "", key: 0, direction: Direction.UNSPECIFIED, slots: 0, mcs: Mcs.UNSPECIFIED };
+}
+
+export const Burst: MessageFns<Burst> = {
+  encode(message: Burst, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sliceId !== "") {
+      writer.uint32(10).string(message.sliceId);
+    }
+    if (message.msid !== "") {
+      writer.uint32(18).string(message.msid);
+    }
+    if (message.key !== 0) {
+      writer.uint32(24).uint32(message.key);
+    }
+    if (message.direction !== Direction.UNSPECIFIED) {
+      writer.uint32(32).int32(directionToNumber(message.direction));
+    }
+    if (message.slots !== 0) {
+      writer.uint32(40).uint32(message.slots);
+    }
+    if (message.mcs !== Mcs.UNSPECIFIED) {
+      writer.uint32(48).int32(mcsToNumber(message.mcs));
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Burst {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseBurst();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sliceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.msid = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.key = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.direction = directionFromJSON(reader.int32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.slots = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.mcs = mcsFromJSON(reader.int32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Burst>): Burst {
+    return Burst.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Burst>): Burst {
+    const message = createBaseBurst();
+    message.sliceId = object.sliceId ?? "";
+    message.msid = object.msid ?? "";
+    message.key = object.key ?? 0;
+    message.direction = object.direction ?? Direction.UNSPECIFIED;
+    message.slots = object.slots ?? 0;
+    message.mcs = object.mcs ?? Mcs.UNSPECIFIED;
+    return message;
+  },
+};
+
 function createBaseListCellsRequest(): ListCellsRequest {
-  return {};
+  return { msids: [], withoutStations: false };
 }
 
 export const ListCellsRequest: MessageFns<ListCellsRequest> = {
-  encode(_: ListCellsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+  encode(message: ListCellsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.msids) {
+      writer.uint32(10).string(v!);
+    }
+    if (message.withoutStations !== false) {
+      writer.uint32(16).bool(message.withoutStations);
+    }
     return writer;
   },
 
@@ -1025,6 +1692,22 @@ export const ListCellsRequest: MessageFns<ListCellsRequest> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.msids.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.withoutStations = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1040,8 +1723,10 @@ export const ListCellsRequest: MessageFns<ListCellsRequest> = {
   create(base?: DeepPartial<ListCellsRequest>): ListCellsRequest {
     return ListCellsRequest.fromPartial(base ?? {});
   },
-  fromPartial(_: DeepPartial<ListCellsRequest>): ListCellsRequest {
+  fromPartial(object: DeepPartial<ListCellsRequest>): ListCellsRequest {
     const message = createBaseListCellsRequest();
+    message.msids = object.msids?.map((e) => e) || [];
+    message.withoutStations = object.withoutStations ?? false;
     return message;
   },
 };
@@ -1101,8 +1786,610 @@ export const ListCellsResponse: MessageFns<ListCellsResponse> = {
   },
 };
 
+function createBaseWatchLinksRequest(): WatchLinksRequest {
+  return { intervalMs: 0, sliceId: "" };
+}
+
+export const WatchLinksRequest: MessageFns<WatchLinksRequest> = {
+  encode(message: WatchLinksRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.intervalMs !== 0) {
+      writer.uint32(8).uint32(message.intervalMs);
+    }
+    if (message.sliceId !== "") {
+      writer.uint32(18).string(message.sliceId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): WatchLinksRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseWatchLinksRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.intervalMs = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.sliceId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<WatchLinksRequest>): WatchLinksRequest {
+    return WatchLinksRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<WatchLinksRequest>): WatchLinksRequest {
+    const message = createBaseWatchLinksRequest();
+    message.intervalMs = object.intervalMs ?? 0;
+    message.sliceId = object.sliceId ?? "";
+    return message;
+  },
+};
+
+function createBaseWatchLinksResponse(): WatchLinksResponse {
+  return { cells: [] };
+}
+
+export const WatchLinksResponse: MessageFns<WatchLinksResponse> = {
+  encode(message: WatchLinksResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.cells) {
+      Cell.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): WatchLinksResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseWatchLinksResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cells.push(Cell.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<WatchLinksResponse>): WatchLinksResponse {
+    return WatchLinksResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<WatchLinksResponse>): WatchLinksResponse {
+    const message = createBaseWatchLinksResponse();
+    message.cells = object.cells?.map((e) => Cell.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseAddCellRequest(): AddCellRequest {
+  return { name: "", driver: "", frame: undefined, settings: undefined };
+}
+
+export const AddCellRequest: MessageFns<AddCellRequest> = {
+  encode(message: AddCellRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.driver !== "") {
+      writer.uint32(18).string(message.driver);
+    }
+    if (message.frame !== undefined) {
+      Frame.encode(message.frame, writer.uint32(26).fork()).join();
+    }
+    if (message.settings !== undefined) {
+      CellSettings.encode(message.settings, writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): AddCellRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAddCellRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.driver = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.frame = Frame.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.settings = CellSettings.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<AddCellRequest>): AddCellRequest {
+    return AddCellRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<AddCellRequest>): AddCellRequest {
+    const message = createBaseAddCellRequest();
+    message.name = object.name ?? "";
+    message.driver = object.driver ?? "";
+    message.frame = (object.frame !== undefined && object.frame !== null) ? Frame.fromPartial(object.frame) : undefined;
+    message.settings = (object.settings !== undefined && object.settings !== null)
+      ? CellSettings.fromPartial(object.settings)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseAddCellResponse(): AddCellResponse {
+  return { cell: undefined };
+}
+
+export const AddCellResponse: MessageFns<AddCellResponse> = {
+  encode(message: AddCellResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== undefined) {
+      Cell.encode(message.cell, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): AddCellResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAddCellResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = Cell.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<AddCellResponse>): AddCellResponse {
+    return AddCellResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<AddCellResponse>): AddCellResponse {
+    const message = createBaseAddCellResponse();
+    message.cell = (object.cell !== undefined && object.cell !== null) ? Cell.fromPartial(object.cell) : undefined;
+    return message;
+  },
+};
+
+function createBaseConfigureCellRequest(): ConfigureCellRequest {
+  return { cell: "", settings: undefined };
+}
+
+export const ConfigureCellRequest: MessageFns<ConfigureCellRequest> = {
+  encode(message: ConfigureCellRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    if (message.settings !== undefined) {
+      CellSettings.encode(message.settings, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ConfigureCellRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseConfigureCellRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.settings = CellSettings.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ConfigureCellRequest>): ConfigureCellRequest {
+    return ConfigureCellRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ConfigureCellRequest>): ConfigureCellRequest {
+    const message = createBaseConfigureCellRequest();
+    message.cell = object.cell ?? "";
+    message.settings = (object.settings !== undefined && object.settings !== null)
+      ? CellSettings.fromPartial(object.settings)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseConfigureCellResponse(): ConfigureCellResponse {
+  return { cell: undefined };
+}
+
+export const ConfigureCellResponse: MessageFns<ConfigureCellResponse> = {
+  encode(message: ConfigureCellResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== undefined) {
+      Cell.encode(message.cell, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ConfigureCellResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseConfigureCellResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = Cell.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ConfigureCellResponse>): ConfigureCellResponse {
+    return ConfigureCellResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ConfigureCellResponse>): ConfigureCellResponse {
+    const message = createBaseConfigureCellResponse();
+    message.cell = (object.cell !== undefined && object.cell !== null) ? Cell.fromPartial(object.cell) : undefined;
+    return message;
+  },
+};
+
+function createBaseRemoveCellRequest(): RemoveCellRequest {
+  return { cell: "" };
+}
+
+export const RemoveCellRequest: MessageFns<RemoveCellRequest> = {
+  encode(message: RemoveCellRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RemoveCellRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRemoveCellRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RemoveCellRequest>): RemoveCellRequest {
+    return RemoveCellRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RemoveCellRequest>): RemoveCellRequest {
+    const message = createBaseRemoveCellRequest();
+    message.cell = object.cell ?? "";
+    return message;
+  },
+};
+
+function createBaseRemoveCellResponse(): RemoveCellResponse {
+  return {};
+}
+
+export const RemoveCellResponse: MessageFns<RemoveCellResponse> = {
+  encode(_: RemoveCellResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RemoveCellResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRemoveCellResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RemoveCellResponse>): RemoveCellResponse {
+    return RemoveCellResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<RemoveCellResponse>): RemoveCellResponse {
+    const message = createBaseRemoveCellResponse();
+    return message;
+  },
+};
+
+function createBaseSetFrameRequest(): SetFrameRequest {
+  return { cell: "", frame: undefined };
+}
+
+export const SetFrameRequest: MessageFns<SetFrameRequest> = {
+  encode(message: SetFrameRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    if (message.frame !== undefined) {
+      Frame.encode(message.frame, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetFrameRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetFrameRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.frame = Frame.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetFrameRequest>): SetFrameRequest {
+    return SetFrameRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetFrameRequest>): SetFrameRequest {
+    const message = createBaseSetFrameRequest();
+    message.cell = object.cell ?? "";
+    message.frame = (object.frame !== undefined && object.frame !== null) ? Frame.fromPartial(object.frame) : undefined;
+    return message;
+  },
+};
+
+function createBaseSetFrameResponse(): SetFrameResponse {
+  return {};
+}
+
+export const SetFrameResponse: MessageFns<SetFrameResponse> = {
+  encode(_: SetFrameResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetFrameResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetFrameResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetFrameResponse>): SetFrameResponse {
+    return SetFrameResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<SetFrameResponse>): SetFrameResponse {
+    const message = createBaseSetFrameResponse();
+    return message;
+  },
+};
+
 function createBaseAddServiceFlowRequest(): AddServiceFlowRequest {
-  return { cell: "", flow: undefined };
+  return { cell: "", flows: [] };
 }
 
 export const AddServiceFlowRequest: MessageFns<AddServiceFlowRequest> = {
@@ -1110,8 +2397,8 @@ export const AddServiceFlowRequest: MessageFns<AddServiceFlowRequest> = {
     if (message.cell !== "") {
       writer.uint32(10).string(message.cell);
     }
-    if (message.flow !== undefined) {
-      CellFlow.encode(message.flow, writer.uint32(18).fork()).join();
+    for (const v of message.flows) {
+      CellFlow.encode(v!, writer.uint32(18).fork()).join();
     }
     return writer;
   },
@@ -1142,7 +2429,7 @@ export const AddServiceFlowRequest: MessageFns<AddServiceFlowRequest> = {
               break;
             }
 
-            message.flow = CellFlow.decode(reader, reader.uint32());
+            message.flows.push(CellFlow.decode(reader, reader.uint32()));
             continue;
           }
         }
@@ -1163,7 +2450,7 @@ export const AddServiceFlowRequest: MessageFns<AddServiceFlowRequest> = {
   fromPartial(object: DeepPartial<AddServiceFlowRequest>): AddServiceFlowRequest {
     const message = createBaseAddServiceFlowRequest();
     message.cell = object.cell ?? "";
-    message.flow = (object.flow !== undefined && object.flow !== null) ? CellFlow.fromPartial(object.flow) : undefined;
+    message.flows = object.flows?.map((e) => CellFlow.fromPartial(e)) || [];
     return message;
   },
 };
@@ -1212,7 +2499,7 @@ export const AddServiceFlowResponse: MessageFns<AddServiceFlowResponse> = {
 };
 
 function createBaseRemoveServiceFlowRequest(): RemoveServiceFlowRequest {
-  return { cell: "", key: 0 };
+  return { cell: "", keys: [] };
 }
 
 export const RemoveServiceFlowRequest: MessageFns<RemoveServiceFlowRequest> = {
@@ -1220,8 +2507,12 @@ export const RemoveServiceFlowRequest: MessageFns<RemoveServiceFlowRequest> = {
     if (message.cell !== "") {
       writer.uint32(10).string(message.cell);
     }
-    if (message.key !== 0) {
-      writer.uint32(16).uint32(message.key);
+    if (message.keys.length !== 0) {
+      writer.uint32(18).fork();
+      for (const v of message.keys) {
+        writer.uint32(v);
+      }
+      writer.join();
     }
     return writer;
   },
@@ -1248,12 +2539,22 @@ export const RemoveServiceFlowRequest: MessageFns<RemoveServiceFlowRequest> = {
             continue;
           }
           case 2: {
-            if (tag !== 16) {
-              break;
+            if (tag === 16) {
+              message.keys.push(reader.uint32());
+
+              continue;
             }
 
-            message.key = reader.uint32();
-            continue;
+            if (tag === 18) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.keys.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
           }
         }
         if ((tag & 7) === 4 || tag === 0) {
@@ -1273,7 +2574,7 @@ export const RemoveServiceFlowRequest: MessageFns<RemoveServiceFlowRequest> = {
   fromPartial(object: DeepPartial<RemoveServiceFlowRequest>): RemoveServiceFlowRequest {
     const message = createBaseRemoveServiceFlowRequest();
     message.cell = object.cell ?? "";
-    message.key = object.key ?? 0;
+    message.keys = object.keys?.map((e) => e) || [];
     return message;
   },
 };
@@ -1433,13 +2734,137 @@ export const SetSharesResponse: MessageFns<SetSharesResponse> = {
   },
 };
 
+function createBaseCaptureAirRequest(): CaptureAirRequest {
+  return { cell: "", sliceId: "" };
+}
+
+export const CaptureAirRequest: MessageFns<CaptureAirRequest> = {
+  encode(message: CaptureAirRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    if (message.sliceId !== "") {
+      writer.uint32(18).string(message.sliceId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CaptureAirRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCaptureAirRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.sliceId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CaptureAirRequest>): CaptureAirRequest {
+    return CaptureAirRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CaptureAirRequest>): CaptureAirRequest {
+    const message = createBaseCaptureAirRequest();
+    message.cell = object.cell ?? "";
+    message.sliceId = object.sliceId ?? "";
+    return message;
+  },
+};
+
+function createBaseCaptureAirResponse(): CaptureAirResponse {
+  return { batch: undefined };
+}
+
+export const CaptureAirResponse: MessageFns<CaptureAirResponse> = {
+  encode(message: CaptureAirResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.batch !== undefined) {
+      CaptureBatch.encode(message.batch, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CaptureAirResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCaptureAirResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.batch = CaptureBatch.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CaptureAirResponse>): CaptureAirResponse {
+    return CaptureAirResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CaptureAirResponse>): CaptureAirResponse {
+    const message = createBaseCaptureAirResponse();
+    message.batch = (object.batch !== undefined && object.batch !== null)
+      ? CaptureBatch.fromPartial(object.batch)
+      : undefined;
+    return message;
+  },
+};
+
 /** Served by bsfb-feedback, the only line to base stations. */
 export type CellServiceDefinition = typeof CellServiceDefinition;
 export const CellServiceDefinition = {
   name: "CellService",
   fullName: "airslice.cell.v1.CellService",
   methods: {
-    /** For administrators and services. */
+    /** For administrators. */
     listCells: {
       name: "ListCells",
       requestType: ListCellsRequest as typeof ListCellsRequest,
@@ -1448,7 +2873,52 @@ export const CellServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** For administrators. ListCells, again and again. A slow reader gets fewer reports. */
+    watchLinks: {
+      name: "WatchLinks",
+      requestType: WatchLinksRequest as typeof WatchLinksRequest,
+      requestStream: false,
+      responseType: WatchLinksResponse as typeof WatchLinksResponse,
+      responseStream: true,
+      options: {},
+    },
+    /** For administrators. */
+    addCell: {
+      name: "AddCell",
+      requestType: AddCellRequest as typeof AddCellRequest,
+      requestStream: false,
+      responseType: AddCellResponse as typeof AddCellResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** For administrators. Changes the settings that are given; stations stay in the cell. */
+    configureCell: {
+      name: "ConfigureCell",
+      requestType: ConfigureCellRequest as typeof ConfigureCellRequest,
+      requestStream: false,
+      responseType: ConfigureCellResponse as typeof ConfigureCellResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** For administrators. Its stations look for another cell. The last cell cannot be removed. */
+    removeCell: {
+      name: "RemoveCell",
+      requestType: RemoveCellRequest as typeof RemoveCellRequest,
+      requestStream: false,
+      responseType: RemoveCellResponse as typeof RemoveCellResponse,
+      responseStream: false,
+      options: {},
+    },
     /** For services only. Each may be repeated. */
+    setFrame: {
+      name: "SetFrame",
+      requestType: SetFrameRequest as typeof SetFrameRequest,
+      requestStream: false,
+      responseType: SetFrameResponse as typeof SetFrameResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Replaces flows with the same keys. Flows of stations that have left are skipped. */
     addServiceFlow: {
       name: "AddServiceFlow",
       requestType: AddServiceFlowRequest as typeof AddServiceFlowRequest,
@@ -1457,6 +2927,7 @@ export const CellServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** The flows still send what they hold. */
     removeServiceFlow: {
       name: "RemoveServiceFlow",
       requestType: RemoveServiceFlowRequest as typeof RemoveServiceFlowRequest,
@@ -1474,39 +2945,95 @@ export const CellServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    captureAir: {
+      name: "CaptureAir",
+      requestType: CaptureAirRequest as typeof CaptureAirRequest,
+      requestStream: false,
+      responseType: CaptureAirResponse as typeof CaptureAirResponse,
+      responseStream: true,
+      options: {},
+    },
   },
 } as const;
 
 export interface CellServiceImplementation<CallContextExt = {}> {
-  /** For administrators and services. */
+  /** For administrators. */
   listCells(request: ListCellsRequest, context: CallContext & CallContextExt): Promise<DeepPartial<ListCellsResponse>>;
+  /** For administrators. ListCells, again and again. A slow reader gets fewer reports. */
+  watchLinks(
+    request: WatchLinksRequest,
+    context: CallContext & CallContextExt,
+  ): ServerStreamingMethodResult<DeepPartial<WatchLinksResponse>>;
+  /** For administrators. */
+  addCell(request: AddCellRequest, context: CallContext & CallContextExt): Promise<DeepPartial<AddCellResponse>>;
+  /** For administrators. Changes the settings that are given; stations stay in the cell. */
+  configureCell(
+    request: ConfigureCellRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<ConfigureCellResponse>>;
+  /** For administrators. Its stations look for another cell. The last cell cannot be removed. */
+  removeCell(
+    request: RemoveCellRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<RemoveCellResponse>>;
   /** For services only. Each may be repeated. */
+  setFrame(request: SetFrameRequest, context: CallContext & CallContextExt): Promise<DeepPartial<SetFrameResponse>>;
+  /** Replaces flows with the same keys. Flows of stations that have left are skipped. */
   addServiceFlow(
     request: AddServiceFlowRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<AddServiceFlowResponse>>;
+  /** The flows still send what they hold. */
   removeServiceFlow(
     request: RemoveServiceFlowRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<RemoveServiceFlowResponse>>;
   /** Replaces all of a cell's shares. */
   setShares(request: SetSharesRequest, context: CallContext & CallContextExt): Promise<DeepPartial<SetSharesResponse>>;
+  captureAir(
+    request: CaptureAirRequest,
+    context: CallContext & CallContextExt,
+  ): ServerStreamingMethodResult<DeepPartial<CaptureAirResponse>>;
 }
 
 export interface CellServiceClient<CallOptionsExt = {}> {
-  /** For administrators and services. */
+  /** For administrators. */
   listCells(request: DeepPartial<ListCellsRequest>, options?: CallOptions & CallOptionsExt): Promise<ListCellsResponse>;
+  /** For administrators. ListCells, again and again. A slow reader gets fewer reports. */
+  watchLinks(
+    request: DeepPartial<WatchLinksRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): AsyncIterable<WatchLinksResponse>;
+  /** For administrators. */
+  addCell(request: DeepPartial<AddCellRequest>, options?: CallOptions & CallOptionsExt): Promise<AddCellResponse>;
+  /** For administrators. Changes the settings that are given; stations stay in the cell. */
+  configureCell(
+    request: DeepPartial<ConfigureCellRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<ConfigureCellResponse>;
+  /** For administrators. Its stations look for another cell. The last cell cannot be removed. */
+  removeCell(
+    request: DeepPartial<RemoveCellRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<RemoveCellResponse>;
   /** For services only. Each may be repeated. */
+  setFrame(request: DeepPartial<SetFrameRequest>, options?: CallOptions & CallOptionsExt): Promise<SetFrameResponse>;
+  /** Replaces flows with the same keys. Flows of stations that have left are skipped. */
   addServiceFlow(
     request: DeepPartial<AddServiceFlowRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<AddServiceFlowResponse>;
+  /** The flows still send what they hold. */
   removeServiceFlow(
     request: DeepPartial<RemoveServiceFlowRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<RemoveServiceFlowResponse>;
   /** Replaces all of a cell's shares. */
   setShares(request: DeepPartial<SetSharesRequest>, options?: CallOptions & CallOptionsExt): Promise<SetSharesResponse>;
+  captureAir(
+    request: DeepPartial<CaptureAirRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): AsyncIterable<CaptureAirResponse>;
 }
 
 type Builtin = Date | Function | Uint8Array | string | number | boolean | undefined;
@@ -1528,6 +3055,8 @@ function longToNumber(int64: { toString(): string }): number {
   }
   return num;
 }
+
+export type ServerStreamingMethodResult<Response> = { [Symbol.asyncIterator](): AsyncIterator<Response, void> };
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;

@@ -3,15 +3,25 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { CellSettings, Frame } from "./cell.js";
 
 /** Bucket "cells", by name. */
 export interface CellRecord {
   name: string;
   driver: string;
+  frame:
+    | Frame
+    | undefined;
+  /** Every field is set. */
+  settings:
+    | CellSettings
+    | undefined;
+  /** Counts up as cells are added. The first cell is the one that a fixed CINR applies to by default. */
+  number: number;
 }
 
 function createBaseCellRecord(): CellRecord {
-  return { name: "", driver: "" };
+  return { name: "", driver: "", frame: undefined, settings: undefined, number: 0 };
 }
 
 export const CellRecord: MessageFns<CellRecord> = {
@@ -21,6 +31,15 @@ export const CellRecord: MessageFns<CellRecord> = {
     }
     if (message.driver !== "") {
       writer.uint32(18).string(message.driver);
+    }
+    if (message.frame !== undefined) {
+      Frame.encode(message.frame, writer.uint32(26).fork()).join();
+    }
+    if (message.settings !== undefined) {
+      CellSettings.encode(message.settings, writer.uint32(34).fork()).join();
+    }
+    if (message.number !== 0) {
+      writer.uint32(40).uint32(message.number);
     }
     return writer;
   },
@@ -54,6 +73,30 @@ export const CellRecord: MessageFns<CellRecord> = {
             message.driver = reader.string();
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.frame = Frame.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.settings = CellSettings.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.number = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -73,6 +116,11 @@ export const CellRecord: MessageFns<CellRecord> = {
     const message = createBaseCellRecord();
     message.name = object.name ?? "";
     message.driver = object.driver ?? "";
+    message.frame = (object.frame !== undefined && object.frame !== null) ? Frame.fromPartial(object.frame) : undefined;
+    message.settings = (object.settings !== undefined && object.settings !== null)
+      ? CellSettings.fromPartial(object.settings)
+      : undefined;
+    message.number = object.number ?? 0;
     return message;
   },
 };

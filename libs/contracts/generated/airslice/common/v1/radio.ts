@@ -9,6 +9,8 @@ export const Direction = {
   /** DOWNLINK - From the base station to the client. */
   DOWNLINK: "DIRECTION_DOWNLINK",
   UPLINK: "DIRECTION_UPLINK",
+  /** BOTH - Only for flow types. */
+  BOTH: "DIRECTION_BOTH",
   UNRECOGNIZED: "UNRECOGNIZED",
 } as const;
 
@@ -18,6 +20,7 @@ export namespace Direction {
   export type UNSPECIFIED = typeof Direction.UNSPECIFIED;
   export type DOWNLINK = typeof Direction.DOWNLINK;
   export type UPLINK = typeof Direction.UPLINK;
+  export type BOTH = typeof Direction.BOTH;
   export type UNRECOGNIZED = typeof Direction.UNRECOGNIZED;
 }
 
@@ -32,6 +35,9 @@ export function directionFromJSON(object: any): Direction {
     case 2:
     case "DIRECTION_UPLINK":
       return Direction.UPLINK;
+    case 3:
+    case "DIRECTION_BOTH":
+      return Direction.BOTH;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -47,6 +53,8 @@ export function directionToNumber(object: Direction): number {
       return 1;
     case Direction.UPLINK:
       return 2;
+    case Direction.BOTH:
+      return 3;
     case Direction.UNRECOGNIZED:
     default:
       return -1;
@@ -199,19 +207,25 @@ export interface Share {
   percent: number;
   /** A capped share never borrows idle airtime. */
   capped: boolean;
+  /**
+   * Instead of a percentage, a slice may reserve a downlink rate, as in NVS. It holds while the whole cell would give
+   * the slice's clients the reference rate or more. Below that, the slice gets rate / reference rate of the slots.
+   */
+  rateKbps: number;
+  referenceRateKbps: number;
 }
 
 /** Airtime used in one direction. */
 export interface Airtime {
   /** Slots used so far. Between two readings, its growth divided by that of cell_slots is the part of the cell used. */
   usedSlots: number;
-  /** Slots that the cell has offered since it started. */
+  /** Slots that the cell has offered since it started, without the fixed part of the maps. */
   cellSlots: number;
   /** Percentage of the cell's slots used in the last whole second. */
   measuredPercent: number;
 }
 
-/** One direction of a client's radio link. */
+/** One direction of a client's radio link, or one flow of it. */
 export interface Link {
   mcs: Mcs;
   airtime:
@@ -222,6 +236,12 @@ export interface Link {
   bytes: number;
   /** Dropped packets by reason. */
   drops: { [key: string]: number };
+  /** Packets that are waiting or on their way. */
+  queuedPackets: number;
+  /** From a packet's arrival in the queue to its arrival across the air: the mean of the last whole second. */
+  queueDelayMs: number;
+  /** Packets that ARQ sent again. */
+  retransmissions: number;
 }
 
 export interface Link_DropsEntry {
@@ -230,7 +250,7 @@ export interface Link_DropsEntry {
 }
 
 function createBaseShare(): Share {
-  return { percent: 0, capped: false };
+  return { percent: 0, capped: false, rateKbps: 0, referenceRateKbps: 0 };
 }
 
 export const Share: MessageFns<Share> = {
@@ -240,6 +260,12 @@ export const Share: MessageFns<Share> = {
     }
     if (message.capped !== false) {
       writer.uint32(16).bool(message.capped);
+    }
+    if (message.rateKbps !== 0) {
+      writer.uint32(24).uint32(message.rateKbps);
+    }
+    if (message.referenceRateKbps !== 0) {
+      writer.uint32(32).uint32(message.referenceRateKbps);
     }
     return writer;
   },
@@ -273,6 +299,22 @@ export const Share: MessageFns<Share> = {
             message.capped = reader.bool();
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.rateKbps = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.referenceRateKbps = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -292,6 +334,8 @@ export const Share: MessageFns<Share> = {
     const message = createBaseShare();
     message.percent = object.percent ?? 0;
     message.capped = object.capped ?? false;
+    message.rateKbps = object.rateKbps ?? 0;
+    message.referenceRateKbps = object.referenceRateKbps ?? 0;
     return message;
   },
 };
@@ -376,7 +420,16 @@ export const Airtime: MessageFns<Airtime> = {
 };
 
 function createBaseLink(): Link {
-  return { mcs: Mcs.UNSPECIFIED, airtime: undefined, packets: 0, bytes: 0, drops: {} };
+  return {
+    mcs: Mcs.UNSPECIFIED,
+    airtime: undefined,
+    packets: 0,
+    bytes: 0,
+    drops: {},
+    queuedPackets: 0,
+    queueDelayMs: 0,
+    retransmissions: 0,
+  };
 }
 
 export const Link: MessageFns<Link> = {
@@ -396,6 +449,15 @@ export const Link: MessageFns<Link> = {
     globalThis.Object.entries(message.drops).forEach(([key, value]: [string, number]) => {
       Link_DropsEntry.encode({ key: key as any, value }, writer.uint32(42).fork()).join();
     });
+    if (message.queuedPackets !== 0) {
+      writer.uint32(48).uint32(message.queuedPackets);
+    }
+    if (message.queueDelayMs !== 0) {
+      writer.uint32(57).double(message.queueDelayMs);
+    }
+    if (message.retransmissions !== 0) {
+      writer.uint32(64).uint64(message.retransmissions);
+    }
     return writer;
   },
 
@@ -455,6 +517,30 @@ export const Link: MessageFns<Link> = {
             }
             continue;
           }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.queuedPackets = reader.uint32();
+            continue;
+          }
+          case 7: {
+            if (tag !== 57) {
+              break;
+            }
+
+            message.queueDelayMs = reader.double();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.retransmissions = longToNumber(reader.uint64());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -487,6 +573,9 @@ export const Link: MessageFns<Link> = {
       },
       {},
     );
+    message.queuedPackets = object.queuedPackets ?? 0;
+    message.queueDelayMs = object.queueDelayMs ?? 0;
+    message.retransmissions = object.retransmissions ?? 0;
     return message;
   },
 };

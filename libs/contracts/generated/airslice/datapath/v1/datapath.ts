@@ -4,6 +4,8 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
+import { CaptureBatch } from "../../common/v1/capture.js";
+import { Classifier } from "../../common/v1/qos.js";
 import { Direction, directionFromJSON, directionToNumber } from "../../common/v1/radio.js";
 
 /** Stored in bucket "datapath-ports", by VLAN. */
@@ -33,6 +35,9 @@ export interface DatapathFlow {
   direction: Direction;
   /** The base station's end of the tunnel. */
   tunnelIp: string;
+  /** For the downlink. Of a client's flows that match a packet, the one with the highest precedence takes it. */
+  classifier: Classifier | undefined;
+  precedence: number;
 }
 
 export interface AttachSliceRequest {
@@ -65,14 +70,14 @@ export interface RemoveClientResponse {
 }
 
 export interface AddServiceFlowRequest {
-  flow: DatapathFlow | undefined;
+  flows: DatapathFlow[];
 }
 
 export interface AddServiceFlowResponse {
 }
 
 export interface RemoveServiceFlowRequest {
-  key: number;
+  keys: number[];
 }
 
 export interface RemoveServiceFlowResponse {
@@ -99,7 +104,17 @@ export interface CheckEntryResponse {
   allowedMsids: string[];
 }
 
+export interface CaptureSliceRequest {
+  vlan: number;
+}
+
+export interface CaptureSliceResponse {
+  batch: CaptureBatch | undefined;
+}
+
 export interface GetDatapathRequest {
+  /** If there are any, the response has only these clients' flows, and nothing else. */
+  clientIds: string[];
 }
 
 export interface GetDatapathResponse {
@@ -293,7 +308,7 @@ export const DatapathClient: MessageFns<DatapathClient> = {
 };
 
 function createBaseDatapathFlow(): DatapathFlow {
-  return { key: 0, clientId: "", direction: Direction.UNSPECIFIED, tunnelIp: "" };
+  return { key: 0, clientId: "", direction: Direction.UNSPECIFIED, tunnelIp: "", classifier: undefined, precedence: 0 };
 }
 
 export const DatapathFlow: MessageFns<DatapathFlow> = {
@@ -309,6 +324,12 @@ export const DatapathFlow: MessageFns<DatapathFlow> = {
     }
     if (message.tunnelIp !== "") {
       writer.uint32(34).string(message.tunnelIp);
+    }
+    if (message.classifier !== undefined) {
+      Classifier.encode(message.classifier, writer.uint32(42).fork()).join();
+    }
+    if (message.precedence !== 0) {
+      writer.uint32(48).uint32(message.precedence);
     }
     return writer;
   },
@@ -358,6 +379,22 @@ export const DatapathFlow: MessageFns<DatapathFlow> = {
             message.tunnelIp = reader.string();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.classifier = Classifier.decode(reader, reader.uint32());
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.precedence = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -379,6 +416,10 @@ export const DatapathFlow: MessageFns<DatapathFlow> = {
     message.clientId = object.clientId ?? "";
     message.direction = object.direction ?? Direction.UNSPECIFIED;
     message.tunnelIp = object.tunnelIp ?? "";
+    message.classifier = (object.classifier !== undefined && object.classifier !== null)
+      ? Classifier.fromPartial(object.classifier)
+      : undefined;
+    message.precedence = object.precedence ?? 0;
     return message;
   },
 };
@@ -790,13 +831,13 @@ export const RemoveClientResponse: MessageFns<RemoveClientResponse> = {
 };
 
 function createBaseAddServiceFlowRequest(): AddServiceFlowRequest {
-  return { flow: undefined };
+  return { flows: [] };
 }
 
 export const AddServiceFlowRequest: MessageFns<AddServiceFlowRequest> = {
   encode(message: AddServiceFlowRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.flow !== undefined) {
-      DatapathFlow.encode(message.flow, writer.uint32(10).fork()).join();
+    for (const v of message.flows) {
+      DatapathFlow.encode(v!, writer.uint32(10).fork()).join();
     }
     return writer;
   },
@@ -819,7 +860,7 @@ export const AddServiceFlowRequest: MessageFns<AddServiceFlowRequest> = {
               break;
             }
 
-            message.flow = DatapathFlow.decode(reader, reader.uint32());
+            message.flows.push(DatapathFlow.decode(reader, reader.uint32()));
             continue;
           }
         }
@@ -839,9 +880,7 @@ export const AddServiceFlowRequest: MessageFns<AddServiceFlowRequest> = {
   },
   fromPartial(object: DeepPartial<AddServiceFlowRequest>): AddServiceFlowRequest {
     const message = createBaseAddServiceFlowRequest();
-    message.flow = (object.flow !== undefined && object.flow !== null)
-      ? DatapathFlow.fromPartial(object.flow)
-      : undefined;
+    message.flows = object.flows?.map((e) => DatapathFlow.fromPartial(e)) || [];
     return message;
   },
 };
@@ -890,13 +929,17 @@ export const AddServiceFlowResponse: MessageFns<AddServiceFlowResponse> = {
 };
 
 function createBaseRemoveServiceFlowRequest(): RemoveServiceFlowRequest {
-  return { key: 0 };
+  return { keys: [] };
 }
 
 export const RemoveServiceFlowRequest: MessageFns<RemoveServiceFlowRequest> = {
   encode(message: RemoveServiceFlowRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.key !== 0) {
-      writer.uint32(8).uint32(message.key);
+    if (message.keys.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.keys) {
+        writer.uint32(v);
+      }
+      writer.join();
     }
     return writer;
   },
@@ -915,12 +958,22 @@ export const RemoveServiceFlowRequest: MessageFns<RemoveServiceFlowRequest> = {
         const tag = reader.uint32();
         switch (tag >>> 3) {
           case 1: {
-            if (tag !== 8) {
-              break;
+            if (tag === 8) {
+              message.keys.push(reader.uint32());
+
+              continue;
             }
 
-            message.key = reader.uint32();
-            continue;
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.keys.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
           }
         }
         if ((tag & 7) === 4 || tag === 0) {
@@ -939,7 +992,7 @@ export const RemoveServiceFlowRequest: MessageFns<RemoveServiceFlowRequest> = {
   },
   fromPartial(object: DeepPartial<RemoveServiceFlowRequest>): RemoveServiceFlowRequest {
     const message = createBaseRemoveServiceFlowRequest();
-    message.key = object.key ?? 0;
+    message.keys = object.keys?.map((e) => e) || [];
     return message;
   },
 };
@@ -1285,12 +1338,127 @@ export const CheckEntryResponse: MessageFns<CheckEntryResponse> = {
   },
 };
 
+function createBaseCaptureSliceRequest(): CaptureSliceRequest {
+  return { vlan: 0 };
+}
+
+export const CaptureSliceRequest: MessageFns<CaptureSliceRequest> = {
+  encode(message: CaptureSliceRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.vlan !== 0) {
+      writer.uint32(8).uint32(message.vlan);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CaptureSliceRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCaptureSliceRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.vlan = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CaptureSliceRequest>): CaptureSliceRequest {
+    return CaptureSliceRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CaptureSliceRequest>): CaptureSliceRequest {
+    const message = createBaseCaptureSliceRequest();
+    message.vlan = object.vlan ?? 0;
+    return message;
+  },
+};
+
+function createBaseCaptureSliceResponse(): CaptureSliceResponse {
+  return { batch: undefined };
+}
+
+export const CaptureSliceResponse: MessageFns<CaptureSliceResponse> = {
+  encode(message: CaptureSliceResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.batch !== undefined) {
+      CaptureBatch.encode(message.batch, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CaptureSliceResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCaptureSliceResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.batch = CaptureBatch.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CaptureSliceResponse>): CaptureSliceResponse {
+    return CaptureSliceResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CaptureSliceResponse>): CaptureSliceResponse {
+    const message = createBaseCaptureSliceResponse();
+    message.batch = (object.batch !== undefined && object.batch !== null)
+      ? CaptureBatch.fromPartial(object.batch)
+      : undefined;
+    return message;
+  },
+};
+
 function createBaseGetDatapathRequest(): GetDatapathRequest {
-  return {};
+  return { clientIds: [] };
 }
 
 export const GetDatapathRequest: MessageFns<GetDatapathRequest> = {
-  encode(_: GetDatapathRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+  encode(message: GetDatapathRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.clientIds) {
+      writer.uint32(10).string(v!);
+    }
     return writer;
   },
 
@@ -1307,6 +1475,14 @@ export const GetDatapathRequest: MessageFns<GetDatapathRequest> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.clientIds.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1322,8 +1498,9 @@ export const GetDatapathRequest: MessageFns<GetDatapathRequest> = {
   create(base?: DeepPartial<GetDatapathRequest>): GetDatapathRequest {
     return GetDatapathRequest.fromPartial(base ?? {});
   },
-  fromPartial(_: DeepPartial<GetDatapathRequest>): GetDatapathRequest {
+  fromPartial(object: DeepPartial<GetDatapathRequest>): GetDatapathRequest {
     const message = createBaseGetDatapathRequest();
+    message.clientIds = object.clientIds?.map((e) => e) || [];
     return message;
   },
 };
@@ -1486,6 +1663,14 @@ export const DatapathServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    captureSlice: {
+      name: "CaptureSlice",
+      requestType: CaptureSliceRequest as typeof CaptureSliceRequest,
+      requestStream: false,
+      responseType: CaptureSliceResponse as typeof CaptureSliceResponse,
+      responseStream: true,
+      options: {},
+    },
     /** From bsfb-feedback: which of these stations may be in a cell. */
     checkEntry: {
       name: "CheckEntry",
@@ -1535,6 +1720,10 @@ export interface DatapathServiceImplementation<CallContextExt = {}> {
     request: GetSliceDropsRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<GetSliceDropsResponse>>;
+  captureSlice(
+    request: CaptureSliceRequest,
+    context: CallContext & CallContextExt,
+  ): ServerStreamingMethodResult<DeepPartial<CaptureSliceResponse>>;
   /** From bsfb-feedback: which of these stations may be in a cell. */
   checkEntry(
     request: CheckEntryRequest,
@@ -1575,6 +1764,10 @@ export interface DatapathServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<GetSliceDropsRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<GetSliceDropsResponse>;
+  captureSlice(
+    request: DeepPartial<CaptureSliceRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): AsyncIterable<CaptureSliceResponse>;
   /** From bsfb-feedback: which of these stations may be in a cell. */
   checkEntry(
     request: DeepPartial<CheckEntryRequest>,
@@ -1606,6 +1799,8 @@ function longToNumber(int64: { toString(): string }): number {
   }
   return num;
 }
+
+export type ServerStreamingMethodResult<Response> = { [Symbol.asyncIterator](): AsyncIterator<Response, void> };
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;

@@ -5,6 +5,8 @@
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
 import { CellFlow, CellReport, Shares } from "../../cell/v1/cell.js";
+import { CellRecord } from "../../cell/v1/records.js";
+import { CaptureBatch } from "../../common/v1/capture.js";
 
 export const StationEvent = {
   UNSPECIFIED: "STATION_EVENT_UNSPECIFIED",
@@ -69,7 +71,15 @@ export function stationEventToNumber(object: StationEvent): number {
   }
 }
 
+export interface SetCellsRequest {
+  cells: CellRecord[];
+}
+
+export interface SetCellsResponse {
+}
+
 export interface WatchStationsRequest {
+  cell: string;
 }
 
 export interface WatchStationsResponse {
@@ -78,6 +88,7 @@ export interface WatchStationsResponse {
 }
 
 export interface AnswerEntryRequest {
+  cell: string;
   msid: string;
   allow: boolean;
 }
@@ -86,27 +97,31 @@ export interface AnswerEntryResponse {
 }
 
 export interface DeregisterRequest {
+  cell: string;
   msid: string;
 }
 
 export interface DeregisterResponse {
 }
 
-export interface AddFlowRequest {
-  flow: CellFlow | undefined;
+export interface AddFlowsRequest {
+  cell: string;
+  flows: CellFlow[];
 }
 
-export interface AddFlowResponse {
+export interface AddFlowsResponse {
 }
 
-export interface RemoveFlowRequest {
-  key: number;
+export interface RemoveFlowsRequest {
+  cell: string;
+  keys: number[];
 }
 
-export interface RemoveFlowResponse {
+export interface RemoveFlowsResponse {
 }
 
 export interface SetSharesRequest {
+  cell: string;
   shares: Shares | undefined;
 }
 
@@ -114,18 +129,133 @@ export interface SetSharesResponse {
 }
 
 export interface GetReportRequest {
+  cell: string;
+  /** Each of these, if set, narrows the list of stations. */
+  msids: string[];
+  sliceId: string;
+  withoutStations: boolean;
 }
 
 export interface GetReportResponse {
   report: CellReport | undefined;
 }
 
-function createBaseWatchStationsRequest(): WatchStationsRequest {
+export interface CaptureRequest {
+  cell: string;
+  sliceId: string;
+}
+
+export interface CaptureResponse {
+  batch: CaptureBatch | undefined;
+}
+
+function createBaseSetCellsRequest(): SetCellsRequest {
+  return { cells: [] };
+}
+
+export const SetCellsRequest: MessageFns<SetCellsRequest> = {
+  encode(message: SetCellsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.cells) {
+      CellRecord.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetCellsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetCellsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cells.push(CellRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetCellsRequest>): SetCellsRequest {
+    return SetCellsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetCellsRequest>): SetCellsRequest {
+    const message = createBaseSetCellsRequest();
+    message.cells = object.cells?.map((e) => CellRecord.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseSetCellsResponse(): SetCellsResponse {
   return {};
 }
 
+export const SetCellsResponse: MessageFns<SetCellsResponse> = {
+  encode(_: SetCellsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetCellsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetCellsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetCellsResponse>): SetCellsResponse {
+    return SetCellsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<SetCellsResponse>): SetCellsResponse {
+    const message = createBaseSetCellsResponse();
+    return message;
+  },
+};
+
+function createBaseWatchStationsRequest(): WatchStationsRequest {
+  return { cell: "" };
+}
+
 export const WatchStationsRequest: MessageFns<WatchStationsRequest> = {
-  encode(_: WatchStationsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+  encode(message: WatchStationsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
     return writer;
   },
 
@@ -142,6 +272,14 @@ export const WatchStationsRequest: MessageFns<WatchStationsRequest> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -157,8 +295,9 @@ export const WatchStationsRequest: MessageFns<WatchStationsRequest> = {
   create(base?: DeepPartial<WatchStationsRequest>): WatchStationsRequest {
     return WatchStationsRequest.fromPartial(base ?? {});
   },
-  fromPartial(_: DeepPartial<WatchStationsRequest>): WatchStationsRequest {
+  fromPartial(object: DeepPartial<WatchStationsRequest>): WatchStationsRequest {
     const message = createBaseWatchStationsRequest();
+    message.cell = object.cell ?? "";
     return message;
   },
 };
@@ -231,16 +370,19 @@ export const WatchStationsResponse: MessageFns<WatchStationsResponse> = {
 };
 
 function createBaseAnswerEntryRequest(): AnswerEntryRequest {
-  return { msid: "", allow: false };
+  return { cell: "", msid: "", allow: false };
 }
 
 export const AnswerEntryRequest: MessageFns<AnswerEntryRequest> = {
   encode(message: AnswerEntryRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
     if (message.msid !== "") {
-      writer.uint32(10).string(message.msid);
+      writer.uint32(18).string(message.msid);
     }
     if (message.allow !== false) {
-      writer.uint32(16).bool(message.allow);
+      writer.uint32(24).bool(message.allow);
     }
     return writer;
   },
@@ -263,11 +405,19 @@ export const AnswerEntryRequest: MessageFns<AnswerEntryRequest> = {
               break;
             }
 
-            message.msid = reader.string();
+            message.cell = reader.string();
             continue;
           }
           case 2: {
-            if (tag !== 16) {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.msid = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
               break;
             }
 
@@ -291,6 +441,7 @@ export const AnswerEntryRequest: MessageFns<AnswerEntryRequest> = {
   },
   fromPartial(object: DeepPartial<AnswerEntryRequest>): AnswerEntryRequest {
     const message = createBaseAnswerEntryRequest();
+    message.cell = object.cell ?? "";
     message.msid = object.msid ?? "";
     message.allow = object.allow ?? false;
     return message;
@@ -341,13 +492,16 @@ export const AnswerEntryResponse: MessageFns<AnswerEntryResponse> = {
 };
 
 function createBaseDeregisterRequest(): DeregisterRequest {
-  return { msid: "" };
+  return { cell: "", msid: "" };
 }
 
 export const DeregisterRequest: MessageFns<DeregisterRequest> = {
   encode(message: DeregisterRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
     if (message.msid !== "") {
-      writer.uint32(10).string(message.msid);
+      writer.uint32(18).string(message.msid);
     }
     return writer;
   },
@@ -367,6 +521,14 @@ export const DeregisterRequest: MessageFns<DeregisterRequest> = {
         switch (tag >>> 3) {
           case 1: {
             if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
               break;
             }
 
@@ -390,6 +552,7 @@ export const DeregisterRequest: MessageFns<DeregisterRequest> = {
   },
   fromPartial(object: DeepPartial<DeregisterRequest>): DeregisterRequest {
     const message = createBaseDeregisterRequest();
+    message.cell = object.cell ?? "";
     message.msid = object.msid ?? "";
     return message;
   },
@@ -438,19 +601,22 @@ export const DeregisterResponse: MessageFns<DeregisterResponse> = {
   },
 };
 
-function createBaseAddFlowRequest(): AddFlowRequest {
-  return { flow: undefined };
+function createBaseAddFlowsRequest(): AddFlowsRequest {
+  return { cell: "", flows: [] };
 }
 
-export const AddFlowRequest: MessageFns<AddFlowRequest> = {
-  encode(message: AddFlowRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.flow !== undefined) {
-      CellFlow.encode(message.flow, writer.uint32(10).fork()).join();
+export const AddFlowsRequest: MessageFns<AddFlowsRequest> = {
+  encode(message: AddFlowsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    for (const v of message.flows) {
+      CellFlow.encode(v!, writer.uint32(18).fork()).join();
     }
     return writer;
   },
 
-  decode(input: BinaryReader | Uint8Array, length?: number): AddFlowRequest {
+  decode(input: BinaryReader | Uint8Array, length?: number): AddFlowsRequest {
     const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
     const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
     if (previousRecursionDepth >= 100) {
@@ -459,7 +625,7 @@ export const AddFlowRequest: MessageFns<AddFlowRequest> = {
     (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
     try {
       const end = length === undefined ? reader.len : reader.pos + length;
-      const message = createBaseAddFlowRequest();
+      const message = createBaseAddFlowsRequest();
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
@@ -468,7 +634,15 @@ export const AddFlowRequest: MessageFns<AddFlowRequest> = {
               break;
             }
 
-            message.flow = CellFlow.decode(reader, reader.uint32());
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.flows.push(CellFlow.decode(reader, reader.uint32()));
             continue;
           }
         }
@@ -483,26 +657,27 @@ export const AddFlowRequest: MessageFns<AddFlowRequest> = {
     }
   },
 
-  create(base?: DeepPartial<AddFlowRequest>): AddFlowRequest {
-    return AddFlowRequest.fromPartial(base ?? {});
+  create(base?: DeepPartial<AddFlowsRequest>): AddFlowsRequest {
+    return AddFlowsRequest.fromPartial(base ?? {});
   },
-  fromPartial(object: DeepPartial<AddFlowRequest>): AddFlowRequest {
-    const message = createBaseAddFlowRequest();
-    message.flow = (object.flow !== undefined && object.flow !== null) ? CellFlow.fromPartial(object.flow) : undefined;
+  fromPartial(object: DeepPartial<AddFlowsRequest>): AddFlowsRequest {
+    const message = createBaseAddFlowsRequest();
+    message.cell = object.cell ?? "";
+    message.flows = object.flows?.map((e) => CellFlow.fromPartial(e)) || [];
     return message;
   },
 };
 
-function createBaseAddFlowResponse(): AddFlowResponse {
+function createBaseAddFlowsResponse(): AddFlowsResponse {
   return {};
 }
 
-export const AddFlowResponse: MessageFns<AddFlowResponse> = {
-  encode(_: AddFlowResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+export const AddFlowsResponse: MessageFns<AddFlowsResponse> = {
+  encode(_: AddFlowsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     return writer;
   },
 
-  decode(input: BinaryReader | Uint8Array, length?: number): AddFlowResponse {
+  decode(input: BinaryReader | Uint8Array, length?: number): AddFlowsResponse {
     const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
     const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
     if (previousRecursionDepth >= 100) {
@@ -511,7 +686,7 @@ export const AddFlowResponse: MessageFns<AddFlowResponse> = {
     (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
     try {
       const end = length === undefined ? reader.len : reader.pos + length;
-      const message = createBaseAddFlowResponse();
+      const message = createBaseAddFlowsResponse();
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
@@ -527,28 +702,35 @@ export const AddFlowResponse: MessageFns<AddFlowResponse> = {
     }
   },
 
-  create(base?: DeepPartial<AddFlowResponse>): AddFlowResponse {
-    return AddFlowResponse.fromPartial(base ?? {});
+  create(base?: DeepPartial<AddFlowsResponse>): AddFlowsResponse {
+    return AddFlowsResponse.fromPartial(base ?? {});
   },
-  fromPartial(_: DeepPartial<AddFlowResponse>): AddFlowResponse {
-    const message = createBaseAddFlowResponse();
+  fromPartial(_: DeepPartial<AddFlowsResponse>): AddFlowsResponse {
+    const message = createBaseAddFlowsResponse();
     return message;
   },
 };
 
-function createBaseRemoveFlowRequest(): RemoveFlowRequest {
-  return { key: 0 };
+function createBaseRemoveFlowsRequest(): RemoveFlowsRequest {
+  return { cell: "", keys: [] };
 }
 
-export const RemoveFlowRequest: MessageFns<RemoveFlowRequest> = {
-  encode(message: RemoveFlowRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.key !== 0) {
-      writer.uint32(8).uint32(message.key);
+export const RemoveFlowsRequest: MessageFns<RemoveFlowsRequest> = {
+  encode(message: RemoveFlowsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    if (message.keys.length !== 0) {
+      writer.uint32(18).fork();
+      for (const v of message.keys) {
+        writer.uint32(v);
+      }
+      writer.join();
     }
     return writer;
   },
 
-  decode(input: BinaryReader | Uint8Array, length?: number): RemoveFlowRequest {
+  decode(input: BinaryReader | Uint8Array, length?: number): RemoveFlowsRequest {
     const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
     const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
     if (previousRecursionDepth >= 100) {
@@ -557,17 +739,35 @@ export const RemoveFlowRequest: MessageFns<RemoveFlowRequest> = {
     (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
     try {
       const end = length === undefined ? reader.len : reader.pos + length;
-      const message = createBaseRemoveFlowRequest();
+      const message = createBaseRemoveFlowsRequest();
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
           case 1: {
-            if (tag !== 8) {
+            if (tag !== 10) {
               break;
             }
 
-            message.key = reader.uint32();
+            message.cell = reader.string();
             continue;
+          }
+          case 2: {
+            if (tag === 16) {
+              message.keys.push(reader.uint32());
+
+              continue;
+            }
+
+            if (tag === 18) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.keys.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
           }
         }
         if ((tag & 7) === 4 || tag === 0) {
@@ -581,26 +781,27 @@ export const RemoveFlowRequest: MessageFns<RemoveFlowRequest> = {
     }
   },
 
-  create(base?: DeepPartial<RemoveFlowRequest>): RemoveFlowRequest {
-    return RemoveFlowRequest.fromPartial(base ?? {});
+  create(base?: DeepPartial<RemoveFlowsRequest>): RemoveFlowsRequest {
+    return RemoveFlowsRequest.fromPartial(base ?? {});
   },
-  fromPartial(object: DeepPartial<RemoveFlowRequest>): RemoveFlowRequest {
-    const message = createBaseRemoveFlowRequest();
-    message.key = object.key ?? 0;
+  fromPartial(object: DeepPartial<RemoveFlowsRequest>): RemoveFlowsRequest {
+    const message = createBaseRemoveFlowsRequest();
+    message.cell = object.cell ?? "";
+    message.keys = object.keys?.map((e) => e) || [];
     return message;
   },
 };
 
-function createBaseRemoveFlowResponse(): RemoveFlowResponse {
+function createBaseRemoveFlowsResponse(): RemoveFlowsResponse {
   return {};
 }
 
-export const RemoveFlowResponse: MessageFns<RemoveFlowResponse> = {
-  encode(_: RemoveFlowResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+export const RemoveFlowsResponse: MessageFns<RemoveFlowsResponse> = {
+  encode(_: RemoveFlowsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     return writer;
   },
 
-  decode(input: BinaryReader | Uint8Array, length?: number): RemoveFlowResponse {
+  decode(input: BinaryReader | Uint8Array, length?: number): RemoveFlowsResponse {
     const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
     const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
     if (previousRecursionDepth >= 100) {
@@ -609,7 +810,7 @@ export const RemoveFlowResponse: MessageFns<RemoveFlowResponse> = {
     (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
     try {
       const end = length === undefined ? reader.len : reader.pos + length;
-      const message = createBaseRemoveFlowResponse();
+      const message = createBaseRemoveFlowsResponse();
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
@@ -625,23 +826,26 @@ export const RemoveFlowResponse: MessageFns<RemoveFlowResponse> = {
     }
   },
 
-  create(base?: DeepPartial<RemoveFlowResponse>): RemoveFlowResponse {
-    return RemoveFlowResponse.fromPartial(base ?? {});
+  create(base?: DeepPartial<RemoveFlowsResponse>): RemoveFlowsResponse {
+    return RemoveFlowsResponse.fromPartial(base ?? {});
   },
-  fromPartial(_: DeepPartial<RemoveFlowResponse>): RemoveFlowResponse {
-    const message = createBaseRemoveFlowResponse();
+  fromPartial(_: DeepPartial<RemoveFlowsResponse>): RemoveFlowsResponse {
+    const message = createBaseRemoveFlowsResponse();
     return message;
   },
 };
 
 function createBaseSetSharesRequest(): SetSharesRequest {
-  return { shares: undefined };
+  return { cell: "", shares: undefined };
 }
 
 export const SetSharesRequest: MessageFns<SetSharesRequest> = {
   encode(message: SetSharesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
     if (message.shares !== undefined) {
-      Shares.encode(message.shares, writer.uint32(10).fork()).join();
+      Shares.encode(message.shares, writer.uint32(18).fork()).join();
     }
     return writer;
   },
@@ -661,6 +865,14 @@ export const SetSharesRequest: MessageFns<SetSharesRequest> = {
         switch (tag >>> 3) {
           case 1: {
             if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
               break;
             }
 
@@ -684,6 +896,7 @@ export const SetSharesRequest: MessageFns<SetSharesRequest> = {
   },
   fromPartial(object: DeepPartial<SetSharesRequest>): SetSharesRequest {
     const message = createBaseSetSharesRequest();
+    message.cell = object.cell ?? "";
     message.shares = (object.shares !== undefined && object.shares !== null)
       ? Shares.fromPartial(object.shares)
       : undefined;
@@ -735,11 +948,23 @@ export const SetSharesResponse: MessageFns<SetSharesResponse> = {
 };
 
 function createBaseGetReportRequest(): GetReportRequest {
-  return {};
+  return { cell: "", msids: [], sliceId: "", withoutStations: false };
 }
 
 export const GetReportRequest: MessageFns<GetReportRequest> = {
-  encode(_: GetReportRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+  encode(message: GetReportRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    for (const v of message.msids) {
+      writer.uint32(18).string(v!);
+    }
+    if (message.sliceId !== "") {
+      writer.uint32(26).string(message.sliceId);
+    }
+    if (message.withoutStations !== false) {
+      writer.uint32(32).bool(message.withoutStations);
+    }
     return writer;
   },
 
@@ -756,6 +981,38 @@ export const GetReportRequest: MessageFns<GetReportRequest> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.msids.push(reader.string());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.sliceId = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.withoutStations = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -771,8 +1028,12 @@ export const GetReportRequest: MessageFns<GetReportRequest> = {
   create(base?: DeepPartial<GetReportRequest>): GetReportRequest {
     return GetReportRequest.fromPartial(base ?? {});
   },
-  fromPartial(_: DeepPartial<GetReportRequest>): GetReportRequest {
+  fromPartial(object: DeepPartial<GetReportRequest>): GetReportRequest {
     const message = createBaseGetReportRequest();
+    message.cell = object.cell ?? "";
+    message.msids = object.msids?.map((e) => e) || [];
+    message.sliceId = object.sliceId ?? "";
+    message.withoutStations = object.withoutStations ?? false;
     return message;
   },
 };
@@ -834,15 +1095,148 @@ export const GetReportResponse: MessageFns<GetReportResponse> = {
   },
 };
 
+function createBaseCaptureRequest(): CaptureRequest {
+  return { cell: "", sliceId: "" };
+}
+
+export const CaptureRequest: MessageFns<CaptureRequest> = {
+  encode(message: CaptureRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    if (message.sliceId !== "") {
+      writer.uint32(18).string(message.sliceId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CaptureRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCaptureRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.sliceId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CaptureRequest>): CaptureRequest {
+    return CaptureRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CaptureRequest>): CaptureRequest {
+    const message = createBaseCaptureRequest();
+    message.cell = object.cell ?? "";
+    message.sliceId = object.sliceId ?? "";
+    return message;
+  },
+};
+
+function createBaseCaptureResponse(): CaptureResponse {
+  return { batch: undefined };
+}
+
+export const CaptureResponse: MessageFns<CaptureResponse> = {
+  encode(message: CaptureResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.batch !== undefined) {
+      CaptureBatch.encode(message.batch, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CaptureResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCaptureResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.batch = CaptureBatch.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CaptureResponse>): CaptureResponse {
+    return CaptureResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CaptureResponse>): CaptureResponse {
+    const message = createBaseCaptureResponse();
+    message.batch = (object.batch !== undefined && object.batch !== null)
+      ? CaptureBatch.fromPartial(object.batch)
+      : undefined;
+    return message;
+  },
+};
+
 /**
- * Served by radio-emulator, for bsfb-feedback only: the emulated base station's management port. Like hardware, it
- * forgets its stations, flows and shares when it restarts.
+ * Served by radio-emulator, for bsfb-feedback only: the management port of the emulated base stations. Like hardware,
+ * they forget their settings, stations, flows and shares when they restart.
  */
 export type BaseStationServiceDefinition = typeof BaseStationServiceDefinition;
 export const BaseStationServiceDefinition = {
   name: "BaseStationService",
   fullName: "airslice.emulator.v1.BaseStationService",
   methods: {
+    /** Replaces the list of cells. If one is refused, nothing changes. */
+    setCells: {
+      name: "SetCells",
+      requestType: SetCellsRequest as typeof SetCellsRequest,
+      requestStream: false,
+      responseType: SetCellsResponse as typeof SetCellsResponse,
+      responseStream: false,
+      options: {},
+    },
     /** While nobody watches, no station can enter; those inside carry on. */
     watchStations: {
       name: "WatchStations",
@@ -868,19 +1262,19 @@ export const BaseStationServiceDefinition = {
       responseStream: false,
       options: {},
     },
-    addFlow: {
-      name: "AddFlow",
-      requestType: AddFlowRequest as typeof AddFlowRequest,
+    addFlows: {
+      name: "AddFlows",
+      requestType: AddFlowsRequest as typeof AddFlowsRequest,
       requestStream: false,
-      responseType: AddFlowResponse as typeof AddFlowResponse,
+      responseType: AddFlowsResponse as typeof AddFlowsResponse,
       responseStream: false,
       options: {},
     },
-    removeFlow: {
-      name: "RemoveFlow",
-      requestType: RemoveFlowRequest as typeof RemoveFlowRequest,
+    removeFlows: {
+      name: "RemoveFlows",
+      requestType: RemoveFlowsRequest as typeof RemoveFlowsRequest,
       requestStream: false,
-      responseType: RemoveFlowResponse as typeof RemoveFlowResponse,
+      responseType: RemoveFlowsResponse as typeof RemoveFlowsResponse,
       responseStream: false,
       options: {},
     },
@@ -900,10 +1294,20 @@ export const BaseStationServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    capture: {
+      name: "Capture",
+      requestType: CaptureRequest as typeof CaptureRequest,
+      requestStream: false,
+      responseType: CaptureResponse as typeof CaptureResponse,
+      responseStream: true,
+      options: {},
+    },
   },
 } as const;
 
 export interface BaseStationServiceImplementation<CallContextExt = {}> {
+  /** Replaces the list of cells. If one is refused, nothing changes. */
+  setCells(request: SetCellsRequest, context: CallContext & CallContextExt): Promise<DeepPartial<SetCellsResponse>>;
   /** While nobody watches, no station can enter; those inside carry on. */
   watchStations(
     request: WatchStationsRequest,
@@ -917,16 +1321,22 @@ export interface BaseStationServiceImplementation<CallContextExt = {}> {
     request: DeregisterRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<DeregisterResponse>>;
-  addFlow(request: AddFlowRequest, context: CallContext & CallContextExt): Promise<DeepPartial<AddFlowResponse>>;
-  removeFlow(
-    request: RemoveFlowRequest,
+  addFlows(request: AddFlowsRequest, context: CallContext & CallContextExt): Promise<DeepPartial<AddFlowsResponse>>;
+  removeFlows(
+    request: RemoveFlowsRequest,
     context: CallContext & CallContextExt,
-  ): Promise<DeepPartial<RemoveFlowResponse>>;
+  ): Promise<DeepPartial<RemoveFlowsResponse>>;
   setShares(request: SetSharesRequest, context: CallContext & CallContextExt): Promise<DeepPartial<SetSharesResponse>>;
   getReport(request: GetReportRequest, context: CallContext & CallContextExt): Promise<DeepPartial<GetReportResponse>>;
+  capture(
+    request: CaptureRequest,
+    context: CallContext & CallContextExt,
+  ): ServerStreamingMethodResult<DeepPartial<CaptureResponse>>;
 }
 
 export interface BaseStationServiceClient<CallOptionsExt = {}> {
+  /** Replaces the list of cells. If one is refused, nothing changes. */
+  setCells(request: DeepPartial<SetCellsRequest>, options?: CallOptions & CallOptionsExt): Promise<SetCellsResponse>;
   /** While nobody watches, no station can enter; those inside carry on. */
   watchStations(
     request: DeepPartial<WatchStationsRequest>,
@@ -940,13 +1350,14 @@ export interface BaseStationServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<DeregisterRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<DeregisterResponse>;
-  addFlow(request: DeepPartial<AddFlowRequest>, options?: CallOptions & CallOptionsExt): Promise<AddFlowResponse>;
-  removeFlow(
-    request: DeepPartial<RemoveFlowRequest>,
+  addFlows(request: DeepPartial<AddFlowsRequest>, options?: CallOptions & CallOptionsExt): Promise<AddFlowsResponse>;
+  removeFlows(
+    request: DeepPartial<RemoveFlowsRequest>,
     options?: CallOptions & CallOptionsExt,
-  ): Promise<RemoveFlowResponse>;
+  ): Promise<RemoveFlowsResponse>;
   setShares(request: DeepPartial<SetSharesRequest>, options?: CallOptions & CallOptionsExt): Promise<SetSharesResponse>;
   getReport(request: DeepPartial<GetReportRequest>, options?: CallOptions & CallOptionsExt): Promise<GetReportResponse>;
+  capture(request: DeepPartial<CaptureRequest>, options?: CallOptions & CallOptionsExt): AsyncIterable<CaptureResponse>;
 }
 
 type Builtin = Date | Function | Uint8Array | string | number | boolean | undefined;

@@ -5,17 +5,566 @@
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
 
+/** Exactly one of cinr_db, waypoints and trace is set. */
+export interface Channel {
+  /** From -10 to 53. Below 5 a client is out of range. */
+  cinrDb?:
+    | number
+    | undefined;
+  /** One is a place. Between several, the node moves in straight lines. */
+  waypoints: Waypoint[];
+  /** Each CINR holds until the next one for the same cell. */
+  trace: TracePoint[];
+  /** The cell that cinr_db, and trace points without a cell, apply to. By default the first. Others are out of range. */
+  cell: string;
+  /** Waypoints or the trace start again after the last time. */
+  loop: boolean;
+  /** With waypoints: the standard deviation of log-normal shadowing, up to 20. */
+  shadowingDb: number;
+  fading:
+    | Fading
+    | undefined;
+  /** From 0 to 1. It replaces the rate that follows from CINR and MCS. */
+  blockErrorRate?:
+    | number
+    | undefined;
+  /** For shadowing, fading and block errors. */
+  seed: number;
+}
+
+export interface Waypoint {
+  timeS: number;
+  xM: number;
+  yM: number;
+}
+
+export interface TracePoint {
+  timeS: number;
+  cinrDb: number;
+  cell: string;
+}
+
+export interface Fading {
+  /** The largest Doppler shift, up to 1000. Walking at 2.6 GHz gives about 10. */
+  dopplerHz: number;
+  /** The power of the direct path over that of the scattered ones. Without it there is none: Rayleigh fading. */
+  ricianKDb?: number | undefined;
+}
+
+/** Bucket "channels", by MSID. */
+export interface ChannelRecord {
+  /** The channel ends with this node. */
+  nodeId: string;
+  channel: Channel | undefined;
+  startUnixMs: number;
+}
+
 export interface SetChannelRequest {
   msids: string[];
-  /** From -10 to 53. Below 5 a client is out of range. */
-  cinrDb: number;
+  /** Short for a channel with nothing but this CINR. */
+  cinrDb?: number | undefined;
+  channel: Channel | undefined;
 }
 
 export interface SetChannelResponse {
 }
 
+export interface ListChannelsRequest {
+}
+
+export interface ListChannelsResponse {
+  channels: ChannelState[];
+}
+
+export interface ChannelState {
+  msid: string;
+  /** "fixed", "waypoints" or "trace". */
+  kind: string;
+  /** With waypoints: where the node is now. */
+  xM?: number | undefined;
+  yM?:
+    | number
+    | undefined;
+  /** By cell, without fading. */
+  cinrDb: { [key: string]: number };
+}
+
+export interface ChannelState_CinrDbEntry {
+  key: string;
+  value: number;
+}
+
+function createBaseChannel(): Channel {
+  return {
+    cinrDb: undefined,
+    waypoints: [],
+    trace: [],
+    cell: "",
+    loop: false,
+    shadowingDb: 0,
+    fading: undefined,
+    blockErrorRate: undefined,
+    seed: 0,
+  };
+}
+
+export const Channel: MessageFns<Channel> = {
+  encode(message: Channel, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cinrDb !== undefined) {
+      writer.uint32(9).double(message.cinrDb);
+    }
+    for (const v of message.waypoints) {
+      Waypoint.encode(v!, writer.uint32(18).fork()).join();
+    }
+    for (const v of message.trace) {
+      TracePoint.encode(v!, writer.uint32(26).fork()).join();
+    }
+    if (message.cell !== "") {
+      writer.uint32(34).string(message.cell);
+    }
+    if (message.loop !== false) {
+      writer.uint32(40).bool(message.loop);
+    }
+    if (message.shadowingDb !== 0) {
+      writer.uint32(49).double(message.shadowingDb);
+    }
+    if (message.fading !== undefined) {
+      Fading.encode(message.fading, writer.uint32(58).fork()).join();
+    }
+    if (message.blockErrorRate !== undefined) {
+      writer.uint32(65).double(message.blockErrorRate);
+    }
+    if (message.seed !== 0) {
+      writer.uint32(72).uint32(message.seed);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Channel {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseChannel();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.cinrDb = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.waypoints.push(Waypoint.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.trace.push(TracePoint.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.loop = reader.bool();
+            continue;
+          }
+          case 6: {
+            if (tag !== 49) {
+              break;
+            }
+
+            message.shadowingDb = reader.double();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.fading = Fading.decode(reader, reader.uint32());
+            continue;
+          }
+          case 8: {
+            if (tag !== 65) {
+              break;
+            }
+
+            message.blockErrorRate = reader.double();
+            continue;
+          }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.seed = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Channel>): Channel {
+    return Channel.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Channel>): Channel {
+    const message = createBaseChannel();
+    message.cinrDb = object.cinrDb ?? undefined;
+    message.waypoints = object.waypoints?.map((e) => Waypoint.fromPartial(e)) || [];
+    message.trace = object.trace?.map((e) => TracePoint.fromPartial(e)) || [];
+    message.cell = object.cell ?? "";
+    message.loop = object.loop ?? false;
+    message.shadowingDb = object.shadowingDb ?? 0;
+    message.fading = (object.fading !== undefined && object.fading !== null)
+      ? Fading.fromPartial(object.fading)
+      : undefined;
+    message.blockErrorRate = object.blockErrorRate ?? undefined;
+    message.seed = object.seed ?? 0;
+    return message;
+  },
+};
+
+function createBaseWaypoint(): Waypoint {
+  return { timeS: 0, xM: 0, yM: 0 };
+}
+
+export const Waypoint: MessageFns<Waypoint> = {
+  encode(message: Waypoint, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.timeS !== 0) {
+      writer.uint32(9).double(message.timeS);
+    }
+    if (message.xM !== 0) {
+      writer.uint32(17).double(message.xM);
+    }
+    if (message.yM !== 0) {
+      writer.uint32(25).double(message.yM);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Waypoint {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseWaypoint();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.timeS = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.xM = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.yM = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Waypoint>): Waypoint {
+    return Waypoint.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Waypoint>): Waypoint {
+    const message = createBaseWaypoint();
+    message.timeS = object.timeS ?? 0;
+    message.xM = object.xM ?? 0;
+    message.yM = object.yM ?? 0;
+    return message;
+  },
+};
+
+function createBaseTracePoint(): TracePoint {
+  return { timeS: 0, cinrDb: 0, cell: "" };
+}
+
+export const TracePoint: MessageFns<TracePoint> = {
+  encode(message: TracePoint, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.timeS !== 0) {
+      writer.uint32(9).double(message.timeS);
+    }
+    if (message.cinrDb !== 0) {
+      writer.uint32(17).double(message.cinrDb);
+    }
+    if (message.cell !== "") {
+      writer.uint32(26).string(message.cell);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TracePoint {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTracePoint();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.timeS = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.cinrDb = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<TracePoint>): TracePoint {
+    return TracePoint.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<TracePoint>): TracePoint {
+    const message = createBaseTracePoint();
+    message.timeS = object.timeS ?? 0;
+    message.cinrDb = object.cinrDb ?? 0;
+    message.cell = object.cell ?? "";
+    return message;
+  },
+};
+
+function createBaseFading(): Fading {
+  return { dopplerHz: 0, ricianKDb: undefined };
+}
+
+export const Fading: MessageFns<Fading> = {
+  encode(message: Fading, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.dopplerHz !== 0) {
+      writer.uint32(9).double(message.dopplerHz);
+    }
+    if (message.ricianKDb !== undefined) {
+      writer.uint32(17).double(message.ricianKDb);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Fading {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFading();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.dopplerHz = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.ricianKDb = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Fading>): Fading {
+    return Fading.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Fading>): Fading {
+    const message = createBaseFading();
+    message.dopplerHz = object.dopplerHz ?? 0;
+    message.ricianKDb = object.ricianKDb ?? undefined;
+    return message;
+  },
+};
+
+function createBaseChannelRecord(): ChannelRecord {
+  return { nodeId: "", channel: undefined, startUnixMs: 0 };
+}
+
+export const ChannelRecord: MessageFns<ChannelRecord> = {
+  encode(message: ChannelRecord, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.nodeId !== "") {
+      writer.uint32(10).string(message.nodeId);
+    }
+    if (message.channel !== undefined) {
+      Channel.encode(message.channel, writer.uint32(18).fork()).join();
+    }
+    if (message.startUnixMs !== 0) {
+      writer.uint32(24).uint64(message.startUnixMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ChannelRecord {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseChannelRecord();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.nodeId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.channel = Channel.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.startUnixMs = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ChannelRecord>): ChannelRecord {
+    return ChannelRecord.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ChannelRecord>): ChannelRecord {
+    const message = createBaseChannelRecord();
+    message.nodeId = object.nodeId ?? "";
+    message.channel = (object.channel !== undefined && object.channel !== null)
+      ? Channel.fromPartial(object.channel)
+      : undefined;
+    message.startUnixMs = object.startUnixMs ?? 0;
+    return message;
+  },
+};
+
 function createBaseSetChannelRequest(): SetChannelRequest {
-  return { msids: [], cinrDb: 0 };
+  return { msids: [], cinrDb: undefined, channel: undefined };
 }
 
 export const SetChannelRequest: MessageFns<SetChannelRequest> = {
@@ -23,8 +572,11 @@ export const SetChannelRequest: MessageFns<SetChannelRequest> = {
     for (const v of message.msids) {
       writer.uint32(10).string(v!);
     }
-    if (message.cinrDb !== 0) {
+    if (message.cinrDb !== undefined) {
       writer.uint32(17).double(message.cinrDb);
+    }
+    if (message.channel !== undefined) {
+      Channel.encode(message.channel, writer.uint32(26).fork()).join();
     }
     return writer;
   },
@@ -58,6 +610,14 @@ export const SetChannelRequest: MessageFns<SetChannelRequest> = {
             message.cinrDb = reader.double();
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.channel = Channel.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -76,7 +636,10 @@ export const SetChannelRequest: MessageFns<SetChannelRequest> = {
   fromPartial(object: DeepPartial<SetChannelRequest>): SetChannelRequest {
     const message = createBaseSetChannelRequest();
     message.msids = object.msids?.map((e) => e) || [];
-    message.cinrDb = object.cinrDb ?? 0;
+    message.cinrDb = object.cinrDb ?? undefined;
+    message.channel = (object.channel !== undefined && object.channel !== null)
+      ? Channel.fromPartial(object.channel)
+      : undefined;
     return message;
   },
 };
@@ -124,13 +687,292 @@ export const SetChannelResponse: MessageFns<SetChannelResponse> = {
   },
 };
 
+function createBaseListChannelsRequest(): ListChannelsRequest {
+  return {};
+}
+
+export const ListChannelsRequest: MessageFns<ListChannelsRequest> = {
+  encode(_: ListChannelsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListChannelsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListChannelsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListChannelsRequest>): ListChannelsRequest {
+    return ListChannelsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<ListChannelsRequest>): ListChannelsRequest {
+    const message = createBaseListChannelsRequest();
+    return message;
+  },
+};
+
+function createBaseListChannelsResponse(): ListChannelsResponse {
+  return { channels: [] };
+}
+
+export const ListChannelsResponse: MessageFns<ListChannelsResponse> = {
+  encode(message: ListChannelsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.channels) {
+      ChannelState.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListChannelsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListChannelsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.channels.push(ChannelState.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListChannelsResponse>): ListChannelsResponse {
+    return ListChannelsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListChannelsResponse>): ListChannelsResponse {
+    const message = createBaseListChannelsResponse();
+    message.channels = object.channels?.map((e) => ChannelState.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseChannelState(): ChannelState {
+  return { msid: "", kind: "", xM: undefined, yM: undefined, cinrDb: {} };
+}
+
+export const ChannelState: MessageFns<ChannelState> = {
+  encode(message: ChannelState, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.msid !== "") {
+      writer.uint32(10).string(message.msid);
+    }
+    if (message.kind !== "") {
+      writer.uint32(18).string(message.kind);
+    }
+    if (message.xM !== undefined) {
+      writer.uint32(25).double(message.xM);
+    }
+    if (message.yM !== undefined) {
+      writer.uint32(33).double(message.yM);
+    }
+    globalThis.Object.entries(message.cinrDb).forEach(([key, value]: [string, number]) => {
+      ChannelState_CinrDbEntry.encode({ key: key as any, value }, writer.uint32(42).fork()).join();
+    });
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ChannelState {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseChannelState();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.msid = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.kind = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.xM = reader.double();
+            continue;
+          }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.yM = reader.double();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            const entry5 = ChannelState_CinrDbEntry.decode(reader, reader.uint32());
+            if (entry5.value !== undefined) {
+              message.cinrDb[entry5.key] = entry5.value;
+            }
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ChannelState>): ChannelState {
+    return ChannelState.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ChannelState>): ChannelState {
+    const message = createBaseChannelState();
+    message.msid = object.msid ?? "";
+    message.kind = object.kind ?? "";
+    message.xM = object.xM ?? undefined;
+    message.yM = object.yM ?? undefined;
+    message.cinrDb = (globalThis.Object.entries(object.cinrDb ?? {}) as [string, number][]).reduce(
+      (acc: { [key: string]: number }, [key, value]: [string, number]) => {
+        if (value !== undefined) {
+          acc[key] = globalThis.Number(value);
+        }
+        return acc;
+      },
+      {},
+    );
+    return message;
+  },
+};
+
+function createBaseChannelState_CinrDbEntry(): ChannelState_CinrDbEntry {
+  return { key: "", value: 0 };
+}
+
+export const ChannelState_CinrDbEntry: MessageFns<ChannelState_CinrDbEntry> = {
+  encode(message: ChannelState_CinrDbEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== 0) {
+      writer.uint32(17).double(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ChannelState_CinrDbEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseChannelState_CinrDbEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.value = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ChannelState_CinrDbEntry>): ChannelState_CinrDbEntry {
+    return ChannelState_CinrDbEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ChannelState_CinrDbEntry>): ChannelState_CinrDbEntry {
+    const message = createBaseChannelState_CinrDbEntry();
+    message.key = object.key ?? "";
+    message.value = object.value ?? 0;
+    return message;
+  },
+};
+
 /** Served by radio-emulator, for administrators. */
 export type ChannelServiceDefinition = typeof ChannelServiceDefinition;
 export const ChannelServiceDefinition = {
   name: "ChannelService",
   fullName: "airslice.emulator.v1.ChannelService",
   methods: {
-    /** Sets the CINR of adapters, both ways. If one is unknown, none changes. */
+    /** Replaces the channel of adapters, both ways, and starts its time at 0. If one is unknown, none changes. */
     setChannel: {
       name: "SetChannel",
       requestType: SetChannelRequest as typeof SetChannelRequest,
@@ -139,23 +981,39 @@ export const ChannelServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    listChannels: {
+      name: "ListChannels",
+      requestType: ListChannelsRequest as typeof ListChannelsRequest,
+      requestStream: false,
+      responseType: ListChannelsResponse as typeof ListChannelsResponse,
+      responseStream: false,
+      options: {},
+    },
   },
 } as const;
 
 export interface ChannelServiceImplementation<CallContextExt = {}> {
-  /** Sets the CINR of adapters, both ways. If one is unknown, none changes. */
+  /** Replaces the channel of adapters, both ways, and starts its time at 0. If one is unknown, none changes. */
   setChannel(
     request: SetChannelRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<SetChannelResponse>>;
+  listChannels(
+    request: ListChannelsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<ListChannelsResponse>>;
 }
 
 export interface ChannelServiceClient<CallOptionsExt = {}> {
-  /** Sets the CINR of adapters, both ways. If one is unknown, none changes. */
+  /** Replaces the channel of adapters, both ways, and starts its time at 0. If one is unknown, none changes. */
   setChannel(
     request: DeepPartial<SetChannelRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<SetChannelResponse>;
+  listChannels(
+    request: DeepPartial<ListChannelsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<ListChannelsResponse>;
 }
 
 type Builtin = Date | Function | Uint8Array | string | number | boolean | undefined;
@@ -166,6 +1024,17 @@ type DeepPartial<T> = T extends Builtin ? T
   : T extends { $case: string; value: unknown } ? { $case: T["$case"]; value?: DeepPartial<T["value"]> }
   : T extends {} ? { [K in keyof T]?: DeepPartial<T[K]> }
   : Partial<T>;
+
+function longToNumber(int64: { toString(): string }): number {
+  const num = globalThis.Number(int64.toString());
+  if (num > globalThis.Number.MAX_SAFE_INTEGER) {
+    throw new globalThis.Error("Value is larger than Number.MAX_SAFE_INTEGER");
+  }
+  if (num < globalThis.Number.MIN_SAFE_INTEGER) {
+    throw new globalThis.Error("Value is smaller than Number.MIN_SAFE_INTEGER");
+  }
+  return num;
+}
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;

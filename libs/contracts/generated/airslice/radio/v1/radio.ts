@@ -4,7 +4,35 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
-import { Airtime, Link, Share } from "../../common/v1/radio.js";
+import { Frame } from "../../cell/v1/cell.js";
+import { CaptureBatch } from "../../common/v1/capture.js";
+import { Classifier, McsPolicy, Qos } from "../../common/v1/qos.js";
+import {
+  Airtime,
+  Direction,
+  directionFromJSON,
+  directionToNumber,
+  Link,
+  Mcs,
+  mcsFromJSON,
+  mcsToNumber,
+  Share,
+} from "../../common/v1/radio.js";
+
+/** A flow type. */
+export interface ServiceFlow {
+  /** 1 to 5 are the predefined BE, UGS, rtPS, nrtPS and ertPS; a slice's own start at 7. */
+  id: number;
+  direction: Direction;
+  priority: number;
+  classifier: Classifier | undefined;
+  qos: Qos | undefined;
+}
+
+export interface ServiceClass {
+  id: number;
+  flowIds: number[];
+}
 
 export interface Allotment {
   /** Absent if no share was set. */
@@ -21,11 +49,169 @@ export interface ClientInfo {
   allotment:
     | Allotment
     | undefined;
-  /** The fields below are set while the client is in a cell. */
+  /** The fields from here to flows are set while the client is in a cell. */
   cell: string;
   cinrDb?: number | undefined;
+  rssiDbm?:
+    | number
+    | undefined;
+  /** All flows together. The MCS is that of the default flow. */
   downlink: Link | undefined;
   uplink: Link | undefined;
+  flows: InstalledFlow[];
+  /** The classes that were installed for it. */
+  classIds: number[];
+  /** Of those, the ones that it has not been given yet, and why. */
+  waitingClasses: { [key: number]: string };
+}
+
+export interface ClientInfo_WaitingClassesEntry {
+  key: number;
+  value: string;
+}
+
+export interface InstalledFlow {
+  /** The tunnel key. */
+  key: number;
+  /** 0 for the default flows. */
+  classId: number;
+  flowId: number;
+  direction: Direction;
+  qos: Qos | undefined;
+  mcsPolicy: McsPolicy | undefined;
+  link: Link | undefined;
+}
+
+export interface CellAirtime {
+  cell: string;
+  downlink: Airtime | undefined;
+  uplink: Airtime | undefined;
+  frame:
+    | Frame
+    | undefined;
+  /** With "none", this cell does not enforce shares. */
+  scheduler: string;
+  /** Frames that the cell ran late, or not at all. While these grow, its timing is not to be trusted. */
+  lateFrames: number;
+  skippedFrames: number;
+}
+
+export interface CreateServiceFlowRequest {
+  slice: string;
+  /** With DIRECTION_BOTH, the classifier describes the downlink, and the uplink swaps source and destination. */
+  direction: Direction;
+  /** From 0 to 7. The highest takes a packet that several flows match, and is served first. */
+  priority: number;
+  classifier:
+    | Classifier
+    | undefined;
+  /** Best effort by default. */
+  qos: Qos | undefined;
+}
+
+export interface CreateServiceFlowResponse {
+  flow: ServiceFlow | undefined;
+}
+
+export interface ListServiceFlowsRequest {
+  slice: string;
+}
+
+export interface ListServiceFlowsResponse {
+  flows: ServiceFlow[];
+}
+
+export interface DeleteServiceFlowRequest {
+  slice: string;
+  flowId: number;
+}
+
+export interface DeleteServiceFlowResponse {
+}
+
+export interface CreateServiceClassRequest {
+  slice: string;
+  flowIds: number[];
+}
+
+export interface CreateServiceClassResponse {
+  serviceClass: ServiceClass | undefined;
+}
+
+export interface ListServiceClassesRequest {
+  slice: string;
+}
+
+export interface ListServiceClassesResponse {
+  classes: ClassInfo[];
+}
+
+export interface ClassInfo {
+  id: number;
+  flowIds: number[];
+  installedForSlice: boolean;
+  /** The clients that it was installed for one by one. */
+  installedMsids: string[];
+}
+
+export interface InstallServiceClassRequest {
+  slice: string;
+  classId: number;
+  msid: string;
+}
+
+export interface InstallServiceClassResponse {
+}
+
+export interface UninstallServiceClassRequest {
+  slice: string;
+  classId: number;
+  msid: string;
+}
+
+export interface UninstallServiceClassResponse {
+}
+
+export interface DeleteServiceClassRequest {
+  slice: string;
+  classId: number;
+}
+
+export interface DeleteServiceClassResponse {
+}
+
+export interface CheckServiceClassRequest {
+  slice: string;
+  classId: number;
+  msids: string[];
+}
+
+export interface CheckServiceClassResponse {
+}
+
+/** A flow follows the first that is set of: its client and class, its class, its client, its slice. */
+export interface SetMinimalMcsRequest {
+  slice: string;
+  /** Every client by default. */
+  msid: string;
+  /** Every flow by default. */
+  classId: number;
+  /** If unspecified, the setting is removed. */
+  mcs: Mcs;
+}
+
+export interface SetMinimalMcsResponse {
+}
+
+/** As SetMinimalMcsRequest. */
+export interface SetFixedMcsRequest {
+  slice: string;
+  msid: string;
+  classId: number;
+  mcs: Mcs;
+}
+
+export interface SetFixedMcsResponse {
 }
 
 export interface SetRadioResourceRequest {
@@ -38,6 +224,20 @@ export interface SetRadioResourceRequest {
 
 export interface SetRadioResourceResponse {
   allotment: Allotment | undefined;
+}
+
+export interface SetBandwidthUlDlRatioRequest {
+  /** Needed only if there are several. */
+  cell: string;
+  /** Without a bandwidth, the cell keeps its own. Without symbols it keeps its ratio, if the bandwidth has that ratio. */
+  frame: Frame | undefined;
+}
+
+export interface SetBandwidthUlDlRatioResponse {
+  cell: string;
+  frame: Frame | undefined;
+  downlinkSlots: number;
+  uplinkSlots: number;
 }
 
 export interface GetSliceResourceRequest {
@@ -57,18 +257,14 @@ export interface GetSliceResourceResponse_SwitchDropsEntry {
   value: number;
 }
 
-export interface CellAirtime {
-  cell: string;
-  downlink: Airtime | undefined;
-  uplink: Airtime | undefined;
-}
-
 export interface GetAllClientsInfoRequest {
   slice: string;
 }
 
 export interface GetAllClientsInfoResponse {
   clients: ClientInfo[];
+  /** How many of them are in a cell. */
+  associated: number;
 }
 
 export interface GetClientInfoRequest {
@@ -79,6 +275,224 @@ export interface GetClientInfoRequest {
 export interface GetClientInfoResponse {
   client: ClientInfo | undefined;
 }
+
+export interface WatchLinkReportsRequest {
+  slice: string;
+  /** From 100 to 60000; 1000 by default. */
+  intervalMs: number;
+}
+
+export interface WatchLinkReportsResponse {
+  unixMs: number;
+  allotment: Allotment | undefined;
+  cells: CellAirtime[];
+  clients: ClientInfo[];
+}
+
+export interface CaptureSliceRequest {
+  slice: string;
+}
+
+export interface CaptureSliceResponse {
+  batch: CaptureBatch | undefined;
+}
+
+export interface CaptureAirRequest {
+  /** Needed only if there are several. */
+  cell: string;
+  /** If set, other slices' PDUs are left out. */
+  slice: string;
+}
+
+export interface CaptureAirResponse {
+  batch: CaptureBatch | undefined;
+}
+
+function createBaseServiceFlow(): ServiceFlow {
+  return { id: 0, direction: Direction.UNSPECIFIED, priority: 0, classifier: undefined, qos: undefined };
+}
+
+export const ServiceFlow: MessageFns<ServiceFlow> = {
+  encode(message: ServiceFlow, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== 0) {
+      writer.uint32(8).uint32(message.id);
+    }
+    if (message.direction !== Direction.UNSPECIFIED) {
+      writer.uint32(16).int32(directionToNumber(message.direction));
+    }
+    if (message.priority !== 0) {
+      writer.uint32(24).uint32(message.priority);
+    }
+    if (message.classifier !== undefined) {
+      Classifier.encode(message.classifier, writer.uint32(34).fork()).join();
+    }
+    if (message.qos !== undefined) {
+      Qos.encode(message.qos, writer.uint32(42).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ServiceFlow {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseServiceFlow();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.id = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.direction = directionFromJSON(reader.int32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.priority = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.classifier = Classifier.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.qos = Qos.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ServiceFlow>): ServiceFlow {
+    return ServiceFlow.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ServiceFlow>): ServiceFlow {
+    const message = createBaseServiceFlow();
+    message.id = object.id ?? 0;
+    message.direction = object.direction ?? Direction.UNSPECIFIED;
+    message.priority = object.priority ?? 0;
+    message.classifier = (object.classifier !== undefined && object.classifier !== null)
+      ? Classifier.fromPartial(object.classifier)
+      : undefined;
+    message.qos = (object.qos !== undefined && object.qos !== null) ? Qos.fromPartial(object.qos) : undefined;
+    return message;
+  },
+};
+
+function createBaseServiceClass(): ServiceClass {
+  return { id: 0, flowIds: [] };
+}
+
+export const ServiceClass: MessageFns<ServiceClass> = {
+  encode(message: ServiceClass, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== 0) {
+      writer.uint32(8).uint32(message.id);
+    }
+    if (message.flowIds.length !== 0) {
+      writer.uint32(18).fork();
+      for (const v of message.flowIds) {
+        writer.uint32(v);
+      }
+      writer.join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ServiceClass {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseServiceClass();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.id = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag === 16) {
+              message.flowIds.push(reader.uint32());
+
+              continue;
+            }
+
+            if (tag === 18) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.flowIds.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ServiceClass>): ServiceClass {
+    return ServiceClass.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ServiceClass>): ServiceClass {
+    const message = createBaseServiceClass();
+    message.id = object.id ?? 0;
+    message.flowIds = object.flowIds?.map((e) => e) || [];
+    return message;
+  },
+};
 
 function createBaseAllotment(): Allotment {
   return { asked: undefined, grantedPercent: 0 };
@@ -148,7 +562,18 @@ export const Allotment: MessageFns<Allotment> = {
 };
 
 function createBaseClientInfo(): ClientInfo {
-  return { msid: "", allotment: undefined, cell: "", cinrDb: undefined, downlink: undefined, uplink: undefined };
+  return {
+    msid: "",
+    allotment: undefined,
+    cell: "",
+    cinrDb: undefined,
+    rssiDbm: undefined,
+    downlink: undefined,
+    uplink: undefined,
+    flows: [],
+    classIds: [],
+    waitingClasses: {},
+  };
 }
 
 export const ClientInfo: MessageFns<ClientInfo> = {
@@ -165,12 +590,28 @@ export const ClientInfo: MessageFns<ClientInfo> = {
     if (message.cinrDb !== undefined) {
       writer.uint32(33).double(message.cinrDb);
     }
+    if (message.rssiDbm !== undefined) {
+      writer.uint32(57).double(message.rssiDbm);
+    }
     if (message.downlink !== undefined) {
       Link.encode(message.downlink, writer.uint32(42).fork()).join();
     }
     if (message.uplink !== undefined) {
       Link.encode(message.uplink, writer.uint32(50).fork()).join();
     }
+    for (const v of message.flows) {
+      InstalledFlow.encode(v!, writer.uint32(66).fork()).join();
+    }
+    if (message.classIds.length !== 0) {
+      writer.uint32(74).fork();
+      for (const v of message.classIds) {
+        writer.uint32(v);
+      }
+      writer.join();
+    }
+    globalThis.Object.entries(message.waitingClasses).forEach(([key, value]: [string, string]) => {
+      ClientInfo_WaitingClassesEntry.encode({ key: key as any, value }, writer.uint32(82).fork()).join();
+    });
     return writer;
   },
 
@@ -219,6 +660,14 @@ export const ClientInfo: MessageFns<ClientInfo> = {
             message.cinrDb = reader.double();
             continue;
           }
+          case 7: {
+            if (tag !== 57) {
+              break;
+            }
+
+            message.rssiDbm = reader.double();
+            continue;
+          }
           case 5: {
             if (tag !== 42) {
               break;
@@ -233,6 +682,43 @@ export const ClientInfo: MessageFns<ClientInfo> = {
             }
 
             message.uplink = Link.decode(reader, reader.uint32());
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.flows.push(InstalledFlow.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 9: {
+            if (tag === 72) {
+              message.classIds.push(reader.uint32());
+
+              continue;
+            }
+
+            if (tag === 74) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.classIds.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            const entry10 = ClientInfo_WaitingClassesEntry.decode(reader, reader.uint32());
+            if (entry10.value !== undefined) {
+              message.waitingClasses[entry10.key] = entry10.value;
+            }
             continue;
           }
         }
@@ -258,12 +744,1846 @@ export const ClientInfo: MessageFns<ClientInfo> = {
       : undefined;
     message.cell = object.cell ?? "";
     message.cinrDb = object.cinrDb ?? undefined;
+    message.rssiDbm = object.rssiDbm ?? undefined;
     message.downlink = (object.downlink !== undefined && object.downlink !== null)
       ? Link.fromPartial(object.downlink)
       : undefined;
     message.uplink = (object.uplink !== undefined && object.uplink !== null)
       ? Link.fromPartial(object.uplink)
       : undefined;
+    message.flows = object.flows?.map((e) => InstalledFlow.fromPartial(e)) || [];
+    message.classIds = object.classIds?.map((e) => e) || [];
+    message.waitingClasses = (globalThis.Object.entries(object.waitingClasses ?? {}) as [string, string][]).reduce(
+      (acc: { [key: number]: string }, [key, value]: [string, string]) => {
+        if (value !== undefined) {
+          acc[globalThis.Number(key)] = globalThis.String(value);
+        }
+        return acc;
+      },
+      {},
+    );
+    return message;
+  },
+};
+
+function createBaseClientInfo_WaitingClassesEntry(): ClientInfo_WaitingClassesEntry {
+  return { key: 0, value: "" };
+}
+
+export const ClientInfo_WaitingClassesEntry: MessageFns<ClientInfo_WaitingClassesEntry> = {
+  encode(message: ClientInfo_WaitingClassesEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== 0) {
+      writer.uint32(8).uint32(message.key);
+    }
+    if (message.value !== "") {
+      writer.uint32(18).string(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ClientInfo_WaitingClassesEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseClientInfo_WaitingClassesEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.key = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ClientInfo_WaitingClassesEntry>): ClientInfo_WaitingClassesEntry {
+    return ClientInfo_WaitingClassesEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ClientInfo_WaitingClassesEntry>): ClientInfo_WaitingClassesEntry {
+    const message = createBaseClientInfo_WaitingClassesEntry();
+    message.key = object.key ?? 0;
+    message.value = object.value ?? "";
+    return message;
+  },
+};
+
+function createBaseInstalledFlow(): InstalledFlow {
+  return {
+    key: 0,
+    classId: 0,
+    flowId: 0,
+    direction: Direction.UNSPECIFIED,
+    qos: undefined,
+    mcsPolicy: undefined,
+    link: undefined,
+  };
+}
+
+export const InstalledFlow: MessageFns<InstalledFlow> = {
+  encode(message: InstalledFlow, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== 0) {
+      writer.uint32(8).uint32(message.key);
+    }
+    if (message.classId !== 0) {
+      writer.uint32(16).uint32(message.classId);
+    }
+    if (message.flowId !== 0) {
+      writer.uint32(24).uint32(message.flowId);
+    }
+    if (message.direction !== Direction.UNSPECIFIED) {
+      writer.uint32(32).int32(directionToNumber(message.direction));
+    }
+    if (message.qos !== undefined) {
+      Qos.encode(message.qos, writer.uint32(42).fork()).join();
+    }
+    if (message.mcsPolicy !== undefined) {
+      McsPolicy.encode(message.mcsPolicy, writer.uint32(50).fork()).join();
+    }
+    if (message.link !== undefined) {
+      Link.encode(message.link, writer.uint32(58).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): InstalledFlow {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseInstalledFlow();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.key = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.classId = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.flowId = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.direction = directionFromJSON(reader.int32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.qos = Qos.decode(reader, reader.uint32());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.mcsPolicy = McsPolicy.decode(reader, reader.uint32());
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.link = Link.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<InstalledFlow>): InstalledFlow {
+    return InstalledFlow.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<InstalledFlow>): InstalledFlow {
+    const message = createBaseInstalledFlow();
+    message.key = object.key ?? 0;
+    message.classId = object.classId ?? 0;
+    message.flowId = object.flowId ?? 0;
+    message.direction = object.direction ?? Direction.UNSPECIFIED;
+    message.qos = (object.qos !== undefined && object.qos !== null) ? Qos.fromPartial(object.qos) : undefined;
+    message.mcsPolicy = (object.mcsPolicy !== undefined && object.mcsPolicy !== null)
+      ? McsPolicy.fromPartial(object.mcsPolicy)
+      : undefined;
+    message.link = (object.link !== undefined && object.link !== null) ? Link.fromPartial(object.link) : undefined;
+    return message;
+  },
+};
+
+function createBaseCellAirtime(): CellAirtime {
+  return {
+    cell: "",
+    downlink: undefined,
+    uplink: undefined,
+    frame: undefined,
+    scheduler: "",
+    lateFrames: 0,
+    skippedFrames: 0,
+  };
+}
+
+export const CellAirtime: MessageFns<CellAirtime> = {
+  encode(message: CellAirtime, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    if (message.downlink !== undefined) {
+      Airtime.encode(message.downlink, writer.uint32(18).fork()).join();
+    }
+    if (message.uplink !== undefined) {
+      Airtime.encode(message.uplink, writer.uint32(26).fork()).join();
+    }
+    if (message.frame !== undefined) {
+      Frame.encode(message.frame, writer.uint32(34).fork()).join();
+    }
+    if (message.scheduler !== "") {
+      writer.uint32(42).string(message.scheduler);
+    }
+    if (message.lateFrames !== 0) {
+      writer.uint32(48).uint64(message.lateFrames);
+    }
+    if (message.skippedFrames !== 0) {
+      writer.uint32(56).uint64(message.skippedFrames);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CellAirtime {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCellAirtime();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.downlink = Airtime.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.uplink = Airtime.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.frame = Frame.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.scheduler = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.lateFrames = longToNumber(reader.uint64());
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.skippedFrames = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CellAirtime>): CellAirtime {
+    return CellAirtime.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CellAirtime>): CellAirtime {
+    const message = createBaseCellAirtime();
+    message.cell = object.cell ?? "";
+    message.downlink = (object.downlink !== undefined && object.downlink !== null)
+      ? Airtime.fromPartial(object.downlink)
+      : undefined;
+    message.uplink = (object.uplink !== undefined && object.uplink !== null)
+      ? Airtime.fromPartial(object.uplink)
+      : undefined;
+    message.frame = (object.frame !== undefined && object.frame !== null) ? Frame.fromPartial(object.frame) : undefined;
+    message.scheduler = object.scheduler ?? "";
+    message.lateFrames = object.lateFrames ?? 0;
+    message.skippedFrames = object.skippedFrames ?? 0;
+    return message;
+  },
+};
+
+function createBaseCreateServiceFlowRequest(): CreateServiceFlowRequest {
+  return { slice: "", direction: Direction.UNSPECIFIED, priority: 0, classifier: undefined, qos: undefined };
+}
+
+export const CreateServiceFlowRequest: MessageFns<CreateServiceFlowRequest> = {
+  encode(message: CreateServiceFlowRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.direction !== Direction.UNSPECIFIED) {
+      writer.uint32(16).int32(directionToNumber(message.direction));
+    }
+    if (message.priority !== 0) {
+      writer.uint32(24).uint32(message.priority);
+    }
+    if (message.classifier !== undefined) {
+      Classifier.encode(message.classifier, writer.uint32(34).fork()).join();
+    }
+    if (message.qos !== undefined) {
+      Qos.encode(message.qos, writer.uint32(42).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CreateServiceFlowRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCreateServiceFlowRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.direction = directionFromJSON(reader.int32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.priority = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.classifier = Classifier.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.qos = Qos.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CreateServiceFlowRequest>): CreateServiceFlowRequest {
+    return CreateServiceFlowRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CreateServiceFlowRequest>): CreateServiceFlowRequest {
+    const message = createBaseCreateServiceFlowRequest();
+    message.slice = object.slice ?? "";
+    message.direction = object.direction ?? Direction.UNSPECIFIED;
+    message.priority = object.priority ?? 0;
+    message.classifier = (object.classifier !== undefined && object.classifier !== null)
+      ? Classifier.fromPartial(object.classifier)
+      : undefined;
+    message.qos = (object.qos !== undefined && object.qos !== null) ? Qos.fromPartial(object.qos) : undefined;
+    return message;
+  },
+};
+
+function createBaseCreateServiceFlowResponse(): CreateServiceFlowResponse {
+  return { flow: undefined };
+}
+
+export const CreateServiceFlowResponse: MessageFns<CreateServiceFlowResponse> = {
+  encode(message: CreateServiceFlowResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.flow !== undefined) {
+      ServiceFlow.encode(message.flow, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CreateServiceFlowResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCreateServiceFlowResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.flow = ServiceFlow.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CreateServiceFlowResponse>): CreateServiceFlowResponse {
+    return CreateServiceFlowResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CreateServiceFlowResponse>): CreateServiceFlowResponse {
+    const message = createBaseCreateServiceFlowResponse();
+    message.flow = (object.flow !== undefined && object.flow !== null)
+      ? ServiceFlow.fromPartial(object.flow)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseListServiceFlowsRequest(): ListServiceFlowsRequest {
+  return { slice: "" };
+}
+
+export const ListServiceFlowsRequest: MessageFns<ListServiceFlowsRequest> = {
+  encode(message: ListServiceFlowsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListServiceFlowsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListServiceFlowsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListServiceFlowsRequest>): ListServiceFlowsRequest {
+    return ListServiceFlowsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListServiceFlowsRequest>): ListServiceFlowsRequest {
+    const message = createBaseListServiceFlowsRequest();
+    message.slice = object.slice ?? "";
+    return message;
+  },
+};
+
+function createBaseListServiceFlowsResponse(): ListServiceFlowsResponse {
+  return { flows: [] };
+}
+
+export const ListServiceFlowsResponse: MessageFns<ListServiceFlowsResponse> = {
+  encode(message: ListServiceFlowsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.flows) {
+      ServiceFlow.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListServiceFlowsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListServiceFlowsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.flows.push(ServiceFlow.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListServiceFlowsResponse>): ListServiceFlowsResponse {
+    return ListServiceFlowsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListServiceFlowsResponse>): ListServiceFlowsResponse {
+    const message = createBaseListServiceFlowsResponse();
+    message.flows = object.flows?.map((e) => ServiceFlow.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseDeleteServiceFlowRequest(): DeleteServiceFlowRequest {
+  return { slice: "", flowId: 0 };
+}
+
+export const DeleteServiceFlowRequest: MessageFns<DeleteServiceFlowRequest> = {
+  encode(message: DeleteServiceFlowRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.flowId !== 0) {
+      writer.uint32(16).uint32(message.flowId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DeleteServiceFlowRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDeleteServiceFlowRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.flowId = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<DeleteServiceFlowRequest>): DeleteServiceFlowRequest {
+    return DeleteServiceFlowRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<DeleteServiceFlowRequest>): DeleteServiceFlowRequest {
+    const message = createBaseDeleteServiceFlowRequest();
+    message.slice = object.slice ?? "";
+    message.flowId = object.flowId ?? 0;
+    return message;
+  },
+};
+
+function createBaseDeleteServiceFlowResponse(): DeleteServiceFlowResponse {
+  return {};
+}
+
+export const DeleteServiceFlowResponse: MessageFns<DeleteServiceFlowResponse> = {
+  encode(_: DeleteServiceFlowResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DeleteServiceFlowResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDeleteServiceFlowResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<DeleteServiceFlowResponse>): DeleteServiceFlowResponse {
+    return DeleteServiceFlowResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<DeleteServiceFlowResponse>): DeleteServiceFlowResponse {
+    const message = createBaseDeleteServiceFlowResponse();
+    return message;
+  },
+};
+
+function createBaseCreateServiceClassRequest(): CreateServiceClassRequest {
+  return { slice: "", flowIds: [] };
+}
+
+export const CreateServiceClassRequest: MessageFns<CreateServiceClassRequest> = {
+  encode(message: CreateServiceClassRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.flowIds.length !== 0) {
+      writer.uint32(18).fork();
+      for (const v of message.flowIds) {
+        writer.uint32(v);
+      }
+      writer.join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CreateServiceClassRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCreateServiceClassRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag === 16) {
+              message.flowIds.push(reader.uint32());
+
+              continue;
+            }
+
+            if (tag === 18) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.flowIds.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CreateServiceClassRequest>): CreateServiceClassRequest {
+    return CreateServiceClassRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CreateServiceClassRequest>): CreateServiceClassRequest {
+    const message = createBaseCreateServiceClassRequest();
+    message.slice = object.slice ?? "";
+    message.flowIds = object.flowIds?.map((e) => e) || [];
+    return message;
+  },
+};
+
+function createBaseCreateServiceClassResponse(): CreateServiceClassResponse {
+  return { serviceClass: undefined };
+}
+
+export const CreateServiceClassResponse: MessageFns<CreateServiceClassResponse> = {
+  encode(message: CreateServiceClassResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.serviceClass !== undefined) {
+      ServiceClass.encode(message.serviceClass, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CreateServiceClassResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCreateServiceClassResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.serviceClass = ServiceClass.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CreateServiceClassResponse>): CreateServiceClassResponse {
+    return CreateServiceClassResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CreateServiceClassResponse>): CreateServiceClassResponse {
+    const message = createBaseCreateServiceClassResponse();
+    message.serviceClass = (object.serviceClass !== undefined && object.serviceClass !== null)
+      ? ServiceClass.fromPartial(object.serviceClass)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseListServiceClassesRequest(): ListServiceClassesRequest {
+  return { slice: "" };
+}
+
+export const ListServiceClassesRequest: MessageFns<ListServiceClassesRequest> = {
+  encode(message: ListServiceClassesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListServiceClassesRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListServiceClassesRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListServiceClassesRequest>): ListServiceClassesRequest {
+    return ListServiceClassesRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListServiceClassesRequest>): ListServiceClassesRequest {
+    const message = createBaseListServiceClassesRequest();
+    message.slice = object.slice ?? "";
+    return message;
+  },
+};
+
+function createBaseListServiceClassesResponse(): ListServiceClassesResponse {
+  return { classes: [] };
+}
+
+export const ListServiceClassesResponse: MessageFns<ListServiceClassesResponse> = {
+  encode(message: ListServiceClassesResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.classes) {
+      ClassInfo.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListServiceClassesResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListServiceClassesResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.classes.push(ClassInfo.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListServiceClassesResponse>): ListServiceClassesResponse {
+    return ListServiceClassesResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListServiceClassesResponse>): ListServiceClassesResponse {
+    const message = createBaseListServiceClassesResponse();
+    message.classes = object.classes?.map((e) => ClassInfo.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseClassInfo(): ClassInfo {
+  return { id: 0, flowIds: [], installedForSlice: false, installedMsids: [] };
+}
+
+export const ClassInfo: MessageFns<ClassInfo> = {
+  encode(message: ClassInfo, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== 0) {
+      writer.uint32(8).uint32(message.id);
+    }
+    if (message.flowIds.length !== 0) {
+      writer.uint32(18).fork();
+      for (const v of message.flowIds) {
+        writer.uint32(v);
+      }
+      writer.join();
+    }
+    if (message.installedForSlice !== false) {
+      writer.uint32(24).bool(message.installedForSlice);
+    }
+    for (const v of message.installedMsids) {
+      writer.uint32(34).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ClassInfo {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseClassInfo();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.id = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag === 16) {
+              message.flowIds.push(reader.uint32());
+
+              continue;
+            }
+
+            if (tag === 18) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.flowIds.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.installedForSlice = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.installedMsids.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ClassInfo>): ClassInfo {
+    return ClassInfo.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ClassInfo>): ClassInfo {
+    const message = createBaseClassInfo();
+    message.id = object.id ?? 0;
+    message.flowIds = object.flowIds?.map((e) => e) || [];
+    message.installedForSlice = object.installedForSlice ?? false;
+    message.installedMsids = object.installedMsids?.map((e) => e) || [];
+    return message;
+  },
+};
+
+function createBaseInstallServiceClassRequest(): InstallServiceClassRequest {
+  return { slice: "", classId: 0, msid: "" };
+}
+
+export const InstallServiceClassRequest: MessageFns<InstallServiceClassRequest> = {
+  encode(message: InstallServiceClassRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.classId !== 0) {
+      writer.uint32(16).uint32(message.classId);
+    }
+    if (message.msid !== "") {
+      writer.uint32(26).string(message.msid);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): InstallServiceClassRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseInstallServiceClassRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.classId = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.msid = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<InstallServiceClassRequest>): InstallServiceClassRequest {
+    return InstallServiceClassRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<InstallServiceClassRequest>): InstallServiceClassRequest {
+    const message = createBaseInstallServiceClassRequest();
+    message.slice = object.slice ?? "";
+    message.classId = object.classId ?? 0;
+    message.msid = object.msid ?? "";
+    return message;
+  },
+};
+
+function createBaseInstallServiceClassResponse(): InstallServiceClassResponse {
+  return {};
+}
+
+export const InstallServiceClassResponse: MessageFns<InstallServiceClassResponse> = {
+  encode(_: InstallServiceClassResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): InstallServiceClassResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseInstallServiceClassResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<InstallServiceClassResponse>): InstallServiceClassResponse {
+    return InstallServiceClassResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<InstallServiceClassResponse>): InstallServiceClassResponse {
+    const message = createBaseInstallServiceClassResponse();
+    return message;
+  },
+};
+
+function createBaseUninstallServiceClassRequest(): UninstallServiceClassRequest {
+  return { slice: "", classId: 0, msid: "" };
+}
+
+export const UninstallServiceClassRequest: MessageFns<UninstallServiceClassRequest> = {
+  encode(message: UninstallServiceClassRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.classId !== 0) {
+      writer.uint32(16).uint32(message.classId);
+    }
+    if (message.msid !== "") {
+      writer.uint32(26).string(message.msid);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UninstallServiceClassRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUninstallServiceClassRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.classId = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.msid = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<UninstallServiceClassRequest>): UninstallServiceClassRequest {
+    return UninstallServiceClassRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UninstallServiceClassRequest>): UninstallServiceClassRequest {
+    const message = createBaseUninstallServiceClassRequest();
+    message.slice = object.slice ?? "";
+    message.classId = object.classId ?? 0;
+    message.msid = object.msid ?? "";
+    return message;
+  },
+};
+
+function createBaseUninstallServiceClassResponse(): UninstallServiceClassResponse {
+  return {};
+}
+
+export const UninstallServiceClassResponse: MessageFns<UninstallServiceClassResponse> = {
+  encode(_: UninstallServiceClassResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UninstallServiceClassResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUninstallServiceClassResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<UninstallServiceClassResponse>): UninstallServiceClassResponse {
+    return UninstallServiceClassResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<UninstallServiceClassResponse>): UninstallServiceClassResponse {
+    const message = createBaseUninstallServiceClassResponse();
+    return message;
+  },
+};
+
+function createBaseDeleteServiceClassRequest(): DeleteServiceClassRequest {
+  return { slice: "", classId: 0 };
+}
+
+export const DeleteServiceClassRequest: MessageFns<DeleteServiceClassRequest> = {
+  encode(message: DeleteServiceClassRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.classId !== 0) {
+      writer.uint32(16).uint32(message.classId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DeleteServiceClassRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDeleteServiceClassRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.classId = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<DeleteServiceClassRequest>): DeleteServiceClassRequest {
+    return DeleteServiceClassRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<DeleteServiceClassRequest>): DeleteServiceClassRequest {
+    const message = createBaseDeleteServiceClassRequest();
+    message.slice = object.slice ?? "";
+    message.classId = object.classId ?? 0;
+    return message;
+  },
+};
+
+function createBaseDeleteServiceClassResponse(): DeleteServiceClassResponse {
+  return {};
+}
+
+export const DeleteServiceClassResponse: MessageFns<DeleteServiceClassResponse> = {
+  encode(_: DeleteServiceClassResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DeleteServiceClassResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDeleteServiceClassResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<DeleteServiceClassResponse>): DeleteServiceClassResponse {
+    return DeleteServiceClassResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<DeleteServiceClassResponse>): DeleteServiceClassResponse {
+    const message = createBaseDeleteServiceClassResponse();
+    return message;
+  },
+};
+
+function createBaseCheckServiceClassRequest(): CheckServiceClassRequest {
+  return { slice: "", classId: 0, msids: [] };
+}
+
+export const CheckServiceClassRequest: MessageFns<CheckServiceClassRequest> = {
+  encode(message: CheckServiceClassRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.classId !== 0) {
+      writer.uint32(16).uint32(message.classId);
+    }
+    for (const v of message.msids) {
+      writer.uint32(26).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CheckServiceClassRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCheckServiceClassRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.classId = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.msids.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CheckServiceClassRequest>): CheckServiceClassRequest {
+    return CheckServiceClassRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CheckServiceClassRequest>): CheckServiceClassRequest {
+    const message = createBaseCheckServiceClassRequest();
+    message.slice = object.slice ?? "";
+    message.classId = object.classId ?? 0;
+    message.msids = object.msids?.map((e) => e) || [];
+    return message;
+  },
+};
+
+function createBaseCheckServiceClassResponse(): CheckServiceClassResponse {
+  return {};
+}
+
+export const CheckServiceClassResponse: MessageFns<CheckServiceClassResponse> = {
+  encode(_: CheckServiceClassResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CheckServiceClassResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCheckServiceClassResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CheckServiceClassResponse>): CheckServiceClassResponse {
+    return CheckServiceClassResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<CheckServiceClassResponse>): CheckServiceClassResponse {
+    const message = createBaseCheckServiceClassResponse();
+    return message;
+  },
+};
+
+function createBaseSetMinimalMcsRequest(): SetMinimalMcsRequest {
+  return { slice: "", msid: "", classId: 0, mcs: Mcs.UNSPECIFIED };
+}
+
+export const SetMinimalMcsRequest: MessageFns<SetMinimalMcsRequest> = {
+  encode(message: SetMinimalMcsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.msid !== "") {
+      writer.uint32(18).string(message.msid);
+    }
+    if (message.classId !== 0) {
+      writer.uint32(24).uint32(message.classId);
+    }
+    if (message.mcs !== Mcs.UNSPECIFIED) {
+      writer.uint32(32).int32(mcsToNumber(message.mcs));
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetMinimalMcsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetMinimalMcsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.msid = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.classId = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.mcs = mcsFromJSON(reader.int32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetMinimalMcsRequest>): SetMinimalMcsRequest {
+    return SetMinimalMcsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetMinimalMcsRequest>): SetMinimalMcsRequest {
+    const message = createBaseSetMinimalMcsRequest();
+    message.slice = object.slice ?? "";
+    message.msid = object.msid ?? "";
+    message.classId = object.classId ?? 0;
+    message.mcs = object.mcs ?? Mcs.UNSPECIFIED;
+    return message;
+  },
+};
+
+function createBaseSetMinimalMcsResponse(): SetMinimalMcsResponse {
+  return {};
+}
+
+export const SetMinimalMcsResponse: MessageFns<SetMinimalMcsResponse> = {
+  encode(_: SetMinimalMcsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetMinimalMcsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetMinimalMcsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetMinimalMcsResponse>): SetMinimalMcsResponse {
+    return SetMinimalMcsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<SetMinimalMcsResponse>): SetMinimalMcsResponse {
+    const message = createBaseSetMinimalMcsResponse();
+    return message;
+  },
+};
+
+function createBaseSetFixedMcsRequest(): SetFixedMcsRequest {
+  return { slice: "", msid: "", classId: 0, mcs: Mcs.UNSPECIFIED };
+}
+
+export const SetFixedMcsRequest: MessageFns<SetFixedMcsRequest> = {
+  encode(message: SetFixedMcsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.msid !== "") {
+      writer.uint32(18).string(message.msid);
+    }
+    if (message.classId !== 0) {
+      writer.uint32(24).uint32(message.classId);
+    }
+    if (message.mcs !== Mcs.UNSPECIFIED) {
+      writer.uint32(32).int32(mcsToNumber(message.mcs));
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetFixedMcsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetFixedMcsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.msid = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.classId = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.mcs = mcsFromJSON(reader.int32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetFixedMcsRequest>): SetFixedMcsRequest {
+    return SetFixedMcsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetFixedMcsRequest>): SetFixedMcsRequest {
+    const message = createBaseSetFixedMcsRequest();
+    message.slice = object.slice ?? "";
+    message.msid = object.msid ?? "";
+    message.classId = object.classId ?? 0;
+    message.mcs = object.mcs ?? Mcs.UNSPECIFIED;
+    return message;
+  },
+};
+
+function createBaseSetFixedMcsResponse(): SetFixedMcsResponse {
+  return {};
+}
+
+export const SetFixedMcsResponse: MessageFns<SetFixedMcsResponse> = {
+  encode(_: SetFixedMcsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetFixedMcsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetFixedMcsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetFixedMcsResponse>): SetFixedMcsResponse {
+    return SetFixedMcsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<SetFixedMcsResponse>): SetFixedMcsResponse {
+    const message = createBaseSetFixedMcsResponse();
     return message;
   },
 };
@@ -400,6 +2720,164 @@ export const SetRadioResourceResponse: MessageFns<SetRadioResourceResponse> = {
     message.allotment = (object.allotment !== undefined && object.allotment !== null)
       ? Allotment.fromPartial(object.allotment)
       : undefined;
+    return message;
+  },
+};
+
+function createBaseSetBandwidthUlDlRatioRequest(): SetBandwidthUlDlRatioRequest {
+  return { cell: "", frame: undefined };
+}
+
+export const SetBandwidthUlDlRatioRequest: MessageFns<SetBandwidthUlDlRatioRequest> = {
+  encode(message: SetBandwidthUlDlRatioRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    if (message.frame !== undefined) {
+      Frame.encode(message.frame, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetBandwidthUlDlRatioRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetBandwidthUlDlRatioRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.frame = Frame.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetBandwidthUlDlRatioRequest>): SetBandwidthUlDlRatioRequest {
+    return SetBandwidthUlDlRatioRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetBandwidthUlDlRatioRequest>): SetBandwidthUlDlRatioRequest {
+    const message = createBaseSetBandwidthUlDlRatioRequest();
+    message.cell = object.cell ?? "";
+    message.frame = (object.frame !== undefined && object.frame !== null) ? Frame.fromPartial(object.frame) : undefined;
+    return message;
+  },
+};
+
+function createBaseSetBandwidthUlDlRatioResponse(): SetBandwidthUlDlRatioResponse {
+  return { cell: "", frame: undefined, downlinkSlots: 0, uplinkSlots: 0 };
+}
+
+export const SetBandwidthUlDlRatioResponse: MessageFns<SetBandwidthUlDlRatioResponse> = {
+  encode(message: SetBandwidthUlDlRatioResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    if (message.frame !== undefined) {
+      Frame.encode(message.frame, writer.uint32(18).fork()).join();
+    }
+    if (message.downlinkSlots !== 0) {
+      writer.uint32(24).uint32(message.downlinkSlots);
+    }
+    if (message.uplinkSlots !== 0) {
+      writer.uint32(32).uint32(message.uplinkSlots);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetBandwidthUlDlRatioResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetBandwidthUlDlRatioResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.frame = Frame.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.downlinkSlots = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.uplinkSlots = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetBandwidthUlDlRatioResponse>): SetBandwidthUlDlRatioResponse {
+    return SetBandwidthUlDlRatioResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetBandwidthUlDlRatioResponse>): SetBandwidthUlDlRatioResponse {
+    const message = createBaseSetBandwidthUlDlRatioResponse();
+    message.cell = object.cell ?? "";
+    message.frame = (object.frame !== undefined && object.frame !== null) ? Frame.fromPartial(object.frame) : undefined;
+    message.downlinkSlots = object.downlinkSlots ?? 0;
+    message.uplinkSlots = object.uplinkSlots ?? 0;
     return message;
   },
 };
@@ -620,89 +3098,6 @@ export const GetSliceResourceResponse_SwitchDropsEntry: MessageFns<GetSliceResou
   },
 };
 
-function createBaseCellAirtime(): CellAirtime {
-  return { cell: "", downlink: undefined, uplink: undefined };
-}
-
-export const CellAirtime: MessageFns<CellAirtime> = {
-  encode(message: CellAirtime, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.cell !== "") {
-      writer.uint32(10).string(message.cell);
-    }
-    if (message.downlink !== undefined) {
-      Airtime.encode(message.downlink, writer.uint32(18).fork()).join();
-    }
-    if (message.uplink !== undefined) {
-      Airtime.encode(message.uplink, writer.uint32(26).fork()).join();
-    }
-    return writer;
-  },
-
-  decode(input: BinaryReader | Uint8Array, length?: number): CellAirtime {
-    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
-    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
-    if (previousRecursionDepth >= 100) {
-      throw new globalThis.Error("protobuf decode recursion limit exceeded");
-    }
-    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
-    try {
-      const end = length === undefined ? reader.len : reader.pos + length;
-      const message = createBaseCellAirtime();
-      while (reader.pos < end) {
-        const tag = reader.uint32();
-        switch (tag >>> 3) {
-          case 1: {
-            if (tag !== 10) {
-              break;
-            }
-
-            message.cell = reader.string();
-            continue;
-          }
-          case 2: {
-            if (tag !== 18) {
-              break;
-            }
-
-            message.downlink = Airtime.decode(reader, reader.uint32());
-            continue;
-          }
-          case 3: {
-            if (tag !== 26) {
-              break;
-            }
-
-            message.uplink = Airtime.decode(reader, reader.uint32());
-            continue;
-          }
-        }
-        if ((tag & 7) === 4 || tag === 0) {
-          break;
-        }
-        reader.skip(tag & 7);
-      }
-      return message;
-    } finally {
-      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
-    }
-  },
-
-  create(base?: DeepPartial<CellAirtime>): CellAirtime {
-    return CellAirtime.fromPartial(base ?? {});
-  },
-  fromPartial(object: DeepPartial<CellAirtime>): CellAirtime {
-    const message = createBaseCellAirtime();
-    message.cell = object.cell ?? "";
-    message.downlink = (object.downlink !== undefined && object.downlink !== null)
-      ? Airtime.fromPartial(object.downlink)
-      : undefined;
-    message.uplink = (object.uplink !== undefined && object.uplink !== null)
-      ? Airtime.fromPartial(object.uplink)
-      : undefined;
-    return message;
-  },
-};
-
 function createBaseGetAllClientsInfoRequest(): GetAllClientsInfoRequest {
   return { slice: "" };
 }
@@ -759,13 +3154,16 @@ export const GetAllClientsInfoRequest: MessageFns<GetAllClientsInfoRequest> = {
 };
 
 function createBaseGetAllClientsInfoResponse(): GetAllClientsInfoResponse {
-  return { clients: [] };
+  return { clients: [], associated: 0 };
 }
 
 export const GetAllClientsInfoResponse: MessageFns<GetAllClientsInfoResponse> = {
   encode(message: GetAllClientsInfoResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.clients) {
       ClientInfo.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.associated !== 0) {
+      writer.uint32(16).uint32(message.associated);
     }
     return writer;
   },
@@ -791,6 +3189,14 @@ export const GetAllClientsInfoResponse: MessageFns<GetAllClientsInfoResponse> = 
             message.clients.push(ClientInfo.decode(reader, reader.uint32()));
             continue;
           }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.associated = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -809,6 +3215,7 @@ export const GetAllClientsInfoResponse: MessageFns<GetAllClientsInfoResponse> = 
   fromPartial(object: DeepPartial<GetAllClientsInfoResponse>): GetAllClientsInfoResponse {
     const message = createBaseGetAllClientsInfoResponse();
     message.clients = object.clients?.map((e) => ClientInfo.fromPartial(e)) || [];
+    message.associated = object.associated ?? 0;
     return message;
   },
 };
@@ -937,21 +3344,523 @@ export const GetClientInfoResponse: MessageFns<GetClientInfoResponse> = {
   },
 };
 
+function createBaseWatchLinkReportsRequest(): WatchLinkReportsRequest {
+  return { slice: "", intervalMs: 0 };
+}
+
+export const WatchLinkReportsRequest: MessageFns<WatchLinkReportsRequest> = {
+  encode(message: WatchLinkReportsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.intervalMs !== 0) {
+      writer.uint32(16).uint32(message.intervalMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): WatchLinkReportsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseWatchLinkReportsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.intervalMs = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<WatchLinkReportsRequest>): WatchLinkReportsRequest {
+    return WatchLinkReportsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<WatchLinkReportsRequest>): WatchLinkReportsRequest {
+    const message = createBaseWatchLinkReportsRequest();
+    message.slice = object.slice ?? "";
+    message.intervalMs = object.intervalMs ?? 0;
+    return message;
+  },
+};
+
+function createBaseWatchLinkReportsResponse(): WatchLinkReportsResponse {
+  return { unixMs: 0, allotment: undefined, cells: [], clients: [] };
+}
+
+export const WatchLinkReportsResponse: MessageFns<WatchLinkReportsResponse> = {
+  encode(message: WatchLinkReportsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.unixMs !== 0) {
+      writer.uint32(8).uint64(message.unixMs);
+    }
+    if (message.allotment !== undefined) {
+      Allotment.encode(message.allotment, writer.uint32(18).fork()).join();
+    }
+    for (const v of message.cells) {
+      CellAirtime.encode(v!, writer.uint32(26).fork()).join();
+    }
+    for (const v of message.clients) {
+      ClientInfo.encode(v!, writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): WatchLinkReportsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseWatchLinkReportsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.unixMs = longToNumber(reader.uint64());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.allotment = Allotment.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.cells.push(CellAirtime.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.clients.push(ClientInfo.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<WatchLinkReportsResponse>): WatchLinkReportsResponse {
+    return WatchLinkReportsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<WatchLinkReportsResponse>): WatchLinkReportsResponse {
+    const message = createBaseWatchLinkReportsResponse();
+    message.unixMs = object.unixMs ?? 0;
+    message.allotment = (object.allotment !== undefined && object.allotment !== null)
+      ? Allotment.fromPartial(object.allotment)
+      : undefined;
+    message.cells = object.cells?.map((e) => CellAirtime.fromPartial(e)) || [];
+    message.clients = object.clients?.map((e) => ClientInfo.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseCaptureSliceRequest(): CaptureSliceRequest {
+  return { slice: "" };
+}
+
+export const CaptureSliceRequest: MessageFns<CaptureSliceRequest> = {
+  encode(message: CaptureSliceRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CaptureSliceRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCaptureSliceRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CaptureSliceRequest>): CaptureSliceRequest {
+    return CaptureSliceRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CaptureSliceRequest>): CaptureSliceRequest {
+    const message = createBaseCaptureSliceRequest();
+    message.slice = object.slice ?? "";
+    return message;
+  },
+};
+
+function createBaseCaptureSliceResponse(): CaptureSliceResponse {
+  return { batch: undefined };
+}
+
+export const CaptureSliceResponse: MessageFns<CaptureSliceResponse> = {
+  encode(message: CaptureSliceResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.batch !== undefined) {
+      CaptureBatch.encode(message.batch, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CaptureSliceResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCaptureSliceResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.batch = CaptureBatch.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CaptureSliceResponse>): CaptureSliceResponse {
+    return CaptureSliceResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CaptureSliceResponse>): CaptureSliceResponse {
+    const message = createBaseCaptureSliceResponse();
+    message.batch = (object.batch !== undefined && object.batch !== null)
+      ? CaptureBatch.fromPartial(object.batch)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseCaptureAirRequest(): CaptureAirRequest {
+  return { cell: "", slice: "" };
+}
+
+export const CaptureAirRequest: MessageFns<CaptureAirRequest> = {
+  encode(message: CaptureAirRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    if (message.slice !== "") {
+      writer.uint32(18).string(message.slice);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CaptureAirRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCaptureAirRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CaptureAirRequest>): CaptureAirRequest {
+    return CaptureAirRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CaptureAirRequest>): CaptureAirRequest {
+    const message = createBaseCaptureAirRequest();
+    message.cell = object.cell ?? "";
+    message.slice = object.slice ?? "";
+    return message;
+  },
+};
+
+function createBaseCaptureAirResponse(): CaptureAirResponse {
+  return { batch: undefined };
+}
+
+export const CaptureAirResponse: MessageFns<CaptureAirResponse> = {
+  encode(message: CaptureAirResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.batch !== undefined) {
+      CaptureBatch.encode(message.batch, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CaptureAirResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCaptureAirResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.batch = CaptureBatch.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CaptureAirResponse>): CaptureAirResponse {
+    return CaptureAirResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CaptureAirResponse>): CaptureAirResponse {
+    const message = createBaseCaptureAirResponse();
+    message.batch = (object.batch !== undefined && object.batch !== null)
+      ? CaptureBatch.fromPartial(object.batch)
+      : undefined;
+    return message;
+  },
+};
+
 /**
  * Served by radio-manager. A field named "slice" takes a slice's name or id. Calls are open to the slice's owner
- * and to administrators.
+ * and to administrators. A change that would break an admitted guarantee is refused, with the arithmetic.
  */
 export type RadioServiceDefinition = typeof RadioServiceDefinition;
 export const RadioServiceDefinition = {
   name: "RadioService",
   fullName: "airslice.radio.v1.RadioService",
   methods: {
-    /** Sets a slice's share of the cell, or a client's share of its slice. Those without a share split the remainder. */
+    /** Defines a flow type. It carries nothing until a class that has it is installed. */
+    createServiceFlow: {
+      name: "CreateServiceFlow",
+      requestType: CreateServiceFlowRequest as typeof CreateServiceFlowRequest,
+      requestStream: false,
+      responseType: CreateServiceFlowResponse as typeof CreateServiceFlowResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** The five predefined flow types, and the slice's own. */
+    listServiceFlows: {
+      name: "ListServiceFlows",
+      requestType: ListServiceFlowsRequest as typeof ListServiceFlowsRequest,
+      requestStream: false,
+      responseType: ListServiceFlowsResponse as typeof ListServiceFlowsResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Refused while a class has it. */
+    deleteServiceFlow: {
+      name: "DeleteServiceFlow",
+      requestType: DeleteServiceFlowRequest as typeof DeleteServiceFlowRequest,
+      requestStream: false,
+      responseType: DeleteServiceFlowResponse as typeof DeleteServiceFlowResponse,
+      responseStream: false,
+      options: {},
+    },
+    createServiceClass: {
+      name: "CreateServiceClass",
+      requestType: CreateServiceClassRequest as typeof CreateServiceClassRequest,
+      requestStream: false,
+      responseType: CreateServiceClassResponse as typeof CreateServiceClassResponse,
+      responseStream: false,
+      options: {},
+    },
+    listServiceClasses: {
+      name: "ListServiceClasses",
+      requestType: ListServiceClassesRequest as typeof ListServiceClassesRequest,
+      requestStream: false,
+      responseType: ListServiceClassesResponse as typeof ListServiceClassesResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Gives one client the class's flows or, without an MSID, all present and future clients. No packet is lost. */
+    installServiceClass: {
+      name: "InstallServiceClass",
+      requestType: InstallServiceClassRequest as typeof InstallServiceClassRequest,
+      requestStream: false,
+      responseType: InstallServiceClassResponse as typeof InstallServiceClassResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Without an MSID, from every client. */
+    uninstallServiceClass: {
+      name: "UninstallServiceClass",
+      requestType: UninstallServiceClassRequest as typeof UninstallServiceClassRequest,
+      requestStream: false,
+      responseType: UninstallServiceClassResponse as typeof UninstallServiceClassResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Refused while it is installed. */
+    deleteServiceClass: {
+      name: "DeleteServiceClass",
+      requestType: DeleteServiceClassRequest as typeof DeleteServiceClassRequest,
+      requestStream: false,
+      responseType: DeleteServiceClassResponse as typeof DeleteServiceClassResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** For services only: refuses a class that these new clients could not be given. */
+    checkServiceClass: {
+      name: "CheckServiceClass",
+      requestType: CheckServiceClassRequest as typeof CheckServiceClassRequest,
+      requestStream: false,
+      responseType: CheckServiceClassResponse as typeof CheckServiceClassResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Link adaptation chooses this MCS or a faster one. It replaces a fixed MCS for the same client and class. */
+    setMinimalMcs: {
+      name: "SetMinimalMcs",
+      requestType: SetMinimalMcsRequest as typeof SetMinimalMcsRequest,
+      requestStream: false,
+      responseType: SetMinimalMcsResponse as typeof SetMinimalMcsResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Switches link adaptation off. */
+    setFixedMcs: {
+      name: "SetFixedMcs",
+      requestType: SetFixedMcsRequest as typeof SetFixedMcsRequest,
+      requestStream: false,
+      responseType: SetFixedMcsResponse as typeof SetFixedMcsResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Sets a slice's share of each cell, or a client's share of its slice. Those without a share split the remainder. */
     setRadioResource: {
       name: "SetRadioResource",
       requestType: SetRadioResourceRequest as typeof SetRadioResourceRequest,
       requestStream: false,
       responseType: SetRadioResourceResponse as typeof SetRadioResourceResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Cell-wide, so for administrators and for the owner of the only slice. */
+    setBandwidthUlDlRatio: {
+      name: "SetBandwidthUlDlRatio",
+      requestType: SetBandwidthUlDlRatioRequest as typeof SetBandwidthUlDlRatioRequest,
+      requestStream: false,
+      responseType: SetBandwidthUlDlRatioResponse as typeof SetBandwidthUlDlRatioResponse,
       responseStream: false,
       options: {},
     },
@@ -979,15 +3888,100 @@ export const RadioServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** The slice's part of bsfb-feedback's link reports. A slow reader gets fewer. */
+    watchLinkReports: {
+      name: "WatchLinkReports",
+      requestType: WatchLinkReportsRequest as typeof WatchLinkReportsRequest,
+      requestStream: false,
+      responseType: WatchLinkReportsResponse as typeof WatchLinkReportsResponse,
+      responseStream: true,
+      options: {},
+    },
+    /** The frames on a slice's link, at the switch. */
+    captureSlice: {
+      name: "CaptureSlice",
+      requestType: CaptureSliceRequest as typeof CaptureSliceRequest,
+      requestStream: false,
+      responseType: CaptureSliceResponse as typeof CaptureSliceResponse,
+      responseStream: true,
+      options: {},
+    },
+    /** A cell's MAC PDUs. Only administrators may leave out the slice. */
+    captureAir: {
+      name: "CaptureAir",
+      requestType: CaptureAirRequest as typeof CaptureAirRequest,
+      requestStream: false,
+      responseType: CaptureAirResponse as typeof CaptureAirResponse,
+      responseStream: true,
+      options: {},
+    },
   },
 } as const;
 
 export interface RadioServiceImplementation<CallContextExt = {}> {
-  /** Sets a slice's share of the cell, or a client's share of its slice. Those without a share split the remainder. */
+  /** Defines a flow type. It carries nothing until a class that has it is installed. */
+  createServiceFlow(
+    request: CreateServiceFlowRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<CreateServiceFlowResponse>>;
+  /** The five predefined flow types, and the slice's own. */
+  listServiceFlows(
+    request: ListServiceFlowsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<ListServiceFlowsResponse>>;
+  /** Refused while a class has it. */
+  deleteServiceFlow(
+    request: DeleteServiceFlowRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<DeleteServiceFlowResponse>>;
+  createServiceClass(
+    request: CreateServiceClassRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<CreateServiceClassResponse>>;
+  listServiceClasses(
+    request: ListServiceClassesRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<ListServiceClassesResponse>>;
+  /** Gives one client the class's flows or, without an MSID, all present and future clients. No packet is lost. */
+  installServiceClass(
+    request: InstallServiceClassRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<InstallServiceClassResponse>>;
+  /** Without an MSID, from every client. */
+  uninstallServiceClass(
+    request: UninstallServiceClassRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<UninstallServiceClassResponse>>;
+  /** Refused while it is installed. */
+  deleteServiceClass(
+    request: DeleteServiceClassRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<DeleteServiceClassResponse>>;
+  /** For services only: refuses a class that these new clients could not be given. */
+  checkServiceClass(
+    request: CheckServiceClassRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<CheckServiceClassResponse>>;
+  /** Link adaptation chooses this MCS or a faster one. It replaces a fixed MCS for the same client and class. */
+  setMinimalMcs(
+    request: SetMinimalMcsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SetMinimalMcsResponse>>;
+  /** Switches link adaptation off. */
+  setFixedMcs(
+    request: SetFixedMcsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SetFixedMcsResponse>>;
+  /** Sets a slice's share of each cell, or a client's share of its slice. Those without a share split the remainder. */
   setRadioResource(
     request: SetRadioResourceRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<SetRadioResourceResponse>>;
+  /** Cell-wide, so for administrators and for the owner of the only slice. */
+  setBandwidthUlDlRatio(
+    request: SetBandwidthUlDlRatioRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SetBandwidthUlDlRatioResponse>>;
   getSliceResource(
     request: GetSliceResourceRequest,
     context: CallContext & CallContextExt,
@@ -1000,14 +3994,87 @@ export interface RadioServiceImplementation<CallContextExt = {}> {
     request: GetClientInfoRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<GetClientInfoResponse>>;
+  /** The slice's part of bsfb-feedback's link reports. A slow reader gets fewer. */
+  watchLinkReports(
+    request: WatchLinkReportsRequest,
+    context: CallContext & CallContextExt,
+  ): ServerStreamingMethodResult<DeepPartial<WatchLinkReportsResponse>>;
+  /** The frames on a slice's link, at the switch. */
+  captureSlice(
+    request: CaptureSliceRequest,
+    context: CallContext & CallContextExt,
+  ): ServerStreamingMethodResult<DeepPartial<CaptureSliceResponse>>;
+  /** A cell's MAC PDUs. Only administrators may leave out the slice. */
+  captureAir(
+    request: CaptureAirRequest,
+    context: CallContext & CallContextExt,
+  ): ServerStreamingMethodResult<DeepPartial<CaptureAirResponse>>;
 }
 
 export interface RadioServiceClient<CallOptionsExt = {}> {
-  /** Sets a slice's share of the cell, or a client's share of its slice. Those without a share split the remainder. */
+  /** Defines a flow type. It carries nothing until a class that has it is installed. */
+  createServiceFlow(
+    request: DeepPartial<CreateServiceFlowRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<CreateServiceFlowResponse>;
+  /** The five predefined flow types, and the slice's own. */
+  listServiceFlows(
+    request: DeepPartial<ListServiceFlowsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<ListServiceFlowsResponse>;
+  /** Refused while a class has it. */
+  deleteServiceFlow(
+    request: DeepPartial<DeleteServiceFlowRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<DeleteServiceFlowResponse>;
+  createServiceClass(
+    request: DeepPartial<CreateServiceClassRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<CreateServiceClassResponse>;
+  listServiceClasses(
+    request: DeepPartial<ListServiceClassesRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<ListServiceClassesResponse>;
+  /** Gives one client the class's flows or, without an MSID, all present and future clients. No packet is lost. */
+  installServiceClass(
+    request: DeepPartial<InstallServiceClassRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<InstallServiceClassResponse>;
+  /** Without an MSID, from every client. */
+  uninstallServiceClass(
+    request: DeepPartial<UninstallServiceClassRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<UninstallServiceClassResponse>;
+  /** Refused while it is installed. */
+  deleteServiceClass(
+    request: DeepPartial<DeleteServiceClassRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<DeleteServiceClassResponse>;
+  /** For services only: refuses a class that these new clients could not be given. */
+  checkServiceClass(
+    request: DeepPartial<CheckServiceClassRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<CheckServiceClassResponse>;
+  /** Link adaptation chooses this MCS or a faster one. It replaces a fixed MCS for the same client and class. */
+  setMinimalMcs(
+    request: DeepPartial<SetMinimalMcsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SetMinimalMcsResponse>;
+  /** Switches link adaptation off. */
+  setFixedMcs(
+    request: DeepPartial<SetFixedMcsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SetFixedMcsResponse>;
+  /** Sets a slice's share of each cell, or a client's share of its slice. Those without a share split the remainder. */
   setRadioResource(
     request: DeepPartial<SetRadioResourceRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<SetRadioResourceResponse>;
+  /** Cell-wide, so for administrators and for the owner of the only slice. */
+  setBandwidthUlDlRatio(
+    request: DeepPartial<SetBandwidthUlDlRatioRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SetBandwidthUlDlRatioResponse>;
   getSliceResource(
     request: DeepPartial<GetSliceResourceRequest>,
     options?: CallOptions & CallOptionsExt,
@@ -1020,6 +4087,21 @@ export interface RadioServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<GetClientInfoRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<GetClientInfoResponse>;
+  /** The slice's part of bsfb-feedback's link reports. A slow reader gets fewer. */
+  watchLinkReports(
+    request: DeepPartial<WatchLinkReportsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): AsyncIterable<WatchLinkReportsResponse>;
+  /** The frames on a slice's link, at the switch. */
+  captureSlice(
+    request: DeepPartial<CaptureSliceRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): AsyncIterable<CaptureSliceResponse>;
+  /** A cell's MAC PDUs. Only administrators may leave out the slice. */
+  captureAir(
+    request: DeepPartial<CaptureAirRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): AsyncIterable<CaptureAirResponse>;
 }
 
 type Builtin = Date | Function | Uint8Array | string | number | boolean | undefined;
@@ -1041,6 +4123,8 @@ function longToNumber(int64: { toString(): string }): number {
   }
   return num;
 }
+
+export type ServerStreamingMethodResult<Response> = { [Symbol.asyncIterator](): AsyncIterator<Response, void> };
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;

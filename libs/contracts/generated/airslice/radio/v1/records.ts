@@ -3,19 +3,51 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { McsPolicy } from "../../common/v1/qos.js";
 import { Direction, directionFromJSON, directionToNumber, Share } from "../../common/v1/radio.js";
+import { ServiceClass, ServiceFlow } from "./radio.js";
 
 /** Bucket "shares", by the id of the slice or client that holds the share. */
 export interface ShareRecord {
   share: Share | undefined;
 }
 
-/** Bucket "service-flows", by tunnel key: a flow installed for a client that is in a cell. */
-export interface FlowRecord {
+/** Bucket "slice-radio", by slice id. */
+export interface SliceRadioRecord {
+  flows: ServiceFlow[];
+  classes: ServiceClass[];
+  /** Ids are never used again. */
+  lastFlowId: number;
+  lastClassId: number;
+  /** For all its clients. */
+  choices: RadioChoices | undefined;
+}
+
+/** Bucket "client-radio", by client id. */
+export interface ClientRadioRecord {
+  choices:
+    | RadioChoices
+    | undefined;
+  /** The flows that were admitted. They keep their keys from cell to cell. */
+  flows: FlowKey[];
+}
+
+export interface RadioChoices {
+  classIds: number[];
+  /** By class id; 0 is every flow. */
+  mcs: { [key: number]: McsPolicy };
+}
+
+export interface RadioChoices_McsEntry {
   key: number;
-  sliceId: string;
-  clientId: string;
-  msid: string;
+  value: McsPolicy | undefined;
+}
+
+export interface FlowKey {
+  key: number;
+  /** 0 for the default flows. */
+  classId: number;
+  flowId: number;
   direction: Direction;
 }
 
@@ -74,31 +106,31 @@ export const ShareRecord: MessageFns<ShareRecord> = {
   },
 };
 
-function createBaseFlowRecord(): FlowRecord {
-  return { key: 0, sliceId: "", clientId: "", msid: "", direction: Direction.UNSPECIFIED };
+function createBaseSliceRadioRecord(): SliceRadioRecord {
+  return { flows: [], classes: [], lastFlowId: 0, lastClassId: 0, choices: undefined };
 }
 
-export const FlowRecord: MessageFns<FlowRecord> = {
-  encode(message: FlowRecord, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.key !== 0) {
-      writer.uint32(8).uint32(message.key);
+export const SliceRadioRecord: MessageFns<SliceRadioRecord> = {
+  encode(message: SliceRadioRecord, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.flows) {
+      ServiceFlow.encode(v!, writer.uint32(10).fork()).join();
     }
-    if (message.sliceId !== "") {
-      writer.uint32(18).string(message.sliceId);
+    for (const v of message.classes) {
+      ServiceClass.encode(v!, writer.uint32(18).fork()).join();
     }
-    if (message.clientId !== "") {
-      writer.uint32(26).string(message.clientId);
+    if (message.lastFlowId !== 0) {
+      writer.uint32(24).uint32(message.lastFlowId);
     }
-    if (message.msid !== "") {
-      writer.uint32(34).string(message.msid);
+    if (message.lastClassId !== 0) {
+      writer.uint32(32).uint32(message.lastClassId);
     }
-    if (message.direction !== Direction.UNSPECIFIED) {
-      writer.uint32(40).int32(directionToNumber(message.direction));
+    if (message.choices !== undefined) {
+      RadioChoices.encode(message.choices, writer.uint32(42).fork()).join();
     }
     return writer;
   },
 
-  decode(input: BinaryReader | Uint8Array, length?: number): FlowRecord {
+  decode(input: BinaryReader | Uint8Array, length?: number): SliceRadioRecord {
     const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
     const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
     if (previousRecursionDepth >= 100) {
@@ -107,7 +139,264 @@ export const FlowRecord: MessageFns<FlowRecord> = {
     (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
     try {
       const end = length === undefined ? reader.len : reader.pos + length;
-      const message = createBaseFlowRecord();
+      const message = createBaseSliceRadioRecord();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.flows.push(ServiceFlow.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.classes.push(ServiceClass.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.lastFlowId = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.lastClassId = reader.uint32();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.choices = RadioChoices.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SliceRadioRecord>): SliceRadioRecord {
+    return SliceRadioRecord.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SliceRadioRecord>): SliceRadioRecord {
+    const message = createBaseSliceRadioRecord();
+    message.flows = object.flows?.map((e) => ServiceFlow.fromPartial(e)) || [];
+    message.classes = object.classes?.map((e) => ServiceClass.fromPartial(e)) || [];
+    message.lastFlowId = object.lastFlowId ?? 0;
+    message.lastClassId = object.lastClassId ?? 0;
+    message.choices = (object.choices !== undefined && object.choices !== null)
+      ? RadioChoices.fromPartial(object.choices)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseClientRadioRecord(): ClientRadioRecord {
+  return { choices: undefined, flows: [] };
+}
+
+export const ClientRadioRecord: MessageFns<ClientRadioRecord> = {
+  encode(message: ClientRadioRecord, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.choices !== undefined) {
+      RadioChoices.encode(message.choices, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.flows) {
+      FlowKey.encode(v!, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ClientRadioRecord {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseClientRadioRecord();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.choices = RadioChoices.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.flows.push(FlowKey.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ClientRadioRecord>): ClientRadioRecord {
+    return ClientRadioRecord.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ClientRadioRecord>): ClientRadioRecord {
+    const message = createBaseClientRadioRecord();
+    message.choices = (object.choices !== undefined && object.choices !== null)
+      ? RadioChoices.fromPartial(object.choices)
+      : undefined;
+    message.flows = object.flows?.map((e) => FlowKey.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseRadioChoices(): RadioChoices {
+  return { classIds: [], mcs: {} };
+}
+
+export const RadioChoices: MessageFns<RadioChoices> = {
+  encode(message: RadioChoices, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.classIds.length !== 0) {
+      writer.uint32(10).fork();
+      for (const v of message.classIds) {
+        writer.uint32(v);
+      }
+      writer.join();
+    }
+    globalThis.Object.entries(message.mcs).forEach(([key, value]: [string, McsPolicy]) => {
+      RadioChoices_McsEntry.encode({ key: key as any, value }, writer.uint32(18).fork()).join();
+    });
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RadioChoices {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRadioChoices();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag === 8) {
+              message.classIds.push(reader.uint32());
+
+              continue;
+            }
+
+            if (tag === 10) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.classIds.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            const entry2 = RadioChoices_McsEntry.decode(reader, reader.uint32());
+            if (entry2.value !== undefined) {
+              message.mcs[entry2.key] = entry2.value;
+            }
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RadioChoices>): RadioChoices {
+    return RadioChoices.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RadioChoices>): RadioChoices {
+    const message = createBaseRadioChoices();
+    message.classIds = object.classIds?.map((e) => e) || [];
+    message.mcs = (globalThis.Object.entries(object.mcs ?? {}) as [string, McsPolicy][]).reduce(
+      (acc: { [key: number]: McsPolicy }, [key, value]: [string, McsPolicy]) => {
+        if (value !== undefined) {
+          acc[globalThis.Number(key)] = McsPolicy.fromPartial(value);
+        }
+        return acc;
+      },
+      {},
+    );
+    return message;
+  },
+};
+
+function createBaseRadioChoices_McsEntry(): RadioChoices_McsEntry {
+  return { key: 0, value: undefined };
+}
+
+export const RadioChoices_McsEntry: MessageFns<RadioChoices_McsEntry> = {
+  encode(message: RadioChoices_McsEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== 0) {
+      writer.uint32(8).uint32(message.key);
+    }
+    if (message.value !== undefined) {
+      McsPolicy.encode(message.value, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RadioChoices_McsEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRadioChoices_McsEntry();
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
@@ -124,27 +413,94 @@ export const FlowRecord: MessageFns<FlowRecord> = {
               break;
             }
 
-            message.sliceId = reader.string();
+            message.value = McsPolicy.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RadioChoices_McsEntry>): RadioChoices_McsEntry {
+    return RadioChoices_McsEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RadioChoices_McsEntry>): RadioChoices_McsEntry {
+    const message = createBaseRadioChoices_McsEntry();
+    message.key = object.key ?? 0;
+    message.value = (object.value !== undefined && object.value !== null)
+      ? McsPolicy.fromPartial(object.value)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseFlowKey(): FlowKey {
+  return { key: 0, classId: 0, flowId: 0, direction: Direction.UNSPECIFIED };
+}
+
+export const FlowKey: MessageFns<FlowKey> = {
+  encode(message: FlowKey, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== 0) {
+      writer.uint32(8).uint32(message.key);
+    }
+    if (message.classId !== 0) {
+      writer.uint32(16).uint32(message.classId);
+    }
+    if (message.flowId !== 0) {
+      writer.uint32(24).uint32(message.flowId);
+    }
+    if (message.direction !== Direction.UNSPECIFIED) {
+      writer.uint32(32).int32(directionToNumber(message.direction));
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FlowKey {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFlowKey();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.key = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.classId = reader.uint32();
             continue;
           }
           case 3: {
-            if (tag !== 26) {
+            if (tag !== 24) {
               break;
             }
 
-            message.clientId = reader.string();
+            message.flowId = reader.uint32();
             continue;
           }
           case 4: {
-            if (tag !== 34) {
-              break;
-            }
-
-            message.msid = reader.string();
-            continue;
-          }
-          case 5: {
-            if (tag !== 40) {
+            if (tag !== 32) {
               break;
             }
 
@@ -163,15 +519,14 @@ export const FlowRecord: MessageFns<FlowRecord> = {
     }
   },
 
-  create(base?: DeepPartial<FlowRecord>): FlowRecord {
-    return FlowRecord.fromPartial(base ?? {});
+  create(base?: DeepPartial<FlowKey>): FlowKey {
+    return FlowKey.fromPartial(base ?? {});
   },
-  fromPartial(object: DeepPartial<FlowRecord>): FlowRecord {
-    const message = createBaseFlowRecord();
+  fromPartial(object: DeepPartial<FlowKey>): FlowKey {
+    const message = createBaseFlowKey();
     message.key = object.key ?? 0;
-    message.sliceId = object.sliceId ?? "";
-    message.clientId = object.clientId ?? "";
-    message.msid = object.msid ?? "";
+    message.classId = object.classId ?? 0;
+    message.flowId = object.flowId ?? 0;
     message.direction = object.direction ?? Direction.UNSPECIFIED;
     return message;
   },

@@ -1,0 +1,124 @@
+import type { Clock } from "#libs/clock";
+import { FRAME_MS, type FrameProfile, type LinkDirection, MAP_ENTRY_SLOTS, sharedSlots } from "#libs/ieee80216";
+import type { AirFlow } from "./air-flow.js";
+import { FrameTimer } from "./frame-timer.js";
+import type { Offer } from "./meters.js";
+import { BUILT_IN, type Schedulers } from "./schedulers.js";
+import { type Exchange, Signalling } from "./signalling.js";
+import { Subframe } from "./subframe.js";
+
+export const DIRECTIONS: readonly LinkDirection[] = ["downlink", "uplink"];
+
+/** A slice that owes more downlink slots gets no uplink bursts, whose map entries would be at its neighbours' cost. */
+const MAX_MAP_DEBT_SLOTS = 80;
+
+export interface AirPdu {
+  readonly frame: number;
+  /** The end of its frame, on the cell's clock. */
+  readonly timeMs: number;
+  readonly direction: LinkDirection;
+  readonly msid: string;
+  /** Undefined during network entry. */
+  readonly sliceId: string | undefined;
+  readonly bytes: Buffer;
+}
+
+/** Runs a cell's frames: management messages, then the uplink, whose map the downlink has to carry, then the downlink. */
+export class FrameRunner {
+  readonly subframes: Readonly<Record<LinkDirection, Subframe>>;
+  readonly timer: FrameTimer;
+  readonly taps = new Set<(pdu: AirPdu) => void>();
+  schedulers: Schedulers = BUILT_IN;
+  private readonly signalling: Signalling;
+  /** What was offered before the frame's layout last changed. */
+  private readonly earlier = { frames: 0, downlink: 0, uplink: 0 };
+  private frame = 0;
+  private nowMs = 0;
+
+  constructor(
+    clock: Clock,
+    profile: FrameProfile,
+    private readonly schedulerFailed: (error: unknown) => void,
+  ) {
+    const subframe = (direction: LinkDirection): Subframe =>
+      new Subframe(direction, sharedSlots(profile, direction), BUILT_IN);
+    this.subframes = { downlink: subframe("downlink"), uplink: subframe("uplink") };
+    this.timer = new FrameTimer(clock, (frame) => this.run(frame));
+    this.signalling = new Signalling(this.subframes, ({ station, sliceId }, { direction, pdu }) =>
+      this.emit(direction, station.msid, sliceId, pdu),
+    );
+  }
+
+  setProfile(profile: FrameProfile): void {
+    for (const direction of DIRECTIONS) this.earlier[direction] = this.offer(direction).totalSlots;
+    this.earlier.frames = this.timer.frames - this.timer.skippedFrames;
+    for (const direction of DIRECTIONS) this.subframes[direction].slots = sharedSlots(profile, direction);
+  }
+
+  use(schedulers: Schedulers): void {
+    this.schedulers = schedulers;
+    for (const direction of DIRECTIONS) this.subframes[direction].use(schedulers);
+  }
+
+  offer(direction: LinkDirection): Offer {
+    const { frames, skippedFrames } = this.timer;
+    const frameSlots = this.subframes[direction].slots;
+    return {
+      frame: frames,
+      frameSlots,
+      totalSlots: this.earlier[direction] + (frames - skippedFrames - this.earlier.frames) * frameSlots,
+    };
+  }
+
+  exchange(exchange: Exchange): void {
+    this.signalling.begin(exchange);
+    this.timer.wake();
+  }
+
+  list(flow: AirFlow): void {
+    this.subframes[flow.direction].list(flow);
+    this.timer.wake();
+  }
+
+  private run(frame: number): boolean {
+    const { downlink, uplink } = this.subframes;
+    // The frame's own time, so that catching up after a stall does not make queues look older than they are.
+    const nowMs = this.timer.startMs + (frame + 1) * FRAME_MS;
+    this.frame = frame;
+    this.nowMs = nowMs;
+    try {
+      this.signalling.run(frame);
+      const maxBursts = Math.floor(downlink.freeSlots / MAP_ENTRY_SLOTS.uplink);
+      uplink.run({
+        frame,
+        nowMs,
+        maxBursts,
+        mayTransmit: this.canPayForMap,
+        tapOf: this.tapOf,
+        onBurst: this.payForMap,
+      });
+      downlink.run({ frame, nowMs, maxBursts: Number.POSITIVE_INFINITY, mayTransmit: () => true, tapOf: this.tapOf });
+    } catch (error) {
+      const { createFlowScheduler, createSliceScheduler } = this.schedulers.module;
+      if (!createFlowScheduler && !createSliceScheduler) throw error;
+      this.use(BUILT_IN);
+      this.schedulerFailed(error);
+    }
+    return this.signalling.isBusy || downlink.isBusy || uplink.isBusy;
+  }
+
+  private readonly canPayForMap = (sliceId: string): boolean =>
+    this.subframes.downlink.debtSlots(sliceId) <= MAX_MAP_DEBT_SLOTS;
+
+  private readonly payForMap = (flow: AirFlow): void => {
+    this.subframes.downlink.spend(this.frame, MAP_ENTRY_SLOTS.uplink, flow.config.sliceId);
+    flow.client.counters.downlink.used(this.frame, MAP_ENTRY_SLOTS.uplink);
+  };
+
+  private readonly tapOf = ({ direction, config }: AirFlow): ((pdu: Buffer) => void) | undefined =>
+    this.taps.size === 0 ? undefined : (pdu) => this.emit(direction, config.msid, config.sliceId, pdu);
+
+  private emit(direction: LinkDirection, msid: string, sliceId: string | undefined, bytes: Buffer): void {
+    for (const tap of this.taps) tap({ frame: this.frame, timeMs: this.nowMs, direction, msid, sliceId, bytes });
+  }
+}

@@ -1,0 +1,88 @@
+import type { ClientRadioRecord, cellApi, Share, SliceRadioRecord, sliceApi } from "#libs/contracts";
+import { DEFAULT_PROFILE, FASTEST_MCS, type FrameProfile, grantedPercent, mcsForCinr } from "#libs/ieee80216";
+import { cellFlowsOf, flowTypeOf, hasGuarantee, type Shortfall, shortfallOf } from "#libs/radio";
+import { exhausted } from "#libs/service-kit";
+import type { RadioParts } from "./parts.js";
+
+/** What would differ from the stored state. */
+export interface Change {
+  readonly slice?: SliceRadioRecord;
+  /** By client id. */
+  readonly clients?: ReadonlyMap<string, ClientRadioRecord>;
+  /** Clients that are about to be added. */
+  readonly newcomers?: readonly sliceApi.Client[];
+  readonly share?: { readonly holderId: string; readonly share: Share | undefined };
+  readonly frame?: { readonly cell: string; readonly profile: FrameProfile };
+}
+
+/** Returns why a change does not fit. A change that makes nothing worse fits, even after a channel has gone bad. */
+export type FitCheck = (change: Change) => string | undefined;
+
+export function hasGuarantees(slice: SliceRadioRecord, classId?: number): boolean {
+  const classes = slice.classes.filter(({ id }) => classId === undefined || id === classId);
+  return classes.some(({ flowIds }) => flowIds.flatMap((id) => flowTypeOf(slice, id) ?? []).some(hasGuarantee));
+}
+
+export async function requireFit(parts: RadioParts, sliceId: string, change: Change, mend: string): Promise<void> {
+  if (!hasGuarantees(parts.records.ofSlice(sliceId))) return;
+  const obstacle = (await surveySlice(parts, sliceId))(change);
+  if (obstacle) throw exhausted("GUARANTEE_DOES_NOT_FIT", `${obstacle}; ${mend}`);
+}
+
+/**
+ * Reads where a slice's clients are. One in a cell counts there, at its present MCS. One that is in no cell counts in
+ * every cell at the fastest MCS: its classes are checked again when it first enters.
+ */
+export async function surveySlice(
+  { sliceManager, cellControl, records, shares }: RadioParts,
+  sliceId: string,
+): Promise<FitCheck> {
+  const [{ slices }, { clients }] = await Promise.all([
+    sliceManager.listSlices({}),
+    sliceManager.listClients({ slice: sliceId }),
+  ]);
+  const { cells } = await cellControl.listCells({
+    msids: clients.map(({ msid }) => msid),
+    withoutStations: clients.length === 0,
+  });
+  const stations = new Map(
+    cells.flatMap((cell) => (cell.report?.stations ?? []).map((station) => [station.msid, { cell, station }])),
+  );
+  const own = slices.find(({ id }) => id === sliceId);
+
+  function shortfallIn(cell: cellApi.Cell, change: Change): Shortfall | undefined {
+    const shareOf = ({ id }: { id: string }): Share | undefined =>
+      change.share?.holderId === id ? change.share.share : shares.of({ id });
+    const slice = change.slice ?? records.ofSlice(sliceId);
+    const loads = [...clients, ...(change.newcomers ?? [])].flatMap((client) => {
+      const place = stations.get(client.msid);
+      if (place && place.cell !== cell) return [];
+      const { choices, flows } = change.clients?.get(client.id) ?? records.ofClient(client);
+      const mcs = place ? mcsForCinr(place.station.cinrDb) : FASTEST_MCS;
+      return [
+        { msid: client.msid, mcs, share: shareOf(client), flows: cellFlowsOf(slice, { ...client, choices }, flows) },
+      ];
+    });
+    const percent = Math.min(
+      grantedPercent(shareOf({ id: sliceId }), slices.map(shareOf)),
+      own?.airtimeLimitPercent ?? 100,
+    );
+    return shortfallOf(
+      change.frame?.cell === cell.name ? change.frame.profile : (cell.frame ?? DEFAULT_PROFILE),
+      percent,
+      loads,
+    );
+  }
+
+  return (change) => {
+    for (const cell of cells) {
+      const after = shortfallIn(cell, change);
+      if (!after || after.slots <= (shortfallIn(cell, {})?.slots ?? 0)) continue;
+      const isNeighbour =
+        change.frame ||
+        (change.share && change.share.holderId !== sliceId && !clients.some(({ id }) => id === change.share?.holderId));
+      return `in ${cell.name}, ${isNeighbour ? `slice ${own?.name}'s ` : ""}${after.arithmetic}`;
+    }
+    return undefined;
+  };
+}

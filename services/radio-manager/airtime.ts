@@ -1,0 +1,81 @@
+import type { cellApi, radioApi, Share, sliceApi } from "#libs/contracts";
+import { downlinkSlots, uplinkSlots } from "#libs/ieee80216";
+import { findCell, parseFrame, parseShare } from "#libs/radio";
+import { type Caller, exhausted, forbidden, isAdministrator, notNow } from "#libs/service-kit";
+import { requireFit } from "./admission-control.js";
+import type { Scope } from "./class-installation.js";
+import type { RadioParts } from "./parts.js";
+
+/** Sets or removes the share of a slice, or of one of its clients. */
+export async function setShare(
+  parts: RadioParts,
+  { slice, client }: Scope,
+  asked: Share | undefined,
+): Promise<radioApi.Allotment> {
+  const { sliceManager, cellControl, shares } = parts;
+  const { slices } = await sliceManager.listSlices({});
+  const siblings = client ? (await sliceManager.listClients({ slice: slice.id })).clients : slices;
+  const holder = client ?? slice;
+  const others = siblings.filter(({ id }) => id !== holder.id).map((other) => shares.of(other));
+  const share = asked && parseShare(asked, others, client ? "clients" : "slices");
+  if (share) {
+    const { cells } = await cellControl.listCells({ withoutStations: true });
+    if (cells.length > 0 && cells.every((cell) => cell.settings?.scheduler === "none")) {
+      throw notNow(
+        "SLICING_OFF",
+        'no cell enforces shares; switch slicing on with "airslice cell set --scheduler slices"',
+      );
+    }
+    if (!client) requireWithinLimit(parts, slice, slices, share);
+  }
+  const affected = client ? [slice] : slices.filter((other) => other.id === slice.id || !shares.of(other));
+  for (const { id } of affected) {
+    await requireFit(
+      parts,
+      id,
+      { share: { holderId: holder.id, share } },
+      id === slice.id ? "keep a larger share, or uninstall a class" : "ask for less",
+    );
+  }
+  await shares.set(holder, share);
+  return shares.allotment(holder, siblings);
+}
+
+export async function setFrame(
+  parts: RadioParts,
+  request: { cell: string; frame: cellApi.Frame | undefined },
+  caller: Caller,
+): Promise<radioApi.SetBandwidthUlDlRatioResponse> {
+  const { sliceManager, cellControl } = parts;
+  const [{ slices }, { cells }] = await Promise.all([
+    sliceManager.listSlices({}),
+    cellControl.listCells({ withoutStations: true }),
+  ]);
+  if (!isAdministrator(caller) && !(slices.length === 1 && slices[0]?.owner === caller.name)) {
+    throw forbidden(
+      "CELL_IS_SHARED",
+      "bandwidth and ratio are the whole cell's, so they are for the owner of its only slice; ask an administrator",
+    );
+  }
+  const { name: cell, frame: before } = findCell(cells, request.cell);
+  const profile = parseFrame(request.frame, before);
+  for (const { id } of slices)
+    await requireFit(parts, id, { frame: { cell, profile } }, "keep more slots in that direction");
+  await cellControl.setFrame({ cell, frame: profile });
+  return { cell, frame: profile, downlinkSlots: downlinkSlots(profile), uplinkSlots: uplinkSlots(profile) };
+}
+
+function requireWithinLimit(
+  { shares }: RadioParts,
+  slice: sliceApi.Slice,
+  slices: readonly sliceApi.Slice[],
+  share: Share,
+): void {
+  const siblings = slices.filter(({ id, owner }) => owner === slice.owner && id !== slice.id);
+  const held = siblings.reduce((sum, other) => sum + (shares.of(other)?.percent ?? 0), 0);
+  if (held + share.percent <= slice.airtimeLimitPercent + 1e-6) return;
+  throw exhausted(
+    "OVER_LIMIT",
+    `${share.percent}% and the ${held}% of ${slice.owner}'s other slices exceed their limit of ${slice.airtimeLimitPercent}%; ask for less, or have an administrator raise it`,
+  );
+}

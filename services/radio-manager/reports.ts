@@ -1,0 +1,60 @@
+import { Airtime, type cellApi, radioApi, type sliceApi } from "#libs/contracts";
+import type { RadioParts } from "./parts.js";
+
+// Each of these takes bsfb-feedback's reports, and keeps one slice's part.
+
+export function cellAirtime(cells: readonly cellApi.Cell[], sliceId: string): radioApi.CellAirtime[] {
+  return cells.map(({ name, frame, settings, report }) => {
+    const own = report?.slices.find((used) => used.sliceId === sliceId);
+    const airtime = (direction: "downlink" | "uplink"): Airtime =>
+      own?.[direction] ?? Airtime.fromPartial({ cellSlots: report?.[direction]?.cellSlots });
+    const { lateFrames = 0, skippedFrames = 0 } = report ?? {};
+    return {
+      cell: name,
+      downlink: airtime("downlink"),
+      uplink: airtime("uplink"),
+      frame,
+      scheduler: settings?.scheduler ?? "",
+      lateFrames,
+      skippedFrames,
+    };
+  });
+}
+
+/** `siblings` are all the slice's clients. */
+export function clientsInfo(
+  { records, shares, waiting }: RadioParts,
+  cells: readonly cellApi.Cell[],
+  clients: readonly sliceApi.Client[],
+  siblings: readonly sliceApi.Client[] = clients,
+): radioApi.ClientInfo[] {
+  const stations = new Map(
+    cells.flatMap(({ name, report }) =>
+      (report?.stations ?? []).map((station) => [station.msid, { ...station, cell: name }]),
+    ),
+  );
+  const allotmentOf = shares.allotments(siblings);
+  return clients.map((client) => {
+    const station = stations.get(client.msid);
+    const onAir = new Map(station?.flows.map((found) => [found.flow?.key, found]));
+    const { flows } = records.ofClient(client);
+    const classIds = records.classesOf(client);
+    const notGiven = classIds.filter((id) => !flows.some((flow) => flow.classId === id));
+    return radioApi.ClientInfo.fromPartial({
+      ...station,
+      msid: client.msid,
+      allotment: allotmentOf(client),
+      flows: flows.flatMap((installed) => {
+        const { flow, link } = onAir.get(installed.key) ?? {};
+        return flow ? [{ ...installed, qos: flow.qos, mcsPolicy: flow.mcsPolicy, link }] : [];
+      }),
+      classIds,
+      waitingClasses: Object.fromEntries(
+        notGiven.map((id) => [
+          id,
+          (station && waiting.get(client.id)?.[id]) || "it is admitted when the client enters a cell",
+        ]),
+      ),
+    });
+  });
+}
