@@ -103,14 +103,16 @@ export async function boot(path: string, options: BootOptions): Promise<Result> 
     await device.start();
     const { mac, interfaceVersion, firmwareState } = device.status();
     const { writes = [], entryAddress = 0 } = adapter.image ?? {};
+    const pokes = bootBarker === Barker.unsignedBoot ? profile.pokes.length : 0;
     const value = {
       file: file.name,
       model: family,
       bus: profile.name,
       barker: hex32(bootBarker),
       mac,
-      sections: writes.length,
-      storedBytes: writes.reduce((sum, write) => sum + write.bytes, 0),
+      pokes,
+      sections: writes.length - pokes,
+      storedBytes: writes.slice(pokes).reduce((sum, write) => sum + write.bytes, 0),
       entryAddress: hex32(entryAddress),
       interfaceVersion,
       state: firmwareState,

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { type adapterApi, deviceApi, faultApi } from "#libs/contracts";
 import { decodeControl, isIdleTimeout, isReport, parseBootBarkers, USB, WireError } from "#libs/i2400m";
 import { type Api, api, invalid, notNow, quoted, required } from "#libs/service-kit";
@@ -44,8 +45,11 @@ export function deviceService(access: NodeAccess): Api {
   return api(deviceApi.DeviceServiceDefinition, "user", {
     getDevice: withStatus(() => {}),
     watchDevice: access.stream(async function* ({ station: { device } }, signal) {
+      let last: deviceApi.Device | undefined;
       for await (const { items, missed } of device.changes.read(signal, () => [device.status()])) {
-        yield* items.map((status, index) => ({ device: status, missed: index === 0 ? missed : 0 }));
+        const changed = items.filter((status, index) => !isDeepStrictEqual(status, items[index - 1] ?? last));
+        last = items.at(-1);
+        yield* changed.map((status, index) => ({ device: status, missed: index === 0 ? missed : 0 }));
       }
     }),
     configureDevice: withStatus(({ station }, { node: _, ...given }: deviceApi.ConfigureDeviceRequest) => {

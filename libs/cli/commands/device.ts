@@ -1,7 +1,8 @@
 import { Argument, type Command, InvalidArgumentError } from "commander";
 import { deviceApi } from "#libs/client";
+import { hex32 } from "#libs/i2400m";
 import { progress } from "../action.js";
-import { assignments, eachNode, onOrOff, plainWord, watchNodes, wholeNumber } from "../node-actions.js";
+import { allFields, assignments, eachNode, onOrOff, plainWord, watchNodes, wholeNumber } from "../node-actions.js";
 
 const RESETS = { warm: deviceApi.ResetKind.WARM, cold: deviceApi.ResetKind.COLD, bus: deviceApi.ResetKind.BUS };
 
@@ -45,7 +46,10 @@ export function addDeviceCommands(program: Command): void {
   const command = (usage: string, description: string): Command => device.command(usage).description(description);
 
   command("show <nodes>", "show the state, firmware and settings").action(
-    eachNode(({ devices }, node) => status(devices.getDevice({ node }))),
+    eachNode(
+      ({ devices }, node) => status(devices.getDevice({ node })),
+      (shown) => allFields({ ...shown, bootBarker: hex32(shown.bootBarker) }),
+    ),
   );
   command("radio <nodes>", "set the software RF kill switch")
     .argument("<on|off>", "whether the radio may run", onOrOff)

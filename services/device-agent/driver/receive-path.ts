@@ -35,6 +35,9 @@ export class ReceivePath {
   reorders = true;
   private readonly queues = new Map<number, ReorderQueue<ExtendedData>>();
   private heldBytes = 0;
+  private heldPackets = 0;
+  private pinnedBytes = 0;
+  private lastPinned: ArrayBufferLike | undefined;
   private closed = false;
 
   constructor(
@@ -84,9 +87,9 @@ export class ReceivePath {
       }
       if (this.heldBytes + data.packet.length > MAX_HELD_BYTES)
         throw new WireError(`${this.heldBytes} bytes are held already`);
-      // A copy, or each held packet would keep the whole transfer that it came in alive.
-      queue.apply(command, { reorder: command, isIpv4: data.isIpv4, packet: Buffer.from(data.packet) });
+      queue.apply(command, this.toHold(data));
       this.heldBytes += data.packet.length;
+      this.heldPackets++;
     } catch (error) {
       if (!(error instanceof WireError)) throw error;
       this.listener.drop("reorder_error");
@@ -95,9 +98,21 @@ export class ReceivePath {
     }
   }
 
+  /** A held packet keeps the whole transfer that it came in alive, so once that could be much memory, it is copied. */
+  private toHold(data: ExtendedData): ExtendedData {
+    const memory = data.packet.buffer;
+    if (this.heldPackets === 0) this.pinnedBytes = 0;
+    if (memory !== this.lastPinned) this.pinnedBytes += memory.byteLength;
+    this.lastPinned = memory;
+    return this.pinnedBytes > MAX_HELD_BYTES ? { ...data, packet: Buffer.from(data.packet) } : data;
+  }
+
   private openQueue(number: number): ReorderQueue<ExtendedData> {
     const queue = new ReorderQueue<ExtendedData>((data) => {
-      if (data.reorder?.op === ReorderOp.packet) this.heldBytes -= data.packet.length;
+      if (data.reorder?.op === ReorderOp.packet) {
+        this.heldBytes -= data.packet.length;
+        this.heldPackets--;
+      }
       this.deliver(data);
     });
     this.queues.set(number, queue);
