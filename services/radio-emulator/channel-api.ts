@@ -1,6 +1,16 @@
 import type { Clock } from "#libs/clock";
-import { type adapterApi, channelApi } from "#libs/contracts";
-import { type Api, api, type Collection, invalid, notFound, parseMsid, type Store } from "#libs/service-kit";
+import { type adapterApi, channelApi, type sliceApi } from "#libs/contracts";
+import {
+  type Api,
+  api,
+  type Collection,
+  invalid,
+  isAdministrator,
+  notFound,
+  onBehalfOf,
+  parseMsid,
+  type Store,
+} from "#libs/service-kit";
 import { parseChannel } from "./channel/channel-rules.js";
 import type { StoredChannels } from "./channel/stored-channels.js";
 import type { RadioNetwork } from "./radio-network.js";
@@ -11,9 +21,10 @@ export interface ChannelApiParts {
   readonly adapters: Collection<adapterApi.Adapter>;
   readonly channels: StoredChannels;
   readonly network: RadioNetwork;
+  readonly slices: sliceApi.SliceServiceClient;
 }
 
-export function channelService({ store, clock, adapters, channels, network }: ChannelApiParts): Api {
+export function channelService({ store, clock, adapters, channels, network, slices }: ChannelApiParts): Api {
   function plugged(msid: string): adapterApi.Adapter {
     const adapter = adapters.get(parseMsid(msid));
     if (adapter) return adapter;
@@ -27,7 +38,8 @@ export function channelService({ store, clock, adapters, channels, network }: Ch
     return { msid, kind: channel?.kind ?? "", xM, yM, cinrDb };
   }
 
-  return api(channelApi.ChannelServiceDefinition, "administrator", {
+  const access = { setChannel: "administrator", listChannels: "user" } as const;
+  return api(channelApi.ChannelServiceDefinition, access, {
     setChannel: ({ msids, cinrDb, channel }) =>
       store.exclusive(async () => {
         if (cinrDb !== undefined && channel)
@@ -38,6 +50,10 @@ export function channelService({ store, clock, adapters, channels, network }: Ch
         network.followChannels(targets.map(({ msid }) => msid));
         return {};
       }),
-    listChannels: async () => ({ channels: adapters.values().map(stateOf) }),
+    async listChannels(_, { caller }) {
+      if (isAdministrator(caller)) return { channels: adapters.values().map(stateOf) };
+      const { clients } = await slices.listClients({}, onBehalfOf(caller));
+      return { channels: clients.flatMap(({ msid }) => adapters.get(msid) ?? []).map(stateOf) };
+    },
   });
 }

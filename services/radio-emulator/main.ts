@@ -1,6 +1,6 @@
 import { EventEmitter } from "node:events";
 import { systemClock as clock } from "#libs/clock";
-import { adapterApi, type cellApi, channelApi } from "#libs/contracts";
+import { adapterApi, type cellApi, channelApi, sliceApi } from "#libs/contracts";
 import { FABRIC } from "#libs/home";
 import { listenUdp, NetworkNamespace } from "#libs/linux";
 import { Reconciler, runService } from "#libs/service-kit";
@@ -14,7 +14,8 @@ import { RadioNetwork } from "./radio-network.js";
 import { receiveFromSwitch, sendToSwitch } from "./tunnel.js";
 
 await runService("radio-emulator", async (context) => {
-  const { home, store, log } = context;
+  const { home, store, log, peers } = context;
+  const slices = peers.client("slice-manager", sliceApi.SliceServiceDefinition);
   const adapters = await store.collection("adapters", adapterApi.Adapter);
   const channels = new StoredChannels(adapters, await store.collection("channels", channelApi.ChannelRecord), clock);
   const namespace = new NetworkNamespace(home.namespaceHolder("radio-namespace"));
@@ -44,7 +45,7 @@ await runService("radio-emulator", async (context) => {
   return {
     apis: [
       baseStationService(network, events, report),
-      channelService({ store, clock, adapters, channels, network }),
+      channelService({ store, clock, adapters, channels, network, slices }),
       ...rack.apis,
     ],
     reconciler,

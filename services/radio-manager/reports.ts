@@ -8,16 +8,22 @@ export function cellAirtime(cells: readonly cellApi.Cell[], sliceId: string): ra
     const own = report?.slices.find((used) => used.sliceId === sliceId);
     const airtime = (direction: "downlink" | "uplink"): Airtime =>
       own?.[direction] ?? Airtime.fromPartial({ cellSlots: report?.[direction]?.cellSlots });
-    const { lateFrames = 0, skippedFrames = 0 } = report ?? {};
-    return {
+    const others = (direction: "downlink" | "uplink"): number =>
+      Math.max(0, (report?.[direction]?.measuredPercent ?? 0) - airtime(direction).measuredPercent);
+    return radioApi.CellAirtime.fromPartial({
+      ...settings,
       cell: name,
       downlink: airtime("downlink"),
       uplink: airtime("uplink"),
       frame,
-      scheduler: settings?.scheduler ?? "",
-      lateFrames,
-      skippedFrames,
-    };
+      lateFrames: report?.lateFrames,
+      skippedFrames: report?.skippedFrames,
+      downlinkSlots: report?.downlinkSlots,
+      uplinkSlots: report?.uplinkSlots,
+      lastFrame: report?.lastFrame.filter((burst) => burst.sliceId === sliceId),
+      othersDownlinkPercent: others("downlink"),
+      othersUplinkPercent: others("uplink"),
+    });
   });
 }
 

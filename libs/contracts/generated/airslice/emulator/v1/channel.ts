@@ -966,13 +966,16 @@ export const ChannelState_CinrDbEntry: MessageFns<ChannelState_CinrDbEntry> = {
   },
 };
 
-/** Served by radio-emulator, for administrators. */
+/** Served by radio-emulator. */
 export type ChannelServiceDefinition = typeof ChannelServiceDefinition;
 export const ChannelServiceDefinition = {
   name: "ChannelService",
   fullName: "airslice.emulator.v1.ChannelService",
   methods: {
-    /** Replaces the channel of adapters, both ways, and starts its time at 0. If one is unknown, none changes. */
+    /**
+     * For administrators. Replaces the channel of adapters, both ways, and starts its time at 0. If one is unknown, none
+     * changes.
+     */
     setChannel: {
       name: "SetChannel",
       requestType: SetChannelRequest as typeof SetChannelRequest,
@@ -981,6 +984,7 @@ export const ChannelServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** A user sees those of their own slices' clients. */
     listChannels: {
       name: "ListChannels",
       requestType: ListChannelsRequest as typeof ListChannelsRequest,
@@ -993,11 +997,15 @@ export const ChannelServiceDefinition = {
 } as const;
 
 export interface ChannelServiceImplementation<CallContextExt = {}> {
-  /** Replaces the channel of adapters, both ways, and starts its time at 0. If one is unknown, none changes. */
+  /**
+   * For administrators. Replaces the channel of adapters, both ways, and starts its time at 0. If one is unknown, none
+   * changes.
+   */
   setChannel(
     request: SetChannelRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<SetChannelResponse>>;
+  /** A user sees those of their own slices' clients. */
   listChannels(
     request: ListChannelsRequest,
     context: CallContext & CallContextExt,
@@ -1005,11 +1013,15 @@ export interface ChannelServiceImplementation<CallContextExt = {}> {
 }
 
 export interface ChannelServiceClient<CallOptionsExt = {}> {
-  /** Replaces the channel of adapters, both ways, and starts its time at 0. If one is unknown, none changes. */
+  /**
+   * For administrators. Replaces the channel of adapters, both ways, and starts its time at 0. If one is unknown, none
+   * changes.
+   */
   setChannel(
     request: DeepPartial<SetChannelRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<SetChannelResponse>;
+  /** A user sees those of their own slices' clients. */
   listChannels(
     request: DeepPartial<ListChannelsRequest>,
     options?: CallOptions & CallOptionsExt,

@@ -4,7 +4,7 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
-import { Frame } from "../../cell/v1/cell.js";
+import { Burst, Frame } from "../../cell/v1/cell.js";
 import { CaptureBatch } from "../../common/v1/capture.js";
 import { Classifier, McsPolicy, Qos } from "../../common/v1/qos.js";
 import {
@@ -94,6 +94,19 @@ export interface CellAirtime {
   /** Frames that the cell ran late, or not at all. While these grow, its timing is not to be trusted. */
   lateFrames: number;
   skippedFrames: number;
+  /** The mast's place in metres, its power and its frequency. */
+  xM: number;
+  yM: number;
+  txPowerDbm: number;
+  frequencyKhz: number;
+  /** Slots in each 5 ms frame; 0 while the base station is unreachable. */
+  downlinkSlots: number;
+  uplinkSlots: number;
+  /** Only in WatchLinkReports: the slice's bursts in the frame that has just ended. */
+  lastFrame: Burst[];
+  /** Percentage of the cell's slots that other slices and network entry used in the last whole second. */
+  othersDownlinkPercent: number;
+  othersUplinkPercent: number;
 }
 
 export interface CreateServiceFlowRequest {
@@ -979,6 +992,15 @@ function createBaseCellAirtime(): CellAirtime {
     scheduler: "",
     lateFrames: 0,
     skippedFrames: 0,
+    xM: 0,
+    yM: 0,
+    txPowerDbm: 0,
+    frequencyKhz: 0,
+    downlinkSlots: 0,
+    uplinkSlots: 0,
+    lastFrame: [],
+    othersDownlinkPercent: 0,
+    othersUplinkPercent: 0,
   };
 }
 
@@ -1004,6 +1026,33 @@ export const CellAirtime: MessageFns<CellAirtime> = {
     }
     if (message.skippedFrames !== 0) {
       writer.uint32(56).uint64(message.skippedFrames);
+    }
+    if (message.xM !== 0) {
+      writer.uint32(65).double(message.xM);
+    }
+    if (message.yM !== 0) {
+      writer.uint32(73).double(message.yM);
+    }
+    if (message.txPowerDbm !== 0) {
+      writer.uint32(81).double(message.txPowerDbm);
+    }
+    if (message.frequencyKhz !== 0) {
+      writer.uint32(88).uint32(message.frequencyKhz);
+    }
+    if (message.downlinkSlots !== 0) {
+      writer.uint32(96).uint32(message.downlinkSlots);
+    }
+    if (message.uplinkSlots !== 0) {
+      writer.uint32(104).uint32(message.uplinkSlots);
+    }
+    for (const v of message.lastFrame) {
+      Burst.encode(v!, writer.uint32(114).fork()).join();
+    }
+    if (message.othersDownlinkPercent !== 0) {
+      writer.uint32(121).double(message.othersDownlinkPercent);
+    }
+    if (message.othersUplinkPercent !== 0) {
+      writer.uint32(129).double(message.othersUplinkPercent);
     }
     return writer;
   },
@@ -1077,6 +1126,78 @@ export const CellAirtime: MessageFns<CellAirtime> = {
             message.skippedFrames = longToNumber(reader.uint64());
             continue;
           }
+          case 8: {
+            if (tag !== 65) {
+              break;
+            }
+
+            message.xM = reader.double();
+            continue;
+          }
+          case 9: {
+            if (tag !== 73) {
+              break;
+            }
+
+            message.yM = reader.double();
+            continue;
+          }
+          case 10: {
+            if (tag !== 81) {
+              break;
+            }
+
+            message.txPowerDbm = reader.double();
+            continue;
+          }
+          case 11: {
+            if (tag !== 88) {
+              break;
+            }
+
+            message.frequencyKhz = reader.uint32();
+            continue;
+          }
+          case 12: {
+            if (tag !== 96) {
+              break;
+            }
+
+            message.downlinkSlots = reader.uint32();
+            continue;
+          }
+          case 13: {
+            if (tag !== 104) {
+              break;
+            }
+
+            message.uplinkSlots = reader.uint32();
+            continue;
+          }
+          case 14: {
+            if (tag !== 114) {
+              break;
+            }
+
+            message.lastFrame.push(Burst.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 15: {
+            if (tag !== 121) {
+              break;
+            }
+
+            message.othersDownlinkPercent = reader.double();
+            continue;
+          }
+          case 16: {
+            if (tag !== 129) {
+              break;
+            }
+
+            message.othersUplinkPercent = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1105,6 +1226,15 @@ export const CellAirtime: MessageFns<CellAirtime> = {
     message.scheduler = object.scheduler ?? "";
     message.lateFrames = object.lateFrames ?? 0;
     message.skippedFrames = object.skippedFrames ?? 0;
+    message.xM = object.xM ?? 0;
+    message.yM = object.yM ?? 0;
+    message.txPowerDbm = object.txPowerDbm ?? 0;
+    message.frequencyKhz = object.frequencyKhz ?? 0;
+    message.downlinkSlots = object.downlinkSlots ?? 0;
+    message.uplinkSlots = object.uplinkSlots ?? 0;
+    message.lastFrame = object.lastFrame?.map((e) => Burst.fromPartial(e)) || [];
+    message.othersDownlinkPercent = object.othersDownlinkPercent ?? 0;
+    message.othersUplinkPercent = object.othersUplinkPercent ?? 0;
     return message;
   },
 };
