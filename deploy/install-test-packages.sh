@@ -1,5 +1,6 @@
 #!/bin/sh
-# Installs those of test-packages.txt that are missing. Needs root.
+# Usage: install-test-packages.sh LIST...
+# Installs the packages of the lists that are missing. Needs root.
 set -eu
 
 missing=
@@ -9,7 +10,9 @@ while read -r package why; do
     echo "Installing $package for the tests: $why" >&2
     missing="$missing $package"
   fi
-done <"$(dirname "$0")/test-packages.txt"
+done <<END
+$(cat "$@")
+END
 [ -n "$missing" ] || exit 0
 
 export DEBIAN_FRONTEND=noninteractive

@@ -1,14 +1,16 @@
 #!/bin/sh
-# Usage: with-setup.sh [--for-tests] COMMAND...
+# Usage: with-setup.sh [--for-tests | --for-slow-tests] COMMAND...
 # Brings a checkout to where it can run a testbed, then runs the command: as root for the tests, or if it must.
 set -eu
 cd "$(dirname "$0")/.."
 
 extra=:
-if [ "$1" = --for-tests ]; then
-  extra="sh deploy/install-test-packages.sh"
-  shift
-fi
+case $1 in
+  --for-tests) extra="sh deploy/install-test-packages.sh deploy/test-packages.txt" ;;
+  # These tests download from apt too, so its lists must be fresh.
+  --for-slow-tests) extra="{ apt-get -qq update || true; } >&2; sh deploy/install-test-packages.sh deploy/*test-packages.txt" ;;
+esac
+[ "$extra" = : ] || shift
 
 if [ ! -f node_modules/.package-lock.json ] || [ -n "$(find package-lock.json -newer node_modules/.package-lock.json)" ]; then
   echo "Installing the npm packages of package-lock.json: airslice's libraries, and the tools that build and test it" >&2

@@ -1,5 +1,7 @@
 import { once } from "node:events";
-import type { ExecOptions, ExecResult } from "#libs/client";
+import { PassThrough } from "node:stream";
+import type { ExecOptions, ExecResult, TerminalResize } from "#libs/client";
+import { readIfPresent } from "#libs/home";
 
 const BROKEN_PIPE_STATUS = 128 + 13;
 
@@ -10,21 +12,41 @@ export function writerTo(stream: NodeJS.WriteStream): (chunk: Uint8Array | strin
   };
 }
 
-/** Runs one remote command as if it were local: input, output and exit status pass through. */
+/**
+ * Runs one remote command as if it were local: input, output and exit status pass through. In the foreground of a
+ * terminal, the command gets a terminal too.
+ */
 export async function attached(
   exec: (options: ExecOptions) => Promise<ExecResult>,
   capture: boolean,
+  allowTerminal = true,
 ): Promise<ExecResult> {
-  // Reading the terminal would stop a command that was started in the background.
-  const stdin = process.stdin.isTTY ? undefined : process.stdin;
   const sinks = capture ? {} : { onStdout: writerTo(process.stdout), onStderr: writerTo(process.stderr) };
+  const interactive = allowTerminal && !capture && process.stdin.isTTY && process.stdout.isTTY && isInForeground();
+  // Reading the terminal would stop a command that was started in the background.
+  const stdin = process.stdin.isTTY && !interactive ? undefined : process.stdin;
   try {
-    const result = await exec({ stdin, ...sinks });
+    const result = await exec({ ...(interactive ? takeTerminal() : { stdin }), ...sinks });
     process.exitCode = result.exitStatus;
     return result;
   } finally {
+    if (interactive) process.stdin.setRawMode(false);
     stdin?.destroy();
   }
+}
+
+/** Every key goes to the remote terminal, Ctrl-C too. */
+function takeTerminal(): Pick<ExecOptions, "stdin" | "terminal"> {
+  const size = (): TerminalResize => ({ columns: process.stdout.columns || 80, rows: process.stdout.rows || 24 });
+  const stdin = process.stdin.setRawMode(true).pipe(new PassThrough({ objectMode: true }));
+  process.stdout.on("resize", () => stdin.writable && stdin.write(size()));
+  return { stdin, terminal: { type: process.env.TERM ?? "", ...size() } };
+}
+
+/** After the name in /proc/self/stat, the third field is our process group, and the sixth the terminal's. */
+function isInForeground(): boolean {
+  const fields = readIfPresent("/proc/self/stat")?.split(") ").at(-1)?.split(" ");
+  return fields?.[2] === fields?.[5];
 }
 
 /** Passes on one of several commands' output, in whole lines that start with `prefix`. */

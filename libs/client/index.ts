@@ -1,6 +1,7 @@
 export { ClientError, Status } from "nice-grpc";
 export * from "#libs/contracts";
-export { idempotent } from "#libs/rpc";
+export { idempotent, reasonOf } from "#libs/rpc";
 export { type ExecOptions, type ExecResult, execInNode, execInSlice } from "./exec.js";
+export { type ImageOptions, importImage, saveSlice } from "./images.js";
 export { waitForClients } from "./readiness.js";
 export { type ConnectOptions, connect, defaultToken, type Testbed } from "./testbed.js";

@@ -91,7 +91,7 @@ export function terminalType({ type }: Terminal): string {
 }
 
 /** For a command whose output is short. A failure throws with the command's own complaint. */
-export async function outputOf(outputs: AsyncIterable<CommandOutput>): Promise<string> {
+export async function outputOf(outputs: AsyncIterable<CommandOutput> | Iterable<CommandOutput>): Promise<string> {
   const said = { stdout: "", stderr: "" };
   for await (const output of outputs) {
     if (output.$case !== "exitStatus")

@@ -30,7 +30,7 @@ export interface RootOptions {
   /** The host's character devices that it may use. */
   readonly devices?: readonly string[];
   /** Adds to the root, which is still a plain folder. */
-  furnish?(root: string): View;
+  furnish?(root: string, place: RootPlace): View;
 }
 
 export interface RootPlace {
@@ -89,7 +89,7 @@ export function prepareRoot(place: RootPlace, options: RootOptions): ContainerRo
     const home = image ? inBundle("merged") : bareStorage ? storage : inBundle("storage", "files");
     views.push(layOutHostImage(inBundle("root"), "/", place));
     views.push({ binds: [{ source: home, destination: "/root", writable: true }], hiddenPaths: [] });
-    if (options.furnish) views.push(options.furnish(inBundle("root")));
+    if (options.furnish) views.push(options.furnish(inBundle("root"), place));
   }
 
   // The container's root is nobody on the host, so it gets nodes of its own for devices that are not open to all.

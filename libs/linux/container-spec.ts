@@ -1,5 +1,6 @@
+import type { Limits } from "#libs/units";
 import type { ContainerRoot } from "./container-root.js";
-import { cgroupResources, type Limits } from "./limits.js";
+import { cgroupResources } from "./limits.js";
 import { containerIds, isRootless } from "./privilege.js";
 import { SECCOMP_PROFILE } from "./seccomp.js";
 

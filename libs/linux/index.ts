@@ -6,7 +6,7 @@ export * from "./containers.js";
 export * from "./disk.js";
 export * from "./features.js";
 export * from "./file-lock.js";
-export { layOutHostImage } from "./host-image.js";
+export { layOutHostImage, writeHostNames } from "./host-image.js";
 export * from "./limits.js";
 export * from "./namespace.js";
 export * from "./packet-socket.js";

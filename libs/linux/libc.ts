@@ -1,4 +1,4 @@
-import { getSystemErrorName } from "node:util";
+import { constants } from "node:os";
 import koffi from "koffi";
 
 /** The system calls that Node.js lacks. Each returns -1 on failure. */
@@ -18,6 +18,13 @@ export interface Libc {
   setsockopt(fd: number, level: number, name: number, value: Buffer, bytes: number): number;
   getsockopt(fd: number, level: number, name: number, value: Buffer, bytes: Buffer): number;
 }
+
+/** Where a number has two names, as EAGAIN has, the first counts. */
+const ERROR_NAMES = new Map(
+  Object.entries(constants.errno)
+    .map(([name, errno]): [number, string] => [errno, name])
+    .reverse(),
+);
 
 let loaded: Libc | undefined;
 
@@ -46,7 +53,8 @@ export function libc(): Libc {
 
 /** The name of the last call's error, such as EAGAIN. */
 export function lastError(): string {
-  return getSystemErrorName(-koffi.errno());
+  const errno = koffi.errno();
+  return ERROR_NAMES.get(errno) ?? `error ${errno}`;
 }
 
 export function checked(result: number, action: string): number {

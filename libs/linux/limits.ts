@@ -1,42 +1,15 @@
 import { accessSync, constants, existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
+import { eachLimit, type LimitName, type Limits } from "#libs/units";
 import { hasProgram } from "./command.js";
 import { isRootless } from "./privilege.js";
 
 export const CGROUP_ROOT = "/sys/fs/cgroup";
 const CPU_PERIOD_US = 100_000;
 
-/** What a container may use. 0 is no limit. */
-export interface Limits {
-  /** Of one processor core. */
-  readonly cpuPercent: number;
-  readonly memoryBytes: number;
-  /** Threads count too. */
-  readonly processes: number;
-  readonly diskBytes: number;
-}
-
-export type LimitName = keyof Limits;
-export const LIMIT_NAMES: readonly LimitName[] = ["cpuPercent", "memoryBytes", "processes", "diskBytes"];
-export const LIMIT_WORDS: Readonly<Record<LimitName, string>> = {
-  cpuPercent: "CPU",
-  memoryBytes: "memory",
-  processes: "process",
-  diskBytes: "disk",
-};
-
 /** Enough for most experiments, and little enough that a runaway program harms nobody else. */
 const DEFAULT_LIMITS: Limits = { cpuPercent: 0, memoryBytes: 2 ** 30, processes: 1024, diskBytes: 2 ** 30 };
-
-export function eachLimit(value: (name: LimitName) => number): Limits {
-  return {
-    cpuPercent: value("cpuPercent"),
-    memoryBytes: value("memoryBytes"),
-    processes: value("processes"),
-    diskBytes: value("diskBytes"),
-  };
-}
 
 /** The default of each limit for which `fault` gives no reason why it cannot be enforced. */
 export function defaultLimits(fault: (name: LimitName) => string | undefined = limitFault): Limits {

@@ -1,4 +1,4 @@
-import { closeSync, existsSync, openSync, writeFileSync } from "node:fs";
+import { closeSync, existsSync, openSync, readFileSync, writeFileSync } from "node:fs";
 import { run } from "./command.js";
 import { checked, libc } from "./libc.js";
 import { isAlive, type ProcessId } from "./processes.js";
@@ -51,6 +51,10 @@ export class NetworkNamespace {
     } finally {
       closeSync(target);
     }
+  }
+
+  interfaces(): string[] {
+    return this.within(() => readFileSync("/proc/thread-self/net/dev", "utf8")).match(/\S+(?=:)/g) ?? [];
   }
 
   /** Takes paths below /proc/sys/net. IPv6 settings are skipped on a kernel without IPv6. */

@@ -101,6 +101,12 @@ function callPolicy(service: ServiceName, settings: ChannelSettings): ClientMidd
   };
 }
 
+/** The word for programs in a service's refusal. */
+export function reasonOf(error: unknown): string | undefined {
+  const [detail] = error instanceof RichClientError ? error.extra : [];
+  return detail?.$type === "google.rpc.ErrorInfo" ? detail.reason : undefined;
+}
+
 /** One line for a person: a status's text without the method and code that ClientError puts before it. */
 export function causeOf(error: unknown): string {
   const message = error instanceof ClientError ? error.details : error instanceof Error ? error.message : String(error);

@@ -1,5 +1,5 @@
 import type { ExecInput, ExecOutput } from "#libs/contracts";
-import type { Containers, TerminalSize } from "#libs/linux";
+import type { CommandOutput, ContainerCommand, TerminalSize } from "#libs/linux";
 import { invalid } from "./refusals.js";
 
 /** Linux takes no longer argument. */
@@ -9,7 +9,7 @@ const MAX_COMMAND_BYTES = 128 * 1024;
 export async function* serveExec(
   requests: AsyncIterable<{ exec: ExecInput | undefined }>,
   signal: AbortSignal,
-  containers: Pick<Containers, "exec">,
+  containers: { exec(id: string, command: ContainerCommand): AsyncIterable<CommandOutput> },
   containerOf: (target: string) => string | Promise<string>,
 ): AsyncGenerator<{ exec: ExecOutput }> {
   const iterator = requests[Symbol.asyncIterator]();
@@ -31,6 +31,9 @@ export async function* serveExec(
       if (input?.$case === "stdin" || input?.$case === "resize") yield input.value;
     }
   }
-  for await (const output of containers.exec(id, { command, stdin: stdin(), terminal, signal }))
+  for await (const output of containers.exec(id, { command, stdin: stdin(), terminal, signal })) {
+    // The status of a command that the call's end has killed is not the call's result.
+    signal.throwIfAborted();
     yield { exec: { output } };
+  }
 }

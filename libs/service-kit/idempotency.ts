@@ -10,7 +10,7 @@ const KEPT_MS = 24 * 60 * 60 * 1000;
 /** Beyond this, the oldest answers are forgotten early. */
 const KEPT_BYTES = 64 * 1024 * 1024;
 const DIGEST_BYTES = 32;
-const CHANGES_NOTHING = /\/(Get|List|Watch|Check|WhoAmI)[^/]*$/;
+const CHANGES_NOTHING = /\/(Get|List|Find|Read|Watch|Capture|Check|WhoAmI)[^/]*$/;
 
 export interface MessageCodec {
   encodeRequest(request: unknown): Uint8Array;

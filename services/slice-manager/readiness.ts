@@ -1,5 +1,5 @@
 import { EventEmitter, once } from "node:events";
-import { type ClientRecord, nodeApi, type SliceRecord, type sliceApi } from "#libs/contracts";
+import { type ClientRecord, nodeApi, type SliceRecord, sliceApi } from "#libs/contracts";
 
 interface Observation {
   readonly readyInDatapath: ReadonlySet<string>;
@@ -12,6 +12,8 @@ export class Readiness {
   private seen: Observation | string = "slice-manager is starting";
   private readonly updates = new EventEmitter().setMaxListeners(0);
   private updateCount = 0;
+
+  constructor(private readonly status: (slice: SliceRecord) => Pick<sliceApi.Slice, "state" | "reason">) {}
 
   observe(readyInDatapath: ReadonlySet<string>, nodes: readonly nodeApi.Node[]): void {
     this.update({ readyInDatapath, nodeByMsid: new Map(nodes.map((node) => [node.msid, node])) });
@@ -45,6 +47,10 @@ export class Readiness {
   private obstacle(slice: SliceRecord, client: ClientRecord): string | undefined {
     if (!slice.started) return `slice ${slice.name} is stopped; start it with "airslice slice start"`;
     if (typeof this.seen === "string") return this.seen;
+    if (!this.seen.readyInDatapath.has(client.id)) {
+      const { state, reason } = this.status(slice);
+      if (state !== sliceApi.SliceState.RUNNING) return `slice ${slice.name} is not up: ${reason || "it is booting"}`;
+    }
     const node = this.seen.nodeByMsid.get(client.msid);
     if (node && node.state !== nodeApi.NodeState.CONNECTED) return node.reason;
     if (node && node.ip !== client.ip) return "its node is being given its address";

@@ -1,91 +1,79 @@
 import { isDeepStrictEqual } from "node:util";
 import { type SliceRecord, sliceApi } from "#libs/contracts";
-import type { Containers } from "#libs/linux";
-import { type Api, api, type Caller, notNow, type Reconciler, serveExec } from "#libs/service-kit";
+import { splitAddress } from "#libs/home";
+import type { ContainerCommand } from "#libs/linux";
+import { type Api, api, type Caller, parseMsid, serveExec } from "#libs/service-kit";
 import type { Readiness } from "./readiness.js";
-import type { SliceHost } from "./slice-host.js";
-import type { SliceRegistry } from "./slice-registry.js";
+import { type LifeParts, SliceLife } from "./slice-life.js";
+import type { SshGateway } from "./ssh/gateway.js";
 
-export interface SliceApiParts {
-  readonly registry: SliceRegistry;
-  readonly host: SliceHost;
-  readonly containers: Containers;
+export interface SliceApiParts extends LifeParts {
   readonly readiness: Readiness;
-  readonly reconciler: Reconciler;
+  readonly gateway: SshGateway;
+  /** Throws radio-manager's refusal if these clients may not have the class. */
+  checkClass(sliceId: string, classId: number, msids: string[]): Promise<unknown>;
 }
 
-export function sliceService({ registry, host, containers, readiness, reconciler }: SliceApiParts): Api {
+export function sliceService(parts: SliceApiParts): Api {
+  const { registry, host, ledger, readiness, gateway, checkClass } = parts;
+  const life = new SliceLife(parts);
+  const { host: ip, port: sshPort } = splitAddress(gateway.address);
+
   function describe(record: SliceRecord): sliceApi.Slice {
-    return sliceApi.Slice.fromPartial({
-      ...record,
-      ...host.status(record),
-      ip: record.loginIp,
-      airtimeLimitPercent: 100,
-    });
+    const airtimeLimitPercent = ledger.airtimeLimitPercent(record.owner);
+    return sliceApi.Slice.fromPartial({ ...record, ...host.status(record), ip, sshPort, airtimeLimitPercent });
   }
 
   function clientsOf(slice: SliceRecord): sliceApi.Client[] {
     return slice.clients.map((client) => readiness.describe(slice, client));
   }
 
-  async function applied<T>(change: Promise<T>): Promise<T> {
-    const result = await change;
-    await reconciler.settle();
-    return result;
-  }
-
-  /** A slice that does not start is put back as it was. */
-  async function started(
-    change: Promise<SliceRecord>,
-    undo: (id: string) => Promise<unknown>,
-  ): Promise<sliceApi.Slice> {
-    const slice = describe(await applied(change));
-    if (slice.state !== sliceApi.SliceState.FAILED) return slice;
-    await undo(slice.id);
-    throw notNow("START_FAILED", `slice ${slice.name}: ${slice.reason}; see "airslice doctor"`);
-  }
-
-  async function destroy(slice: string, caller: Caller): Promise<object> {
-    await containers.removeFiles((await applied(registry.remove(slice, caller))).id);
-    return {};
-  }
-
-  function stop(slice: string, caller: Caller): Promise<SliceRecord> {
-    return applied(registry.setStarted(slice, false, caller));
-  }
-
   async function addClients(name: string, requests: sliceApi.NewClient[], caller: Caller): Promise<sliceApi.Client[]> {
-    const { slice, added } = await applied(registry.addClients(name, requests, caller));
+    const { id } = registry.find(name, caller);
+    for (const classId of new Set(requests.map(({ serviceClassId }) => serviceClassId))) {
+      const msids = requests
+        .filter(({ serviceClassId }) => serviceClassId === classId)
+        .map(({ msid }) => parseMsid(msid));
+      if (classId !== 0) await checkClass(id, classId, msids);
+    }
+    const { slice, added } = await life.applied(registry.addClients(id, requests, caller));
     return added.map((client) => readiness.describe(slice, client));
   }
 
   return api(sliceApi.SliceServiceDefinition, "user", {
-    createSlice: async (request, { caller }) => ({
-      slice: await started(registry.create(request, caller), (id) => destroy(id, caller)),
+    createSlice: async (request, { caller }) => ({ slice: describe(await life.create(request, caller)) }),
+    startSlice: async ({ slice }, { caller }) => ({ slice: describe(await life.start(slice, caller)) }),
+    stopSlice: async ({ slice }, { caller }) => ({
+      slice: describe(await life.applied(registry.update(slice, caller, () => ({ started: false })))),
     }),
-    startSlice: async ({ slice }, { caller }) => ({
-      slice: await started(registry.setStarted(slice, true, caller), (id) => stop(id, caller)),
-    }),
-    stopSlice: async ({ slice }, { caller }) => ({ slice: describe(await stop(slice, caller)) }),
-    destroySlice: ({ slice }, { caller }) => destroy(slice, caller),
+    async destroySlice({ slice }, { caller }) {
+      await life.applied(registry.remove(slice, caller));
+      return {};
+    },
     getSlice: async ({ slice }, { caller }) => ({ slice: describe(registry.find(slice, caller)) }),
     listSlices: async (_, { caller }) => ({ slices: registry.openTo(caller).map(describe) }),
-    execSlice: (requests, { caller, signal }) =>
-      serveExec(requests, signal, containers, (target) => {
-        const slice = registry.find(target, caller);
-        if (containers.network(slice.id)) return slice.id;
-        throw notNow(
-          "NOT_RUNNING",
-          `slice ${slice.name} is not running; start it with "airslice slice start ${slice.name}"`,
-        );
-      }),
+    async setSliceParams({ slice: name, quota = {} }, { caller }) {
+      const { slice, restarted } = await life.setQuota(name, quota, caller);
+      return { quota: slice.quota, restarted };
+    },
+    async getSliceParams({ slice: name }, { caller }) {
+      const slice = registry.find(name, caller);
+      const cpu = await host.cpuUse(slice);
+      return { quota: slice.quota, use: { ...(await host.use(slice)), ...cpu } };
+    },
+    async getSliceLogin({ slice }, { caller }) {
+      const user = registry.find(slice, caller).name;
+      return { host: ip, port: sshPort, user, hostKey: (await gateway.hostKey()).publicKey };
+    },
+    execSlice(requests, { caller, signal }) {
+      const exec = (id: string, command: ContainerCommand) => host.exec(registry.find(id, caller), command);
+      return serveExec(requests, signal, { exec }, (target) => registry.find(target, caller).id);
+    },
 
-    addClient: async ({ slice, ...client }, { caller }) => ({
-      client: (await addClients(slice, [client], caller))[0],
-    }),
+    addClient: async ({ slice, ...client }, { caller }) => ({ client: (await addClients(slice, [client], caller))[0] }),
     addClients: async ({ slice, clients }, { caller }) => ({ clients: await addClients(slice, clients, caller) }),
     async deleteClient({ slice, msid }, { caller }) {
-      await applied(registry.deleteClient(slice, msid, caller));
+      await life.applied(registry.deleteClient(slice, msid, caller));
       return {};
     },
     async getClient({ msid }, { caller }) {

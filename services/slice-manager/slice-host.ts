@@ -1,34 +1,67 @@
-import { randomBytes } from "node:crypto";
-import { readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { isDeepStrictEqual } from "node:util";
 import pMap from "p-map";
 import { type datapathApi, type SliceRecord, sliceApi } from "#libs/contracts";
-import { AIR_MTU } from "#libs/ieee80216";
-import { type Containers, createVeth, type NetworkNamespace } from "#libs/linux";
+import {
+  type CommandOutput,
+  type ContainerCommand,
+  type Containers,
+  Disk,
+  type NetworkNamespace,
+  outputOf,
+} from "#libs/linux";
 import { causeOf } from "#libs/rpc";
+import { invalid, notNow } from "#libs/service-kit";
+import type { Limits } from "#libs/units";
+import { type Backend, quotaOf } from "./backends/backend.js";
+import { SliceLinks } from "./slice-link.js";
+import type { Workshops } from "./workshops.js";
 
 const { SliceState } = sliceApi;
 const AT_ONCE = { concurrency: 4 };
+/** Ten of the periods in which the kernel counts a CPU quota. */
+const CPU_SAMPLE_MS = 1000;
 
-/** The slices that run on this machine: each a container with a link to the switch. */
+export interface HostParts {
+  readonly containers: Containers;
+  readonly workshops: Workshops;
+  readonly switchNetwork: NetworkNamespace;
+  readonly backends: Readonly<Record<"container" | "vm", Backend>>;
+  /** A slice has come up between passes. */
+  booted(): void;
+}
+
+/** The slices that run on this machine: each a container with a link to the switch, and in it what its backend runs. */
 export class SliceHost {
   private failures = new Map<string, string>();
+  /** The quota that each slice was last fitted to, and why that failed if it did. */
+  private readonly fitted = new Map<string, { readonly quota: Limits; readonly failure?: string }>();
+  private readonly booting = new Set<string>();
 
-  constructor(
-    private readonly containers: Containers,
-    private readonly switchNetwork: NetworkNamespace,
-  ) {}
+  constructor(private readonly parts: HostParts) {}
+
+  backend({ backend }: Pick<SliceRecord, "backend">): Backend {
+    if (backend === sliceApi.Backend.UNRECOGNIZED)
+      throw invalid("BAD_BACKEND", "unknown backend; give container or vm");
+    return this.parts.backends[backend === sliceApi.Backend.VM ? "vm" : "container"];
+  }
 
   /** Returns the ports of the slices that now run. A slice that fails is noted and holds up no other. */
   async keep(slices: readonly SliceRecord[]): Promise<datapathApi.SlicePort[]> {
+    const { containers } = this.parts;
     const started = slices.filter((slice) => slice.started);
-    const surplus = (await this.containers.ids()).filter((id) => !started.some((slice) => slice.id === id));
-    await pMap(surplus, (id) => this.containers.stop(id), AT_ONCE);
+    const notOf = (wanted: readonly SliceRecord[]) => (id: string) => !wanted.some((slice) => slice.id === id);
+    await pMap((await containers.ids()).filter(notOf(started)), (id) => containers.stop(id), AT_ONCE);
+    await pMap((await containers.storedIds()).filter(notOf(slices)), (id) => containers.removeFiles(id), AT_ONCE);
+    for (const id of [...this.fitted.keys()].filter(notOf(slices))) this.fitted.delete(id);
+    await pMap(slices, (slice) => this.fit(slice), AT_ONCE);
 
-    const links = this.switchInterfaces();
+    const links = new SliceLinks(this.parts.switchNetwork);
     const failures = new Map<string, string>();
     const runOne = async (slice: SliceRecord): Promise<datapathApi.SlicePort[]> => {
       try {
-        return [{ vlan: slice.vlan, interface: await this.run(slice, links), mac: slice.mac, ip: slice.dataIp }];
+        const port = { vlan: slice.vlan, interface: await this.run(slice, links), mac: slice.mac, ip: slice.dataIp };
+        return this.hasBooted(slice) ? [port] : [];
       } catch (error) {
         failures.set(slice.id, causeOf(error));
         return [];
@@ -41,43 +74,108 @@ export class SliceHost {
 
   status(slice: SliceRecord): Pick<sliceApi.Slice, "state" | "reason"> {
     if (!slice.started) return { state: SliceState.STOPPED, reason: "" };
-    const reason =
-      this.failures.get(slice.id) ?? (this.containers.network(slice.id) ? "" : "its container is not running");
-    return { state: reason ? SliceState.FAILED : SliceState.RUNNING, reason };
+    const reason = this.failures.get(slice.id) ?? (this.isRunning(slice) ? "" : "its container is not running");
+    if (reason) return { state: SliceState.FAILED, reason };
+    return { state: this.backend(slice).isBooted(slice) ? SliceState.RUNNING : SliceState.STARTING, reason };
   }
 
-  /**
-   * Returns the switch's end of the slice's link. Each link gets a new name, so that the switch never mistakes it for
-   * the one before, and gets it last, so that a half-made link is not taken for a good one.
-   */
-  private async run(slice: SliceRecord, links: readonly string[]): Promise<string> {
-    const running = this.containers.network(slice.id);
-    const prefix = `s${slice.vlan}-`;
-    const unfinished = `${prefix}new`;
-    const old = links.filter((name) => name.startsWith(prefix));
-    const good = running && old.find((name) => name !== unfinished);
-    if (good) return good;
-
-    // The kernel removes a stopped container's link in its own time, and may get there first.
-    await Promise.allSettled(old.map((name) => this.switchNetwork.ip(`link delete ${name}`)));
-    const network = running ?? (await this.containers.start(slice.id, slice.name, slice.loginIp));
-    network.sysctl({ "ipv6/conf/default/disable_ipv6": 1 });
-    await createVeth(
-      { namespace: this.switchNetwork, name: unfinished, options: `mtu ${AIR_MTU}` },
-      { namespace: network, name: "eth0", options: `mtu ${AIR_MTU} address ${slice.mac}` },
+  /** Waits for a started slice to boot. Returns why it does not run, if it does not. */
+  async startFailure(slice: SliceRecord): Promise<string | undefined> {
+    if (!slice.started) return undefined;
+    return (
+      this.failures.get(slice.id) ??
+      (await this.backend(slice).booted(slice).catch(causeOf)) ??
+      (this.status(slice).reason || undefined)
     );
-    await network.ip(
-      `address replace ${slice.loginIp}/32 dev lo`,
-      `address add ${slice.dataIp}/${slice.dataSubnet.split("/")[1]} dev eth0`,
-      "link set eth0 up",
-    );
-    const name = prefix + randomBytes(4).toString("hex");
-    await this.switchNetwork.ip(`link set ${unfinished} name ${name} arp off up`);
-    return name;
   }
 
-  private switchInterfaces(): string[] {
-    const table = this.switchNetwork.within(() => readFileSync("/proc/thread-self/net/dev", "utf8"));
-    return table.match(/\S+(?=:)/g) ?? [];
+  quotaFailure(slice: SliceRecord): string | undefined {
+    return this.fitted.get(slice.id)?.failure;
+  }
+
+  requireRunning(slice: SliceRecord): SliceRecord {
+    if (this.isRunning(slice)) return slice;
+    throw notNow(
+      "NOT_RUNNING",
+      `slice ${slice.name} is not running; start it with "airslice slice start ${slice.name}"`,
+    );
+  }
+
+  exec(slice: SliceRecord, command: ContainerCommand): AsyncIterable<CommandOutput> {
+    return this.backend(slice).exec(this.requireRunning(slice), command);
+  }
+
+  async use(slice: SliceRecord): Promise<sliceApi.SliceUse> {
+    if (this.isRunning(slice)) return this.backend(slice).use(slice);
+    const diskBytes = quotaOf(slice).diskBytes ? await this.disk(slice).usedBytes() : undefined;
+    return { memoryBytes: 0, processes: 0, diskBytes };
+  }
+
+  /** Watches the slice for a second. */
+  async cpuUse(slice: SliceRecord): Promise<sliceApi.SliceUse> {
+    if (!this.isRunning(slice)) return { cpuPercent: 0 };
+    const before = await this.parts.containers.use(slice.id);
+    if (!before) return {};
+    const beforeMs = performance.now();
+    await sleep(CPU_SAMPLE_MS);
+    const { cpuSeconds } = (await this.parts.containers.use(slice.id)) ?? before;
+    const seconds = (performance.now() - beforeMs) / 1000;
+    return { cpuSeconds, cpuPercent: (100 * Math.max(0, cpuSeconds - before.cpuSeconds)) / seconds };
+  }
+
+  /** Changes when the slice is started again. */
+  incarnation(slice: SliceRecord): unknown {
+    return this.parts.containers.network(slice.id);
+  }
+
+  /** Tried once for each quota: a change that fails must not restart the slice at every pass. */
+  private async fit(slice: SliceRecord): Promise<void> {
+    const quota = quotaOf(slice);
+    if (isDeepStrictEqual(quota, this.fitted.get(slice.id)?.quota)) return;
+    try {
+      if (this.isRunning(slice) && !(await this.backend(slice).adjust(slice)))
+        await this.parts.containers.stop(slice.id);
+      const disk = this.disk(slice);
+      if (disk.bytes > 0 && disk.bytes !== quota.diskBytes) {
+        const { run, close } = await this.parts.workshops.enter(disk.folder);
+        await disk.resizeUnmounted(quota.diskBytes, (...script) => outputOf(run(...script))).finally(close);
+      }
+      this.fitted.set(slice.id, { quota });
+    } catch (error) {
+      this.fitted.set(slice.id, { quota, failure: causeOf(error) });
+    }
+  }
+
+  /** Returns the switch's end of the slice's link. */
+  private async run(slice: SliceRecord, links: SliceLinks): Promise<string> {
+    const backend = this.backend(slice);
+    const running = this.parts.containers.network(slice.id);
+    const link = running && links.find(slice);
+    if (link) return link;
+    const network = running ?? (await backend.start(slice));
+    return links.replace(slice, network, () => backend.connect(slice, network));
+  }
+
+  /** A boot takes too long to wait for in a pass. Until its end, the slice's clients must not be called ready. */
+  private hasBooted(slice: SliceRecord): boolean {
+    const backend = this.backend(slice);
+    if (backend.isBooted(slice)) return true;
+    if (!this.booting.has(slice.id)) {
+      this.booting.add(slice.id);
+      const done = (): boolean => this.booting.delete(slice.id);
+      backend
+        .booted(slice)
+        .finally(done)
+        .then(this.parts.booted, () => {});
+    }
+    return false;
+  }
+
+  private isRunning(slice: SliceRecord): boolean {
+    return this.parts.containers.network(slice.id) !== undefined;
+  }
+
+  private disk(slice: SliceRecord): Disk {
+    return new Disk(this.parts.containers.storage(slice.id));
   }
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { ClientRecord, SliceRecord, sliceApi } from "#libs/contracts";
+import { type ClientRecord, type SliceRecord, sliceApi } from "#libs/contracts";
 import {
   alreadyExists,
   type Caller,
@@ -16,7 +16,6 @@ import {
 import { AddressPool, addressesForNewSlice } from "./addressing.js";
 import { parseName } from "./names.js";
 
-const HOST_IMAGE = "host";
 /** A slice is one record, and NATS takes a megabyte. */
 const MAX_CLIENTS = 4096;
 
@@ -36,9 +35,14 @@ export class SliceRegistry {
     return this.all().filter((slice) => isOpenTo(slice, caller));
   }
 
+  /** Whoever's it is. */
+  get(nameOrId: string): SliceRecord | undefined {
+    return this.records.get(nameOrId) ?? this.records.values().find(({ name }) => name === nameOrId);
+  }
+
   find(nameOrId: string, caller: Caller): SliceRecord {
     if (nameOrId === "") throw invalid("MISSING_FIELD", "the request names no slice; give its name or id");
-    const slice = this.records.get(nameOrId) ?? this.records.values().find(({ name }) => name === nameOrId);
+    const slice = this.get(nameOrId);
     if (!slice) throw notFound("NO_SUCH_SLICE", `there is no slice ${quoted(nameOrId)}; see "airslice slice list"`);
     if (isOpenTo(slice, caller)) return slice;
     throw forbidden("NOT_OWNER", `slice ${slice.name} is not ${caller.name}'s; use one of your own`);
@@ -54,23 +58,29 @@ export class SliceRegistry {
     throw notFound("NO_SUCH_CLIENT", `${msid} is not a client of any slice; add it with "airslice client add"`);
   }
 
-  create({ name, image }: sliceApi.CreateSliceRequest, caller: Caller): Promise<SliceRecord> {
+  /** `admit` throws if the slice may not be made. Nothing else changes while it runs. */
+  create(
+    { name, backend: asked }: sliceApi.CreateSliceRequest,
+    caller: Caller,
+    admit: () => Pick<SliceRecord, "image" | "asked" | "quota">,
+  ): Promise<SliceRecord> {
     return this.store.exclusive(() => {
       parseName(name, "slice");
-      if (image !== "" && image !== HOST_IMAGE) {
-        throw invalid("NO_SUCH_IMAGE", `there is no image ${quoted(image)}; the only one is "${HOST_IMAGE}"`);
-      }
       const others = this.records.values();
       if (others.some((other) => other.name === name)) {
         throw alreadyExists("SLICE_EXISTS", `there is a slice ${name} already; choose another name`);
       }
-      const slice = { id: randomUUID(), name, owner: caller.name, image: HOST_IMAGE, started: true, clients: [] };
-      return this.save({ ...slice, ...addressesForNewSlice(others) });
+      const backend = asked === sliceApi.Backend.UNSPECIFIED ? sliceApi.Backend.CONTAINER : asked;
+      const slice = { id: randomUUID(), name, owner: caller.name, backend, started: true, clients: [] };
+      return this.save({ ...slice, ...admit(), ...addressesForNewSlice(others) });
     });
   }
 
-  setStarted(nameOrId: string, started: boolean, caller: Caller): Promise<SliceRecord> {
-    return this.store.exclusive(() => this.save({ ...this.find(nameOrId, caller), started }));
+  update(nameOrId: string, caller: Caller, change: (slice: SliceRecord) => Partial<SliceRecord>): Promise<SliceRecord> {
+    return this.store.exclusive(() => {
+      const slice = this.find(nameOrId, caller);
+      return this.save({ ...slice, ...change(slice) });
+    });
   }
 
   remove(nameOrId: string, caller: Caller): Promise<SliceRecord> {

@@ -6,7 +6,17 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
 import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
-import { type ConnectOptions, connect, execInNode, execInSlice, type Testbed, waitForClients } from "#libs/client";
+import {
+  type ConnectOptions,
+  connect,
+  execInNode,
+  execInSlice,
+  reasonOf,
+  type Testbed,
+  waitForClients,
+} from "#libs/client";
+import { Home } from "#libs/home";
+import { NetworkNamespace } from "#libs/linux";
 
 export const MAIN = fileURLToPath(new URL("../../dist/libs/cli/main.js", import.meta.url));
 
@@ -73,6 +83,13 @@ export class Rig {
     return { position, msid, ip, inNode: (script: string) => execInNode(this.api, position, ["sh", "-c", script]) };
   }
 
+  /** Runs a shell script beside the switch, where the ovs commands reach it. */
+  async inSwitch(script: string) {
+    const home = new Home(this.home);
+    const command = ["env", `OVS_RUNDIR=${home.switchFolder}`, "sh", "-ec", script];
+    return { stdout: await new NetworkNamespace(home.namespaceHolder("switch-namespace")).run(command) };
+  }
+
   /** Adds a user, and returns their connection. */
   async user(name: string) {
     await this.api.admin.addUser({ name, password: `${name}'s password` });
@@ -108,4 +125,12 @@ export function ownRig() {
 /** A shell command that succeeds once the address answers. */
 export function ping(ip: string, withinSeconds = 20) {
   return `ping -n -c 1 -i 0.2 -w ${withinSeconds} ${ip}`;
+}
+
+/** The reason for which a call is refused, or undefined if it succeeds. */
+export function refusal(call: Promise<unknown>) {
+  return call.then(
+    () => undefined,
+    (error) => reasonOf(error) ?? Promise.reject(error),
+  );
 }

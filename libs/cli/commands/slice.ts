@@ -1,27 +1,35 @@
-import type { Command } from "commander";
-import { execInSlice, sliceApi, type Testbed } from "#libs/client";
-import { type Result, testbedAction, wantsJson } from "../action.js";
+import { type Command, Option } from "commander";
+import { execInSlice, saveSlice, sliceApi, type Testbed } from "#libs/client";
+import { progress, type Result, testbedAction, wantsJson } from "../action.js";
 import { notEmpty } from "../arguments.js";
 import { attached } from "../remote-command.js";
 import { fields, table, word } from "../text.js";
+import { installed } from "./image.js";
+import { addQuotaCommands, patiently, type QuotaOptions, quotaChange, withQuotaOptions } from "./quota.js";
+import { addSshCommands } from "./ssh.js";
+
+const BACKENDS = { container: sliceApi.Backend.CONTAINER, vm: sliceApi.Backend.VM };
+
+interface CreateOptions extends QuotaOptions {
+  image?: string;
+  backend: keyof typeof BACKENDS;
+}
 
 export function addSliceCommands(program: Command): void {
   const slice = program.command("slice").description("make and use slices");
 
-  slice
-    .command("create <name>")
+  withQuotaOptions(slice.command("create <name>"))
     .description("create a slice and start it")
-    .option("--image <image>", 'its root file system (default: "host")', notEmpty)
-    .action(
-      testbedAction(async ({ slices }, name: string, { image }: { image?: string }) =>
-        shown(await slices.createSlice({ name, image })),
-      ),
-    );
+    .option("--image <image>", 'its root file system: a name, or type 1, 2 or 3 (default: "host")', notEmpty)
+    .addOption(new Option("--backend <backend>", "what runs it").choices(Object.keys(BACKENDS)).default("container"))
+    .action(testbedAction(create));
 
   slice
     .command("start <name>")
     .description("start a stopped slice")
-    .action(testbedAction(async ({ slices }, name: string) => shown(await slices.startSlice({ slice: name }))));
+    .action(
+      testbedAction(async ({ slices }, name: string) => shown(await slices.startSlice({ slice: name }, patiently()))),
+    );
 
   slice
     .command("stop <name>")
@@ -42,23 +50,45 @@ export function addSliceCommands(program: Command): void {
 
   slice
     .command("exec <name> <command...>")
-    .usage("<name> -- <command...>")
+    .usage("<name> [options] -- <command...>")
     .description("run a command in a slice, and pass on its output and exit status")
+    .option("--no-terminal", "give it no terminal, even when run from one")
     .action(
-      testbedAction(async (testbed, name: string, command: string[]) => ({
-        value: await attached((options) => execInSlice(testbed, name, command, options), wantsJson(slice)),
+      testbedAction(async (testbed, name: string, command: string[], { terminal }: { terminal: boolean }) => ({
+        value: await attached((options) => execInSlice(testbed, name, command, options), wantsJson(slice), terminal),
         text: "",
       })),
     );
+
+  slice
+    .command("save <name> <image>")
+    .description("save a running slice's files as an image")
+    .option("--shared", "open the image to every user")
+    .action(
+      testbedAction(async (testbed, name: string, image: string, { shared }: { shared?: boolean }) =>
+        installed(await saveSlice(testbed, { slice: name, name: image, shared }, { onProgress: progress })),
+      ),
+    );
+
+  addSshCommands(slice);
+  addQuotaCommands(program, slice);
 }
 
-function view(slice: sliceApi.Slice): Omit<sliceApi.Slice, "state"> & { state: string } {
-  return { ...slice, state: word(slice.state, sliceApi.SliceState) };
+function view(slice: sliceApi.Slice): Omit<sliceApi.Slice, "state" | "backend"> & { state: string; backend: string } {
+  return { ...slice, state: word(slice.state, sliceApi.SliceState), backend: word(slice.backend, sliceApi.Backend) };
 }
 
-function shown({ slice }: { slice: sliceApi.Slice | undefined }): Result {
-  const value = slice && view(slice);
-  return { value, text: fields({ ...value }) };
+function shown({ slice = sliceApi.Slice.fromPartial({}) }: { slice: sliceApi.Slice | undefined }): Result {
+  const value = view(slice);
+  const { id, name, owner, image, backend, state, reason, ip, sshPort, dataIp, dataSubnet } = value;
+  const login = `ssh -p ${sshPort} ${name}@${ip}`;
+  return { value, text: fields({ id, name, owner, image, backend, state, reason, login, dataIp, dataSubnet }) };
+}
+
+async function create({ slices }: Testbed, name: string, { image, backend, ...quota }: CreateOptions): Promise<Result> {
+  return shown(
+    await slices.createSlice({ name, image, backend: BACKENDS[backend], quota: quotaChange(quota) }, patiently()),
+  );
 }
 
 async function destroy({ slices }: Testbed, name: string): Promise<Result> {
@@ -68,6 +98,13 @@ async function destroy({ slices }: Testbed, name: string): Promise<Result> {
 
 async function list(testbed: Testbed): Promise<Result> {
   const value = (await testbed.slices.listSlices({})).slices.map(view);
-  const rows = value.map(({ name, owner, image, state, ip, dataIp }) => [name, owner, image, state, ip, dataIp]);
-  return { value, text: table(["NAME", "OWNER", "IMAGE", "STATE", "IP", "DATA IP"], rows) };
+  const rows = value.map(({ name, owner, image, backend, state, dataIp }) => [
+    name,
+    owner,
+    image,
+    backend,
+    state,
+    dataIp,
+  ]);
+  return { value, text: table(["NAME", "OWNER", "IMAGE", "BACKEND", "STATE", "DATA IP"], rows) };
 }

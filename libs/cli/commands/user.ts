@@ -1,34 +1,192 @@
-import type { Command } from "commander";
+import { Argument, type Command } from "commander";
 import { authApi, connect, type Testbed } from "#libs/client";
+import { formatBytes } from "#libs/units";
 import { action, type Result, testbedAction } from "../action.js";
-import { readPassword } from "../password.js";
-import { word } from "../text.js";
+import { decimal, notEmpty, size, whole } from "../arguments.js";
+import { readPasswords } from "../password.js";
+import { count, fields, percent, table, word } from "../text.js";
+import { readTextFile } from "../text-file.js";
+
+const { Role } = authApi;
+const NONE = "none";
+const PASSWORDS = "passwords are asked for, or read from standard input";
+
+type LimitOptions = Partial<Record<"slices" | "cpu" | "disk" | "airtime", number | typeof NONE>>;
 
 export function addUserCommands(program: Command): void {
-  program
-    .command("user")
-    .description("manage users")
-    .command("add <name>")
-    .description("add a user; the password is asked for, or read from standard input")
+  const user = program.command("user").description("manage users");
+  const whose = (): Argument => new Argument("[name]", "the user (default: you)").argParser(notEmpty);
+
+  withLimitOptions(user.command("add <name>"))
+    .description(`add a user; ${PASSWORDS}`)
     .option("--admin", "make an administrator")
     .action(testbedAction(add));
 
+  user
+    .command("remove <name>")
+    .description("remove a user who has no slices or images")
+    .action(
+      testbedAction(({ admin }, name: string) => done(admin.removeUser({ user: name }), `Removed user ${name}.`)),
+    );
+
+  user.command("list").description("list users, with what each holds of their limits").action(testbedAction(list));
+
+  user
+    .command("show")
+    .addArgument(whose())
+    .description("show a user's role, limits, SSH keys and tokens")
+    .action(testbedAction(async ({ auth }, name?: string) => shown(await auth.getAccount({ user: name }))));
+
+  user
+    .command("role <name>")
+    .addArgument(new Argument("<role>").choices(["user", "administrator"]))
+    .description("change a user's role")
+    .action(
+      testbedAction(async ({ admin }, name: string, role: string) =>
+        shown(await admin.setUserRole({ user: name, role: role === "user" ? Role.USER : Role.ADMINISTRATOR })),
+      ),
+    );
+
+  withLimitOptions(user.command("limit <name>"))
+    .description("limit what all of a user's slices have together")
+    .action(testbedAction(limit));
+
+  user
+    .command("passwd")
+    .addArgument(whose())
+    .description(`change a password, and revoke the user's other tokens; ${PASSWORDS}, the old one first`)
+    .action(testbedAction(passwd));
+
+  user
+    .command("revoke")
+    .addArgument(whose())
+    .description("revoke a user's tokens")
+    .option("--token <id>", 'only this one, as "user show" lists it', notEmpty)
+    .action(
+      testbedAction(async ({ auth }, name: string | undefined, { token }: { token?: string }) => {
+        const value = await auth.revokeTokens({ user: name, tokenId: token });
+        return { value, text: `Revoked ${count(value.revoked, "token")}.` };
+      }),
+    );
+
+  user
+    .command("add-key <file>")
+    .addArgument(whose())
+    .description("let an SSH key, from its .pub file, into all of a user's slices")
+    .action(testbedAction(addKey));
+
+  user
+    .command("remove-key <fingerprint>")
+    .addArgument(whose())
+    .description("take an SSH key away")
+    .action(
+      testbedAction(({ auth }, fingerprint: string, name?: string) =>
+        done(auth.removeSshKey({ user: name, fingerprint }), `Removed key ${fingerprint}.`),
+      ),
+    );
+
   program
     .command("login <name>")
-    .description("print a token for AIRSLICE_TOKEN; the password is asked for, or read from standard input")
+    .description(`print a token for AIRSLICE_TOKEN; ${PASSWORDS}`)
+    .option("--hours <hours>", "how long it lasts", decimal("h", "8"), 24)
     .action(action(login));
+
+  program
+    .command("logout")
+    .description("revoke the token in AIRSLICE_TOKEN")
+    .action(testbedAction(({ auth }) => done(auth.logout({}), "The token is revoked.")));
 }
 
-async function add(testbed: Testbed, name: string, { admin }: { admin?: boolean }): Promise<Result> {
-  const role = admin ? authApi.Role.ADMINISTRATOR : authApi.Role.USER;
-  await testbed.admin.addUser({ name, role, password: await readPassword(`New password for ${name}: `) });
-  return { value: { name, role: word(role, authApi.Role) }, text: `Added ${word(role, authApi.Role)} ${name}.` };
+function withLimitOptions(command: Command): Command {
+  const orNone = (parse: (text: string) => number) => (text: string) => (text === NONE ? NONE : parse(text));
+  return command
+    .option("--slices <count>", `how many slices, or ${NONE}`, orNone(whole("2")))
+    .option("--cpu <percent>", `of one processor core, or ${NONE}`, orNone(decimal("%", "50")))
+    .option("--disk <size>", `for slices and saved images, or ${NONE}`, orNone(size))
+    .option("--airtime <percent>", `of the cell, or ${NONE}`, orNone(decimal("%", "30")));
 }
 
-async function login(user: string): Promise<Result> {
+function withChanges(old: authApi.UserLimits, { slices, cpu, disk, airtime }: LimitOptions): authApi.UserLimits {
+  const pick = (given: LimitOptions["cpu"], before?: number): number | undefined =>
+    given === NONE ? undefined : (given ?? before);
+  return {
+    slices: pick(slices, old.slices),
+    cpuPercent: pick(cpu, old.cpuPercent),
+    diskBytes: pick(disk, old.diskBytes),
+    airtimePercent: pick(airtime, old.airtimePercent),
+  };
+}
+
+async function done(call: Promise<object>, text: string): Promise<Result> {
+  return { value: await call, text };
+}
+
+function holdings({ limits = {}, used = {} }: authApi.Account): Record<"slices" | "cpu" | "disk" | "airtime", string> {
+  const of = (key: keyof authApi.UserLimits, format: (amount: number) => string): string =>
+    format(used[key] ?? 0) + (limits[key] === undefined ? "" : ` of ${format(limits[key])}`);
+  const airtime = `up to ${percent(limits.airtimePercent ?? 100)}`;
+  return { slices: of("slices", String), cpu: of("cpuPercent", percent), disk: of("diskBytes", formatBytes), airtime };
+}
+
+function shown({ account = authApi.Account.fromPartial({}) }: { account: authApi.Account | undefined }): Result {
+  const value = { ...account, role: word(account.role, Role) };
+  const text = fields({
+    name: value.name,
+    role: value.role,
+    ...holdings(account),
+    ...Object.fromEntries(
+      account.sshKeys.map((key, index) => [`key ${index + 1}`, `${key.fingerprint} ${key.comment}`]),
+    ),
+    ...Object.fromEntries(
+      account.tokens.map((token) => [`token ${token.id}`, `until ${new Date(token.expiresUnixMs).toISOString()}`]),
+    ),
+  });
+  return { value, text };
+}
+
+async function list({ admin }: Testbed): Promise<Result> {
+  const { accounts } = await admin.listUsers({});
+  const rows = accounts.map((account) => [account.name, word(account.role, Role), ...Object.values(holdings(account))]);
+  return {
+    value: accounts.map((account) => shown({ account }).value),
+    text: table(["NAME", "ROLE", "SLICES", "CPU", "DISK", "AIRTIME"], rows),
+  };
+}
+
+async function add(testbed: Testbed, name: string, options: LimitOptions & { admin?: boolean }): Promise<Result> {
+  const role = options.admin ? Role.ADMINISTRATOR : Role.USER;
+  const [password] = await readPasswords(`New password for ${name}: `);
+  await testbed.admin.addUser({ name, role, password, limits: withChanges({}, options) });
+  return { value: { name, role: word(role, Role) }, text: `Added ${word(role, Role)} ${name}.` };
+}
+
+async function limit({ auth, admin }: Testbed, user: string, options: LimitOptions): Promise<Result> {
+  if (Object.keys(options).length === 0) throw new Error("give --slices, --cpu, --disk or --airtime");
+  const { account } = await auth.getAccount({ user });
+  return shown(await admin.setUserLimits({ user, limits: withChanges(account?.limits ?? {}, options) }));
+}
+
+async function passwd({ auth }: Testbed, user?: string): Promise<Result> {
+  const needsOld = (await auth.whoAmI({})).user?.role === Role.USER;
+  const given = await readPasswords(...(needsOld ? ["Old password: "] : []), "New password: ");
+  const request = { user, oldPassword: needsOld ? given[0] : "", newPassword: given.at(-1) };
+  return done(auth.changePassword(request), "The password is changed.");
+}
+
+async function addKey({ auth }: Testbed, file: string, user?: string): Promise<Result> {
+  const text = readTextFile(file);
+  if (text.includes("PRIVATE KEY")) throw new Error(`${file} is a private key; give its .pub file`);
+  const publicKey = text.replace(/^\s*#.*$/gm, "");
+  const { key } = await auth.addSshKey({ user, publicKey });
+  return { value: key, text: `Added key ${key?.fingerprint}.` };
+}
+
+async function login(user: string, { hours }: { hours: number }): Promise<Result> {
+  if (!(hours > 0 && hours <= 720)) throw new Error(`a token of ${hours} hours is out of range; give up to 720`);
   const testbed = connect({ token: null });
   try {
-    const value = await testbed.auth.login({ user, password: await readPassword("Password: ") });
+    const [password] = await readPasswords("Password: ");
+    const value = await testbed.auth.login({ user, password, lifetimeSeconds: Math.ceil(3600 * hours) });
     return { value, text: value.token };
   } finally {
     testbed.close();

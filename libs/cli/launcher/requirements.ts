@@ -6,12 +6,11 @@ import {
   hasKvm,
   hasProgram,
   isRootless,
-  LIMIT_NAMES,
-  LIMIT_WORDS,
   limitFault,
   mappedIds,
   run,
 } from "#libs/linux";
+import { LIMIT_NAMES, LIMIT_WORDS } from "#libs/units";
 import { canBecomeNamespaceRoot } from "./rootless.js";
 
 export interface Requirement {

@@ -1,9 +1,10 @@
-import { adminApi, authApi, sliceApi } from "#libs/contracts";
+import { adminApi, authApi, imageApi, sliceApi } from "#libs/contracts";
 import type { Channels } from "#libs/rpc";
 
 export interface SliceApis {
   readonly auth: authApi.AuthServiceClient;
   readonly admin: adminApi.AdminServiceClient;
+  readonly images: imageApi.ImageServiceClient;
   readonly slices: sliceApi.SliceServiceClient;
 }
 
@@ -11,6 +12,7 @@ export function sliceApis(channels: Channels): SliceApis {
   return {
     auth: channels.client("slice-manager", authApi.AuthServiceDefinition),
     admin: channels.client("slice-manager", adminApi.AdminServiceDefinition),
+    images: channels.client("slice-manager", imageApi.ImageServiceDefinition),
     slices: channels.client("slice-manager", sliceApi.SliceServiceDefinition),
   };
 }

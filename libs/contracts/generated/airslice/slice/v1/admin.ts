@@ -4,21 +4,67 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
-import { Role, roleFromJSON, roleToNumber, User } from "./auth.js";
+import { Account, Role, roleFromJSON, roleToNumber, User, UserLimits } from "./auth.js";
+import { Quota } from "./slice.js";
 
 export interface AddUserRequest {
   name: string;
   password: string;
   /** ROLE_USER (the default) or ROLE_ADMINISTRATOR. */
   role: Role;
+  limits: UserLimits | undefined;
 }
 
 export interface AddUserResponse {
   user: User | undefined;
 }
 
+export interface RemoveUserRequest {
+  user: string;
+}
+
+export interface RemoveUserResponse {
+}
+
+export interface ListUsersRequest {
+}
+
+export interface ListUsersResponse {
+  accounts: Account[];
+}
+
+export interface SetUserRoleRequest {
+  user: string;
+  role: Role;
+}
+
+export interface SetUserRoleResponse {
+  account: Account | undefined;
+}
+
+export interface SetUserLimitsRequest {
+  user: string;
+  limits: UserLimits | undefined;
+}
+
+export interface SetUserLimitsResponse {
+  account: Account | undefined;
+}
+
+export interface GetTotalParamsRequest {
+}
+
+export interface GetTotalParamsResponse {
+  total:
+    | Quota
+    | undefined;
+  /** The quotas of all slices, running or not. Default memory and process quotas are ceilings, and do not count. */
+  allocated: Quota | undefined;
+  free: Quota | undefined;
+}
+
 function createBaseAddUserRequest(): AddUserRequest {
-  return { name: "", password: "", role: Role.UNSPECIFIED };
+  return { name: "", password: "", role: Role.UNSPECIFIED, limits: undefined };
 }
 
 export const AddUserRequest: MessageFns<AddUserRequest> = {
@@ -31,6 +77,9 @@ export const AddUserRequest: MessageFns<AddUserRequest> = {
     }
     if (message.role !== Role.UNSPECIFIED) {
       writer.uint32(24).int32(roleToNumber(message.role));
+    }
+    if (message.limits !== undefined) {
+      UserLimits.encode(message.limits, writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -72,6 +121,14 @@ export const AddUserRequest: MessageFns<AddUserRequest> = {
             message.role = roleFromJSON(reader.int32());
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.limits = UserLimits.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -92,6 +149,9 @@ export const AddUserRequest: MessageFns<AddUserRequest> = {
     message.name = object.name ?? "";
     message.password = object.password ?? "";
     message.role = object.role ?? Role.UNSPECIFIED;
+    message.limits = (object.limits !== undefined && object.limits !== null)
+      ? UserLimits.fromPartial(object.limits)
+      : undefined;
     return message;
   },
 };
@@ -151,7 +211,580 @@ export const AddUserResponse: MessageFns<AddUserResponse> = {
   },
 };
 
-/** Served by slice-manager, for administrators. */
+function createBaseRemoveUserRequest(): RemoveUserRequest {
+  return { user: "" };
+}
+
+export const RemoveUserRequest: MessageFns<RemoveUserRequest> = {
+  encode(message: RemoveUserRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.user !== "") {
+      writer.uint32(10).string(message.user);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RemoveUserRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRemoveUserRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.user = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RemoveUserRequest>): RemoveUserRequest {
+    return RemoveUserRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RemoveUserRequest>): RemoveUserRequest {
+    const message = createBaseRemoveUserRequest();
+    message.user = object.user ?? "";
+    return message;
+  },
+};
+
+function createBaseRemoveUserResponse(): RemoveUserResponse {
+  return {};
+}
+
+export const RemoveUserResponse: MessageFns<RemoveUserResponse> = {
+  encode(_: RemoveUserResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RemoveUserResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRemoveUserResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RemoveUserResponse>): RemoveUserResponse {
+    return RemoveUserResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<RemoveUserResponse>): RemoveUserResponse {
+    const message = createBaseRemoveUserResponse();
+    return message;
+  },
+};
+
+function createBaseListUsersRequest(): ListUsersRequest {
+  return {};
+}
+
+export const ListUsersRequest: MessageFns<ListUsersRequest> = {
+  encode(_: ListUsersRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListUsersRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListUsersRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListUsersRequest>): ListUsersRequest {
+    return ListUsersRequest.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<ListUsersRequest>): ListUsersRequest {
+    const message = createBaseListUsersRequest();
+    return message;
+  },
+};
+
+function createBaseListUsersResponse(): ListUsersResponse {
+  return { accounts: [] };
+}
+
+export const ListUsersResponse: MessageFns<ListUsersResponse> = {
+  encode(message: ListUsersResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.accounts) {
+      Account.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListUsersResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListUsersResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.accounts.push(Account.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListUsersResponse>): ListUsersResponse {
+    return ListUsersResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListUsersResponse>): ListUsersResponse {
+    const message = createBaseListUsersResponse();
+    message.accounts = object.accounts?.map((e) => Account.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseSetUserRoleRequest(): SetUserRoleRequest {
+  return { user: "", role: Role.UNSPECIFIED };
+}
+
+export const SetUserRoleRequest: MessageFns<SetUserRoleRequest> = {
+  encode(message: SetUserRoleRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.user !== "") {
+      writer.uint32(10).string(message.user);
+    }
+    if (message.role !== Role.UNSPECIFIED) {
+      writer.uint32(16).int32(roleToNumber(message.role));
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetUserRoleRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetUserRoleRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.user = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.role = roleFromJSON(reader.int32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetUserRoleRequest>): SetUserRoleRequest {
+    return SetUserRoleRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetUserRoleRequest>): SetUserRoleRequest {
+    const message = createBaseSetUserRoleRequest();
+    message.user = object.user ?? "";
+    message.role = object.role ?? Role.UNSPECIFIED;
+    return message;
+  },
+};
+
+function createBaseSetUserRoleResponse(): SetUserRoleResponse {
+  return { account: undefined };
+}
+
+export const SetUserRoleResponse: MessageFns<SetUserRoleResponse> = {
+  encode(message: SetUserRoleResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.account !== undefined) {
+      Account.encode(message.account, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetUserRoleResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetUserRoleResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.account = Account.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetUserRoleResponse>): SetUserRoleResponse {
+    return SetUserRoleResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetUserRoleResponse>): SetUserRoleResponse {
+    const message = createBaseSetUserRoleResponse();
+    message.account = (object.account !== undefined && object.account !== null)
+      ? Account.fromPartial(object.account)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseSetUserLimitsRequest(): SetUserLimitsRequest {
+  return { user: "", limits: undefined };
+}
+
+export const SetUserLimitsRequest: MessageFns<SetUserLimitsRequest> = {
+  encode(message: SetUserLimitsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.user !== "") {
+      writer.uint32(10).string(message.user);
+    }
+    if (message.limits !== undefined) {
+      UserLimits.encode(message.limits, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetUserLimitsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetUserLimitsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.user = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.limits = UserLimits.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetUserLimitsRequest>): SetUserLimitsRequest {
+    return SetUserLimitsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetUserLimitsRequest>): SetUserLimitsRequest {
+    const message = createBaseSetUserLimitsRequest();
+    message.user = object.user ?? "";
+    message.limits = (object.limits !== undefined && object.limits !== null)
+      ? UserLimits.fromPartial(object.limits)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseSetUserLimitsResponse(): SetUserLimitsResponse {
+  return { account: undefined };
+}
+
+export const SetUserLimitsResponse: MessageFns<SetUserLimitsResponse> = {
+  encode(message: SetUserLimitsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.account !== undefined) {
+      Account.encode(message.account, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetUserLimitsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetUserLimitsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.account = Account.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetUserLimitsResponse>): SetUserLimitsResponse {
+    return SetUserLimitsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetUserLimitsResponse>): SetUserLimitsResponse {
+    const message = createBaseSetUserLimitsResponse();
+    message.account = (object.account !== undefined && object.account !== null)
+      ? Account.fromPartial(object.account)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseGetTotalParamsRequest(): GetTotalParamsRequest {
+  return {};
+}
+
+export const GetTotalParamsRequest: MessageFns<GetTotalParamsRequest> = {
+  encode(_: GetTotalParamsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetTotalParamsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetTotalParamsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetTotalParamsRequest>): GetTotalParamsRequest {
+    return GetTotalParamsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<GetTotalParamsRequest>): GetTotalParamsRequest {
+    const message = createBaseGetTotalParamsRequest();
+    return message;
+  },
+};
+
+function createBaseGetTotalParamsResponse(): GetTotalParamsResponse {
+  return { total: undefined, allocated: undefined, free: undefined };
+}
+
+export const GetTotalParamsResponse: MessageFns<GetTotalParamsResponse> = {
+  encode(message: GetTotalParamsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.total !== undefined) {
+      Quota.encode(message.total, writer.uint32(10).fork()).join();
+    }
+    if (message.allocated !== undefined) {
+      Quota.encode(message.allocated, writer.uint32(18).fork()).join();
+    }
+    if (message.free !== undefined) {
+      Quota.encode(message.free, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetTotalParamsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetTotalParamsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.total = Quota.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.allocated = Quota.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.free = Quota.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetTotalParamsResponse>): GetTotalParamsResponse {
+    return GetTotalParamsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetTotalParamsResponse>): GetTotalParamsResponse {
+    const message = createBaseGetTotalParamsResponse();
+    message.total = (object.total !== undefined && object.total !== null) ? Quota.fromPartial(object.total) : undefined;
+    message.allocated = (object.allocated !== undefined && object.allocated !== null)
+      ? Quota.fromPartial(object.allocated)
+      : undefined;
+    message.free = (object.free !== undefined && object.free !== null) ? Quota.fromPartial(object.free) : undefined;
+    return message;
+  },
+};
+
+/**
+ * Served by slice-manager, for administrators. SetSliceParams and GetSliceParams are in SliceService, where
+ * administrators reach every slice.
+ */
 export type AdminServiceDefinition = typeof AdminServiceDefinition;
 export const AdminServiceDefinition = {
   name: "AdminService",
@@ -165,15 +798,98 @@ export const AdminServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** Refused while the user has slices or images. */
+    removeUser: {
+      name: "RemoveUser",
+      requestType: RemoveUserRequest as typeof RemoveUserRequest,
+      requestStream: false,
+      responseType: RemoveUserResponse as typeof RemoveUserResponse,
+      responseStream: false,
+      options: {},
+    },
+    listUsers: {
+      name: "ListUsers",
+      requestType: ListUsersRequest as typeof ListUsersRequest,
+      requestStream: false,
+      responseType: ListUsersResponse as typeof ListUsersResponse,
+      responseStream: false,
+      options: {},
+    },
+    setUserRole: {
+      name: "SetUserRole",
+      requestType: SetUserRoleRequest as typeof SetUserRoleRequest,
+      requestStream: false,
+      responseType: SetUserRoleResponse as typeof SetUserRoleResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Replaces all of the user's limits. One below what the user holds is refused. */
+    setUserLimits: {
+      name: "SetUserLimits",
+      requestType: SetUserLimitsRequest as typeof SetUserLimitsRequest,
+      requestStream: false,
+      responseType: SetUserLimitsResponse as typeof SetUserLimitsResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** What there is to give to slices. */
+    getTotalParams: {
+      name: "GetTotalParams",
+      requestType: GetTotalParamsRequest as typeof GetTotalParamsRequest,
+      requestStream: false,
+      responseType: GetTotalParamsResponse as typeof GetTotalParamsResponse,
+      responseStream: false,
+      options: {},
+    },
   },
 } as const;
 
 export interface AdminServiceImplementation<CallContextExt = {}> {
   addUser(request: AddUserRequest, context: CallContext & CallContextExt): Promise<DeepPartial<AddUserResponse>>;
+  /** Refused while the user has slices or images. */
+  removeUser(
+    request: RemoveUserRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<RemoveUserResponse>>;
+  listUsers(request: ListUsersRequest, context: CallContext & CallContextExt): Promise<DeepPartial<ListUsersResponse>>;
+  setUserRole(
+    request: SetUserRoleRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SetUserRoleResponse>>;
+  /** Replaces all of the user's limits. One below what the user holds is refused. */
+  setUserLimits(
+    request: SetUserLimitsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SetUserLimitsResponse>>;
+  /** What there is to give to slices. */
+  getTotalParams(
+    request: GetTotalParamsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<GetTotalParamsResponse>>;
 }
 
 export interface AdminServiceClient<CallOptionsExt = {}> {
   addUser(request: DeepPartial<AddUserRequest>, options?: CallOptions & CallOptionsExt): Promise<AddUserResponse>;
+  /** Refused while the user has slices or images. */
+  removeUser(
+    request: DeepPartial<RemoveUserRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<RemoveUserResponse>;
+  listUsers(request: DeepPartial<ListUsersRequest>, options?: CallOptions & CallOptionsExt): Promise<ListUsersResponse>;
+  setUserRole(
+    request: DeepPartial<SetUserRoleRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SetUserRoleResponse>;
+  /** Replaces all of the user's limits. One below what the user holds is refused. */
+  setUserLimits(
+    request: DeepPartial<SetUserLimitsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SetUserLimitsResponse>;
+  /** What there is to give to slices. */
+  getTotalParams(
+    request: DeepPartial<GetTotalParamsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<GetTotalParamsResponse>;
 }
 
 type Builtin = Date | Function | Uint8Array | string | number | boolean | undefined;

@@ -3,7 +3,8 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
-import { Role, roleFromJSON, roleToNumber } from "./auth.js";
+import { Role, roleFromJSON, roleToNumber, SshKey, UserLimits } from "./auth.js";
+import { Backend, backendFromJSON, backendToNumber, Quota } from "./slice.js";
 
 /** Bucket "users", by name. */
 export interface UserRecord {
@@ -13,6 +14,8 @@ export interface UserRecord {
   /** scrypt with N = scrypt_cost, r = 8, p = 1. */
   passwordHash: Uint8Array;
   scryptCost: number;
+  limits: UserLimits | undefined;
+  sshKeys: SshKey[];
 }
 
 /** Bucket "tokens", by the token's SHA-256 in hexadecimal. */
@@ -30,11 +33,14 @@ export interface SliceRecord {
   /** Whether it should run. */
   started: boolean;
   vlan: number;
-  loginIp: string;
   dataIp: string;
   dataSubnet: string;
   mac: string;
   clients: ClientRecord[];
+  backend: Backend;
+  /** What was asked for, with 0 for a default; and what the slice got. */
+  asked: Quota | undefined;
+  quota: Quota | undefined;
 }
 
 export interface ClientRecord {
@@ -44,8 +50,29 @@ export interface ClientRecord {
   serviceClassId: number;
 }
 
+/** Bucket "images", by name. */
+export interface ImageRecord {
+  /** Names its folder. */
+  id: string;
+  name: string;
+  owner: string;
+  shared: boolean;
+  /** A whole root file system, or else a home folder on the "host" image. */
+  isRoot: boolean;
+  bytes: number;
+  description: string;
+}
+
 function createBaseUserRecord(): UserRecord {
-  return { name: "", role: Role.UNSPECIFIED, salt: new Uint8Array(0), passwordHash: new Uint8Array(0), scryptCost: 0 };
+  return {
+    name: "",
+    role: Role.UNSPECIFIED,
+    salt: new Uint8Array(0),
+    passwordHash: new Uint8Array(0),
+    scryptCost: 0,
+    limits: undefined,
+    sshKeys: [],
+  };
 }
 
 export const UserRecord: MessageFns<UserRecord> = {
@@ -64,6 +91,12 @@ export const UserRecord: MessageFns<UserRecord> = {
     }
     if (message.scryptCost !== 0) {
       writer.uint32(40).uint32(message.scryptCost);
+    }
+    if (message.limits !== undefined) {
+      UserLimits.encode(message.limits, writer.uint32(50).fork()).join();
+    }
+    for (const v of message.sshKeys) {
+      SshKey.encode(v!, writer.uint32(58).fork()).join();
     }
     return writer;
   },
@@ -121,6 +154,22 @@ export const UserRecord: MessageFns<UserRecord> = {
             message.scryptCost = reader.uint32();
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.limits = UserLimits.decode(reader, reader.uint32());
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.sshKeys.push(SshKey.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -143,6 +192,10 @@ export const UserRecord: MessageFns<UserRecord> = {
     message.salt = object.salt ?? new Uint8Array(0);
     message.passwordHash = object.passwordHash ?? new Uint8Array(0);
     message.scryptCost = object.scryptCost ?? 0;
+    message.limits = (object.limits !== undefined && object.limits !== null)
+      ? UserLimits.fromPartial(object.limits)
+      : undefined;
+    message.sshKeys = object.sshKeys?.map((e) => SshKey.fromPartial(e)) || [];
     return message;
   },
 };
@@ -222,11 +275,13 @@ function createBaseSliceRecord(): SliceRecord {
     image: "",
     started: false,
     vlan: 0,
-    loginIp: "",
     dataIp: "",
     dataSubnet: "",
     mac: "",
     clients: [],
+    backend: Backend.UNSPECIFIED,
+    asked: undefined,
+    quota: undefined,
   };
 }
 
@@ -250,9 +305,6 @@ export const SliceRecord: MessageFns<SliceRecord> = {
     if (message.vlan !== 0) {
       writer.uint32(48).uint32(message.vlan);
     }
-    if (message.loginIp !== "") {
-      writer.uint32(58).string(message.loginIp);
-    }
     if (message.dataIp !== "") {
       writer.uint32(66).string(message.dataIp);
     }
@@ -264,6 +316,15 @@ export const SliceRecord: MessageFns<SliceRecord> = {
     }
     for (const v of message.clients) {
       ClientRecord.encode(v!, writer.uint32(90).fork()).join();
+    }
+    if (message.backend !== Backend.UNSPECIFIED) {
+      writer.uint32(96).int32(backendToNumber(message.backend));
+    }
+    if (message.asked !== undefined) {
+      Quota.encode(message.asked, writer.uint32(106).fork()).join();
+    }
+    if (message.quota !== undefined) {
+      Quota.encode(message.quota, writer.uint32(114).fork()).join();
     }
     return writer;
   },
@@ -329,14 +390,6 @@ export const SliceRecord: MessageFns<SliceRecord> = {
             message.vlan = reader.uint32();
             continue;
           }
-          case 7: {
-            if (tag !== 58) {
-              break;
-            }
-
-            message.loginIp = reader.string();
-            continue;
-          }
           case 8: {
             if (tag !== 66) {
               break;
@@ -369,6 +422,30 @@ export const SliceRecord: MessageFns<SliceRecord> = {
             message.clients.push(ClientRecord.decode(reader, reader.uint32()));
             continue;
           }
+          case 12: {
+            if (tag !== 96) {
+              break;
+            }
+
+            message.backend = backendFromJSON(reader.int32());
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.asked = Quota.decode(reader, reader.uint32());
+            continue;
+          }
+          case 14: {
+            if (tag !== 114) {
+              break;
+            }
+
+            message.quota = Quota.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -392,11 +469,13 @@ export const SliceRecord: MessageFns<SliceRecord> = {
     message.image = object.image ?? "";
     message.started = object.started ?? false;
     message.vlan = object.vlan ?? 0;
-    message.loginIp = object.loginIp ?? "";
     message.dataIp = object.dataIp ?? "";
     message.dataSubnet = object.dataSubnet ?? "";
     message.mac = object.mac ?? "";
     message.clients = object.clients?.map((e) => ClientRecord.fromPartial(e)) || [];
+    message.backend = object.backend ?? Backend.UNSPECIFIED;
+    message.asked = (object.asked !== undefined && object.asked !== null) ? Quota.fromPartial(object.asked) : undefined;
+    message.quota = (object.quota !== undefined && object.quota !== null) ? Quota.fromPartial(object.quota) : undefined;
     return message;
   },
 };
@@ -488,6 +567,133 @@ export const ClientRecord: MessageFns<ClientRecord> = {
     message.msid = object.msid ?? "";
     message.ip = object.ip ?? "";
     message.serviceClassId = object.serviceClassId ?? 0;
+    return message;
+  },
+};
+
+function createBaseImageRecord(): ImageRecord {
+  return { id: "", name: "", owner: "", shared: false, isRoot: false, bytes: 0, description: "" };
+}
+
+export const ImageRecord: MessageFns<ImageRecord> = {
+  encode(message: ImageRecord, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.name !== "") {
+      writer.uint32(18).string(message.name);
+    }
+    if (message.owner !== "") {
+      writer.uint32(26).string(message.owner);
+    }
+    if (message.shared !== false) {
+      writer.uint32(32).bool(message.shared);
+    }
+    if (message.isRoot !== false) {
+      writer.uint32(40).bool(message.isRoot);
+    }
+    if (message.bytes !== 0) {
+      writer.uint32(48).uint64(message.bytes);
+    }
+    if (message.description !== "") {
+      writer.uint32(58).string(message.description);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ImageRecord {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseImageRecord();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.owner = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.shared = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.isRoot = reader.bool();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.bytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.description = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ImageRecord>): ImageRecord {
+    return ImageRecord.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ImageRecord>): ImageRecord {
+    const message = createBaseImageRecord();
+    message.id = object.id ?? "";
+    message.name = object.name ?? "";
+    message.owner = object.owner ?? "";
+    message.shared = object.shared ?? false;
+    message.isRoot = object.isRoot ?? false;
+    message.bytes = object.bytes ?? 0;
+    message.description = object.description ?? "";
     return message;
   },
 };

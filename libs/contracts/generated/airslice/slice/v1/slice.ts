@@ -12,6 +12,8 @@ export const SliceState = {
   STOPPED: "SLICE_STATE_STOPPED",
   /** FAILED - It should run and does not; slice-manager keeps trying. */
   FAILED: "SLICE_STATE_FAILED",
+  /** STARTING - Its virtual machine is booting. */
+  STARTING: "SLICE_STATE_STARTING",
   UNRECOGNIZED: "UNRECOGNIZED",
 } as const;
 
@@ -22,6 +24,7 @@ export namespace SliceState {
   export type RUNNING = typeof SliceState.RUNNING;
   export type STOPPED = typeof SliceState.STOPPED;
   export type FAILED = typeof SliceState.FAILED;
+  export type STARTING = typeof SliceState.STARTING;
   export type UNRECOGNIZED = typeof SliceState.UNRECOGNIZED;
 }
 
@@ -39,6 +42,9 @@ export function sliceStateFromJSON(object: any): SliceState {
     case 3:
     case "SLICE_STATE_FAILED":
       return SliceState.FAILED;
+    case 4:
+    case "SLICE_STATE_STARTING":
+      return SliceState.STARTING;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -56,10 +62,95 @@ export function sliceStateToNumber(object: SliceState): number {
       return 2;
     case SliceState.FAILED:
       return 3;
+    case SliceState.STARTING:
+      return 4;
     case SliceState.UNRECOGNIZED:
     default:
       return -1;
   }
+}
+
+export const Backend = {
+  UNSPECIFIED: "BACKEND_UNSPECIFIED",
+  /** CONTAINER - A runc container. */
+  CONTAINER: "BACKEND_CONTAINER",
+  /** VM - A QEMU virtual machine. */
+  VM: "BACKEND_VM",
+  UNRECOGNIZED: "UNRECOGNIZED",
+} as const;
+
+export type Backend = typeof Backend[keyof typeof Backend];
+
+export namespace Backend {
+  export type UNSPECIFIED = typeof Backend.UNSPECIFIED;
+  export type CONTAINER = typeof Backend.CONTAINER;
+  export type VM = typeof Backend.VM;
+  export type UNRECOGNIZED = typeof Backend.UNRECOGNIZED;
+}
+
+export function backendFromJSON(object: any): Backend {
+  switch (object) {
+    case 0:
+    case "BACKEND_UNSPECIFIED":
+      return Backend.UNSPECIFIED;
+    case 1:
+    case "BACKEND_CONTAINER":
+      return Backend.CONTAINER;
+    case 2:
+    case "BACKEND_VM":
+      return Backend.VM;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return Backend.UNRECOGNIZED;
+  }
+}
+
+export function backendToNumber(object: Backend): number {
+  switch (object) {
+    case Backend.UNSPECIFIED:
+      return 0;
+    case Backend.CONTAINER:
+      return 1;
+    case Backend.VM:
+      return 2;
+    case Backend.UNRECOGNIZED:
+    default:
+      return -1;
+  }
+}
+
+/** 0 is no limit. */
+export interface Quota {
+  /** Of one processor core. */
+  cpuPercent: number;
+  memoryBytes: number;
+  /** Threads count too. */
+  processes: number;
+  diskBytes: number;
+}
+
+/** An absent field stays as it is, and 0 is the default. Sizes are rounded up to whole mebibytes. */
+export interface QuotaChange {
+  cpuPercent?: number | undefined;
+  memoryBytes?: number | undefined;
+  processes?: number | undefined;
+  diskBytes?: number | undefined;
+}
+
+/** A field is absent where the machine cannot measure it. */
+export interface SliceUse {
+  cpuPercent?: number | undefined;
+  memoryBytes?: number | undefined;
+  processes?:
+    | number
+    | undefined;
+  /** The file system's own tables count too. */
+  diskBytes?:
+    | number
+    | undefined;
+  /** Since the slice last started. */
+  cpuSeconds?: number | undefined;
 }
 
 export interface Slice {
@@ -71,7 +162,7 @@ export interface Slice {
   state: SliceState;
   /** Why the state is FAILED. */
   reason: string;
-  /** The login address: what the slice's host name resolves to. Clients do not reach it. */
+  /** The login address: `ssh -p SSH_PORT NAME@IP` reaches the slice. Clients do not. */
   ip: string;
   /** The slice's address on eth0, its link to its clients. */
   dataIp: string;
@@ -81,6 +172,9 @@ export interface Slice {
   vlan: number;
   /** The owner's limit on the sum of the shares of all their slices; 100 if they have none. */
   airtimeLimitPercent: number;
+  sshPort: number;
+  backend: Backend;
+  quota: Quota | undefined;
 }
 
 export interface Client {
@@ -101,8 +195,13 @@ export interface Client {
 export interface CreateSliceRequest {
   /** A letter, then up to 39 letters, digits, "-" or "_". */
   name: string;
-  /** "host" by default. */
+  /** An image's name, or its type as text. "host" by default. */
   image: string;
+  /** Instead of the image: 1 Debian, 2 Ubuntu, 3 Fedora. */
+  imageType: number;
+  /** A container by default. */
+  backend: Backend;
+  quota: QuotaChange | undefined;
 }
 
 export interface CreateSliceResponse {
@@ -216,6 +315,331 @@ export interface WatchClientsResponse {
   clients: Client[];
 }
 
+export interface SetSliceParamsRequest {
+  slice: string;
+  quota: QuotaChange | undefined;
+}
+
+export interface SetSliceParamsResponse {
+  quota:
+    | Quota
+    | undefined;
+  /** The slice's processes were ended for the change. Its files stay. */
+  restarted: boolean;
+}
+
+export interface GetSliceParamsRequest {
+  slice: string;
+}
+
+export interface GetSliceParamsResponse {
+  quota: Quota | undefined;
+  use: SliceUse | undefined;
+}
+
+export interface GetSliceLoginRequest {
+  slice: string;
+}
+
+export interface GetSliceLoginResponse {
+  host: string;
+  port: number;
+  user: string;
+  /** The server's public key, as in a known_hosts file. */
+  hostKey: string;
+}
+
+function createBaseQuota(): Quota {
+  return { cpuPercent: 0, memoryBytes: 0, processes: 0, diskBytes: 0 };
+}
+
+export const Quota: MessageFns<Quota> = {
+  encode(message: Quota, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cpuPercent !== 0) {
+      writer.uint32(9).double(message.cpuPercent);
+    }
+    if (message.memoryBytes !== 0) {
+      writer.uint32(16).uint64(message.memoryBytes);
+    }
+    if (message.processes !== 0) {
+      writer.uint32(24).uint32(message.processes);
+    }
+    if (message.diskBytes !== 0) {
+      writer.uint32(32).uint64(message.diskBytes);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Quota {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQuota();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.cpuPercent = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.memoryBytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.processes = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.diskBytes = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Quota>): Quota {
+    return Quota.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Quota>): Quota {
+    const message = createBaseQuota();
+    message.cpuPercent = object.cpuPercent ?? 0;
+    message.memoryBytes = object.memoryBytes ?? 0;
+    message.processes = object.processes ?? 0;
+    message.diskBytes = object.diskBytes ?? 0;
+    return message;
+  },
+};
+
+function createBaseQuotaChange(): QuotaChange {
+  return { cpuPercent: undefined, memoryBytes: undefined, processes: undefined, diskBytes: undefined };
+}
+
+export const QuotaChange: MessageFns<QuotaChange> = {
+  encode(message: QuotaChange, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cpuPercent !== undefined) {
+      writer.uint32(9).double(message.cpuPercent);
+    }
+    if (message.memoryBytes !== undefined) {
+      writer.uint32(16).uint64(message.memoryBytes);
+    }
+    if (message.processes !== undefined) {
+      writer.uint32(24).uint32(message.processes);
+    }
+    if (message.diskBytes !== undefined) {
+      writer.uint32(32).uint64(message.diskBytes);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QuotaChange {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQuotaChange();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.cpuPercent = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.memoryBytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.processes = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.diskBytes = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<QuotaChange>): QuotaChange {
+    return QuotaChange.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<QuotaChange>): QuotaChange {
+    const message = createBaseQuotaChange();
+    message.cpuPercent = object.cpuPercent ?? undefined;
+    message.memoryBytes = object.memoryBytes ?? undefined;
+    message.processes = object.processes ?? undefined;
+    message.diskBytes = object.diskBytes ?? undefined;
+    return message;
+  },
+};
+
+function createBaseSliceUse(): SliceUse {
+  return {
+    cpuPercent: undefined,
+    memoryBytes: undefined,
+    processes: undefined,
+    diskBytes: undefined,
+    cpuSeconds: undefined,
+  };
+}
+
+export const SliceUse: MessageFns<SliceUse> = {
+  encode(message: SliceUse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cpuPercent !== undefined) {
+      writer.uint32(9).double(message.cpuPercent);
+    }
+    if (message.memoryBytes !== undefined) {
+      writer.uint32(16).uint64(message.memoryBytes);
+    }
+    if (message.processes !== undefined) {
+      writer.uint32(24).uint32(message.processes);
+    }
+    if (message.diskBytes !== undefined) {
+      writer.uint32(32).uint64(message.diskBytes);
+    }
+    if (message.cpuSeconds !== undefined) {
+      writer.uint32(41).double(message.cpuSeconds);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SliceUse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSliceUse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.cpuPercent = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.memoryBytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.processes = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.diskBytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.cpuSeconds = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SliceUse>): SliceUse {
+    return SliceUse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SliceUse>): SliceUse {
+    const message = createBaseSliceUse();
+    message.cpuPercent = object.cpuPercent ?? undefined;
+    message.memoryBytes = object.memoryBytes ?? undefined;
+    message.processes = object.processes ?? undefined;
+    message.diskBytes = object.diskBytes ?? undefined;
+    message.cpuSeconds = object.cpuSeconds ?? undefined;
+    return message;
+  },
+};
+
 function createBaseSlice(): Slice {
   return {
     id: "",
@@ -229,6 +653,9 @@ function createBaseSlice(): Slice {
     dataSubnet: "",
     vlan: 0,
     airtimeLimitPercent: 0,
+    sshPort: 0,
+    backend: Backend.UNSPECIFIED,
+    quota: undefined,
   };
 }
 
@@ -266,6 +693,15 @@ export const Slice: MessageFns<Slice> = {
     }
     if (message.airtimeLimitPercent !== 0) {
       writer.uint32(89).double(message.airtimeLimitPercent);
+    }
+    if (message.sshPort !== 0) {
+      writer.uint32(96).uint32(message.sshPort);
+    }
+    if (message.backend !== Backend.UNSPECIFIED) {
+      writer.uint32(104).int32(backendToNumber(message.backend));
+    }
+    if (message.quota !== undefined) {
+      Quota.encode(message.quota, writer.uint32(114).fork()).join();
     }
     return writer;
   },
@@ -371,6 +807,30 @@ export const Slice: MessageFns<Slice> = {
             message.airtimeLimitPercent = reader.double();
             continue;
           }
+          case 12: {
+            if (tag !== 96) {
+              break;
+            }
+
+            message.sshPort = reader.uint32();
+            continue;
+          }
+          case 13: {
+            if (tag !== 104) {
+              break;
+            }
+
+            message.backend = backendFromJSON(reader.int32());
+            continue;
+          }
+          case 14: {
+            if (tag !== 114) {
+              break;
+            }
+
+            message.quota = Quota.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -399,6 +859,9 @@ export const Slice: MessageFns<Slice> = {
     message.dataSubnet = object.dataSubnet ?? "";
     message.vlan = object.vlan ?? 0;
     message.airtimeLimitPercent = object.airtimeLimitPercent ?? 0;
+    message.sshPort = object.sshPort ?? 0;
+    message.backend = object.backend ?? Backend.UNSPECIFIED;
+    message.quota = (object.quota !== undefined && object.quota !== null) ? Quota.fromPartial(object.quota) : undefined;
     return message;
   },
 };
@@ -531,7 +994,7 @@ export const Client: MessageFns<Client> = {
 };
 
 function createBaseCreateSliceRequest(): CreateSliceRequest {
-  return { name: "", image: "" };
+  return { name: "", image: "", imageType: 0, backend: Backend.UNSPECIFIED, quota: undefined };
 }
 
 export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
@@ -541,6 +1004,15 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
     }
     if (message.image !== "") {
       writer.uint32(18).string(message.image);
+    }
+    if (message.imageType !== 0) {
+      writer.uint32(24).uint32(message.imageType);
+    }
+    if (message.backend !== Backend.UNSPECIFIED) {
+      writer.uint32(32).int32(backendToNumber(message.backend));
+    }
+    if (message.quota !== undefined) {
+      QuotaChange.encode(message.quota, writer.uint32(42).fork()).join();
     }
     return writer;
   },
@@ -574,6 +1046,30 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
             message.image = reader.string();
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.imageType = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.backend = backendFromJSON(reader.int32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.quota = QuotaChange.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -593,6 +1089,11 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
     const message = createBaseCreateSliceRequest();
     message.name = object.name ?? "";
     message.image = object.image ?? "";
+    message.imageType = object.imageType ?? 0;
+    message.backend = object.backend ?? Backend.UNSPECIFIED;
+    message.quota = (object.quota !== undefined && object.quota !== null)
+      ? QuotaChange.fromPartial(object.quota)
+      : undefined;
     return message;
   },
 };
@@ -2081,6 +2582,410 @@ export const WatchClientsResponse: MessageFns<WatchClientsResponse> = {
   },
 };
 
+function createBaseSetSliceParamsRequest(): SetSliceParamsRequest {
+  return { slice: "", quota: undefined };
+}
+
+export const SetSliceParamsRequest: MessageFns<SetSliceParamsRequest> = {
+  encode(message: SetSliceParamsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.quota !== undefined) {
+      QuotaChange.encode(message.quota, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetSliceParamsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetSliceParamsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.quota = QuotaChange.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetSliceParamsRequest>): SetSliceParamsRequest {
+    return SetSliceParamsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetSliceParamsRequest>): SetSliceParamsRequest {
+    const message = createBaseSetSliceParamsRequest();
+    message.slice = object.slice ?? "";
+    message.quota = (object.quota !== undefined && object.quota !== null)
+      ? QuotaChange.fromPartial(object.quota)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseSetSliceParamsResponse(): SetSliceParamsResponse {
+  return { quota: undefined, restarted: false };
+}
+
+export const SetSliceParamsResponse: MessageFns<SetSliceParamsResponse> = {
+  encode(message: SetSliceParamsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.quota !== undefined) {
+      Quota.encode(message.quota, writer.uint32(10).fork()).join();
+    }
+    if (message.restarted !== false) {
+      writer.uint32(16).bool(message.restarted);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetSliceParamsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetSliceParamsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.quota = Quota.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.restarted = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetSliceParamsResponse>): SetSliceParamsResponse {
+    return SetSliceParamsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetSliceParamsResponse>): SetSliceParamsResponse {
+    const message = createBaseSetSliceParamsResponse();
+    message.quota = (object.quota !== undefined && object.quota !== null) ? Quota.fromPartial(object.quota) : undefined;
+    message.restarted = object.restarted ?? false;
+    return message;
+  },
+};
+
+function createBaseGetSliceParamsRequest(): GetSliceParamsRequest {
+  return { slice: "" };
+}
+
+export const GetSliceParamsRequest: MessageFns<GetSliceParamsRequest> = {
+  encode(message: GetSliceParamsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetSliceParamsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetSliceParamsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetSliceParamsRequest>): GetSliceParamsRequest {
+    return GetSliceParamsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetSliceParamsRequest>): GetSliceParamsRequest {
+    const message = createBaseGetSliceParamsRequest();
+    message.slice = object.slice ?? "";
+    return message;
+  },
+};
+
+function createBaseGetSliceParamsResponse(): GetSliceParamsResponse {
+  return { quota: undefined, use: undefined };
+}
+
+export const GetSliceParamsResponse: MessageFns<GetSliceParamsResponse> = {
+  encode(message: GetSliceParamsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.quota !== undefined) {
+      Quota.encode(message.quota, writer.uint32(10).fork()).join();
+    }
+    if (message.use !== undefined) {
+      SliceUse.encode(message.use, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetSliceParamsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetSliceParamsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.quota = Quota.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.use = SliceUse.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetSliceParamsResponse>): GetSliceParamsResponse {
+    return GetSliceParamsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetSliceParamsResponse>): GetSliceParamsResponse {
+    const message = createBaseGetSliceParamsResponse();
+    message.quota = (object.quota !== undefined && object.quota !== null) ? Quota.fromPartial(object.quota) : undefined;
+    message.use = (object.use !== undefined && object.use !== null) ? SliceUse.fromPartial(object.use) : undefined;
+    return message;
+  },
+};
+
+function createBaseGetSliceLoginRequest(): GetSliceLoginRequest {
+  return { slice: "" };
+}
+
+export const GetSliceLoginRequest: MessageFns<GetSliceLoginRequest> = {
+  encode(message: GetSliceLoginRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetSliceLoginRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetSliceLoginRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetSliceLoginRequest>): GetSliceLoginRequest {
+    return GetSliceLoginRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetSliceLoginRequest>): GetSliceLoginRequest {
+    const message = createBaseGetSliceLoginRequest();
+    message.slice = object.slice ?? "";
+    return message;
+  },
+};
+
+function createBaseGetSliceLoginResponse(): GetSliceLoginResponse {
+  return { host: "", port: 0, user: "", hostKey: "" };
+}
+
+export const GetSliceLoginResponse: MessageFns<GetSliceLoginResponse> = {
+  encode(message: GetSliceLoginResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.host !== "") {
+      writer.uint32(10).string(message.host);
+    }
+    if (message.port !== 0) {
+      writer.uint32(16).uint32(message.port);
+    }
+    if (message.user !== "") {
+      writer.uint32(26).string(message.user);
+    }
+    if (message.hostKey !== "") {
+      writer.uint32(34).string(message.hostKey);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetSliceLoginResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetSliceLoginResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.host = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.port = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.user = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.hostKey = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetSliceLoginResponse>): GetSliceLoginResponse {
+    return GetSliceLoginResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetSliceLoginResponse>): GetSliceLoginResponse {
+    const message = createBaseGetSliceLoginResponse();
+    message.host = object.host ?? "";
+    message.port = object.port ?? 0;
+    message.user = object.user ?? "";
+    message.hostKey = object.hostKey ?? "";
+    return message;
+  },
+};
+
 /**
  * Served by slice-manager. A field named "slice" takes a slice's name or id. A slice and its clients are open to
  * its owner and to administrators.
@@ -2090,7 +2995,7 @@ export const SliceServiceDefinition = {
   name: "SliceService",
   fullName: "airslice.slice.v1.SliceService",
   methods: {
-    /** Creates a slice and starts it. */
+    /** Creates a slice, starts it, and returns once it takes commands. If it fails, nothing is left. */
     createSlice: {
       name: "CreateSlice",
       requestType: CreateSliceRequest as typeof CreateSliceRequest,
@@ -2108,7 +3013,7 @@ export const SliceServiceDefinition = {
       responseStream: false,
       options: {},
     },
-    /** Ends the slice's processes. Its home folder, clients and share stay. */
+    /** Ends the slice's processes. Its files, clients and share stay. */
     stopSlice: {
       name: "StopSlice",
       requestType: StopSliceRequest as typeof StopSliceRequest,
@@ -2149,6 +3054,36 @@ export const SliceServiceDefinition = {
       requestStream: true,
       responseType: ExecSliceResponse as typeof ExecSliceResponse,
       responseStream: true,
+      options: {},
+    },
+    /**
+     * CPU and processes change at once, and so does a container's memory. A change of disk, or of a virtual machine's
+     * memory, may restart the slice. A quota below what the slice uses is refused.
+     */
+    setSliceParams: {
+      name: "SetSliceParams",
+      requestType: SetSliceParamsRequest as typeof SetSliceParamsRequest,
+      requestStream: false,
+      responseType: SetSliceParamsResponse as typeof SetSliceParamsResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Takes a second for a running slice, to measure its CPU use. */
+    getSliceParams: {
+      name: "GetSliceParams",
+      requestType: GetSliceParamsRequest as typeof GetSliceParamsRequest,
+      requestStream: false,
+      responseType: GetSliceParamsResponse as typeof GetSliceParamsResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** How ssh reaches the slice, with its owner's key or password, or a token in the password's place. */
+    getSliceLogin: {
+      name: "GetSliceLogin",
+      requestType: GetSliceLoginRequest as typeof GetSliceLoginRequest,
+      requestStream: false,
+      responseType: GetSliceLoginResponse as typeof GetSliceLoginResponse,
+      responseStream: false,
       options: {},
     },
     /** An MSID belongs to at most one slice. It may be added before or after it first tries to enter the cell. */
@@ -2206,7 +3141,7 @@ export const SliceServiceDefinition = {
 } as const;
 
 export interface SliceServiceImplementation<CallContextExt = {}> {
-  /** Creates a slice and starts it. */
+  /** Creates a slice, starts it, and returns once it takes commands. If it fails, nothing is left. */
   createSlice(
     request: CreateSliceRequest,
     context: CallContext & CallContextExt,
@@ -2216,7 +3151,7 @@ export interface SliceServiceImplementation<CallContextExt = {}> {
     request: StartSliceRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<StartSliceResponse>>;
-  /** Ends the slice's processes. Its home folder, clients and share stay. */
+  /** Ends the slice's processes. Its files, clients and share stay. */
   stopSlice(request: StopSliceRequest, context: CallContext & CallContextExt): Promise<DeepPartial<StopSliceResponse>>;
   /** Removes the slice with its files, clients and share. */
   destroySlice(
@@ -2233,6 +3168,24 @@ export interface SliceServiceImplementation<CallContextExt = {}> {
     request: AsyncIterable<ExecSliceRequest>,
     context: CallContext & CallContextExt,
   ): ServerStreamingMethodResult<DeepPartial<ExecSliceResponse>>;
+  /**
+   * CPU and processes change at once, and so does a container's memory. A change of disk, or of a virtual machine's
+   * memory, may restart the slice. A quota below what the slice uses is refused.
+   */
+  setSliceParams(
+    request: SetSliceParamsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SetSliceParamsResponse>>;
+  /** Takes a second for a running slice, to measure its CPU use. */
+  getSliceParams(
+    request: GetSliceParamsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<GetSliceParamsResponse>>;
+  /** How ssh reaches the slice, with its owner's key or password, or a token in the password's place. */
+  getSliceLogin(
+    request: GetSliceLoginRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<GetSliceLoginResponse>>;
   /** An MSID belongs to at most one slice. It may be added before or after it first tries to enter the cell. */
   addClient(request: AddClientRequest, context: CallContext & CallContextExt): Promise<DeepPartial<AddClientResponse>>;
   /** As AddClient, but if one of the clients is refused, none is added. */
@@ -2257,7 +3210,7 @@ export interface SliceServiceImplementation<CallContextExt = {}> {
 }
 
 export interface SliceServiceClient<CallOptionsExt = {}> {
-  /** Creates a slice and starts it. */
+  /** Creates a slice, starts it, and returns once it takes commands. If it fails, nothing is left. */
   createSlice(
     request: DeepPartial<CreateSliceRequest>,
     options?: CallOptions & CallOptionsExt,
@@ -2267,7 +3220,7 @@ export interface SliceServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<StartSliceRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<StartSliceResponse>;
-  /** Ends the slice's processes. Its home folder, clients and share stay. */
+  /** Ends the slice's processes. Its files, clients and share stay. */
   stopSlice(request: DeepPartial<StopSliceRequest>, options?: CallOptions & CallOptionsExt): Promise<StopSliceResponse>;
   /** Removes the slice with its files, clients and share. */
   destroySlice(
@@ -2284,6 +3237,24 @@ export interface SliceServiceClient<CallOptionsExt = {}> {
     request: AsyncIterable<DeepPartial<ExecSliceRequest>>,
     options?: CallOptions & CallOptionsExt,
   ): AsyncIterable<ExecSliceResponse>;
+  /**
+   * CPU and processes change at once, and so does a container's memory. A change of disk, or of a virtual machine's
+   * memory, may restart the slice. A quota below what the slice uses is refused.
+   */
+  setSliceParams(
+    request: DeepPartial<SetSliceParamsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SetSliceParamsResponse>;
+  /** Takes a second for a running slice, to measure its CPU use. */
+  getSliceParams(
+    request: DeepPartial<GetSliceParamsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<GetSliceParamsResponse>;
+  /** How ssh reaches the slice, with its owner's key or password, or a token in the password's place. */
+  getSliceLogin(
+    request: DeepPartial<GetSliceLoginRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<GetSliceLoginResponse>;
   /** An MSID belongs to at most one slice. It may be added before or after it first tries to enter the cell. */
   addClient(request: DeepPartial<AddClientRequest>, options?: CallOptions & CallOptionsExt): Promise<AddClientResponse>;
   /** As AddClient, but if one of the clients is refused, none is added. */
@@ -2315,6 +3286,17 @@ type DeepPartial<T> = T extends Builtin ? T
   : T extends { $case: string; value: unknown } ? { $case: T["$case"]; value?: DeepPartial<T["value"]> }
   : T extends {} ? { [K in keyof T]?: DeepPartial<T[K]> }
   : Partial<T>;
+
+function longToNumber(int64: { toString(): string }): number {
+  const num = globalThis.Number(int64.toString());
+  if (num > globalThis.Number.MAX_SAFE_INTEGER) {
+    throw new globalThis.Error("Value is larger than Number.MAX_SAFE_INTEGER");
+  }
+  if (num < globalThis.Number.MIN_SAFE_INTEGER) {
+    throw new globalThis.Error("Value is smaller than Number.MIN_SAFE_INTEGER");
+  }
+  return num;
+}
 
 export type ServerStreamingMethodResult<Response> = { [Symbol.asyncIterator](): AsyncIterator<Response, void> };
 

@@ -1,0 +1,39 @@
+import type { SliceRecord, sliceApi } from "#libs/contracts";
+import type { CommandOutput, ContainerCommand, NetworkNamespace } from "#libs/linux";
+import { eachLimit, type LimitName, type Limits } from "#libs/units";
+
+export const NO_QUOTA: Limits = eachLimit(() => 0);
+
+export function quotaOf(slice: SliceRecord): Limits {
+  return slice.quota ?? NO_QUOTA;
+}
+
+/** The slice's address on its link, as ADDRESS/LENGTH. */
+export function linkAddress({ dataIp, dataSubnet }: SliceRecord): string {
+  return `${dataIp}/${dataSubnet.split("/")[1]}`;
+}
+
+/**
+ * One way to run a slice. Each runs it in the container of the slice's id, so that stopping, adopting and cleaning up
+ * are the same for all.
+ */
+export interface Backend {
+  readonly smallest: Limits;
+  /** Why this machine cannot run such slices now, with the mend. */
+  fault(): string | undefined;
+  /** Why it cannot hold them to a limit. */
+  limitFault(name: LimitName): string | undefined;
+
+  start(slice: SliceRecord): Promise<NetworkNamespace>;
+  /** Gives the slice the link that has just appeared in its container as eth0. */
+  connect(slice: SliceRecord, network: NetworkNamespace): Promise<void>;
+  /** Resolves once the running slice takes commands. */
+  booted(slice: SliceRecord): Promise<void>;
+  isBooted(slice: SliceRecord): boolean;
+
+  /** Applies the slice's quota while it runs. False if that takes a restart. */
+  adjust(slice: SliceRecord): Promise<boolean>;
+  /** The memory, processes and disk that the running slice uses, as far as they can be known. */
+  use(slice: SliceRecord): Promise<sliceApi.SliceUse>;
+  exec(slice: SliceRecord, command: ContainerCommand): AsyncIterable<CommandOutput>;
+}

@@ -1,0 +1,138 @@
+import { randomBytes } from "node:crypto";
+import type { Socket } from "node:net";
+import { pipeline } from "node:stream/promises";
+import {
+  type CommandOutput,
+  type ContainerCommand,
+  connectLoopback,
+  mergeOutput,
+  type NetworkNamespace,
+  onlyBytes,
+  type Terminal,
+  terminalType,
+} from "#libs/linux";
+import { decodeTelnet, encodeTelnet } from "./telnet.js";
+import { AGENT_PORT, shellWord } from "./vm-scripts.js";
+
+const ANSWER_MS = 20_000;
+/** The guest is the user's, and may answer anything. */
+const MAX_ANSWER_BYTES = 4096;
+const STATUS_DIGITS = 3;
+/** What ssh also gives when the other side has gone. */
+const LOST: CommandOutput = { $case: "exitStatus", value: 255 };
+
+/** The host's side of the agent in vm-scripts.ts. */
+export class GuestAgent {
+  constructor(private readonly network: NetworkNamespace) {}
+
+  /** Returns the one line of the answer. */
+  async ask(request: readonly string[], withinMs: number = ANSWER_MS): Promise<string> {
+    const socket = this.open(request);
+    const timer = setTimeout(() => socket.destroy(), withinMs);
+    try {
+      for await (const line of lines(socket)) return line;
+      throw new Error("the virtual machine does not answer; stop and start the slice");
+    } finally {
+      clearTimeout(timer);
+      socket.destroy();
+    }
+  }
+
+  async *exec(command: ContainerCommand): AsyncGenerator<CommandOutput> {
+    command.signal.throwIfAborted();
+    const job = randomBytes(8).toString("hex");
+    const sockets: Socket[] = [];
+    const open = (...request: string[]): Socket => {
+      const socket = this.open(request);
+      sockets.push(socket);
+      return socket;
+    };
+    const hangUp = (): void => {
+      for (const socket of sockets) socket.destroy();
+    };
+    command.signal.addEventListener("abort", hangUp);
+    let ended = false;
+    try {
+      const { terminal } = command;
+      for await (const output of terminal ? onTerminal(open, job, command, terminal) : onPipes(open, job, command)) {
+        ended = output.$case === "exitStatus" && output !== LOST;
+        yield output;
+      }
+    } finally {
+      command.signal.removeEventListener("abort", hangUp);
+      hangUp();
+      if (!ended) this.ask(["kill", job]).catch(() => {});
+    }
+  }
+
+  private open(request: readonly string[]): Socket {
+    // A broken connection shows as an answer that does not come.
+    const socket = connectLoopback(this.network, AGENT_PORT).on("error", () => {});
+    socket.write(`${request.map(shellWord).join(" ")}\n`);
+    return socket;
+  }
+}
+
+type Open = (...request: string[]) => Socket;
+
+async function* onPipes(
+  open: Open,
+  job: string,
+  { command, stdin, signal }: ContainerCommand,
+): AsyncGenerator<CommandOutput> {
+  const control = open("run", job, ...command);
+  const answers = lines(control);
+  if ((await answers.next()).done) return yield LOST;
+  pipeline(onlyBytes(stdin), control).catch(() => {});
+  const status = answers.next();
+  yield* mergeOutput({ stdout: open("stdout", job), stderr: open("stderr", job) }, signal);
+  const { value } = await status;
+  yield value && /^\d{1,3}$/.test(value) ? { $case: "exitStatus", value: Number(value) } : LOST;
+}
+
+async function* onTerminal(
+  open: Open,
+  job: string,
+  { command, stdin }: ContainerCommand,
+  terminal: Terminal,
+): AsyncGenerator<CommandOutput> {
+  const socket = open("terminal", job, terminalType(terminal), `${terminal.columns}`, `${terminal.rows}`, ...command);
+  async function* typed(): AsyncGenerator<Buffer> {
+    for await (const input of stdin) yield encodeTelnet(input);
+  }
+  pipeline(typed(), socket, { end: false }).catch(() => {});
+
+  const marker = Buffer.from(`\x1e${job}`);
+  let pending = Buffer.alloc(0);
+  try {
+    for await (const chunk of decodeTelnet(socket)) {
+      pending = Buffer.concat([pending, chunk]);
+      // What may be the marker, or its beginning, is held back.
+      const last = pending.lastIndexOf(0x1e);
+      const tail = pending.subarray(last, last + marker.length);
+      const cut = last >= 0 && tail.equals(marker.subarray(0, tail.length)) ? last : pending.length;
+      if (cut > 0) yield { $case: "stdout", value: pending.subarray(0, cut) };
+      pending = pending.subarray(cut);
+      const status = pending.subarray(marker.length, marker.length + STATUS_DIGITS).toString();
+      if (status.length === STATUS_DIGITS) return yield { $case: "exitStatus", value: Number(status) || 0 };
+    }
+  } catch {
+    // The machine has stopped.
+  }
+  yield LOST;
+}
+
+/** They end when the connection does, in whatever way. */
+async function* lines(socket: Socket): AsyncGenerator<string, undefined> {
+  let pending = "";
+  try {
+    for await (const chunk of socket.iterator({ destroyOnReturn: false })) {
+      if (socket.bytesRead > MAX_ANSWER_BYTES) return;
+      const whole = (pending + chunk).split("\n");
+      pending = whole.pop() ?? "";
+      yield* whole;
+    }
+  } catch {
+    return;
+  }
+}

@@ -1,0 +1,166 @@
+import type { adminApi, authApi, ImageRecord, SliceRecord, sliceApi } from "#libs/contracts";
+import { defaultLimits, limitFault } from "#libs/linux";
+import { exhausted, invalid, notNow } from "#libs/service-kit";
+import { eachLimit, formatAmount, LIMIT_NAMES, LIMIT_WORDS, type LimitName, type Limits } from "#libs/units";
+import { type Backend, NO_QUOTA, quotaOf } from "./backends/backend.js";
+
+const MIB = 2 ** 20;
+
+export interface Holdings {
+  slices(): readonly SliceRecord[];
+  images(): readonly ImageRecord[];
+  limitsOf(user: string): authApi.UserLimits | undefined;
+  /** What the machine has for slices. */
+  capacity(): Limits;
+}
+
+type Grant = Pick<SliceRecord, "asked" | "quota">;
+
+/** Who holds how much of the machine, and whether more fits. Ask inside `Store.exclusive`, and store before leaving. */
+export class Ledger {
+  constructor(private readonly holdings: Holdings) {}
+
+  totals(): adminApi.GetTotalParamsResponse {
+    const [total, allocated] = [this.holdings.capacity(), sum(this.holdings.slices())];
+    return { total, allocated, free: eachLimit((name) => Math.max(0, total[name] - allocated[name])) };
+  }
+
+  heldBy(user: string): { slices: number; cpuPercent: number; diskBytes: number } {
+    const slices = this.slicesOf(user);
+    const { cpuPercent, diskBytes } = sum(slices);
+    const imageBytes = this.imagesOf(user).reduce((total, image) => total + image.bytes, 0);
+    return { slices: slices.length, cpuPercent, diskBytes: diskBytes + imageBytes };
+  }
+
+  airtimeLimitPercent(user: string): number {
+    return this.holdings.limitsOf(user)?.airtimePercent ?? 100;
+  }
+
+  /** The most that a new image of this user's may take. */
+  roomForImage(user: string): number {
+    const allowed = (this.holdings.limitsOf(user)?.diskBytes ?? Infinity) - this.heldBy(user).diskBytes;
+    return Math.max(0, Math.min(allowed, this.totals().free?.diskBytes ?? 0));
+  }
+
+  /** The quota of a new slice, or of `slice` after a change. Throws if it cannot be enforced or does not fit. */
+  grant(owner: string, backend: Backend, change: sliceApi.QuotaChange = {}, slice?: SliceRecord): Grant {
+    const limits = this.holdings.limitsOf(owner) ?? {};
+    const held = this.heldBy(owner);
+    if (!slice && held.slices >= (limits.slices ?? Infinity)) {
+      throw exhausted("USER_LIMIT", `${owner} has ${held.slices} slices, which is their limit; destroy one first`);
+    }
+    const before = slice ? allocation(slice) : NO_QUOTA;
+    const room = {
+      ...eachLimit(() => Infinity),
+      cpuPercent: (limits.cpuPercent ?? Infinity) - held.cpuPercent + before.cpuPercent,
+      diskBytes: (limits.diskBytes ?? Infinity) - held.diskBytes + before.diskBytes,
+    };
+
+    // A user with a limit gets, by default, an equal part of it for each slice that they may have.
+    const usual = defaultLimits((name) => backend.limitFault(name));
+    const part = (name: "cpuPercent" | "diskBytes", unit: number): number => {
+      const amount = Math.min(room[name], (limits[name] ?? Infinity) / (limits.slices || 1), usual[name] || Infinity);
+      return amount === Infinity ? 0 : Math.max(backend.smallest[name], unit * Math.floor(amount / unit));
+    };
+    const defaults = {
+      ...usual,
+      cpuPercent: part("cpuPercent", 1),
+      diskBytes: usual.diskBytes && part("diskBytes", MIB),
+    };
+
+    const asked = eachLimit((name) => parseAmount(name, change[name], backend) ?? slice?.asked?.[name] ?? 0);
+    const quota = eachLimit((name) =>
+      slice && change[name] === undefined ? quotaOf(slice)[name] : asked[name] || defaults[name],
+    );
+    const after = allocation({ asked, quota });
+    const { free = NO_QUOTA } = this.totals();
+    for (const name of LIMIT_NAMES.filter((found) => after[found] > before[found])) {
+      const tooMuch = (most: number): string =>
+        `a ${LIMIT_WORDS[name]} quota of ${formatAmount(name, after[name])} is more than the ${formatAmount(name, Math.max(0, most))}`;
+      if (after[name] > room[name]) {
+        throw exhausted(
+          "USER_LIMIT",
+          `${tooMuch(room[name])} that ${owner}'s limit leaves; ask for less, or shrink another slice`,
+        );
+      }
+      if (after[name] > before[name] + free[name]) {
+        throw exhausted(
+          "OVER_ALLOCATED",
+          `${tooMuch(before[name] + free[name])} that is free; ask for less, or see "airslice capacity"`,
+        );
+      }
+    }
+    return { asked, quota };
+  }
+
+  /** Limits that the user does not exceed already, and that this machine can enforce. */
+  parseUserLimits(user: string, limits: authApi.UserLimits = {}): authApi.UserLimits {
+    const { cpuPercent = 0, airtimePercent = 0 } = limits;
+    if (!(airtimePercent >= 0 && airtimePercent <= 100)) {
+      throw invalid("BAD_LIMIT", `an airtime limit of ${airtimePercent}% is out of range; give 0 to 100`);
+    }
+    if (!(cpuPercent >= 0 && cpuPercent < Infinity)) {
+      throw invalid("BAD_LIMIT", `a CPU limit of ${cpuPercent}% is out of range; give 0 or more`);
+    }
+    const held = this.heldBy(user);
+    if (held.slices > (limits.slices ?? Infinity)) {
+      throw notNow("BELOW_USE", `${user} has ${held.slices} slices; destroy some first`);
+    }
+    for (const name of ["cpuPercent", "diskBytes"] as const) {
+      const limit = limits[name];
+      if (limit === undefined) continue;
+      requireEnforceable(name, limitFault(name));
+      const unlimited = this.slicesOf(user).find((slice) => quotaOf(slice)[name] === 0);
+      const mend = 'use "airslice slice set" first';
+      if (unlimited)
+        throw notNow("BELOW_USE", `${user}'s slice ${unlimited.name} has no ${LIMIT_WORDS[name]} quota; ${mend}`);
+      if (held[name] > limit) {
+        throw notNow("BELOW_USE", `${user} holds ${formatAmount(name, held[name])} of ${LIMIT_WORDS[name]}; ${mend}`);
+      }
+    }
+    return limits;
+  }
+
+  requireIdle(user: string): void {
+    const [slice] = this.slicesOf(user);
+    if (slice) throw notNow("IN_USE", `${user} still has slice ${slice.name}; destroy it first`);
+    const [image] = this.imagesOf(user);
+    if (image) throw notNow("IN_USE", `${user} still has the image ${image.name}; remove it first`);
+  }
+
+  private slicesOf(user: string): SliceRecord[] {
+    return this.holdings.slices().filter(({ owner }) => owner === user);
+  }
+
+  private imagesOf(user: string): ImageRecord[] {
+    return this.holdings.images().filter(({ owner, shared }) => owner === user && !shared);
+  }
+}
+
+/** A default memory or process quota is a ceiling against accidents, and sets nothing aside. */
+function allocation({ asked = NO_QUOTA, quota = NO_QUOTA }: Grant): Limits {
+  return { ...quota, memoryBytes: asked.memoryBytes, processes: asked.processes };
+}
+
+function sum(slices: readonly SliceRecord[]): Limits {
+  return eachLimit((name) => slices.reduce((total, slice) => total + allocation(slice)[name], 0));
+}
+
+/** Sizes are rounded up to whole mebibytes. */
+function parseAmount(name: LimitName, amount: number | undefined, backend: Backend): number | undefined {
+  if (amount === undefined || amount === 0) return amount;
+  if (!(amount >= backend.smallest[name] && amount < Infinity)) {
+    const [given, least] = [amount, backend.smallest[name]].map((value) => formatAmount(name, value));
+    throw invalid("BAD_QUOTA", `a ${LIMIT_WORDS[name]} quota of ${given} is out of range; give at least ${least}`);
+  }
+  requireEnforceable(name, backend.limitFault(name));
+  return name === "memoryBytes" || name === "diskBytes" ? MIB * Math.ceil(amount / MIB) : amount;
+}
+
+function requireEnforceable(name: LimitName, fault: string | undefined): void {
+  if (fault)
+    throw notNow(
+      "CANNOT_ENFORCE",
+      `a ${LIMIT_WORDS[name]} quota cannot be enforced here: ${fault}; see "airslice doctor"`,
+    );
+}

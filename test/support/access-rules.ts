@@ -1,0 +1,74 @@
+import type { ServiceName } from "#libs/contracts";
+
+/** `user`: anyone who has logged in. `owner`: the owner of what the request names, and administrators. */
+export type Rule = "anyone" | "user" | "owner" | "administrator" | "service";
+
+/** Who may make each call. An RPC that is not here fails the access test. */
+export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<Rule, string>>> = {
+  AuthService: {
+    on: "slice-manager",
+    anyone: "Login",
+    user: "Logout WhoAmI",
+    owner: "GetAccount ChangePassword RevokeTokens AddSshKey RemoveSshKey",
+  },
+  AdminService: {
+    on: "slice-manager",
+    administrator: "AddUser RemoveUser ListUsers SetUserRole SetUserLimits GetTotalParams",
+  },
+  ImageService: {
+    on: "slice-manager",
+    user: "ListImages",
+    owner: "SaveSlice RemoveImage",
+    administrator: "ImportImage",
+  },
+  SliceService: {
+    on: "slice-manager",
+    user: "CreateSlice ListSlices",
+    owner: `StartSlice StopSlice DestroySlice GetSlice ExecSlice SetSliceParams GetSliceParams GetSliceLogin
+      AddClient AddClients DeleteClient GetClient ListClients WatchClients`,
+  },
+  RadioService: {
+    on: "radio-manager",
+    owner: `CreateServiceFlow ListServiceFlows DeleteServiceFlow CreateServiceClass ListServiceClasses
+      InstallServiceClass UninstallServiceClass DeleteServiceClass SetMinimalMcs SetFixedMcs SetRadioResource
+      SetBandwidthUlDlRatio GetSliceResource GetAllClientsInfo GetClientInfo WatchLinkReports CaptureSlice CaptureAir`,
+    service: "CheckServiceClass",
+  },
+  DatapathService: {
+    on: "datapath-controller",
+    service: `AttachSlice DetachSlice AddClient RemoveClient AddServiceFlow RemoveServiceFlow GetSliceDrops CaptureSlice
+      CheckEntry GetDatapath`,
+  },
+  CellService: {
+    on: "bsfb-feedback",
+    administrator: "ListCells WatchLinks AddCell ConfigureCell RemoveCell",
+    service: "SetFrame AddServiceFlow RemoveServiceFlow SetShares CaptureAir",
+  },
+  NodeService: {
+    on: "device-agent",
+    user: "ListNodes",
+    owner: "ExecNode CaptureNode",
+    administrator: "CreateNodes DestroyNodes",
+  },
+  DeviceService: {
+    on: "device-agent",
+    owner: `GetDevice WatchDevice ConfigureDevice SetRadio ResetDevice SuspendDevice ResumeDevice SendMessage
+      WatchMessages GetStatistics SetDebugLevels ReadLog`,
+  },
+  ConnectionService: {
+    on: "device-agent",
+    owner: `GetProperties GetState SetProperties WatchProperties RequestScan Connect Disconnect ConnectToBestServices
+      ConfigureService ConfigureServiceForProfile GetService FindMatchingService CreateProfile PushProfile
+      InsertUserProfile PopProfile PopAnyProfile PopAllUserProfiles RemoveProfile ListProfiles EnableTechnology
+      DisableTechnology GetServiceOrder SetServiceOrder SetNetworkThrottlingStatus RecheckPortal
+      CreateConnectivityReport ClaimInterface ReleaseInterface GetNetworksForGeolocation SetDebugTags GetDebugTags
+      ListDebugTags`,
+  },
+  FaultService: { on: "device-agent", owner: "InjectFault ClearFaults ListFaults" },
+  ChannelService: { on: "radio-emulator", administrator: "SetChannel ListChannels" },
+  AdapterService: { on: "radio-emulator", service: "PlugAdapter UnplugAdapter ListAdapters SwitchFaults" },
+  BaseStationService: {
+    on: "radio-emulator",
+    service: "SetCells WatchStations AnswerEntry Deregister AddFlows RemoveFlows SetShares GetReport Capture",
+  },
+};
