@@ -20,13 +20,13 @@ export function whole(example: string): (text: string) => number {
   };
 }
 
-/** Parses a size in bytes. Units are powers of 1024, and only 0 may go without one. */
+/** Parses a size in bytes. Units are powers of 1024. */
 export function size(text: string): number {
   const [, number = "", unit = ""] =
-    /^(\d+\.?\d*|\.\d+)\s*(?:([KMGT])(?:I?B)?|B)$/.exec(text.trim().toUpperCase()) ?? [];
+    /^(\d+\.?\d*|\.\d+)\s*(?:([KMGT])(?:I?B)?|B)?$/.exec(text.trim().toUpperCase()) ?? [];
   const bytes = Math.ceil(Number(number) * 1024 ** "BKMGT".indexOf(unit));
-  if ((number || text.trim() === "0") && Number.isSafeInteger(bytes)) return bytes;
-  throw new InvalidArgumentError("Give a size with its unit, such as 512M or 2G.");
+  if (number && Number.isSafeInteger(bytes)) return bytes;
+  throw new InvalidArgumentError("Give a size, such as 512M or 2G.");
 }
 
 /** An API takes an empty field for an absent one, and an unset shell variable must not mean "all" or "any". */

@@ -20,9 +20,6 @@ const CAPABILITIES = [
 
 const KERNEL_INTERNALS = ["acpi", "kcore", "keys", "sched_debug", "scsi", "timer_list"].map((name) => `/proc/${name}`);
 
-/** An ordinary user's containers run under that user's id, so whatever the host lets the id write must be shut. */
-const KERNEL_CONTROLS = ["bus", "fs", "irq", "sysrq-trigger"].map((name) => `/proc/${name}`);
-
 export const COMMAND_ENVIRONMENT: readonly string[] = [
   "PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
   "HOME=/root",
@@ -87,7 +84,6 @@ export function containerSpec({ hostname, root, init, limits, cgroup }: Containe
       ...(isRootless() ? {} : cgroups),
       seccomp: SECCOMP_PROFILE,
       maskedPaths: [...KERNEL_INTERNALS, "/sys/firmware", ...root.hiddenPaths],
-      readonlyPaths: isRootless() ? KERNEL_CONTROLS : [],
     },
   };
 }

@@ -48,7 +48,8 @@ await runService("slice-manager", async ({ home, testbed, store, bus, peers, log
     workshops,
     switchNetwork: new NetworkNamespace(home.namespaceHolder("switch-namespace")),
     backends: { container: new ContainerBackend(containers, images), vm: new VmBackend(containers, images) },
-    booted: () => reconciler.trigger(),
+    log,
+    changed: () => reconciler.trigger(),
   });
   const readiness = new Readiness((slice) => host.status(slice));
 

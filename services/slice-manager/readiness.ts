@@ -49,7 +49,7 @@ export class Readiness {
     if (typeof this.seen === "string") return this.seen;
     if (!this.seen.readyInDatapath.has(client.id)) {
       const { state, reason } = this.status(slice);
-      if (state !== sliceApi.SliceState.RUNNING) return `slice ${slice.name} is not up: ${reason || "it is booting"}`;
+      if (state !== sliceApi.SliceState.RUNNING) return `slice ${slice.name} is not up: ${reason || "it is starting"}`;
     }
     const node = this.seen.nodeByMsid.get(client.msid);
     if (node && node.state !== nodeApi.NodeState.CONNECTED) return node.reason;

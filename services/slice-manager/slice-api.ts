@@ -36,7 +36,8 @@ export function sliceService(parts: SliceApiParts): Api {
         .map(({ msid }) => parseMsid(msid));
       if (classId !== 0) await checkClass(id, classId, msids);
     }
-    const { slice, added } = await life.applied(registry.addClients(id, requests, caller));
+    const { slice, added } = await registry.addClients(id, requests, caller);
+    await parts.reconciler.settle();
     return added.map((client) => readiness.describe(slice, client));
   }
 

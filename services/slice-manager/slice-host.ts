@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import pMap from "p-map";
+import type { Logger } from "pino";
 import { type datapathApi, type SliceRecord, sliceApi } from "#libs/contracts";
 import {
   type CommandOutput,
@@ -14,6 +15,7 @@ import { causeOf } from "#libs/rpc";
 import { invalid, notNow } from "#libs/service-kit";
 import type { Limits } from "#libs/units";
 import { type Backend, quotaOf } from "./backends/backend.js";
+import { Chores } from "./chores.js";
 import { SliceLinks } from "./slice-link.js";
 import type { Workshops } from "./workshops.js";
 
@@ -27,8 +29,9 @@ export interface HostParts {
   readonly workshops: Workshops;
   readonly switchNetwork: NetworkNamespace;
   readonly backends: Readonly<Record<"container" | "vm", Backend>>;
-  /** A slice has come up between passes. */
-  booted(): void;
+  readonly log: Pick<Logger, "warn">;
+  /** Something has finished between passes, such as a boot. */
+  changed(): void;
 }
 
 /** The slices that run on this machine: each a container with a link to the switch, and in it what its backend runs. */
@@ -38,7 +41,11 @@ export class SliceHost {
   private readonly fitted = new Map<string, { readonly quota: Limits; readonly failure?: string }>();
   private readonly booting = new Set<string>();
 
-  constructor(private readonly parts: HostParts) {}
+  readonly chores: Chores;
+
+  constructor(private readonly parts: HostParts) {
+    this.chores = new Chores(parts.changed);
+  }
 
   backend({ backend }: Pick<SliceRecord, "backend">): Backend {
     if (backend === sliceApi.Backend.UNRECOGNIZED)
@@ -49,31 +56,39 @@ export class SliceHost {
   /** Returns the ports of the slices that now run. A slice that fails is noted and holds up no other. */
   async keep(slices: readonly SliceRecord[]): Promise<datapathApi.SlicePort[]> {
     const { containers } = this.parts;
-    const started = slices.filter((slice) => slice.started);
-    const notOf = (wanted: readonly SliceRecord[]) => (id: string) => !wanted.some((slice) => slice.id === id);
-    await pMap((await containers.ids()).filter(notOf(started)), (id) => containers.stop(id), AT_ONCE);
-    await pMap((await containers.storedIds()).filter(notOf(slices)), (id) => containers.removeFiles(id), AT_ONCE);
-    for (const id of [...this.fitted.keys()].filter(notOf(slices))) this.fitted.delete(id);
-    await pMap(slices, (slice) => this.fit(slice), AT_ONCE);
+    const present = new Set(await containers.ids());
+    const stored = await containers.storedIds();
+    const wanted = new Map(slices.map((slice) => [slice.id, slice]));
+    const ids = new Set([...present, ...stored, ...wanted.keys(), ...this.fitted.keys()]);
+    const busy = await this.chores.start(
+      new Map([...ids].map((id) => [id, () => this.tend(id, wanted.get(id), present.has(id))])),
+    );
 
     const links = new SliceLinks(this.parts.switchNetwork);
     const failures = new Map<string, string>();
     const runOne = async (slice: SliceRecord): Promise<datapathApi.SlicePort[]> => {
       try {
-        const port = { vlan: slice.vlan, interface: await this.run(slice, links), mac: slice.mac, ip: slice.dataIp };
-        return this.hasBooted(slice) ? [port] : [];
+        const link = busy.has(slice.id) ? this.isRunning(slice) && links.find(slice) : await this.run(slice, links);
+        return link && this.hasBooted(slice)
+          ? [{ vlan: slice.vlan, interface: link, mac: slice.mac, ip: slice.dataIp }]
+          : [];
       } catch (error) {
         failures.set(slice.id, causeOf(error));
         return [];
       }
     };
-    const ports = await pMap(started, runOne, AT_ONCE);
+    const ports = await pMap(
+      slices.filter((slice) => slice.started),
+      runOne,
+      AT_ONCE,
+    );
     this.failures = failures;
     return ports.flat();
   }
 
   status(slice: SliceRecord): Pick<sliceApi.Slice, "state" | "reason"> {
     if (!slice.started) return { state: SliceState.STOPPED, reason: "" };
+    if (this.chores.wasLeftOut(slice.id) && !this.isRunning(slice)) return { state: SliceState.STARTING, reason: "" };
     const reason = this.failures.get(slice.id) ?? (this.isRunning(slice) ? "" : "its container is not running");
     if (reason) return { state: SliceState.FAILED, reason };
     return { state: this.backend(slice).isBooted(slice) ? SliceState.RUNNING : SliceState.STARTING, reason };
@@ -128,6 +143,19 @@ export class SliceHost {
     return this.parts.containers.network(slice.id);
   }
 
+  /** Stops a slice that should not run, and removes or resizes its files. What fails is tried again in the next pass. */
+  private async tend(id: string, slice: SliceRecord | undefined, isPresent: boolean): Promise<void> {
+    const { containers, log } = this.parts;
+    try {
+      if (isPresent && !slice?.started) await containers.stop(id);
+      if (slice) return await this.fit(slice);
+      this.fitted.delete(id);
+      await containers.removeFiles(id);
+    } catch (error) {
+      log.warn({ sliceId: id, cause: causeOf(error) }, "cannot clear a slice away yet");
+    }
+  }
+
   /** Tried once for each quota: a change that fails must not restart the slice at every pass. */
   private async fit(slice: SliceRecord): Promise<void> {
     const quota = quotaOf(slice);
@@ -166,7 +194,7 @@ export class SliceHost {
       backend
         .booted(slice)
         .finally(done)
-        .then(this.parts.booted, () => {});
+        .then(this.parts.changed, () => {});
     }
     return false;
   }

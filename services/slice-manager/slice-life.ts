@@ -21,10 +21,16 @@ export class SliceLife {
 
   constructor(private readonly parts: LifeParts) {}
 
-  async applied<T>(change: Promise<T>): Promise<T> {
-    const result = await change;
-    await this.parts.reconciler.settle();
-    return result;
+  /** Resolves after a pass that has dealt with the changed slice. */
+  async applied(change: Promise<SliceRecord>): Promise<SliceRecord> {
+    const { host, reconciler } = this.parts;
+    const slice = await change;
+    await reconciler.settle();
+    while (host.chores.wasLeftOut(slice.id)) {
+      await host.chores.done(slice.id);
+      await reconciler.settle();
+    }
+    return slice;
   }
 
   create(request: sliceApi.CreateSliceRequest, caller: Caller): Promise<SliceRecord> {
@@ -87,7 +93,10 @@ export class SliceLife {
     throw notNow("QUOTA_FAILED", `slice ${slice.name} does not fit that quota (${failure}); give it more`);
   }
 
-  private async started(change: Promise<SliceRecord>, undo: (id: string) => Promise<unknown>): Promise<SliceRecord> {
+  private async started(
+    change: Promise<SliceRecord>,
+    undo: (id: string) => Promise<SliceRecord>,
+  ): Promise<SliceRecord> {
     const slice = await this.applied(change);
     const failure = await this.bootFailure(slice);
     if (!failure) return slice;
@@ -95,10 +104,13 @@ export class SliceLife {
     throw notNow("START_FAILED", `slice ${slice.name}: ${failure}; see "airslice doctor"`);
   }
 
-  private bootFailure(slice: SliceRecord): Promise<string | undefined> {
-    const { host } = this.parts;
+  private async bootFailure(slice: SliceRecord): Promise<string | undefined> {
+    const { host, reconciler } = this.parts;
+    const wasBooted = host.backend(slice).isBooted(slice);
+    const failure = await host.startFailure(slice);
     // One that was still booting gets its port on the switch in the pass after.
-    return host.backend(slice).isBooted(slice) ? host.startFailure(slice) : this.applied(host.startFailure(slice));
+    if (!wasBooted && !failure) await reconciler.settle();
+    return failure;
   }
 }
 

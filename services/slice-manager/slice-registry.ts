@@ -129,7 +129,7 @@ export class SliceRegistry {
   deleteClient(nameOrId: string, text: string, caller: Caller): Promise<SliceRecord> {
     return this.store.exclusive(() => {
       const msid = parseMsid(text);
-      const slice = this.find(nameOrId, caller);
+      const slice = nameOrId ? this.find(nameOrId, caller) : this.findClient(msid, caller).slice;
       const clients = slice.clients.filter((client) => client.msid !== msid);
       if (clients.length < slice.clients.length) return this.save({ ...slice, clients });
       throw notFound("NO_SUCH_CLIENT", `${msid} is not a client of slice ${slice.name}; see "airslice client list"`);

@@ -1,6 +1,9 @@
+import { readdirSync } from "node:fs";
+import { dirname } from "node:path";
 import { describe, expect, test } from "vitest";
 import { execInSlice, sliceApi } from "#libs/client";
 import { backendContract } from "../support/backend-contract.js";
+import { tar } from "../support/images.js";
 import { ping, sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();
@@ -24,4 +27,26 @@ test("Debian is built, and runs on both backends", async () => {
     expect(result, result.stderr).toMatchObject({ exitStatus: 0 });
     if (backend === "vm") expect(result.stdout).toBe("vda\n");
   }
+});
+
+test("quotas hold on cgroup v2, and a disk grows live, as tried under a virtual machine's kernel", async () => {
+  await rig.json("slice create guest --backend vm");
+  const modules = readdirSync("node_modules").filter((name) => /^(koffi|@koromix|zod|ipaddr\.js)$/.test(name));
+  const files = ["package.json", "dist/libs/linux", "dist/libs/units", "test/slow/quotas-in-guest.mjs"];
+  const stdin = [
+    tar(...files, ...modules.map((name) => `node_modules/${name}`), "-C", dirname(process.execPath), "node"),
+  ];
+  const script = "tar -x && mkdir /mnt && mknod /dev/loop-control c 10 237 && ./node test/slow/quotas-in-guest.mjs";
+  const result = await execInSlice(rig.api, "guest", ["sh", "-c", script], { stdin });
+  expect(result, result.stderr).toMatchObject({ exitStatus: 0 });
+  expect(JSON.parse(result.stdout)).toEqual({
+    version2: true,
+    memory: expect.stringContaining("failed"),
+    diskBefore: expect.stringContaining("No space"),
+    grewLive: true,
+    diskAfter: "succeeded",
+    cpuPercent: expect.toSatisfy((percent) => Math.abs(percent - 25) <= 3),
+    forks: expect.stringMatching(/fork/i),
+    processes: expect.toSatisfy((count) => count > 30 && count <= 40),
+  });
 });

@@ -16,5 +16,5 @@ export function tinyRoot(parent: string, system: string) {
 }
 
 export function tar(...args: string[]) {
-  return execFileSync("tar", ["--create", ...args], { maxBuffer: 2 ** 26 });
+  return execFileSync("tar", ["--create", ...args], { maxBuffer: 2 ** 28 });
 }

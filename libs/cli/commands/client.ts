@@ -82,8 +82,7 @@ async function add(
   }
 }
 
-async function remove({ slices }: Testbed, msid: string, options: { slice?: string }): Promise<Result> {
-  const slice = options.slice ?? (await slices.getClient({ msid })).client?.sliceId;
+async function remove({ slices }: Testbed, msid: string, { slice }: { slice?: string }): Promise<Result> {
   await slices.deleteClient({ slice, msid });
   return { value: { msid }, text: `Deleted client ${msid}.` };
 }

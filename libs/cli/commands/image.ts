@@ -14,6 +14,12 @@ const archives = () => import("../images/archives.js");
 export function addImageCommands(program: Command): void {
   const image = program.command("image").description("manage the root file systems of slices");
 
+  async function install(testbed: Testbed, name: string, make: ArchiveMaker): Promise<Result> {
+    // A repeat finds the name taken, and must still get its answer.
+    if (!program.opts().idempotencyKey) await requireImportable(testbed, name);
+    return makeAndSend(testbed, name, make);
+  }
+
   image.command("list").description("list the images that you may use").action(testbedAction(list));
 
   image
@@ -67,8 +73,7 @@ export function installed(image: imageApi.Image): Result {
   return { value: image, text: `Installed image ${image.name}, of ${formatBytes(image.bytes)}.` };
 }
 
-async function install(testbed: Testbed, name: string, make: ArchiveMaker): Promise<Result> {
-  await requireImportable(testbed, name);
+async function makeAndSend(testbed: Testbed, name: string, make: ArchiveMaker): Promise<Result> {
   const signal = interruption();
   const folder = mkdtempSync(join(tmpdir(), "airslice-image-"));
   try {

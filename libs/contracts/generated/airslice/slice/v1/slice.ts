@@ -12,7 +12,7 @@ export const SliceState = {
   STOPPED: "SLICE_STATE_STOPPED",
   /** FAILED - It should run and does not; slice-manager keeps trying. */
   FAILED: "SLICE_STATE_FAILED",
-  /** STARTING - Its virtual machine is booting. */
+  /** STARTING - Its virtual machine is booting, or its disk is being resized. */
   STARTING: "SLICE_STATE_STARTING",
   UNRECOGNIZED: "UNRECOGNIZED",
 } as const;
@@ -283,6 +283,7 @@ export interface AddClientsResponse {
 }
 
 export interface DeleteClientRequest {
+  /** If empty, the slice that has the client. */
   slice: string;
   msid: string;
 }
