@@ -146,14 +146,16 @@ export class VmBackend implements Backend {
       mkdirSync(folder);
       chmodSync(folder, 0o755);
     }
-    const settings = `address=${linkAddress(slice)} mtu=${AIR_MTU} processes=${quotaOf(slice).processes}\n`;
+    const image = this.images.files(slice.image);
+    // The guest sees the host's programs as nobody's, so one like mount would give up root's rights.
+    const setuid = image?.isRoot ? "suid" : "nosuid";
+    const settings = `address=${linkAddress(slice)} setuid=${setuid} mtu=${AIR_MTU} processes=${quotaOf(slice).processes}\n`;
     for (const [name, content] of Object.entries({ ...GUEST_SCRIPTS, settings })) {
       writeFileSync(join(scripts, name), content);
       chmodSync(join(scripts, name), 0o755);
     }
     writeHostNames(scripts, slice.name, slice.dataIp);
 
-    const image = this.images.files(slice.image);
     const base = image?.isRoot ? { binds: [], hiddenPaths: [] } : layOutHostImage(root, "/image", place);
     const own = [
       { files: this.images.files(KERNEL_IMAGE), destination: "/kernel" },

@@ -57,7 +57,7 @@ mount -t 9p -o $shared modules /lib/modules
 mount -t 9p -o $shared image /image
 mount -t ext4 -o discard,noinit_itable /dev/vda /disk
 mkdir -p /disk/files /disk/work
-mount -t overlay -o lowerdir=/image,upperdir=/disk/files,workdir=/disk/work overlay /slice
+mount -t overlay -o $setuid,lowerdir=/image,upperdir=/disk/files,workdir=/disk/work overlay /slice
 cd /slice
 mkdir -p proc sys dev run tmp etc root
 mount -t proc proc proc
