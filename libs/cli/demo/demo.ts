@@ -1,11 +1,9 @@
-import { rmSync } from "node:fs";
-import { AdapterModel, connect, execInSlice, type Testbed, waitForClients } from "#libs/client";
-import { Home, readToken } from "#libs/home";
+import { AdapterModel, execInSlice, type Testbed, waitForClients } from "#libs/client";
 import type { Family } from "#libs/i2400m";
 import { progress, type Result } from "../action.js";
 import { familiesIn } from "../launcher/home-setup.js";
 import { installMissing } from "../launcher/install.js";
-import { withTestbed } from "../launcher/launcher.js";
+import { withPrivateTestbed } from "../private-testbed.js";
 import { percent, table } from "../text.js";
 import { type Measurement, type Pair, saturate, serveIperf, succeeded } from "./saturation.js";
 
@@ -27,22 +25,10 @@ interface SliceOutcome {
 export async function demo(firmwareDir: string | undefined, interrupted: AbortSignal): Promise<Result> {
   const families: Family[] = firmwareDir ? familiesIn(firmwareDir) : ["5x50", "6x50"];
   await installMissing(progress);
-  const home = new Home().demoHome;
-  const forget = (): void => {
-    for (const path of [home.path("state"), home.adminTokenFile]) rmSync(path, { recursive: true, force: true });
-  };
   progress("Starting NATS, Open vSwitch and six services, with one emulated 10 MHz cell");
-  const outcomes = await withTestbed({ home, firmwareDir, signal: interrupted, whileDown: forget }, async (signal) => {
-    const testbed = connect({ home: home.root, token: readToken(home.adminTokenFile) });
-    try {
-      return await experiment(testbed, families, signal);
-    } finally {
-      testbed.close();
-      progress("Cleaning up");
-    }
-  });
-  // Only now: a run that failed leaves its logs.
-  rmSync(home.root, { recursive: true, force: true });
+  const outcomes = await withPrivateTestbed({ firmwareDir, signal: interrupted }, (testbed, signal) =>
+    experiment(testbed, families, signal).finally(() => progress("Cleaning up")),
+  );
   return { value: { slices: outcomes }, text: report(...outcomes) };
 }
 
