@@ -1,0 +1,159 @@
+import { Share } from "#libs/contracts";
+import { DEFAULT_CLASS, parseShare } from "#libs/radio";
+import type { Experiment, McsKeys, ServiceKeys } from "../file/schema.js";
+import type { Path } from "../file/source.js";
+import type { Cast } from "./cast.js";
+import {
+  type Action,
+  type Change,
+  type Holder,
+  type PlannedCell,
+  type PlannedNode,
+  type PlannedSlice,
+  withBuiltInScheduler,
+} from "./plan.js";
+
+interface Entry {
+  readonly holder: Holder;
+  readonly keys: ServiceKeys;
+  readonly path: Path;
+}
+
+/** Turns settings into changes, in the order of time. It follows shares and cells, to refuse early what cannot be. */
+export class Changes {
+  private readonly cells: Map<string, PlannedCell>;
+  private readonly shares = new Map<PlannedSlice | PlannedNode, Share | undefined>();
+  private readonly installed = new Set<string>();
+
+  constructor(private readonly cast: Cast) {
+    this.cells = new Map([...cast.cells].map(([name, cell]) => [name, withBuiltInScheduler(cell)]));
+  }
+
+  setUp({ slices, nodes }: Experiment): Change[] {
+    const classMcs = this.entries({ slices }, []).flatMap(({ holder, path }) =>
+      Object.entries(slices[holder.slice.name]?.classes ?? {}).flatMap(([name, keys]) =>
+        this.mcs(holder, holder.slice.classIds.get(name) ?? DEFAULT_CLASS, keys, [...path, "classes", name]),
+      ),
+    );
+    const services = this.services(this.entries({ slices, nodes }, []));
+    const schedulers = [...this.cast.cells.values()]
+      .filter(({ site }) => site.scheduler !== "slices")
+      .map((cell) => this.cell(cell, ["cells", cell.name]));
+    return [...classMcs, ...services, ...schedulers];
+  }
+
+  /** Each channel's time starts with the experiment's. */
+  start(): Change[] {
+    return Array.from(this.cast.channels, ([group, channel]) =>
+      this.change(["nodes", group], { kind: "channel", nodes: this.cast.findNodes([group], []), channel }),
+    );
+  }
+
+  moment(moment: Experiment["timeline"][number], base: Path): Change[] {
+    const { cast } = this;
+    const cells = Object.entries(moment.cells ?? {}).map(([name, keys]) => {
+      const path = [...base, "cells", name];
+      return this.cell(cast.changedCell(cast.find(this.cells, "cell", name, path), keys, path), path);
+    });
+    const channels = Object.entries(moment.nodes ?? {}).flatMap(([name, keys]) => {
+      const path = [...base, "nodes", name];
+      const channel = cast.channelOf(keys, path);
+      return channel ? [this.change(path, { kind: "channel", nodes: cast.findNodes([name], path), channel })] : [];
+    });
+    const changes = [...cells, ...channels, ...this.services(this.entries(moment, base))];
+    if (changes.length === 0) throw cast.source.fault(base, "it changes nothing; give cells, slices or nodes");
+    return changes;
+  }
+
+  private entries(given: Partial<Record<"slices" | "nodes", Record<string, ServiceKeys>>>, base: Path): Entry[] {
+    const { cast } = this;
+    const slices = Object.entries(given.slices ?? {}).map(([name, keys]) => {
+      const path = [...base, "slices", name];
+      return { holder: { slice: cast.find(cast.slices, "slice", name, path), nodes: undefined }, keys, path };
+    });
+    const groups = Object.entries(given.nodes ?? {}).flatMap(([name, keys]) => {
+      const path = [...base, "nodes", name];
+      const nodes = cast.findNodes([name], path);
+      return nodes.slice(0, 1).map(({ slice }) => ({ holder: { slice, nodes }, keys, path }));
+    });
+    return [...slices, ...groups];
+  }
+
+  /** What frees airtime goes before what takes it, so that two slices can swap their shares in one step. */
+  private services(entries: readonly Entry[]): Change[] {
+    const growth = (entry: Entry): number => {
+      const { share, reserve } = entry.keys;
+      const asked = reserve ? (100 * reserve.rate) / reserve.reference : typeof share === "number" ? share : 0;
+      return Math.sign(asked - (this.shares.get(entry.holder.nodes?.[0] ?? entry.holder.slice)?.percent ?? 0));
+    };
+    return [
+      ...entries.flatMap((entry) => this.classes("uninstall", entry)),
+      ...entries.toSorted((a, b) => growth(a) - growth(b)).flatMap((entry) => this.share(entry)),
+      ...entries.flatMap(({ holder, keys, path }) => this.mcs(holder, DEFAULT_CLASS, keys, path)),
+      ...entries.flatMap((entry) => this.classes("install", entry)),
+    ];
+  }
+
+  private share({ holder, keys: { share: percent, reserve, cap }, path: base }: Entry): Change[] {
+    if (percent === undefined && !reserve && cap === undefined) return [];
+    const path = [...base, reserve ? "reserve" : percent === undefined ? "cap" : "share"];
+    const share = this.cast.source.at(path, () => {
+      if (reserve && percent !== undefined) throw new Error("a slice has a share or a reservation; give one of them");
+      if (!reserve && typeof percent !== "number") {
+        if (cap !== undefined) throw new Error("a cap belongs to a share; give the share with it");
+        for (const one of holder.nodes ?? [holder.slice]) this.shares.delete(one);
+        return undefined;
+      }
+      if ([...this.cells.values()].every(({ site }) => site.scheduler === "none"))
+        throw new Error("no cell enforces shares by then; give a cell the scheduler slices first");
+      const asked = Share.fromPartial({
+        percent: typeof percent === "number" ? percent : 0,
+        capped: cap,
+        rateKbps: reserve?.rate,
+        referenceRateKbps: reserve?.reference,
+      });
+      return this.book(holder, asked);
+    });
+    return [this.change(path, { kind: "share", ...holder, share })];
+  }
+
+  private book({ slice, nodes }: Holder, asked: Share): Share {
+    const holders = nodes ?? [slice];
+    const siblings = nodes ? this.cast.nodes.filter((node) => node.slice === slice) : [...this.cast.slices.values()];
+    for (const one of holders.slice(1)) this.shares.set(one, asked);
+    const others = siblings.filter((one) => one !== holders[0]).map((one) => this.shares.get(one));
+    const share = parseShare(asked, others, nodes ? "clients" : "slices");
+    for (const one of holders) this.shares.set(one, share);
+    return share;
+  }
+
+  private mcs(holder: Holder, classId: number, { mcs: fixed, min_mcs: minimum }: McsKeys, base: Path): Change[] {
+    const mcs = fixed ?? minimum;
+    if (mcs === undefined) return [];
+    const path = [...base, minimum === undefined ? "mcs" : "min_mcs"];
+    if (fixed !== undefined && minimum !== undefined)
+      throw this.cast.source.fault(path, "an MCS is fixed or a minimum; give one of mcs and min_mcs");
+    return [this.change(path, { kind: "mcs", ...holder, classId, policy: { mcs, fixed: fixed !== undefined } })];
+  }
+
+  private classes(kind: "install" | "uninstall", { holder, keys, path: base }: Entry): Change[] {
+    const path = [...base, kind];
+    return (keys[kind] ?? []).map((name) => {
+      const classId = this.cast.find(holder.slice.classIds, "class", name, path);
+      const forSlice = `${holder.slice.name} ${name}`;
+      if (holder.nodes && kind === "uninstall" && this.installed.has(forSlice))
+        throw this.cast.source.fault(path, `${name} is installed for the whole slice; uninstall it under slices`);
+      if (!holder.nodes) this.installed[kind === "install" ? "add" : "delete"](forSlice);
+      return this.change(path, { kind, ...holder, classId });
+    });
+  }
+
+  private cell(cell: PlannedCell, path: Path): Change {
+    this.cells.set(cell.name, cell);
+    return this.change(path, { kind: "cell", cell });
+  }
+
+  private change(path: Path, action: Action): Change {
+    return { ...action, fault: (cause) => this.cast.source.fault(path, cause) };
+  }
+}

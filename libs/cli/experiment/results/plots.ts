@@ -1,0 +1,94 @@
+import { MCS_TABLE } from "#libs/ieee80216";
+import { type Subject, subjectsOf } from "../measure/figures.js";
+import type { MetricName } from "../measure/metric-names.js";
+import { MEASURES } from "../measure/metrics.js";
+import type { LinkSample, Recording } from "../measure/recording.js";
+import { quantile } from "../measure/statistics.js";
+import type { PlannedNode } from "../plan/plan.js";
+
+/** Longer runs are plotted in wider steps. */
+const MAX_STEPS = 300;
+/** With more nodes, each entry of the file is plotted as its median. */
+const MAX_NODE_LINES = 8;
+
+export interface Line {
+  readonly name: string;
+  readonly values: readonly (number | undefined)[];
+}
+
+/** Values over time. Each holds from one edge to the next. */
+export interface Plot {
+  readonly title: string;
+  readonly unit: string;
+  readonly edgesS: readonly number[];
+  /** When the timeline changes something. */
+  readonly marksS: readonly number[];
+  readonly lines: readonly Line[];
+  /** The names of the values 0, 1, 2 and so on. */
+  readonly levels?: readonly string[];
+  /** The axis goes at least this high. */
+  readonly top?: number;
+}
+
+export function plotsOf(recording: Recording): Plot[] {
+  const { plan } = recording;
+  const width = Math.ceil(plan.samples / MAX_STEPS);
+  const steps = Array.from({ length: Math.ceil(plan.samples / width) }, (_, step) => ({
+    from: step * width,
+    to: Math.min(plan.samples, (step + 1) * width),
+  }));
+  const axes = {
+    edgesS: [0, ...steps.map(({ to }) => (to * plan.intervalMs) / 1000)],
+    marksS: plan.moments.filter(({ atMs, changes }) => atMs > 0 && changes.length > 0).map(({ atMs }) => atMs / 1000),
+  };
+  const subjects = subjectsOf(plan);
+  const isOneWay = new Set(subjects.flatMap(({ direction }) => direction ?? [])).size === 1;
+  const linesOf = (metric: MetricName, nameOf = ({ name }: Subject): string => name): Line[] =>
+    subjects
+      .filter(({ metrics }) => metrics.includes(metric))
+      .map((subject) => ({
+        name: isOneWay ? nameOf(subject) : `${nameOf(subject)}, ${subject.direction}`,
+        values: steps.map((step) => MEASURES[metric](recording, { ...subject.scope, ...step })),
+      }));
+
+  const groups = new Map<string, PlannedNode[]>();
+  for (const node of plan.nodes) {
+    const name = plan.nodes.length > MAX_NODE_LINES && node.name !== node.group ? `${node.group} (median)` : node.name;
+    groups.get(name)?.push(node) ?? groups.set(name, [node]);
+  }
+  const linkLines = (pick: (link: LinkSample) => number): Line[] =>
+    Array.from(groups, ([name, nodes]) => ({
+      name,
+      values: steps.map(({ to }) => {
+        const links = nodes.flatMap((node) => recording.links.get(node)?.[to - 1] ?? []);
+        return quantile(Float64Array.from(links, pick).sort(), 0.5);
+      }),
+    }));
+  const mcsLevels: string[] = MCS_TABLE.map(({ name }) => name);
+  const cells = plan.cells.map(({ name }) => name);
+
+  const plots = [
+    { title: "Goodput", unit: "Mbit/s", lines: linesOf("goodput") },
+    { title: "Airtime by slice", unit: "% of a cell", lines: linesOf("airtime"), top: 100 },
+    { title: "MCS", unit: "", lines: linkLines(({ mcs = "" }) => mcsLevels.indexOf(mcs)), levels: mcsLevels },
+    { title: "CINR", unit: "dB", lines: linkLines(({ cinrDb }) => cinrDb) },
+    { title: "Delay", unit: "ms, mean; one way, or a ping's round trip", lines: linesOf("delay") },
+    { title: "Loss", unit: "% of the packets sent", lines: linesOf("loss"), top: 1 },
+    {
+      title: "Fairness",
+      unit: "Jain's index",
+      lines: [
+        ...linesOf("airtime_fairness", () => "slices' airtime by share"),
+        ...linesOf("fairness", () => "nodes' goodput"),
+      ],
+      top: 1,
+    },
+    {
+      title: "Cell",
+      unit: "",
+      lines: cells.length > 1 ? linkLines(({ cell }) => cells.indexOf(cell)) : [],
+      levels: cells,
+    },
+  ];
+  return plots.filter(({ lines }) => lines.length > 0).map((plot) => ({ ...plot, ...axes }));
+}

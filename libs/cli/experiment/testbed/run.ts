@@ -1,0 +1,95 @@
+import { setMaxListeners } from "node:events";
+import { release } from "node:os";
+import { setTimeout as sleep } from "node:timers/promises";
+import { connect, type Testbed } from "#libs/client";
+import { causeOf } from "#libs/rpc";
+import { progress } from "../../action.js";
+import type { Mode } from "../conduct.js";
+import { timeText } from "../file/values.js";
+import { Recording } from "../measure/recording.js";
+import type { Change, Plan } from "../plan/plan.js";
+import { Lease } from "./lease.js";
+import { prepareTraffic, type Timebase } from "./real-traffic.js";
+
+/** From the cue to time 0, for the cue to reach every program, and the last flows to be set up. */
+const LEAD_MS = 300;
+const LATE_MS = 250;
+
+export function onTestbed(isPrivate: boolean): Mode {
+  return {
+    name: "run",
+    async session(interrupted, use) {
+      const useTestbed = (testbed: Testbed, signal: AbortSignal): Promise<void> =>
+        use({ versions: { linux: release() }, perform: (plan) => run(testbed, plan, signal) });
+      if (isPrivate) {
+        const { withPrivateTestbed } = await import("../../private-testbed.js");
+        progress("Starting a private testbed");
+        await withPrivateTestbed({ firmwareDir: undefined, signal: interrupted }, useTestbed);
+      } else {
+        const testbed = connect();
+        await useTestbed(testbed, interrupted).finally(() => testbed.close());
+      }
+    },
+  };
+}
+
+async function run(testbed: Testbed, plan: Plan, outer: AbortSignal): Promise<Recording> {
+  const lease = new Lease(testbed, plan);
+  const over = new AbortController();
+  const signal = AbortSignal.any([outer, over.signal]);
+  setMaxListeners(0, signal);
+  let recording: Recording;
+  try {
+    await lease.take(signal);
+    recording = await perform(testbed, lease, plan, signal);
+  } catch (error) {
+    over.abort();
+    const cause = causeOf(outer.aborted ? outer.reason : error);
+    const also = await lease.giveBack().then(
+      () => "",
+      (failure) => `; and ${causeOf(failure)}`,
+    );
+    throw new Error(cause + also, { cause: error });
+  }
+  await lease.giveBack();
+  return recording;
+}
+
+async function perform(testbed: Testbed, lease: Lease, plan: Plan, signal: AbortSignal): Promise<Recording> {
+  const recording = new Recording(plan);
+  if (lease.neighbours.length > 0)
+    recording.notes.add(`Other slices shared the cells, and may have taken airtime: ${lease.neighbours.join(", ")}.`);
+  const apply = async (changes: readonly Change[]): Promise<void> => {
+    for (const change of changes) {
+      signal.throwIfAborted();
+      await lease.apply(change).catch((error) => Promise.reject(change.fault(causeOf(error))));
+    }
+  };
+  await apply(plan.setUp);
+  const performers = await prepareTraffic({ testbed, recording, signal, ipsOf: (node) => lease.ipsOf(node) });
+
+  const zeroUnixMs = Date.now() + LEAD_MS;
+  const nowMs = (): number => Date.now() - zeroUnixMs;
+  const timebase: Timebase = { zeroUnixMs, until: (ms) => sleep(Math.max(0, ms - nowMs()), undefined, { signal }) };
+  // Samples and changes go side by side, so that a slow change delays no sample.
+  const takeSamples = async (): Promise<void> => {
+    for (const { atMs, sample } of plan.moments) {
+      if (atMs > 0 && sample === undefined) continue;
+      await timebase.until(atMs);
+      recording.read(await lease.reports(), sample, (slice) => lease.idOf(slice));
+    }
+  };
+  const makeChanges = async (): Promise<void> => {
+    for (const { atMs, changes } of plan.moments.filter((moment) => moment.changes.length > 0)) {
+      await timebase.until(atMs);
+      await apply(changes);
+      if (nowMs() - atMs > LATE_MS)
+        recording.notes.add(`The changes at ${timeText(atMs)} were complete only ${nowMs() - atMs} ms later.`);
+    }
+  };
+  const changing = makeChanges();
+  // Whatever fails, a change that is under way must be over before the clean-up undoes it.
+  lease.waitFor(changing);
+  await Promise.all([takeSamples(), changing, ...performers.map((performer) => performer(timebase))]);
+  return recording;
+}
