@@ -4,6 +4,7 @@ import { Command } from "commander";
 import { causeOf } from "#libs/rpc";
 import { notEmpty } from "./arguments.js";
 import { addDeviceSide } from "./commands/device-side.js";
+import { addExperimentCommands } from "./commands/experiment.js";
 import { addRadioSide } from "./commands/radio-side.js";
 import { addSliceSide } from "./commands/slice-side.js";
 import { addTestbedCommands } from "./commands/testbed.js";
@@ -24,6 +25,7 @@ addTestbedCommands(program);
 addSliceSide(program);
 addDeviceSide(program);
 addRadioSide(program);
+addExperimentCommands(program);
 
 // A reader such as `head` may leave early, and a terminal may close. Neither is a reason to skip a clean-up.
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});

@@ -1,5 +1,13 @@
 export { ClientError, Status } from "nice-grpc";
 export * from "#libs/contracts";
+export type {
+  ClientClaim,
+  FlowClaim,
+  FlowScheduler,
+  SchedulerModule,
+  SliceClaim,
+  SliceScheduler,
+} from "#libs/ieee80216";
 export { idempotent, reasonOf } from "#libs/rpc";
 export { type ExecOptions, type ExecResult, execInNode, execInSlice } from "./exec.js";
 export { type ImageOptions, importImage, saveSlice } from "./images.js";
