@@ -8,6 +8,7 @@ import {
   createChannel,
   createClientFactory,
   Metadata,
+  ServerError,
   Status,
 } from "nice-grpc";
 import { errorDetailsClientMiddleware, RichClientError } from "nice-grpc-error-details";
@@ -109,6 +110,7 @@ export function reasonOf(error: unknown): string | undefined {
 
 /** One line for a person: a status's text without the method and code that ClientError puts before it. */
 export function causeOf(error: unknown): string {
-  const message = error instanceof ClientError ? error.details : error instanceof Error ? error.message : String(error);
+  const isStatus = error instanceof ClientError || error instanceof ServerError;
+  const message = isStatus ? error.details : error instanceof Error ? error.message : String(error);
   return message.replace(/\s*\n\s*/g, " ");
 }
