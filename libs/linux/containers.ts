@@ -112,6 +112,7 @@ export class Containers {
         join(bundle, "start.log"),
         "run",
         "--detach",
+        "--no-new-keyring",
         "--pid-file",
         "init.pid",
         id,
