@@ -24,6 +24,7 @@ test("down leaves no process, mount, cgroup or interface, and up brings everythi
       pid: expect.any(Number),
       healthy: true,
       address: expect.stringMatching(/^127\.0\.0\.1:\d+$/),
+      probes: expect.any(String),
     })),
   );
   expect(statSync(join(rig.home, "admin.token")).mode & 0o777).toBe(0o600);

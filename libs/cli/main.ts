@@ -5,6 +5,7 @@ import { causeOf } from "#libs/rpc";
 import { notEmpty } from "./arguments.js";
 import { addDeviceSide } from "./commands/device-side.js";
 import { addExperimentCommands } from "./commands/experiment.js";
+import { addOperationCommands } from "./commands/operation.js";
 import { addRadioSide } from "./commands/radio-side.js";
 import { addSliceSide } from "./commands/slice-side.js";
 import { addTestbedCommands } from "./commands/testbed.js";
@@ -26,6 +27,7 @@ addSliceSide(program);
 addDeviceSide(program);
 addRadioSide(program);
 addExperimentCommands(program);
+addOperationCommands(program);
 
 // A reader such as `head` may leave early, and a terminal may close. Neither is a reason to skip a clean-up.
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});

@@ -4,12 +4,17 @@ import { Channels } from "#libs/rpc";
 import { type DeviceApis, deviceApis } from "./apis/device.js";
 import { type RadioApis, radioApis } from "./apis/radio.js";
 import { type SliceApis, sliceApis } from "./apis/slice.js";
+import { type Profile, readProfile } from "./profile.js";
 
 export interface ConnectOptions {
   /** The testbed's home. By default AIRSLICE_HOME, or else ~/.airslice. */
   readonly home?: string;
   /** By default, those of the testbed that is up in the home. */
   readonly addresses?: ServiceAddresses;
+  /** For a testbed with TLS: the certificate, in PEM, that its own are signed with. */
+  readonly ca?: string;
+  /** A file from `airslice profile`, instead of a home. By default AIRSLICE_PROFILE. */
+  readonly profile?: string;
   /** By default AIRSLICE_TOKEN, or else the home's administrator token. Null sends none, as Login needs none. */
   readonly token?: string | null;
   /** For each call without a stream or a signal of its own. 60 s by default. */
@@ -22,17 +27,22 @@ export interface Testbed extends SliceApis, RadioApis, DeviceApis {
   close(): void;
 }
 
-export function defaultToken(home: Home): string {
-  return process.env.AIRSLICE_TOKEN?.trim() || readToken(home.adminTokenFile);
+export function defaultToken(home: Home, profile: Profile | undefined = readProfile()): string {
+  const token = process.env.AIRSLICE_TOKEN?.trim() || (profile ? profile.token : readToken(home.adminTokenFile));
+  if (!token) throw new Error('the profile has no token; set AIRSLICE_TOKEN to one from "airslice login"');
+  return token;
 }
 
 /** Typed clients for the public APIs of a running testbed. */
 export function connect(options: ConnectOptions = {}): Testbed {
   const home = new Home(options.home);
-  const addresses = options.addresses ?? home.requireTestbed().services;
-  const token = options.token === null ? undefined : (options.token?.trim() ?? defaultToken(home));
+  const profile = options.profile || !(options.home || options.addresses) ? readProfile(options.profile) : undefined;
+  const { services: addresses, ca } = options.addresses
+    ? { services: options.addresses }
+    : (profile ?? home.requireTestbed());
+  const token = options.token === null ? undefined : (options.token?.trim() ?? defaultToken(home, profile));
   const { deadlineMs = 60_000, idempotencyKey } = options;
-  const channels = new Channels({ addresses, token, deadlineMs, idempotencyKey });
+  const channels = new Channels({ addresses, ca: options.ca ?? ca, token, deadlineMs, idempotencyKey });
   return {
     ...sliceApis(channels),
     ...radioApis(channels),

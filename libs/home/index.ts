@@ -2,19 +2,11 @@ import { readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { z } from "zod";
-import { SERVICE_NAMES } from "#libs/contracts";
+import { RunningTestbed } from "./running-testbed.js";
 
 const ProcessRecord = z.object({ pid: z.number().int().positive(), birth: z.string() });
 
-/** What the launcher writes down for services and clients while a testbed is up. */
-const RunningTestbed = z.object({
-  services: z.record(z.enum(SERVICE_NAMES), z.string()),
-  nats: z.string(),
-  /** Where slice-manager listens for SSH. */
-  ssh: z.string(),
-  firmwareDir: z.string(),
-});
-export type RunningTestbed = z.infer<typeof RunningTestbed>;
+export * from "./running-testbed.js";
 
 /** Workshops are short-lived containers in which tools handle files that cannot be trusted. */
 export const CONTAINER_KINDS = ["slices", "nodes", "workshops"] as const;
@@ -64,12 +56,26 @@ export class Home {
     return this.path("state", "nats.token");
   }
 
+  get metricsTokenFile(): string {
+    return this.path("state", "metrics.token");
+  }
+
+  /** In containers, the switch has a home of its own, which its neighbours mount. */
+  private get switchHome(): Home {
+    return process.env.AIRSLICE_SWITCH_HOME ? new Home(process.env.AIRSLICE_SWITCH_HOME) : this;
+  }
+
+  /** What `restore` leaves for the next `up` to load. */
+  get restoredRecordsFile(): string {
+    return this.path("state", "restored-records.json");
+  }
+
   get testbedFile(): string {
     return this.path("run", "testbed.json");
   }
 
   get switchFolder(): string {
-    return this.path("run", "ovs");
+    return this.switchHome.path("run", "ovs");
   }
 
   get adapterFolder(): string {
@@ -107,7 +113,7 @@ export class Home {
   }
 
   namespaceHolder(name: NamespaceName): z.infer<typeof ProcessRecord> {
-    const holder = this.recordedProcess(name);
+    const holder = this.switchHome.recordedProcess(name);
     if (!holder) throw new Error(`the testbed in ${this.root} has no ${name}`);
     return holder;
   }

@@ -26,6 +26,7 @@ export interface RunOptions {
   readonly input?: string;
   readonly env?: NodeJS.ProcessEnv;
   readonly cwd?: string;
+  readonly timeoutMs?: number;
   /** For a program that leaves a child behind, which would keep pipes open. */
   readonly withoutPipes?: boolean;
 }
@@ -40,7 +41,7 @@ export async function run(command: readonly string[], options: RunOptions = {}):
     // In a session of its own, Ctrl-C cannot cut it off halfway through a change or a clean-up.
     detached: true,
   });
-  const timer = setTimeout(() => child.kill("SIGKILL"), TIMEOUT_MS);
+  const timer = setTimeout(() => child.kill("SIGKILL"), options.timeoutMs ?? TIMEOUT_MS);
   // A program that exits without reading its input is judged by its exit status.
   child.stdin?.on("error", () => {}).end(options.input);
   const outputs = [child.stdout, child.stderr].map((stream) => (stream ? text(stream).catch(() => "") : ""));

@@ -5,7 +5,6 @@ import {
   ClientError,
   type ClientMiddleware,
   type CompatServiceDefinition,
-  createChannel,
   createClientFactory,
   Metadata,
   ServerError,
@@ -13,9 +12,16 @@ import {
 } from "nice-grpc";
 import { errorDetailsClientMiddleware, RichClientError } from "nice-grpc-error-details";
 import type { ServiceAddresses, ServiceName } from "#libs/contracts";
+import { currentRequestId, REQUEST_ID_HEADER } from "./request-id.js";
+import { openChannel } from "./transport.js";
+
+export * from "./request-id.js";
+export { isLoopback, TLS_SERVER_NAME } from "./transport.js";
 
 export interface ChannelSettings {
   readonly addresses: ServiceAddresses;
+  /** The certificate, in PEM, that the services' own are signed with. Without it there is no TLS. */
+  readonly ca?: string;
   /** Sent with every call that carries no token of its own. */
   readonly token: string | undefined;
   /** For calls without a stream or a signal of their own. */
@@ -29,14 +35,6 @@ export interface ChannelSettings {
 export const IDEMPOTENCY_HEADER = "idempotency-key";
 export const SENDER_HEADER = "airslice-sender";
 
-const CHANNEL_OPTIONS = {
-  // A restarted service is back within a second; gRPC's own back-off would grow to two minutes.
-  "grpc.initial_reconnect_backoff_ms": 50,
-  "grpc.max_reconnect_backoff_ms": 250,
-  "grpc.enable_http_proxy": 0,
-  "grpc.use_local_subchannel_pool": 1,
-};
-
 /** gRPC connections to a testbed's services, each opened on first use. */
 export class Channels {
   private readonly channels = new Map<ServiceName, Channel>();
@@ -44,8 +42,7 @@ export class Channels {
   constructor(private readonly settings: ChannelSettings) {}
 
   client<Service extends CompatServiceDefinition>(service: ServiceName, definition: Service): Client<Service> {
-    const channel =
-      this.channels.get(service) ?? createChannel(this.settings.addresses[service], undefined, CHANNEL_OPTIONS);
+    const channel = this.channels.get(service) ?? openChannel(this.settings.addresses[service], this.settings.ca);
     this.channels.set(service, channel);
     return createClientFactory()
       .use(errorDetailsClientMiddleware)
@@ -72,6 +69,8 @@ function callPolicy(service: ServiceName, settings: ChannelSettings): ClientMidd
   const callCounts = new Map<string, number>();
   return async function* (call, options) {
     const metadata = Metadata(options.metadata);
+    const requestId = currentRequestId();
+    if (requestId && !metadata.has(REQUEST_ID_HEADER)) metadata.set(REQUEST_ID_HEADER, requestId);
     if (token && isService && metadata.has("authorization")) metadata.set(SENDER_HEADER, token);
     if (idempotencyKey && !metadata.has(IDEMPOTENCY_HEADER)) {
       const count = (callCounts.get(call.method.path) ?? 0) + 1;

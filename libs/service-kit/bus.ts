@@ -1,53 +1,135 @@
-import { connect, Events, type NatsConnection } from "nats";
+import { setTimeout as sleep } from "node:timers/promises";
+import {
+  connect,
+  DiscardPolicy,
+  Events,
+  type KV,
+  type KvOptions,
+  type NatsConnection,
+  nanos,
+  type StreamAPI,
+} from "nats";
 import type { Logger } from "pino";
 import { Event } from "#libs/contracts";
+import { causeOf, currentRequestId, isLoopback, serving } from "#libs/rpc";
 
 export type TestbedEvent = NonNullable<Event["kind"]>;
 export type EventKind = TestbedEvent["$case"];
 
 const SUBJECT_PREFIX = "airslice.events.v1.";
+export const EVENT_STREAM = "AIRSLICE_EVENTS";
+export const EVENT_RETENTION = { max_msgs: 100_000, max_bytes: 16 * 1024 * 1024, max_age: nanos(7 * 24 * 3600 * 1000) };
+const REQUEST_TIMEOUT_MS = 3000;
+
+export interface BusSettings {
+  /** HOST:PORT, or several with commas between. */
+  readonly servers: string;
+  readonly token: string;
+  readonly name: string;
+  /** A certificate in PEM. With it, the connection uses TLS. */
+  readonly ca?: string;
+  /** How many servers keep each bucket. */
+  readonly replicas?: number;
+}
 
 /** The connection to NATS, and the events on it. It reconnects for ever. */
 export class Bus {
   connected = true;
-  private readonly statusListeners: (() => void)[] = [];
+  private readonly statusListeners = new Set<() => void>();
 
   private constructor(
     readonly connection: NatsConnection,
-    private readonly log: Logger,
+    readonly streams: StreamAPI,
+    private readonly settings: BusSettings,
+    private readonly log: Pick<Logger, "info" | "warn">,
   ) {}
 
-  static async open(address: string, token: string, name: string, log: Logger): Promise<Bus> {
+  /** Resolves once JetStream works, which in a cluster takes a majority of its servers. */
+  static async open(settings: BusSettings, log: Pick<Logger, "info" | "warn">): Promise<Bus> {
+    const { servers, token, name, ca } = settings;
     const connection = await connect({
-      servers: address,
+      servers: servers.split(","),
       token,
       name,
+      tls: ca ? { ca } : undefined,
       waitOnFirstConnect: true,
       maxReconnectAttempts: -1,
       reconnectTimeWait: 100,
+      reconnectJitterTLS: 100,
+      ignoreClusterUpdates: true,
+      // A machine that is cut off closes no connection.
+      ...(isLoopback(servers) ? {} : { pingInterval: 1500, timeout: 2000 }),
     });
-    const bus = new Bus(connection, log);
+    const { streams } = await connection.jetstreamManager({ checkAPI: false, timeout: REQUEST_TIMEOUT_MS });
+    const bus = new Bus(connection, streams, settings, log);
     void bus.followStatus();
+    await bus.retainEvents();
     return bus;
+  }
+
+  /** Creates the bucket if it is missing. */
+  bucket(name: string, options: Partial<KvOptions> = {}): Promise<KV> {
+    // A direct read may be answered by a server that lags.
+    const usual = { history: 1, replicas: this.settings.replicas ?? 1, allow_direct: false };
+    return this.connection.jetstream({ timeout: REQUEST_TIMEOUT_MS }).views.kv(name, { ...usual, ...options });
+  }
+
+  /** Fails as soon as the connection does, instead of waiting for an answer that cannot come. */
+  async whileConnected<T>(request: () => Promise<T>): Promise<T> {
+    let stop = (): void => {};
+    const lost = new Promise<never>((_, reject) => {
+      stop = this.onStatus(() => this.connected || reject(new Error("the connection was lost")));
+    });
+    try {
+      return await Promise.race([request(), lost]);
+    } finally {
+      stop();
+    }
   }
 
   /** At most once. Whoever misses an event finds the change at their next periodic comparison. */
   publish(kind: TestbedEvent): void {
     if (this.connection.isClosed()) return;
     this.log.info({ event: kind.$case, ...kind.value }, "event");
-    this.connection.publish(SUBJECT_PREFIX + kind.$case, Event.encode({ kind }).finish());
+    const event = { kind, service: this.settings.name, requestId: currentRequestId() ?? "" };
+    this.connection.publish(SUBJECT_PREFIX + kind.$case, Event.encode(event).finish());
   }
 
-  subscribe(kind: EventKind, listener: () => void): void {
-    this.connection.subscribe(SUBJECT_PREFIX + kind, { callback: listener });
+  /** The listener runs under the request id of the event. Returns what ends the subscription. */
+  subscribe(kind: EventKind | "*", listener: () => void): () => void {
+    const subscription = this.connection.subscribe(SUBJECT_PREFIX + kind, {
+      callback: (error, message) =>
+        void serving((!error && Event.decode(message.data).requestId) || undefined, listener),
+    });
+    return () => subscription.unsubscribe();
   }
 
-  onStatus(listener: () => void): void {
-    this.statusListeners.push(listener);
+  /** Returns what removes the listener. */
+  onStatus(listener: () => void): () => void {
+    this.statusListeners.add(listener);
+    return () => this.statusListeners.delete(listener);
   }
 
   close(): Promise<void> {
     return this.connection.close();
+  }
+
+  private async retainEvents(): Promise<void> {
+    const config = {
+      name: EVENT_STREAM,
+      subjects: [`${SUBJECT_PREFIX}*`],
+      discard: DiscardPolicy.Old,
+      num_replicas: this.settings.replicas ?? 1,
+    };
+    for (let lastCause = ""; ; await sleep(200)) {
+      try {
+        await this.streams.info(EVENT_STREAM).catch(() => this.streams.add({ ...config, ...EVENT_RETENTION }));
+        return;
+      } catch (error) {
+        if (causeOf(error) !== lastCause) this.log.warn({ cause: causeOf(error) }, "waiting for JetStream");
+        lastCause = causeOf(error);
+      }
+    }
   }
 
   private async followStatus(): Promise<void> {
@@ -55,7 +137,7 @@ export class Bus {
       if (type !== Events.Disconnect && type !== Events.Reconnect) continue;
       this.connected = type === Events.Reconnect;
       this.log.warn(this.connected ? "NATS is back" : "NATS is unreachable");
-      for (const listener of this.statusListeners) listener();
+      for (const listener of [...this.statusListeners]) listener();
     }
   }
 }

@@ -10,7 +10,7 @@ const KEPT_MS = 24 * 60 * 60 * 1000;
 /** Beyond this, the oldest answers are forgotten early. */
 const KEPT_BYTES = 64 * 1024 * 1024;
 const DIGEST_BYTES = 32;
-const CHANGES_NOTHING = /\/(Get|List|Find|Read|Watch|Capture|Check|WhoAmI)[^/]*$/;
+export const CHANGES_NOTHING = /\/(Get|List|Find|Read|Watch|Capture|Check|WhoAmI)[^/]*$/;
 
 export interface MessageCodec {
   encodeRequest(request: unknown): Uint8Array;
@@ -60,8 +60,10 @@ export class Answers {
 
   private async stored<T>(use: (bucket: KV) => Promise<T>): Promise<T> {
     try {
-      this.bucket ??= await this.open();
-      return await use(this.bucket);
+      if (!this.bus.connected) throw new Error("it is unreachable");
+      const bucket = this.bucket ?? (await this.bus.whileConnected(() => this.open()));
+      this.bucket = bucket;
+      return await this.bus.whileConnected(() => use(bucket));
     } catch (error) {
       throw unavailable(
         "STORE_UNAVAILABLE",
@@ -72,9 +74,8 @@ export class Answers {
 
   private async open(): Promise<KV> {
     const name = `answers-${this.service}`;
-    const { connection } = this.bus;
-    const bucket = await connection.jetstream().views.kv(name, { history: 1, ttl: KEPT_MS, max_bytes: KEPT_BYTES });
-    await (await connection.jetstreamManager()).streams.update(`KV_${name}`, { discard: DiscardPolicy.Old });
+    const bucket = await this.bus.bucket(name, { ttl: KEPT_MS, max_bytes: KEPT_BYTES });
+    await this.bus.streams.update(`KV_${name}`, { discard: DiscardPolicy.Old });
     return bucket;
   }
 }

@@ -1,5 +1,5 @@
 import type { Logger } from "pino";
-import { causeOf } from "#libs/rpc";
+import { causeOf, currentRequestId, serving } from "#libs/rpc";
 
 const PERIOD_MS = 5000;
 const FIRST_RETRY_MS = 50;
@@ -12,9 +12,12 @@ const LAST_RETRY_MS = 1000;
 export class Reconciler {
   /** Resolves when a pass has succeeded for the first time. */
   readonly converged: Promise<void>;
+  readonly passes = { succeeded: 0, failed: 0 };
   private markConverged: () => void = () => {};
   private running: Promise<void> = Promise.resolve();
   private queued: Promise<void> | undefined;
+  /** Of the first request that the queued pass is for. */
+  private requestId: string | undefined;
   private timer: NodeJS.Timeout | undefined;
   private retryMs = FIRST_RETRY_MS;
   private lastFailure = "";
@@ -31,9 +34,11 @@ export class Reconciler {
 
   /** Resolves after a pass that began after this call, even a failed one: the change is stored and will be retried. */
   settle(): Promise<void> {
+    this.requestId ??= currentRequestId();
     this.queued ??= this.running.then(() => {
       this.queued = undefined;
-      this.running = this.attempt();
+      this.running = serving(this.requestId, () => this.attempt());
+      this.requestId = undefined;
       return this.running;
     });
     return this.queued;
@@ -55,10 +60,12 @@ export class Reconciler {
     let delayMs = PERIOD_MS;
     try {
       await this.pass();
+      this.passes.succeeded++;
       this.markConverged();
       this.retryMs = FIRST_RETRY_MS;
       this.lastFailure = "";
     } catch (error) {
+      this.passes.failed++;
       const cause = causeOf(error);
       if (cause !== this.lastFailure) this.log.warn({ cause }, "cannot reconcile yet");
       this.lastFailure = cause;

@@ -17,12 +17,13 @@ import { DESCRIPTORS_URL } from "#libs/contracts";
 import { causeOf } from "#libs/rpc";
 import { type Access, type Authenticate, type CallerContext, requireAccess } from "./auth.js";
 import { MAX_MESSAGE_BYTES } from "./call-limits.js";
+import type { CallTracing } from "./call-tracing.js";
 import { type Answers, answerOnce, type MessageCodec } from "./idempotency.js";
 import { refusal, unavailable } from "./refusals.js";
 
 export interface Api {
   readonly fullName: string;
-  addTo(server: Server, gate: Gate): void;
+  addTo(server: Server, gate: Gate, log: Logger): void;
 }
 
 /** What every call to a service passes through. */
@@ -30,7 +31,12 @@ export interface Gate {
   readonly authenticate: Authenticate;
   readonly limits: ServerMiddleware<object, CallerContext>;
   readonly answers: Answers;
+  readonly tracing: CallTracing;
+  /** Given a service's definition, returns what sends its calls on to another instance where need be. */
+  readonly route?: (definition: TsProtoServiceDefinition) => ServerMiddleware<object, CallerContext>;
 }
+
+const passOn: ServerMiddleware<object, CallerContext> = (call, context) => call.next(call.request, context);
 
 /** `access` is one rule for all methods, or a rule for each: a method without one does not compile. */
 export function api<Definition extends TsProtoServiceDefinition>(
@@ -51,21 +57,24 @@ export function api<Definition extends TsProtoServiceDefinition>(
   }
   return {
     fullName: definition.fullName,
-    addTo(server, { authenticate, limits, answers }): void {
+    addTo(server, { authenticate, limits, answers, tracing, route }, log): void {
       server
+        .with(tracing.middleware())
+        .with(explainFailures(log))
         .with(requireAccess((path) => rules.get(path) ?? "service", authenticate))
         .with(limits)
         .with(answerOnce(answers, (path) => codecs.get(path)))
+        .with(route?.(definition) ?? passOn)
         .add(definition, implementation);
     },
   };
 }
 
 export function createGrpcServer(apis: readonly Api[], gate: Gate, health: HealthState, log: Logger): Server {
-  const server = createServer({ "grpc.max_receive_message_length": MAX_MESSAGE_BYTES })
-    .use(errorDetailsServerMiddleware)
-    .use(explainFailures(log));
-  for (const served of apis) served.addTo(server, gate);
+  const server = createServer({ "grpc.max_receive_message_length": MAX_MESSAGE_BYTES }).use(
+    errorDetailsServerMiddleware,
+  );
+  for (const served of apis) served.addTo(server, gate, log);
   server.add(HealthDefinition, HealthServiceImpl(health));
 
   // Many tools still ask for v1alpha, which differs from v1 only in name.
@@ -74,6 +83,7 @@ export function createGrpcServer(apis: readonly Api[], gate: Gate, health: Healt
   const v1 = ServerReflectionService.serverReflectionInfo;
   for (const path of [v1.path, v1.path.replace(".v1.", ".v1alpha.")]) {
     server
+      .with(explainFailures(log))
       .with(requireAccess(() => "user", gate.authenticate))
       .with(gate.limits)
       .add({ serverReflectionInfo: { ...v1, path, options: {} } }, reflection);

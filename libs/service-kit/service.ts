@@ -1,18 +1,26 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { ServerCredentials } from "@grpc/grpc-js";
 import { HealthState } from "nice-grpc-server-health";
-import { type Logger, pino } from "pino";
+import type { Logger } from "pino";
 import { authApi, type ServiceName } from "#libs/contracts";
-import { Home, type RunningTestbed, readToken } from "#libs/home";
+import { Home, listenAddress, type RunningTestbed, readToken, tlsIdentity } from "#libs/home";
 import { bearer, Channels, causeOf } from "#libs/rpc";
 import { type Authenticate, sameToken } from "./auth.js";
 import { Bus, type EventKind } from "./bus.js";
 import { CallMeters, limitCalls } from "./call-limits.js";
+import { CallTracing } from "./call-tracing.js";
 import { Answers } from "./idempotency.js";
+import { Lease } from "./lease.js";
+import { Metrics } from "./metrics.js";
+import { type ServiceState, serveProbes } from "./probes.js";
 import type { Reconciler } from "./reconciler.js";
 import { required } from "./requests.js";
-import { type Api, createGrpcServer } from "./server.js";
+import { type Api, createGrpcServer, type Gate } from "./server.js";
+import { serviceLog } from "./service-log.js";
 import { Store } from "./store.js";
 
 const PEER_DEADLINE_MS = 5000;
+const DRAIN_MS = 3000;
 
 export interface ServiceContext {
   readonly home: Home;
@@ -20,6 +28,7 @@ export interface ServiceContext {
   readonly log: Logger;
   readonly bus: Bus;
   readonly store: Store;
+  readonly metrics: Metrics;
   /** Calls other services with the service token. */
   readonly peers: Channels;
 }
@@ -30,67 +39,129 @@ export interface Service {
   readonly reconcileOn: readonly EventKind[];
   /** By default, slice-manager is asked. */
   readonly authenticate?: Authenticate;
+  /** Sends on the calls that another instance of the service has to answer. */
+  readonly route?: Gate["route"];
 }
 
 /**
- * The life of every service. It is healthy once it has reconciled and while NATS is reachable. On SIGTERM it finishes
- * its pass and exits, and leaves all that it made in place for its successor.
+ * The life of every service. It is healthy once it has reconciled and while NATS is reachable. A replica without the
+ * lease does not listen, so callers find the one that has it. On SIGTERM a service finishes its calls and its pass, and
+ * leaves all that it made in place for its successor.
  */
 export async function runService(
   name: ServiceName,
   start: (context: ServiceContext) => Promise<Service>,
 ): Promise<void> {
-  const log = pino({ name, level: process.env.AIRSLICE_LOG_LEVEL || "info", base: { pid: process.pid } });
+  const log = serviceLog(name);
+  const fail = (error: unknown): never => {
+    log.fatal({ err: error }, causeOf(error));
+    process.exit(1);
+  };
   try {
     const home = new Home();
     const testbed = home.requireTestbed();
+    const { site } = testbed;
+    const tls = tlsIdentity(testbed);
     const serviceToken = readToken(home.serviceTokenFile);
-    const bus = await Bus.open(testbed.nats, readToken(home.natsTokenFile), name, log);
+    const metrics = new Metrics();
+    let state: ServiceState = "starting";
+    const probes = {
+      address: listenAddress(testbed, testbed.probes[name]),
+      metricsToken: readToken(home.metricsTokenFile),
+    };
+    await serveProbes({ ...probes, tls, metrics, state: () => state });
+
+    const bus = await Bus.open(
+      {
+        servers: testbed.nats,
+        token: readToken(home.natsTokenFile),
+        name,
+        ca: testbed.ca,
+        replicas: site?.natsReplicas,
+      },
+      log,
+    );
+    let lease: Lease | undefined;
+    if (site?.leased.includes(name)) {
+      state = "standing by";
+      lease = new Lease(await bus.bucket("leases"), name, site.instance, () =>
+        fail(new Error("the lease has run out")),
+      );
+      await lease.acquire();
+      state = "starting";
+    }
+
     const peers = new Channels({
       addresses: testbed.services,
+      ca: testbed.ca,
       token: serviceToken,
       deadlineMs: PEER_DEADLINE_MS,
       isService: true,
     });
-    const service = await start({ home, testbed, log, bus, store: new Store(bus), peers });
+    const store = new Store(
+      bus,
+      site ? undefined : home.root,
+      site && name === "device-agent" ? site.instance : undefined,
+    );
+    const service = await start({ home, testbed, log, bus, store, metrics, peers });
+    const { reconciler } = service;
+    metrics.sampled("airslice_records", "Stored records", ["bucket"], () =>
+      store.sizes().map(([bucket, size]) => [{ bucket }, size]),
+    );
+    metrics.sampled("airslice_passes_total", "Comparisons of stored with actual state", ["outcome"], () =>
+      Object.entries(reconciler.passes).map(([outcome, count]) => [{ outcome }, count]),
+    );
 
     const authenticateUser = service.authenticate ?? askSliceManager(peers);
     const authenticate: Authenticate = async (token) =>
       sameToken(token, serviceToken) ? { name: "service", role: authApi.Role.SERVICE } : authenticateUser(token);
     const health = HealthState();
-    let converged = false;
-    const reportHealth = (): void => {
-      for (const served of ["", ...service.apis.map((api) => api.fullName)]) {
-        health.setStatus(converged && bus.connected ? "healthy" : "unhealthy", served);
-      }
+    const become = (next: ServiceState): void => {
+      if (state !== "stopping") state = next;
+      for (const served of ["", ...service.apis.map((api) => api.fullName)])
+        health.setStatus(state === "serving" ? "healthy" : "unhealthy", served);
     };
-    reportHealth();
-    const limits = limitCalls(new CallMeters(), serviceToken);
-    const answers = new Answers(bus, name, serviceToken);
-    const server = createGrpcServer(service.apis, { authenticate, limits, answers }, health, log);
-    await server.listen(testbed.services[name]);
+    become("starting");
+    const tracing = new CallTracing(log, metrics);
+    const gate = {
+      authenticate,
+      tracing,
+      route: service.route,
+      limits: limitCalls(new CallMeters(), serviceToken),
+      answers: new Answers(bus, name, serviceToken),
+    };
+    const server = createGrpcServer(service.apis, gate, health, log);
+    const address = listenAddress(testbed, testbed.services[name]);
+    await server.listen(
+      address,
+      tls &&
+        ServerCredentials.createSsl(null, [{ cert_chain: Buffer.from(tls.cert), private_key: Buffer.from(tls.key) }]),
+    );
 
-    const { reconciler } = service;
     process.once("SIGTERM", async () => {
-      server.forceShutdown();
-      await reconciler.stop();
-      await bus.close();
+      become("stopping");
+      const finish = async (): Promise<void> => {
+        await tracing.drain();
+        // The last answers are still on their way out.
+        await Promise.all([Promise.race([server.shutdown(), sleep(50)]), reconciler.stop()]);
+        await lease?.release();
+        if (bus.connected) await bus.connection.flush();
+      };
+      await Promise.race([finish().catch(() => {}), sleep(DRAIN_MS)]);
       log.info("stopped");
       process.exit(0);
     });
     for (const kind of service.reconcileOn) bus.subscribe(kind, () => reconciler.trigger());
     bus.onStatus(() => {
-      reportHealth();
+      if (state !== "starting") become(bus.connected ? "serving" : "cut off");
       reconciler.trigger();
     });
     reconciler.trigger();
     await reconciler.converged;
-    converged = true;
-    reportHealth();
-    log.info({ address: testbed.services[name] }, "serving");
+    become(bus.connected ? "serving" : "cut off");
+    log.info({ address }, "serving");
   } catch (error) {
-    log.fatal({ err: error }, causeOf(error));
-    process.exit(1);
+    fail(error);
   }
 }
 

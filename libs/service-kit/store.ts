@@ -1,11 +1,15 @@
+import { statfsSync } from "node:fs";
 import type { KV } from "nats";
 import { StoredRecord } from "#libs/contracts";
 import { causeOf } from "#libs/rpc";
 import type { Bus } from "./bus.js";
-import { unavailable } from "./refusals.js";
+import { exhausted, unavailable } from "./refusals.js";
 
 /** Raise it, and migrate in `decodeRecord`, only for a change that protobuf's own rules do not cover. */
 export const FORMAT_VERSION = 1;
+
+/** Writes stop while NATS still has room to finish those that it has begun. */
+const RESERVE_BYTES = 4 * 1024 * 1024;
 
 export interface RecordType<T> {
   encode(record: T): { finish(): Uint8Array };
@@ -35,6 +39,7 @@ export class Collection<T> {
     private readonly bus: Bus,
     private readonly kv: KV,
     private readonly type: RecordType<T>,
+    private readonly requireRoom: () => void,
   ) {}
 
   get(key: string): T | undefined {
@@ -50,6 +55,7 @@ export class Collection<T> {
   }
 
   async put(key: string, record: T): Promise<void> {
+    this.requireRoom();
     const bytes = encodeRecord(this.type, record);
     const known = this.entries.get(key);
     const revision = await this.write(() =>
@@ -63,6 +69,12 @@ export class Collection<T> {
     if (!known) return;
     await this.write(() => this.kv.delete(toKvKey(key), { previousSeq: known.revision }));
     this.entries.delete(key);
+  }
+
+  /** For a bucket that another process writes. */
+  reload(): Promise<void> {
+    this.stale = true;
+    return this.refresh();
   }
 
   /** Reads the bucket again if a write has left its contents in doubt. */
@@ -84,7 +96,7 @@ export class Collection<T> {
   private async write<R>(request: () => Promise<R>): Promise<R> {
     if (!this.bus.connected) throw unavailable("STORE_UNAVAILABLE", 'NATS is unreachable; see "airslice status"');
     try {
-      return await request();
+      return await this.bus.whileConnected(request);
     } catch (error) {
       this.stale = true;
       throw unavailable("STORE_UNAVAILABLE", `NATS did not confirm the change (${causeOf(error)}); try again`);
@@ -94,27 +106,48 @@ export class Collection<T> {
 
 /** A service's stored state. */
 export class Store {
-  private readonly collections: { refresh(): Promise<void> }[] = [];
+  private readonly collections = new Map<string, Pick<Collection<unknown>, "refresh" | "keys">>();
   private last: Promise<unknown> = Promise.resolve();
 
-  constructor(private readonly bus: Bus) {}
+  /** `folder` is on NATS's disk, if that is this machine's. Each `instance` of a service has buckets of its own. */
+  constructor(
+    private readonly bus: Bus,
+    private readonly folder?: string,
+    private readonly instance?: string,
+  ) {}
 
   async collection<T>(bucket: string, type: RecordType<T>): Promise<Collection<T>> {
-    const kv = await this.bus.connection.jetstream().views.kv(bucket, { history: 1 });
-    const collection = new Collection(this.bus, kv, type);
-    await collection.refresh();
-    this.collections.push(collection);
+    const collection = await this.ofInstance(this.instance, bucket, type);
+    this.collections.set(bucket, collection);
     return collection;
+  }
+
+  /** Another instance's bucket is for reading only. */
+  async ofInstance<T>(instance: string | undefined, bucket: string, type: RecordType<T>): Promise<Collection<T>> {
+    const kv = await this.bus.bucket(instance ? `${bucket}-${instance}` : bucket);
+    const collection = new Collection(this.bus, kv, type, () => this.requireRoom());
+    await collection.refresh();
+    return collection;
+  }
+
+  sizes(): [bucket: string, records: number][] {
+    return Array.from(this.collections, ([bucket, collection]) => [bucket, collection.keys().length]);
   }
 
   /** Runs one change at a time, so that what it checked still holds when it writes. */
   exclusive<R>(change: () => Promise<R>): Promise<R> {
     const result = this.last.then(async () => {
-      for (const collection of this.collections) await collection.refresh();
+      for (const collection of this.collections.values()) await collection.refresh();
       return change();
     });
     this.last = result.catch(() => {});
     return result;
+  }
+
+  private requireRoom(): void {
+    const disk = this.folder ? statfsSync(this.folder) : undefined;
+    if (disk && disk.bavail * disk.bsize < RESERVE_BYTES)
+      throw exhausted("DISK_FULL", `the disk of ${this.folder} is full, so nothing was changed; free some space`);
   }
 }
 

@@ -1,10 +1,10 @@
 import { adapterApi, NodeRecord, NodeSettingsRecord, sliceApi } from "#libs/contracts";
 import { FirmwareLibrary } from "#libs/firmware-folder";
-import { Containers, socketFolder } from "#libs/linux";
+import { Containers } from "#libs/linux";
 import { Reconciler, runService } from "#libs/service-kit";
 import { connectionService } from "./connection-api.js";
 import { deviceService, faultService } from "./device-api.js";
-import { plugAdapters } from "./emulated-adapters.js";
+import { adapterConnector, plugAdapters } from "./emulated-adapters.js";
 import { NodeAccess } from "./node-access.js";
 import { nodeService } from "./node-api.js";
 import { NodeHost } from "./node-host.js";
@@ -19,7 +19,7 @@ await runService("device-agent", async ({ home, testbed, store, bus, peers, log 
   const host = new NodeHost({
     containers,
     firmware,
-    adapterFolder: socketFolder(home.adapterFolder),
+    connectAdapter: adapterConnector(home, testbed),
     store,
     settings: await store.collection("node-settings", NodeSettingsRecord),
     log,
@@ -30,7 +30,7 @@ await runService("device-agent", async ({ home, testbed, store, bus, peers, log 
   const reconciler = new Reconciler(log, async () => {
     const nodes = await store.exclusive(async () => registry.list());
     // Containers start and stop even while the emulator is away.
-    await plugAdapters(emulator, nodes).finally(() => host.keep(nodes));
+    await plugAdapters(emulator, nodes, testbed.site?.instance ?? "").finally(() => host.keep(nodes));
     const { clients } = await slices.listClients({});
     await host.follow(nodes, new Map(clients.map((client) => [client.msid, client])));
   });

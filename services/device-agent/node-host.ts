@@ -1,6 +1,5 @@
 import { setMaxListeners } from "node:events";
-import { connect } from "node:net";
-import { join } from "node:path";
+import type { Duplex } from "node:stream";
 import pMap from "p-map";
 import type { Logger } from "pino";
 import { systemClock } from "#libs/clock";
@@ -29,7 +28,8 @@ export interface RunningNode {
 export interface NodeHostParts {
   readonly containers: Containers;
   readonly firmware: FirmwareLibrary;
-  readonly adapterFolder: string;
+  /** The byte stream to an emulated adapter. */
+  connectAdapter(nodeId: string): Duplex;
   readonly store: Store;
   readonly settings: Collection<NodeSettingsRecord>;
   readonly log: Logger;
@@ -131,7 +131,7 @@ export class NodeHost {
   }
 
   private async start({ id, x, y, msid, model }: NodeRecord): Promise<void> {
-    const { containers, firmware, adapterFolder, store, settings, log, changed } = this.parts;
+    const { containers, firmware, connectAdapter, store, settings, log, changed } = this.parts;
     const network = containers.network(id) ?? (await containers.start(id, `node${x}-${y}`, "127.0.1.1"));
     const wmx0 = await WimaxInterface.open(network, msid, {
       transmit: (packet) => this.running.get(id)?.station.transmit(packet),
@@ -139,7 +139,7 @@ export class NodeHost {
     });
     const station = new Station({
       mac: msid,
-      attachment: socketAttachment(USB, () => connect(join(adapterFolder, id))),
+      attachment: socketAttachment(USB, () => connectAdapter(id)),
       firmware: () => firmware.candidates(parseFamily(model)),
       port: wmx0,
       clock: systemClock,

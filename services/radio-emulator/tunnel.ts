@@ -1,6 +1,3 @@
-import { FABRIC } from "#libs/home";
-import type { UdpListener } from "#libs/linux";
-
 // VXLAN (RFC 7348): flags, then a 24-bit key, then an Ethernet frame. The air carries only the IP packet inside.
 const KEY_IS_VALID = 0x08;
 const KEY_OFFSET = 4;
@@ -8,27 +5,31 @@ const ETHER_TYPE_OFFSET = 8 + 12;
 const PACKET_OFFSET = 8 + 14;
 const IPV4 = 0x0800;
 
+/** What carries the tunnel's datagrams to and from the switch. */
+export interface Backhaul {
+  send(parts: Buffer[]): void;
+  /** Datagrams that were dropped on the way, either way, because somebody fell behind. */
+  overruns(): number;
+}
+
 export interface TunnelListener {
   fromSwitch(key: number, packet: Buffer): void;
   countDrops(reason: string): void;
 }
 
-export function receiveFromSwitch({ socket }: UdpListener, listener: TunnelListener): void {
-  socket.on("error", () => listener.countDrops("tunnel_error"));
-  socket.on("message", (datagram) => {
-    if (datagram.length > PACKET_OFFSET && datagram.readUInt16BE(ETHER_TYPE_OFFSET) === IPV4) {
-      listener.fromSwitch(datagram.readUIntBE(KEY_OFFSET, 3), datagram.subarray(PACKET_OFFSET));
-    } else {
-      listener.countDrops("not_ipv4");
-    }
-  });
+export function receiveFromSwitch(datagram: Buffer, listener: TunnelListener): void {
+  if (datagram.length > PACKET_OFFSET && datagram.readUInt16BE(ETHER_TYPE_OFFSET) === IPV4) {
+    listener.fromSwitch(datagram.readUIntBE(KEY_OFFSET, 3), datagram.subarray(PACKET_OFFSET));
+  } else {
+    listener.countDrops("not_ipv4");
+  }
 }
 
 /** The frame's addresses stay zero: the switch fills them in from the key. */
-export function sendToSwitch({ socket }: UdpListener, key: number, packet: Buffer): void {
+export function sendToSwitch(backhaul: Backhaul, key: number, packet: Buffer): void {
   const header = Buffer.allocUnsafe(PACKET_OFFSET).fill(0);
   header.writeUInt8(KEY_IS_VALID, 0);
   header.writeUIntBE(key, KEY_OFFSET, 3);
   header.writeUInt16BE(IPV4, ETHER_TYPE_OFFSET);
-  socket.send([header, packet], FABRIC.tunnelUdpPort, FABRIC.switchIp);
+  backhaul.send([header, packet]);
 }

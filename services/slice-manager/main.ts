@@ -10,6 +10,7 @@ import { ContainerBackend } from "./backends/container-backend.js";
 import { VmBackend } from "./backends/vm-backend.js";
 import { machineCapacity } from "./capacity.js";
 import { syncDatapath } from "./datapath-sync.js";
+import { eventService } from "./event-api.js";
 import { imageService } from "./images/image-api.js";
 import { ImageLibrary } from "./images/image-library.js";
 import { Ledger } from "./ledger.js";
@@ -65,7 +66,7 @@ await runService("slice-manager", async ({ home, testbed, store, bus, peers, log
   });
 
   const gateway = new SshGateway({ accounts, registry, host, log }, testbed.ssh, home.path("state", "ssh-host.key"));
-  await Promise.all([gateway.listen(), images.tidy()]);
+  await Promise.all([gateway.listen(testbed.site?.sshListen), images.tidy()]);
   const parts = { accounts, registry, host, images, ledger, workshops, readiness, gateway, reconciler };
   return {
     apis: [
@@ -77,6 +78,7 @@ await runService("slice-manager", async ({ home, testbed, store, bus, peers, log
         checkClass: (slice, classId, msids) => radio.checkServiceClass({ slice, classId, msids }),
       }),
       imageService(parts),
+      eventService(bus),
     ],
     reconciler,
     reconcileOn: ["clientReady", "clientUnready", "nodeChanged"],

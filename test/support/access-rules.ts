@@ -15,6 +15,7 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
     on: "slice-manager",
     administrator: "AddUser RemoveUser ListUsers SetUserRole SetUserLimits GetTotalParams",
   },
+  EventService: { on: "slice-manager", administrator: "WatchEvents" },
   ImageService: {
     on: "slice-manager",
     user: "ListImages",

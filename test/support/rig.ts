@@ -39,8 +39,12 @@ export class Rig {
     return connection;
   }
 
+  /** What goes before the command, such as nsenter. */
+  wrapper: string[] = [];
+
   spawn(args: string[], env: NodeJS.ProcessEnv = {}) {
-    return spawn(process.execPath, [MAIN, ...args], {
+    const [program = "", ...rest] = [...this.wrapper, process.execPath, MAIN, ...args];
+    return spawn(program, rest, {
       env: { ...process.env, AIRSLICE_TOKEN: "", AIRSLICE_HOME: this.home, ...env },
       detached: true,
     });

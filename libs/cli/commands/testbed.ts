@@ -5,6 +5,13 @@ import { notEmpty } from "../arguments.js";
 import { statusResult } from "../launcher/status.js";
 import { table } from "../text.js";
 
+interface UpOptions {
+  detach?: boolean;
+  firmwareDir?: string;
+  site?: string;
+  host?: string;
+}
+
 // The launcher and the demo are loaded on demand, so that other commands start quickly and on any system.
 export function addTestbedCommands(program: Command): void {
   const firmwareDir = (): Option =>
@@ -35,12 +42,20 @@ export function addTestbedCommands(program: Command): void {
     .description("start the testbed in AIRSLICE_HOME, and supervise it until Ctrl-C")
     .option("--detach", "return once it is healthy, and leave it running")
     .addOption(firmwareDir())
-    .hook("preAction", asRoot)
-    .action(async (options: { detach?: boolean; firmwareDir?: string }) => {
+    .option("--site <folder>", "start one host's parts of the site that the folder describes", notEmpty)
+    .option("--host <name>", "with --site: which host this is", notEmpty)
+    .action(async ({ detach, firmwareDir, site: folder, host }: UpOptions) => {
+      if (!folder !== !host) throw new Error("--site and --host go together; give both");
+      const site = folder && host ? { folder, host } : undefined;
+      if (!site) await asRoot();
       const { upDetached, upAttached } = await import("../launcher/up.js");
       const home = new Home();
-      const ready = async (): Promise<void> => print(program, await statusResult(home));
-      await (options.detach ? upDetached : upAttached)(home, options.firmwareDir, interruption(), ready);
+      const ready = async (): Promise<void> =>
+        print(
+          program,
+          site ? { value: { home: home.root, host }, text: `Started host ${host}.` } : await statusResult(home),
+        );
+      await (detach ? upDetached : upAttached)({ home, firmwareDir, site, signal: interruption() }, ready);
     });
 
   program

@@ -5,7 +5,7 @@ import { interruption } from "../action.js";
 import { upAttached } from "./up.js";
 
 // The launcher behind `airslice up --detach`.
-const [root, firmwareDir] = process.argv.slice(2);
+const [root, firmwareDir, folder, host] = process.argv.slice(2);
 const home = new Home(root);
 let wasUp = false;
 
@@ -15,10 +15,18 @@ function tellParent(outcome: true | string): void {
 }
 
 try {
-  await upAttached(home, firmwareDir, interruption(), async () => {
-    wasUp = true;
-    tellParent(true);
-  });
+  await upAttached(
+    {
+      home,
+      firmwareDir: firmwareDir || undefined,
+      site: folder && host ? { folder, host } : undefined,
+      signal: interruption(),
+    },
+    async () => {
+      wasUp = true;
+      tellParent(true);
+    },
+  );
 } catch (error) {
   process.exitCode = 1;
   tellParent(causeOf(error));

@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { FABRIC, type Home, type NamespaceName, readIfPresent } from "#libs/home";
@@ -29,6 +29,7 @@ const DEAF_KERNEL = {
 /** Starts a private Open vSwitch in one new namespace, and wires it to another for the emulated base station. */
 export async function startFabric(home: Home, supervisor: Supervisor, signal: AbortSignal): Promise<void> {
   const folder = home.switchFolder;
+  mkdirSync(folder, { recursive: true, mode: 0o700 });
   const env = { OVS_RUNDIR: folder, OVS_LOGDIR: folder, OVS_DBDIR: folder, OVS_SYSCONFDIR: folder };
   const ovs = (program: string, ...args: string[]): Promise<string> => run([program, "--timeout=10", ...args], { env });
   const switchNetwork = await holdNamespace("switch-namespace", supervisor, signal);

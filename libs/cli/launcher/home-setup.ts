@@ -40,10 +40,10 @@ export function claimHome(home: Home): void {
 
 /** Makes what a home lacks, and keeps the last run's logs as NAME.log.1. */
 export function furnishHome(home: Home): void {
-  for (const folder of [home.path("state"), home.path("logs"), home.processFolder, home.switchFolder]) {
+  for (const folder of [home.path("state"), home.path("logs"), home.processFolder]) {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
   }
-  for (const file of [home.adminTokenFile, home.serviceTokenFile, home.natsTokenFile]) {
+  for (const file of [home.adminTokenFile, home.serviceTokenFile, home.natsTokenFile, home.metricsTokenFile]) {
     if (!readIfPresent(file)?.trim()) writeWhole(file, `${randomBytes(32).toString("hex")}\n`);
   }
   for (const name of readdirSync(home.path("logs")).filter((found) => found.endsWith(".log"))) {
@@ -51,15 +51,21 @@ export function furnishHome(home: Home): void {
   }
 }
 
-/** Returns the folder of the built-in images. They are signed with a key that is then thrown away. */
 export function builtInFirmware(home: Home): string {
   const folder = home.path("state", "firmware");
-  const fileOf = (family: Family): string => join(folder, FAMILIES[family].firmwareNames[0]);
-  if (FAMILY_NAMES.every((family) => existsSync(fileOf(family)))) return folder;
+  writeBuiltInFirmware(folder);
+  return folder;
+}
+
+/** Writes the images that the folder lacks, and returns their names. They are signed with a key that is then thrown away. */
+export function writeBuiltInFirmware(folder: string): string[] {
+  const nameOf = (family: Family): string => FAMILIES[family].firmwareNames[0];
+  const lacking = FAMILY_NAMES.filter((family) => !existsSync(join(folder, nameOf(family))));
+  if (lacking.length === 0) return [];
   mkdirSync(folder, { recursive: true });
   const key = generateSigningKey();
-  for (const family of FAMILY_NAMES) writeWhole(fileOf(family), buildFirmware(family, key));
-  return folder;
+  for (const family of lacking) writeWhole(join(folder, nameOf(family)), buildFirmware(family, key));
+  return lacking.map(nameOf);
 }
 
 /** The families that a folder has good firmware for. Throws if there are none. */

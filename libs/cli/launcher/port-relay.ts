@@ -6,12 +6,12 @@ import { NetworkNamespace } from "#libs/linux";
 // An ordinary user's process that enters a network namespace may never return to the host's, and the services enter
 // one for each slice and node. So they live in a namespace of their own, and this process brings their ports out.
 const home = new Home();
-const { services, ssh } = home.requireTestbed();
+const { services, probes, ssh } = home.requireTestbed();
 
 const options = { allowHalfOpen: true, noDelay: true };
 let isInside = false;
 
-for (const address of [...Object.values(services), ssh]) {
+for (const address of [...Object.values(services), ...Object.values(probes), ssh]) {
   const { host, port } = splitAddress(address);
   const server = createServer(options, (outer) => {
     // Until the move, a connection would come back to this same listener.

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { HealthDefinition } from "nice-grpc-server-health";
 import { SERVICE_NAMES, type ServiceName } from "#libs/contracts";
 import type { Home } from "#libs/home";
@@ -8,7 +9,7 @@ import { table } from "../text.js";
 
 /** In grpc.health.v1.HealthCheckResponse. */
 const SERVING = 1;
-const INFRASTRUCTURE = ["nats-server", "ovsdb-server", "ovs-vswitchd"] as const;
+const INFRASTRUCTURE = { "nats-server": "nats", "ovsdb-server": "switch", "ovs-vswitchd": "switch" } as const;
 
 export async function isServing(channels: Channels, service: ServiceName): Promise<boolean> {
   const answer = await channels
@@ -26,27 +27,35 @@ export async function statusResult(home: Home): Promise<Result> {
   };
   if (!testbed) return { value: { home: home.root, services: [], infrastructure: [] }, text: "", failure: home.notUp };
 
-  const channels = new Channels({ addresses: testbed.services, token: undefined, deadlineMs: 2000 });
+  const channels = new Channels({ addresses: testbed.services, ca: testbed.ca, token: undefined, deadlineMs: 2000 });
+  const isHere = (part: string): boolean => testbed.site?.parts.includes(part) ?? true;
   const services = await Promise.all(
     SERVICE_NAMES.map(async (name) => ({
       name,
       pid: pidOf(name),
       healthy: await isServing(channels, name),
       address: testbed.services[name],
+      probes: isHere(name) ? testbed.probes[name] : null,
     })),
   );
   channels.close();
-  const infrastructure = [...INFRASTRUCTURE, "launcher"].map((name) => {
+  const infrastructure = [
+    ...Object.entries(INFRASTRUCTURE).flatMap(([name, part]) => (isHere(part) ? [name] : [])),
+    "launcher",
+  ].map((name) => {
     const pid = pidOf(name);
     return { name, pid, healthy: pid !== null, address: name === "nats-server" ? testbed.nats : "" };
   });
   const all = [...services, ...infrastructure];
   const rows = all.map(({ name, pid, healthy, address }) => [name, pid ?? "", healthy ? "yes" : "no", address]);
-  const sick = all.find((found) => found.pid === null) ?? all.find((found) => !found.healthy);
+  const sick =
+    all.find((found) => found.pid === null && !found.healthy && isHere(found.name)) ??
+    all.find((found) => !found.healthy);
   const failure =
     pidOf("launcher") === null
       ? 'the launcher is gone, so nothing is supervised; run "airslice up --detach"'
-      : sick && `${sick.name} is not healthy; see ${home.logFile(sick.name)}`;
+      : sick &&
+        `${sick.name} is not healthy; see ${existsSync(home.logFile(sick.name)) ? home.logFile(sick.name) : "its log, where it runs"}`;
   return {
     value: { home: home.root, services, infrastructure },
     text: table(["NAME", "PID", "HEALTHY", "ADDRESS"], rows),

@@ -8,6 +8,8 @@ import { writeWhole } from "./home-setup.js";
 
 const FIRST_RESTART_MS = 100;
 const LAST_RESTART_MS = 2000;
+/** In a container, the engine keeps the logs. */
+const LOGS_TO_STDOUT = process.env.AIRSLICE_LOGS === "stdout";
 const STEADY_MS = 10_000;
 
 export interface Program {
@@ -42,14 +44,14 @@ export class Supervisor {
       command: [file = "", ...args],
       env,
     } = program;
-    const log = openSync(this.home.logFile(name), "a", 0o600);
+    const log = LOGS_TO_STDOUT ? process.stdout.fd : openSync(this.home.logFile(name), "a", 0o600);
     const child = spawn(file, args, {
       cwd: "/",
       env: toolEnvironment(env),
       stdio: ["ignore", log, log],
       detached: true,
     });
-    closeSync(log);
+    if (!LOGS_TO_STDOUT) closeSync(log);
     const startedMs = performance.now();
     const ended = (how: string): void =>
       this.ended(program, how, performance.now() - startedMs > STEADY_MS ? FIRST_RESTART_MS : restartMs);
@@ -70,7 +72,10 @@ export class Supervisor {
 
   log(message: string): void {
     try {
-      appendFileSync(this.home.logFile("launcher"), `${new Date().toISOString()} ${message}\n`);
+      appendFileSync(
+        LOGS_TO_STDOUT ? process.stdout.fd : this.home.logFile("launcher"),
+        `${new Date().toISOString()} ${message}\n`,
+      );
     } catch {
       // A full disk must not end supervision.
     }

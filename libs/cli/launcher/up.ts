@@ -2,30 +2,29 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import type { Home } from "#libs/home";
 import { progress } from "../action.js";
-import { aborted, withTestbed } from "./launcher.js";
+import { aborted, type LaunchSettings, withTestbed } from "./launcher.js";
 
-type Up = (
-  home: Home,
-  firmwareDir: string | undefined,
-  signal: AbortSignal,
-  ready: () => Promise<void>,
-) => Promise<void>;
+type Up = (settings: LaunchSettings, ready: () => Promise<void>) => Promise<void>;
 
-export const upAttached: Up = async (home, firmwareDir, signal, ready) => {
-  await withTestbed({ home, firmwareDir, signal }, async (ended) => {
+export const upAttached: Up = async (settings, ready) => {
+  await withTestbed(settings, async (ended) => {
     await ready();
     progress("The testbed is up. Ctrl-C takes it down.");
     await aborted(ended);
-    if (!signal.aborted) ended.throwIfAborted();
+    if (!settings.signal.aborted) ended.throwIfAborted();
   });
 };
 
 /** The launcher runs as a process of its own, which sends `true` once all is healthy, or else why not. */
-export const upDetached: Up = async (home, firmwareDir, signal, ready) => {
+export const upDetached: Up = async ({ home, firmwareDir, site, signal }, ready) => {
   const main = fileURLToPath(new URL("daemon.js", import.meta.url));
-  const args = [main, home.root, ...(firmwareDir ? [resolve(firmwareDir)] : [])];
+  const args = [
+    main,
+    home.root,
+    firmwareDir ? resolve(firmwareDir) : "",
+    ...(site ? [resolve(site.folder), site.host] : []),
+  ];
   const child = spawn(process.execPath, args, {
     cwd: "/",
     detached: true,

@@ -1,10 +1,11 @@
-import { adminApi, authApi, imageApi, sliceApi } from "#libs/contracts";
+import { adminApi, authApi, eventApi, imageApi, sliceApi } from "#libs/contracts";
 import type { Channels } from "#libs/rpc";
 
 export interface SliceApis {
   readonly auth: authApi.AuthServiceClient;
   readonly admin: adminApi.AdminServiceClient;
   readonly images: imageApi.ImageServiceClient;
+  readonly events: eventApi.EventServiceClient;
   readonly slices: sliceApi.SliceServiceClient;
 }
 
@@ -13,6 +14,7 @@ export function sliceApis(channels: Channels): SliceApis {
     auth: channels.client("slice-manager", authApi.AuthServiceDefinition),
     admin: channels.client("slice-manager", adminApi.AdminServiceDefinition),
     images: channels.client("slice-manager", imageApi.ImageServiceDefinition),
+    events: channels.client("slice-manager", eventApi.EventServiceDefinition),
     slices: channels.client("slice-manager", sliceApi.SliceServiceDefinition),
   };
 }

@@ -35,11 +35,11 @@ export class SshGateway {
     private readonly keyFile: string,
   ) {}
 
-  async listen(): Promise<void> {
+  async listen(address: string = this.address): Promise<void> {
     const server = createServer({ noDelay: true, keepAlive: true }, (socket) => {
       this.accept(socket.on("error", () => {})).catch(() => socket.destroy());
     });
-    await once(server.listen(splitAddress(this.address)), "listening");
+    await once(server.listen(splitAddress(address)), "listening");
   }
 
   hostKey(): Promise<HostKey> {

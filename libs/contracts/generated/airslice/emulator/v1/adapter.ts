@@ -15,6 +15,8 @@ export interface Adapter {
   model: AdapterModel;
   /** Its channel, until ChannelService is given another. */
   cinrDb: number;
+  /** In a site: the device-agent that plugged it in. */
+  agent: string;
 }
 
 export interface PlugAdapterRequest {
@@ -50,7 +52,7 @@ export interface SwitchFaultsResponse {
 }
 
 function createBaseAdapter(): Adapter {
-  return { msid: "", nodeId: "", model: AdapterModel.UNSPECIFIED, cinrDb: 0 };
+  return { msid: "", nodeId: "", model: AdapterModel.UNSPECIFIED, cinrDb: 0, agent: "" };
 }
 
 export const Adapter: MessageFns<Adapter> = {
@@ -66,6 +68,9 @@ export const Adapter: MessageFns<Adapter> = {
     }
     if (message.cinrDb !== 0) {
       writer.uint32(33).double(message.cinrDb);
+    }
+    if (message.agent !== "") {
+      writer.uint32(42).string(message.agent);
     }
     return writer;
   },
@@ -115,6 +120,14 @@ export const Adapter: MessageFns<Adapter> = {
             message.cinrDb = reader.double();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.agent = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -136,6 +149,7 @@ export const Adapter: MessageFns<Adapter> = {
     message.nodeId = object.nodeId ?? "";
     message.model = object.model ?? AdapterModel.UNSPECIFIED;
     message.cinrDb = object.cinrDb ?? 0;
+    message.agent = object.agent ?? "";
     return message;
   },
 };

@@ -29,6 +29,10 @@ export interface Event {
     /** From device-agent: a node's state or address changed. */
     { $case: "nodeChanged"; value: ClientEvent }
     | undefined;
+  /** The service that published it. */
+  service: string;
+  /** Of the call that led to it, if one did. */
+  requestId: string;
 }
 
 export interface SliceEvent {
@@ -46,7 +50,7 @@ export interface CellEvent {
 }
 
 function createBaseEvent(): Event {
-  return { kind: undefined };
+  return { kind: undefined, service: "", requestId: "" };
 }
 
 export const Event: MessageFns<Event> = {
@@ -82,6 +86,12 @@ export const Event: MessageFns<Event> = {
       case "nodeChanged":
         ClientEvent.encode(message.kind.value, writer.uint32(82).fork()).join();
         break;
+    }
+    if (message.service !== "") {
+      writer.uint32(802).string(message.service);
+    }
+    if (message.requestId !== "") {
+      writer.uint32(810).string(message.requestId);
     }
     return writer;
   },
@@ -179,6 +189,22 @@ export const Event: MessageFns<Event> = {
             message.kind = { $case: "nodeChanged", value: ClientEvent.decode(reader, reader.uint32()) };
             continue;
           }
+          case 100: {
+            if (tag !== 802) {
+              break;
+            }
+
+            message.service = reader.string();
+            continue;
+          }
+          case 101: {
+            if (tag !== 810) {
+              break;
+            }
+
+            message.requestId = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -258,6 +284,8 @@ export const Event: MessageFns<Event> = {
         break;
       }
     }
+    message.service = object.service ?? "";
+    message.requestId = object.requestId ?? "";
     return message;
   },
 };

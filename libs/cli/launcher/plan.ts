@@ -1,0 +1,57 @@
+import { resolve } from "node:path";
+import { SERVICE_NAMES, type ServiceAddresses, type ServiceName } from "#libs/contracts";
+import { type Home, type RunningTestbed, readToken } from "#libs/home";
+import type { Part } from "../site/site-file.js";
+import { builtInFirmware } from "./home-setup.js";
+import { freeAddress, sshAddress } from "./ports.js";
+
+/** What one launcher starts. */
+export interface Plan {
+  readonly parts: readonly Part[];
+  /** Runs once the home is locked and furnished. */
+  settle(): Promise<{ testbed: RunningTestbed; natsConfig: object }>;
+}
+
+export function eachService(addressOf: (name: ServiceName, index: number) => string): ServiceAddresses {
+  const at = (name: ServiceName): string => addressOf(name, SERVICE_NAMES.indexOf(name));
+  return {
+    "slice-manager": at("slice-manager"),
+    "radio-manager": at("radio-manager"),
+    "datapath-controller": at("datapath-controller"),
+    "bsfb-feedback": at("bsfb-feedback"),
+    "device-agent": at("device-agent"),
+    "radio-emulator": at("radio-emulator"),
+  };
+}
+
+export function natsConfig(home: Home, listen: string): object {
+  return {
+    listen,
+    authorization: { token: readToken(home.natsTokenFile) },
+    jetstream: { store_dir: home.path("state", "nats") },
+  };
+}
+
+/** A whole testbed on this machine, on free loopback ports. */
+export function oneMachinePlan(home: Home, firmwareDir: string | undefined): Plan {
+  return {
+    parts: ["nats", "switch", ...SERVICE_NAMES, "console"],
+    async settle() {
+      const taken = new Set<string>();
+      const ssh = await sshAddress(home, taken);
+      const freeForEach = async (): Promise<ServiceAddresses> => {
+        const addresses = await Promise.all(SERVICE_NAMES.map(() => freeAddress(taken)));
+        return eachService((_, index) => addresses[index] ?? "");
+      };
+      const nats = await freeAddress(taken);
+      const testbed = {
+        services: await freeForEach(),
+        probes: await freeForEach(),
+        nats,
+        ssh,
+        firmwareDir: resolve(firmwareDir ?? builtInFirmware(home)),
+      };
+      return { testbed, natsConfig: natsConfig(home, nats) };
+    },
+  };
+}

@@ -1,0 +1,17 @@
+import { z } from "zod";
+import { readIfPresent, ServiceAddressList } from "#libs/home";
+
+const Profile = z.object({ services: ServiceAddressList, ca: z.string().optional(), token: z.string().optional() });
+/** How to reach a testbed from outside its home, as `airslice profile` prints it. */
+export type Profile = z.infer<typeof Profile>;
+
+export function readProfile(path: string | undefined = process.env.AIRSLICE_PROFILE): Profile | undefined {
+  if (!path) return undefined;
+  const text = readIfPresent(path);
+  if (text === undefined) throw new Error(`there is no profile ${path}; check AIRSLICE_PROFILE`);
+  try {
+    return Profile.parse(JSON.parse(text.trim()));
+  } catch (cause) {
+    throw new Error(`${path} is not a profile; write it with "airslice profile", in UTF-8`, { cause });
+  }
+}

@@ -1,0 +1,2 @@
+export * from "./datagram-stream.js";
+export * from "./streams.js";

@@ -1,0 +1,34 @@
+import { type Channel, ChannelCredentials, createChannel } from "nice-grpc";
+
+/** Every certificate of a site has this name, and clients check for it, so a host may be reached by any address. */
+export const TLS_SERVER_NAME = "airslice";
+
+const OPTIONS = {
+  // A restarted service is back within a second; gRPC's own back-off would grow to two minutes.
+  "grpc.initial_reconnect_backoff_ms": 50,
+  "grpc.max_reconnect_backoff_ms": 250,
+  "grpc.enable_http_proxy": 0,
+  "grpc.use_local_subchannel_pool": 1,
+  "grpc.max_receive_message_length": 64 * 1024 * 1024,
+};
+
+/** A machine that is cut off closes no connection. */
+const ACROSS_A_NETWORK = {
+  "grpc.keepalive_time_ms": 2000,
+  "grpc.keepalive_timeout_ms": 3000,
+  "grpc.dns_min_time_between_resolutions_ms": 1000,
+};
+
+export function isLoopback(address: string): boolean {
+  return /^(127(\.\d+){3}|localhost|\[::1\])(:\d+)?$/.test(address);
+}
+
+/** Takes HOST:PORT, or the IPv4 addresses of replicas with commas between. With `ca`, a certificate in PEM, it uses TLS. */
+export function openChannel(address: string, ca: string | undefined): Channel {
+  const tls = { "grpc.ssl_target_name_override": TLS_SERVER_NAME };
+  return createChannel(
+    address.includes(",") ? `ipv4:${address}` : address,
+    ca ? ChannelCredentials.createSsl(Buffer.from(ca)) : ChannelCredentials.createInsecure(),
+    { ...OPTIONS, ...(isLoopback(address) ? {} : ACROSS_A_NETWORK), ...(ca ? tls : {}) },
+  );
+}

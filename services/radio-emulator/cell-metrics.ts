@@ -1,0 +1,30 @@
+import type { cellApi } from "#libs/contracts";
+import type { Metrics, Sample } from "#libs/service-kit";
+
+type Reports = () => readonly (readonly [cell: string, report: cellApi.CellReport])[];
+
+export function addCellMetrics(metrics: Metrics, reports: Reports): void {
+  const add = (name: string, help: string, labels: string[], read: (report: cellApi.CellReport) => Sample[]): void =>
+    metrics.sampled(`airslice_${name}`, help, ["cell", ...labels], () =>
+      reports().flatMap(([cell, report]) => read(report).map(([own, value]): Sample => [{ cell, ...own }, value])),
+    );
+  const directions = ["downlink", "uplink"] as const;
+
+  add("frames_total", "Frames since the cell started", [], ({ frames }) => [[{}, frames]]);
+  add("late_frames_total", "Frames that ran more than a frame behind the clock", [], ({ lateFrames }) => [
+    [{}, lateFrames],
+  ]);
+  add("skipped_frames_total", "Frames that never ran", [], ({ skippedFrames }) => [[{}, skippedFrames]]);
+  add("stations", "Clients in the cell", [], ({ stations }) => [[{}, stations.length]]);
+  add("cell_drops_total", "Dropped packets that belong to no station", ["reason"], ({ drops }) =>
+    Object.entries(drops).map(([reason, count]) => [{ reason }, count]),
+  );
+  add("offered_slots_total", "Slots that shares are parts of", ["direction"], (report) =>
+    directions.map((direction) => [{ direction }, report[direction]?.cellSlots ?? 0]),
+  );
+  add("used_slots_total", "Slots that a slice has used", ["slice_id", "direction"], ({ slices }) =>
+    slices.flatMap((slice) =>
+      directions.map((direction): Sample => [{ slice_id: slice.sliceId, direction }, slice[direction]?.usedSlots ?? 0]),
+    ),
+  );
+}

@@ -1,0 +1,56 @@
+import { NatsError } from "nats";
+import { Inbox, systemClock } from "#libs/clock";
+import { Event, eventApi } from "#libs/contracts";
+import { causeOf } from "#libs/rpc";
+import { type Api, api, type Bus, EVENT_STREAM, invalid, unavailable } from "#libs/service-kit";
+
+const NO_SUCH_MESSAGE = 10037;
+/** An event reaches its subscribers a little before it can be read from the store. */
+const [SOON_MS, LATER_MS] = [20, 1000];
+
+export function eventService(bus: Bus): Api {
+  async function ask<T>(request: () => Promise<T>): Promise<T | undefined> {
+    try {
+      return await bus.whileConnected(request);
+    } catch (error) {
+      if (error instanceof NatsError && error.api_error?.err_code === NO_SUCH_MESSAGE) return undefined;
+      throw unavailable("STORE_UNAVAILABLE", `NATS did not answer (${causeOf(error)}); resume from the last cursor`);
+    }
+  }
+
+  async function kept(): Promise<{ first: number; last: number }> {
+    const state = (await ask(() => bus.streams.info(EVENT_STREAM)))?.state;
+    return { first: state?.first_seq ?? 0, last: state?.last_seq ?? 0 };
+  }
+
+  return api(eventApi.EventServiceDefinition, "administrator", {
+    async *watchEvents({ after, latest, stopAtEnd }, { signal }) {
+      const news = new Inbox<true>(systemClock, 1);
+      const unsubscribe = bus.subscribe("*", () => news.put(true));
+      try {
+        const { first, last } = await kept();
+        if (after !== undefined && after > last)
+          throw invalid(
+            "BAD_CURSOR",
+            `the newest event is ${last}, and not yet ${after}; is the cursor of another testbed?`,
+          );
+        let cursor = after ?? Math.max(first - 1, last - latest, 0);
+        let [missed, waitMs] = [0, LATER_MS];
+        while (!signal.aborted && !(stopAtEnd && cursor >= last)) {
+          const stored = await ask(() => bus.streams.getMessage(EVENT_STREAM, { seq: cursor + 1 }));
+          if (stored) {
+            yield { cursor: ++cursor, unixMs: stored.time.getTime(), event: Event.decode(stored.data), missed };
+            missed = 0;
+            continue;
+          }
+          const gone = Math.max(0, (await kept()).first - 1 - cursor);
+          missed += gone;
+          cursor += gone;
+          if (gone === 0) waitMs = (await news.take(waitMs)) ? SOON_MS : LATER_MS;
+        }
+      } finally {
+        unsubscribe();
+      }
+    },
+  });
+}
