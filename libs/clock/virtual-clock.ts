@@ -3,25 +3,39 @@ import type { Cancel, Clock } from "./index.js";
 
 interface Timer {
   readonly dueMs: number;
-  readonly action: () => void;
+  readonly order: number;
+  /** Undefined once it is cancelled. */
+  action: (() => void) | undefined;
+}
+
+function isBefore(a: Timer, b: Timer): boolean {
+  return a.dueMs < b.dueMs || (a.dueMs === b.dueMs && a.order < b.order);
 }
 
 /** Time that passes only when told to. Timers that are due together run in the order in which they were set. */
 export class VirtualClock implements Clock {
   private timeMs = 0;
-  /** Latest first, so that the next one is taken from the end. */
+  /** A binary heap: a simulation has a timer for each of thousands of sources. */
   private readonly timers: Timer[] = [];
+  private timersSet = 0;
 
   nowMs(): number {
     return this.timeMs;
   }
 
   after(delayMs: number, action: () => void): Cancel {
-    const timer = { dueMs: this.timeMs + Math.max(0, delayMs), action };
-    this.timers.splice(this.timers.findLastIndex((other) => other.dueMs > timer.dueMs) + 1, 0, timer);
+    const { timers } = this;
+    const timer: Timer = { dueMs: this.timeMs + Math.max(0, delayMs), order: this.timersSet++, action };
+    let at = timers.length;
+    while (at > 0) {
+      const parent = timers[(at - 1) >> 1];
+      if (!parent || isBefore(parent, timer)) break;
+      timers[at] = parent;
+      at = (at - 1) >> 1;
+    }
+    timers[at] = timer;
     return () => {
-      const index = this.timers.lastIndexOf(timer);
-      if (index >= 0) this.timers.splice(index, 1);
+      timer.action = undefined;
     };
   }
 
@@ -45,11 +59,27 @@ export class VirtualClock implements Clock {
   }
 
   private runNext(endMs: number): boolean {
-    const timer = this.timers.at(-1);
+    const timer = this.timers[0];
     if (!timer || timer.dueMs > endMs) return false;
-    this.timers.pop();
+    this.removeFirst();
     this.timeMs = Math.max(this.timeMs, timer.dueMs);
-    timer.action();
+    timer.action?.();
     return true;
+  }
+
+  private removeFirst(): void {
+    const { timers } = this;
+    const last = timers.pop();
+    if (!last || timers.length === 0) return;
+    let at = 0;
+    for (let child = 1; child < timers.length; child = 2 * at + 1) {
+      const left = timers[child];
+      const right = child + 1 < timers.length ? timers[child + 1] : undefined;
+      const first = left && right && isBefore(right, left) ? right : left;
+      if (!first || isBefore(last, first)) break;
+      timers[at] = first;
+      at = first === left ? child : child + 1;
+    }
+    timers[at] = last;
   }
 }
