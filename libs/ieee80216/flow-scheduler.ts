@@ -26,6 +26,8 @@ export class QosScheduler implements FlowScheduler {
   private readonly entries = new WeakMap<FlowClaim, Entry>();
   private readonly clients = new WeakMap<ClientClaim, { readonly asGroup: Tag; readonly asMember: Tag }>();
   private readonly unshared: Tag = { finish: 0 };
+  /** The claims of one frame are mostly those of the last, which saves looking each up. */
+  private lastEntries: readonly Entry[] = [];
   private groupTime = 0;
   private memberTime = 0;
 
@@ -61,8 +63,9 @@ export class QosScheduler implements FlowScheduler {
   /** Whoever was idle starts from the present, with nothing saved up. */
   private open(claims: readonly FlowClaim[]): Entry[] {
     let shared: Set<ClientClaim> | undefined;
-    const entries = claims.map((claim) => {
-      const entry = this.entries.get(claim) ?? this.enter(claim);
+    const entries = claims.map((claim, index) => {
+      const last = this.lastEntries[index];
+      const entry = last?.claim === claim ? last : (this.entries.get(claim) ?? this.enter(claim));
       const { percent } = claim.client;
       entry.group = this.unshared;
       if (percent !== undefined && this.fairness === "slots") {
@@ -75,6 +78,7 @@ export class QosScheduler implements FlowScheduler {
       entry.granted = 0;
       return entry;
     });
+    this.lastEntries = entries;
     let remainder = 100;
     for (const client of shared ?? []) remainder -= client.percent ?? 0;
     for (const entry of entries) if (entry.group === this.unshared) entry.weight = remainder > 1e-6 ? remainder : 0;

@@ -8,6 +8,7 @@ const MAX_PACKETS = 2048;
 const CODEL_TARGET_MS = 20;
 const CODEL_INTERVAL_MS = 100;
 const CODEL_MIN_BACKLOG_BYTES = 3 * AIR_MTU;
+const ROUNDING_MS = 0.001;
 
 /** A packet on its way across the air. */
 export interface Sdu {
@@ -48,6 +49,13 @@ export class PacketQueue {
     const sdu = this.waiting.shift();
     if (sdu) this.bytes -= sdu.packet.length;
     return sdu;
+  }
+
+  /** After a no from `mustDrop`: until when it would say the same of these same packets. */
+  get sparedUntilMs(): number {
+    const head = this.waiting[0];
+    if (!head || this.bytes <= CODEL_MIN_BACKLOG_BYTES) return Number.POSITIVE_INFINITY;
+    return Number.isFinite(this.nextDropMs) ? this.nextDropMs : head.arrivedMs + CODEL_TARGET_MS - ROUNDING_MS;
   }
 
   /** CoDel's verdict on the oldest packet. After a yes, drop it and ask again. */

@@ -47,6 +47,10 @@ export class Transmitter {
     return this.retries.length + (this.current ? 1 : 0);
   }
 
+  get hasRetries(): boolean {
+    return this.retries.length > 0;
+  }
+
   updateDue(nowMs: number): void {
     this.duePackets = this.current ? 1 : 0;
     this.dueBytes = this.current ? this.current.packet.length - this.sentBytes : 0;

@@ -38,6 +38,8 @@ export class AirFlow implements FlowClaim {
   drainedMs: number | undefined;
   /** Its subframe visits it in each frame. */
   listed = false;
+  /** Its claim stands until then, unless something happens to it. In a crowded cell, most flows just wait. */
+  steadyUntilMs = 0;
   readonly lastBurst = { frame: -1, slots: 0 };
   /** The IP bytes that the last burst brought across. */
   burstGoodBytes = 0;
@@ -93,9 +95,11 @@ export class AirFlow implements FlowClaim {
     this.mcs = mcsUnder(this.config.mcsPolicy, this.client.mcs);
     this.bytesPerSlot = this.mcs.bytesPerSlot;
     this.errors.cinrDb = Number.NaN;
+    this.steadyUntilMs = 0;
   }
 
   push(packet: Buffer, nowMs: number): void {
+    this.steadyUntilMs = 0;
     if (packet.length > AIR_MTU) this.counters.dropped("too_large");
     else if (packet.length === 0) this.counters.dropped("not_ipv4");
     else if (!this.backlog.queue.push(packet, nowMs)) this.counters.dropped("queue_full");
@@ -117,6 +121,8 @@ export class AirFlow implements FlowClaim {
     this.guaranteedSlots = backlog.hasGuarantee
       ? this.slotsFor(backlog.guaranteed, periodicBytes)
       : Math.ceil(periodicBytes / this.bytesPerSlot);
+    const onlyWaits = !access && backlog.queue.length > 0 && !transmitter.hasRetries;
+    this.steadyUntilMs = onlyWaits ? backlog.steadyUntilMs : 0;
   }
 
   /** Sends one burst, and returns the slots that it took. */
@@ -124,6 +130,7 @@ export class AirFlow implements FlowClaim {
     const { backlog, transmitter, access } = this;
     const room = (slots - this.mapSlots) * this.bytesPerSlot;
     if (room <= 0) return 0;
+    this.steadyUntilMs = 0;
     this.lastBurst.frame = frame;
     this.burstGoodBytes = 0;
     // A packet begun in the slack of a guaranteed burst would have its rest guaranteed too.
@@ -159,6 +166,7 @@ export class AirFlow implements FlowClaim {
     this.drainedMs = 0;
     this.established = false;
     this.demandSlots = 0;
+    this.steadyUntilMs = 0;
     this.outlet.close();
     return packets;
   }

@@ -37,6 +37,11 @@ export class Backlog {
     return (this.queue.at(0)?.arrivedMs ?? 0) + this.maxWaitMs;
   }
 
+  /** After `shed`: until when time alone changes nothing here. A rate allows more with every frame. */
+  get steadyUntilMs(): number {
+    return (this.maximum ?? this.reserved) ? 0 : Math.min(this.deadlineMs, this.queue.sparedUntilMs);
+  }
+
   reveal(): void {
     this.knownPackets = this.queue.length;
     this.knownBytes = this.queue.bytes;

@@ -38,8 +38,10 @@ export class SliceQueue implements SliceClaim {
     let [kept, wanted] = [0, 0];
     this.demandSlots = 0;
     for (const flow of busy) {
-      flow.prepare(nowMs);
-      flow.listed = flow.isBusy;
+      if (nowMs >= flow.steadyUntilMs) {
+        flow.prepare(nowMs);
+        flow.listed = flow.isBusy;
+      }
       if (flow.listed) busy[kept++] = flow;
       if (ownSlots !== undefined && flow.client.share?.capped)
         this.cap(flow, frame, (ownSlots * flow.client.share.percent) / 100);
@@ -63,6 +65,7 @@ export class SliceQueue implements SliceClaim {
   }
 
   private cap(flow: AirFlow, frame: number, slotsPerFrame: number): void {
+    flow.steadyUntilMs = 0;
     const allowance = flow.client.allowance[this.direction];
     if (allowance.frame !== frame) {
       allowance.slots = Math.min(

@@ -23,9 +23,9 @@ export function planTraffic(
     if (stopMs > duration) throw fault("stop", `the experiment ends at ${timeText(duration)}; stop by then`);
     if (startMs >= stopMs) throw fault("start", `it stops at ${timeText(stopMs)}; start before that`);
     const nodes = cast.findNodes(keys.nodes, ["traffic", name, "nodes"]);
-    const activity = { traffic: name, startMs, stopMs };
     if (keys.type === "command") {
-      for (const node of nodes) commands.push({ ...activity, node, command: keys.command, in: keys.in });
+      for (const node of nodes)
+        commands.push({ traffic: name, startMs, stopMs, node, command: keys.command, in: keys.in });
       continue;
     }
 
@@ -47,7 +47,19 @@ export function planTraffic(
       for (const direction of directions) {
         const phaseMs =
           seededRandom("phase", cast.seed, name, node.name, direction)() * Math.min(gapMs, stopMs - startMs);
-        streams.push({ ...activity, id: streams.length, node, type, direction, port, bytes, gapMs, phaseMs });
+        streams.push({
+          traffic: name,
+          startMs,
+          stopMs,
+          id: streams.length,
+          node,
+          type,
+          direction,
+          port,
+          bytes,
+          gapMs,
+          phaseMs,
+        });
       }
     }
   }
