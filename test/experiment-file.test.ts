@@ -1,0 +1,93 @@
+import { readFileSync } from "node:fs";
+import { Ajv } from "ajv";
+import { expect, test } from "vitest";
+import { parse } from "yaml";
+import { jsonSchema } from "../libs/cli/experiment/file/schema.js";
+import { readStudy } from "../libs/cli/experiment/file/study.js";
+import { makePlan } from "../libs/cli/experiment/plan/make-plan.js";
+import { EXAMPLES, scratch } from "./support/experiments.js";
+
+const BASE = `duration: 10s
+slices:
+  lab: { share: 60% }
+  other:
+nodes:
+  phone: { slice: lab }
+traffic:
+  load: { type: udp, nodes: phone, rate: 1M }
+`;
+
+function plans(text: string | Buffer, overrides = {}, files = {}) {
+  const study = readStudy(scratch({ "e.yaml": text, ...files })("e.yaml"), overrides);
+  return study.points.map((point) => makePlan(study.source, point, 1));
+}
+
+const changed = (from: string, to: string) => BASE.replace(from, to);
+const shipped = JSON.parse(readFileSync(new URL("../docs/experiment.schema.json", import.meta.url), "utf8"));
+
+test('the shipped schema is current; "airslice schema" prints it', () => {
+  expect(shipped).toEqual(jsonSchema());
+});
+
+test("another validator takes the examples by that schema, and refuses an unknown key", () => {
+  const validate = new Ajv({ allowUnionTypes: true }).compile(shipped);
+  for (const { file } of EXAMPLES)
+    expect(validate(parse(readFileSync(file, "utf8"))), JSON.stringify(validate.errors)).toBe(true);
+  expect(validate(parse(changed("rate", "raet")))).toBe(false);
+});
+
+test.each([
+  [changed("duration", "duraton"), 'line 1, column 1: unknown key "duraton"; did you mean "duration"?'],
+  [changed("rate", "Rate"), 'line 8, column 36: traffic.load: unknown key "Rate"; did you mean "rate"?'],
+  [changed("share", "colour"), 'line 3, column 10: slices.lab: unknown key "colour"; use share, cap,'],
+  [changed("slice: lab", "slice: lba"), /line 6, column 12: nodes.phone.slice: there is no slice "lba"; .*lab/],
+  [changed("nodes: phone", "nodes: fone"), /line 8.*there is no node "fone"; .*phone/],
+  [changed(", rate: 1M", ""), "line 8, column 3: traffic.load.rate: it is missing"],
+  [changed("udp", "quic"), "line 8, column 11: traffic.load.type: give udp, voice, tcp, ping or command"],
+  [changed("1M", "fast"), 'traffic.load.rate: "fast" will not do; give a rate'],
+  [changed("1M", "4000M"), "far more than a cell carries"],
+  [changed("10s", "2.5s"), "line 1, column 1: duration: give a multiple of the interval, 1s"],
+  [changed("10s", "1000h"), "give a longer interval"],
+  [changed("other:", "other: { share: 50 }"), /line 4.*50% and the 60% of other slices exceed 100%/],
+  [changed("other:", "other: { cap: true }"), "a cap belongs to a share"],
+  [changed("other:", "lab:"), "line 4, column 3: this key is there twice"],
+  [changed("other:", "=cmd():"), /line 4.*a name is a letter/],
+  [changed("  phone", "\tphone"), "line 6, column 1: YAML is indented with spaces"],
+  [changed("slice: lab", "slice: lab, count: 3, share: 40"), "40% and the 80% of other clients exceed 100%"],
+  [changed("slice: lab", "slice: lab, cinr: 20, position: [1, 2]"), "give exactly one"],
+  [changed("slice: lab", "slice: lab, trace: gone.csv"), /line 6.*there is no file .*gone.csv/],
+  [changed("slice: lab", "slice: lab, install: voice"), 'there is no class "voice"'],
+  [changed("other:", "other: { classes: { v: { flows: [{ type: ugs }] } } }"), /line 4.*UGS needs a maximum rate/],
+  [`${BASE}  more: { type: udp, nodes: phone, rate: 1M, port: 6001 }`, "load has UDP port 6001 on phone already"],
+  [`${BASE}cells: { c: { bandwidth: 20 } }`, /line 9.*a cell cannot be 20 MHz wide/],
+  [`${BASE}timeline: [{ at: 10s, slices: { lab: { share: 5 } } }]`, "the experiment ends at 10s"],
+  [`${BASE}timeline: [{ at: 1s }]`, "it changes nothing"],
+  [`${BASE}expect: [{ metric: goodput }]`, "it has no bound"],
+  [`${BASE}expect: [{ metric: godput, at_most: 1 }]`, 'did you mean "goodput"?'],
+  [`${BASE}expect: [{ metric: loss, slice: other, at_most: 1 }]`, "it selects no such traffic"],
+  [`${BASE}expect: [{ metric: airtime, traffic: load, at_most: 1 }]`, "it does not narrow airtime"],
+  [`${BASE}expect: [{ metric: loss, from: 0.5, at_most: 1 }]`, "give a multiple of the interval"],
+  [`${BASE}expect: [{ metric: loss, at_most: 1, when: { a: 1 } }]`, "it is not a swept parameter"],
+  [`${BASE}sweep: { parameters: { slices.lap.share: [1] } }`, /line 9.*no "lap" there; did you mean "lab"/],
+  [`${BASE}sweep: { parameters: { slices.lab.share: [1, 101] } }`, "give 0 to 100% (with slices.lab.share=101)"],
+  ["a: &a [*a]", "mend the YAML's aliases"],
+  ["# nothing\n", "holds no experiment"],
+])("refusal %# names its place and its mend", (text, message) => {
+  expect(() => plans(text)).toThrow(message);
+});
+
+test("a file reads the same however it was saved, and whatever its units", () => {
+  const streams = (text: string | Buffer) => plans(text)[0]?.streams;
+  const windows = `\ufeff${BASE.replaceAll("\n", "\r\n")}`;
+  const spelt = changed("10s", "10000 ms").replace("1M", "1000").replace("60%", "60");
+  for (const text of [windows, Buffer.from(windows, "utf16le"), spelt, JSON.stringify(parse(BASE))])
+    expect(streams(text)).toEqual(streams(BASE));
+});
+
+test("a sweep has every combination, and --set pins a swept parameter", () => {
+  const text = `${BASE}sweep: { parameters: { traffic.load.size: [100, 200], nodes.phone.count: [1, 3] } }`;
+  const shapes = (overrides = {}) =>
+    plans(text, overrides).map(({ streams }) => `${streams.length}x${streams[0]?.bytes}`);
+  expect(shapes()).toEqual(["1x100", "3x100", "1x200", "3x200"]);
+  expect(shapes({ set: ["traffic.load.size=500"] })).toEqual(["1x500", "3x500"]);
+});

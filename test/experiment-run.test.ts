@@ -1,0 +1,121 @@
+import { once } from "node:events";
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { text } from "node:stream/consumers";
+import { afterEach, beforeAll, expect, test, vi } from "vitest";
+import { parse } from "yaml";
+import { conduct } from "../libs/cli/experiment/conduct.js";
+import { simulation } from "../libs/cli/experiment/simulation/simulate.js";
+import { onTestbed } from "../libs/cli/experiment/testbed/run.js";
+import {
+  EXAMPLES,
+  EXAMPLES_FOLDER,
+  expectWithinPercent,
+  means,
+  readCsv,
+  scratch,
+  UDP_MIX,
+} from "./support/experiments.js";
+import { sharedRig } from "./support/rig.js";
+
+const rig = sharedRig();
+const ONE = "duration: 1s\nslices: { lab: {} }\nnodes: { phone: { slice: lab } }\n";
+
+async function state() {
+  const { slices, nodes, cells } = rig.api;
+  return {
+    ...(await slices.listSlices({})),
+    ...(await nodes.listNodes({})),
+    cells: (await cells.listCells({})).cells.map(({ name, frame, settings }) => ({ name, frame, settings })),
+  };
+}
+
+let found: Awaited<ReturnType<typeof state>>;
+beforeAll(async () => {
+  vi.stubEnv("AIRSLICE_HOME", rig.home).stubEnv("AIRSLICE_TOKEN", "");
+  await rig.api.cells.configureCell({ cell: "cell0", settings: { txPowerDbm: 33 } });
+  found = await state();
+});
+afterEach(async () => expect(await state(), "the testbed is as it was found").toEqual(found));
+
+async function carryOut(experiment: string, mode = onTestbed(false), files = {}) {
+  const path = scratch({ "e.yaml": experiment, ...files });
+  const { value } = await conduct(path("e.yaml"), mode, { out: path("out") }, new AbortController().signal);
+  return JSON.parse(JSON.stringify(value));
+}
+
+/** The slow suite runs them whole. Here each takes a second, at the last point of its sweep, and expects nothing. */
+function shortened(file: string) {
+  const { sweep, expect: _, ...example } = parse(readFileSync(file, "utf8"));
+  const scale = Number.parseFloat(example.duration);
+  const parameters = Object.entries<string[]>(sweep?.parameters ?? {}).map(([key, values]) => [key, values.slice(-1)]);
+  return JSON.stringify({ ...example, sweep: { parameters: Object.fromEntries(parameters) } })
+    .replace(/"(\d+)s"/g, (_, seconds) => `"${Math.round((1000 * seconds) / scale)}ms"`)
+    .replace(/"([\w-]+\.(?:csv|mjs))"/g, (_, name) => JSON.stringify(join(EXAMPLES_FOLDER, name)));
+}
+
+test.each(EXAMPLES)("$name runs with real packets", async ({ file }) => {
+  const result = await carryOut(shortened(file));
+  expect(Math.max(...Object.values(means(result, "goodput")))).toBeGreaterThan(0.2);
+  expect(Math.max(...Object.values(means(result, "airtime")))).toBeGreaterThan(1);
+  for (const delayMs of Object.values(means(result, "delay"))) expect(delayMs).toBeGreaterThan(0);
+  expect(readFileSync(result.report, "utf8")).toContain("Run with real packets");
+});
+
+// A busy machine skips frames, and no simulation agrees with that.
+test("UDP agrees with the simulation within 3%", { retry: 2 }, async () => {
+  const delivered = (result) =>
+    Object.fromEntries(Object.entries(means(result, "loss")).map(([name, loss]) => [name, 100 - loss]));
+  const [real, simulated] = [await carryOut(UDP_MIX), await carryOut(UDP_MIX, simulation)];
+  expectWithinPercent(delivered(real), delivered(simulated), 3);
+  expect(means(real, "delay")["near downlink"]).toBeGreaterThan(20);
+});
+
+test("commands run where and when they are told, and their failure fails the experiment", async () => {
+  const result = await carryOut(`${ONE}traffic:
+  greet: { type: command, nodes: phone, in: slice, command: 'echo "$(hostname) $NODE $SLICE_IP $NODE_IP"' }
+  fails: { type: command, nodes: phone, command: 'echo no >&2; exit 3' }
+  allowed: { type: command, nodes: phone, command: 'exit 1' }
+  endless: { type: command, nodes: phone, command: 'sleep 600', stop: 500ms }
+  upload: { type: tcp, nodes: phone, direction: uplink }
+expect: [{ metric: exit_status, traffic: allowed, at_most: 1 }]
+`);
+  const output = (name: string) => readFileSync(join(result.folder, "commands", name), "utf8");
+  expect([output("1.greet.phone.stdout"), output("1.fails.phone.stderr")]).toEqual([
+    "lab phone 10.1.0.1 10.1.0.2\n",
+    "no\n",
+  ]);
+  const statuses = Object.fromEntries(readCsv(result.folder, "commands").map((row) => [row.traffic, row.exit_status]));
+  expect(statuses).toEqual({ greet: "0", fails: "3", allowed: "1", endless: "" });
+  expect(result.points[0].expectations.filter(({ met }) => !met)).toMatchObject([{ subject: "fails", mean: 3 }]);
+  expect(means(result, "goodput")["upload uplink"]).toBeGreaterThan(0.1);
+});
+
+test("both modes refuse a guarantee that does not fit in the same words", async () => {
+  const greedy = ONE.replace("{}", "{ classes: { v: { flows: [{ type: ugs, max_rate: 1M }] } }, install: v }")
+    .replace("slice: lab", "slice: lab, cinr: 20")
+    .concat("timeline: [{ at: 100ms, slices: { lab: { share: 10 } } }]\n");
+  const refusal = (mode?) => carryOut(greedy, mode).catch(({ message }) => message.replace(/^.*?, line/, "line"));
+  const real = await refusal();
+  expect(real).toMatch(/^line 4, .*guarantees need [\d.]+ uplink slots .* at 16qam-1\/2.*keep a larger share/);
+  expect(await refusal(simulation)).toBe(real);
+});
+
+test("it refuses to clash with a slice that is there, or to change that slice's cell", async () => {
+  await rig.api.slices.createSlice({ name: "lab" });
+  await expect(carryOut(ONE)).rejects.toThrow("the testbed has a slice lab already");
+  await expect(carryOut(ONE.replaceAll("lab", "mine"))).rejects.toThrow("whose cells the experiment would change");
+  await rig.api.slices.destroySlice({ slice: "lab" });
+});
+
+test("Ctrl-C cleans up", async () => {
+  const traffic = "traffic: { load: { type: udp, nodes: phone, rate: 1M } }\n";
+  const path = scratch({ "e.yaml": `${ONE.replace("1s", "60s")}${traffic}cells: { a: { bandwidth: 5 }, b: {} }` });
+  const child = rig.spawn(["run", path("e.yaml"), "--out", path("out")]);
+  const ended = Promise.all([text(child.stderr), once(child, "close")]);
+  const packets = async () => (await rig.api.cells.listCells({})).cells[0]?.report?.stations[0]?.downlink?.packets ?? 0;
+  await expect.poll(packets).toBeGreaterThan(0);
+  child.kill("SIGINT");
+  expect((await ended)[0]).toMatch(/airslice: interrupted\n$/);
+  expect([child.exitCode, existsSync(path("out"))]).toEqual([1, false]);
+});

@@ -1,0 +1,54 @@
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { parse as parseCsv } from "csv-parse/sync";
+import { expect, onTestFinished } from "vitest";
+
+export const EXAMPLES_FOLDER = fileURLToPath(new URL("../../docs/examples", import.meta.url));
+export const EXAMPLES = readdirSync(EXAMPLES_FOLDER)
+  .filter((name) => name.endsWith(".yaml"))
+  .map((name) => ({ name, file: join(EXAMPLES_FOLDER, name) }));
+
+/** Saturation both ways, a capped share, fading with ARQ, and loss without it. */
+export const UDP_MIX = `
+duration: 3s
+slices:
+  big: { share: 60% }
+  small:
+    share: 20%
+    cap: true
+    classes: { raw: { flows: [{ arq: false, dst_port: 7000 }] } }
+nodes:
+  near: { slice: big }
+  fading: { slice: big, cinr: 20, doppler: 10, rician_k: 10 }
+  lossy: { slice: small, cinr: 24, block_errors: 10%, install: raw }
+traffic:
+  near: { type: udp, nodes: near, rate: 10M }
+  fading: { type: udp, nodes: fading, rate: 4M, direction: both }
+  lossy: { type: udp, nodes: lossy, rate: 3M, port: 7000 }
+`;
+
+/** A folder for one test, with these files. Returns a function from names to paths. */
+export function scratch(files: Record<string, string | Buffer> = {}) {
+  const folder = mkdtempSync(join(tmpdir(), "airslice-experiment-"));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content);
+  return (...names: string[]) => join(folder, ...names);
+}
+
+export function readCsv(folder: string, name: string): Record<string, string>[] {
+  return parseCsv(readFileSync(join(folder, `${name}.csv`)), { columns: true });
+}
+
+/** From what --json prints: the first point's means of a metric, by "SUBJECT DIRECTION". */
+export function means(result, metric: string): Record<string, number> {
+  const rows = result.points[0].summary.filter((row) => row.metric === metric);
+  return Object.fromEntries(rows.map((row) => [`${row.subject} ${row.direction}`, row.mean]));
+}
+
+export function expectWithinPercent(real: Record<string, number>, simulated: Record<string, number>, percent: number) {
+  expect(Object.keys(real)).toEqual(Object.keys(simulated));
+  for (const [name, value] of Object.entries(simulated))
+    expect(100 * Math.abs((real[name] ?? 0) / value - 1), `${name}: ${real[name]} and ${value}`).toBeLessThan(percent);
+}
