@@ -2,7 +2,6 @@ import { type Command, Option } from "commander";
 import { Home } from "#libs/home";
 import { action, interruption, print, progress, type Result } from "../action.js";
 import { notEmpty } from "../arguments.js";
-import { statusResult } from "../launcher/status.js";
 import { table } from "../text.js";
 
 interface UpOptions {
@@ -51,23 +50,24 @@ export function addTestbedCommands(program: Command): void {
       const { upDetached, upAttached } = await import("../launcher/up.js");
       const home = new Home();
       const ready = async (): Promise<void> =>
-        print(
-          program,
-          site ? { value: { home: home.root, host }, text: `Started host ${host}.` } : await statusResult(home),
-        );
+        print(program, site ? { value: { home: home.root, host }, text: `Started host ${host}.` } : await status(home));
       await (detach ? upDetached : upAttached)({ home, firmwareDir, site, signal: interruption() }, ready);
     });
 
   program
     .command("status")
     .description("show each service; fails unless all are healthy")
-    .action(action(() => statusResult(new Home())));
+    .action(action(() => status(new Home())));
 
   program
     .command("down")
     .description("stop the testbed; its slices, nodes and users return with the next up")
     .hook("preAction", asRoot)
     .action(action(down));
+}
+
+async function status(home: Home): Promise<Result> {
+  return (await import("../launcher/status.js")).statusResult(home);
 }
 
 async function asRoot(): Promise<void> {
