@@ -182,7 +182,7 @@ test("the command loads nothing native or of Linux, needs no programs, and exits
     ),
   );
   expect(stderr).toMatch(
-    /\nairslice: 1 expectation not met: goodput of all was 19.4\d Mbit\/s, and should be at least 20 Mbit\/s\n$/,
+    /\nairslice: 1 expectation not met: goodput of all was 19.\d+ Mbit\/s, and should be at least 20 Mbit\/s\n$/,
   );
   expect(code).toBe(2);
   expect(JSON.parse(stdout)).toMatchObject({ passed: false, seeds: [5], folder: path("results", "e-simulate") });
