@@ -1,4 +1,4 @@
-import { duplexPair } from "node:stream";
+import { type Duplex, duplexPair } from "node:stream";
 import { onTestFinished } from "vitest";
 import { VirtualClock } from "#libs/clock";
 import { Fault, type NodeSettingsRecord } from "#libs/contracts";
@@ -21,7 +21,7 @@ import {
 } from "#libs/i2400m";
 import { type Air, EmulatedAdapter, keysOf, type Sighting, type Terminal } from "#services/radio-emulator";
 import type { Probe } from "../../services/device-agent/connection/probe.js";
-import { type BusListener, socketAttachment } from "../../services/device-agent/driver/bus.js";
+import { type Attachment, type BusListener, socketAttachment } from "../../services/device-agent/driver/bus.js";
 import { Journal } from "../../services/device-agent/journal.js";
 import { Station } from "../../services/device-agent/station.js";
 
@@ -101,6 +101,8 @@ const DEFAULTS = {
   files: [IMAGE] as (FirmwareFile | string)[],
   stored: undefined as NodeSettingsRecord | undefined,
   probe: (async () => ({ status: 204, detail: "" })) as Probe,
+  /** Another bus than the socket. */
+  attach: undefined as ((connect: () => Duplex, clock: VirtualClock) => Attachment) | undefined,
   /** Runs before the driver starts. */
   prepare: (_bench: Bench): unknown => undefined,
 };
@@ -123,7 +125,7 @@ export class Bench {
   private listener: BusListener | undefined;
 
   constructor(settings: Partial<typeof DEFAULTS> = {}) {
-    const { profile, bootBarker, files, stored, probe, prepare } = { ...DEFAULTS, ...settings };
+    const { profile, bootBarker, files, stored, probe, attach, prepare } = { ...DEFAULTS, ...settings };
     const { clock, air, journal } = this;
     this.files = files;
     this.adapter = new EmulatedAdapter({
@@ -134,23 +136,24 @@ export class Bench {
       clock,
       romKeys: () => keysOf(IMAGE.firmware),
     });
-    const socket = socketAttachment(profile, () => {
+    const connect = () => {
       const [hostEnd, adapterEnd] = duplexPair();
       hostEnd.on("close", () => adapterEnd.destroy());
       adapterEnd.on("close", () => hostEnd.destroy());
       this.adapter.attach(adapterEnd);
       return hostEnd;
-    });
+    };
+    const attachment = attach?.(connect, clock) ?? socketAttachment(profile, connect);
     const open = (listener: BusListener) => {
       this.listener = listener;
-      const bus = socket.open({ ...listener, received: (bytes) => this.inject(...this.tamper(bytes)) });
-      const { write } = bus;
+      const bus = attachment.open({ ...listener, received: (bytes) => this.inject(...this.tamper(bytes)) });
+      const write = bus.write.bind(bus);
       return Object.assign(bus, { write: (bytes: Buffer) => this.written.push(bytes) && write(bytes) });
     };
     prepare(this);
     this.station = new Station({
       mac: MSID,
-      attachment: { profile, open },
+      attachment: { ...attachment, open },
       firmware: () => this.files,
       clock,
       journal,

@@ -1,11 +1,15 @@
 import type { Duplex } from "node:stream";
+import type { Cancel } from "#libs/clock";
 import { Barker, type BusProfile, busFrameReader, Endpoint, encodeBarker, encodeBusFrame, roundUp } from "#libs/i2400m";
+import type { BusError } from "./error-budget.js";
 
 export interface BusListener {
   /** One inbound transfer: a barker, a boot reply or a piece of one, or a message. */
   received(bytes: Buffer): void;
   /** The bus is no longer congested. */
   drained(): void;
+  /** A transfer failed, and the bus will try again. */
+  erred(kind: BusError, detail: string): void;
   /** The adapter is gone, or was never there. */
   closed(why: string): void;
 }
@@ -26,6 +30,8 @@ export interface AdapterBus {
 export interface Attachment {
   readonly profile: BusProfile;
   open(listener: BusListener): AdapterBus;
+  /** For a bus that can tell when an adapter is plugged in. */
+  watch?(plugged: () => void): Cancel;
 }
 
 export function filled(bytes: Buffer, { blockBytes }: BusProfile, filler: number): Buffer {

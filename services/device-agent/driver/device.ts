@@ -46,6 +46,7 @@ export class Device {
   private readonly resets = { warm: 0, cold: 0, bus: 0 };
   private absentMs = RETRY_MS.firstAbsent;
   private cancelRetry: Cancel | undefined;
+  private cancelWatch: Cancel | undefined;
 
   constructor(
     private readonly parts: DeviceParts,
@@ -95,11 +96,13 @@ export class Device {
   /** If this first boot fails, the device keeps trying all the same. */
   start(): Promise<void> {
     this.machine.moveTo(StackState.DOWN);
+    this.cancelWatch = this.parts.attachment.watch?.(() => this.plugged());
     return this.turns.run(() => this.boot({ reset: "none", hasty: false, fresh: true }));
   }
 
   close(): void {
     this.closed = true;
+    this.cancelWatch?.();
     this.cancelRetry?.();
     this.stop(new DeviceError("ESHUTDOWN", "the driver was closed"), DevicePhase.ABSENT);
     this.loader.close();
@@ -268,6 +271,13 @@ export class Device {
     this.stop(cause, cause.errno === "ENODEV" ? DevicePhase.ABSENT : DevicePhase.BOOTING);
     const waitMs = this.bootedMs + MIN_RUN_MS - this.parts.clock.nowMs();
     this.recoverAfter(Math.max(0, waitMs), reset, cause.errno === "ETIMEDOUT");
+  }
+
+  /** It may be another adapter than before, and a failure of that one says nothing about it. */
+  private plugged(): void {
+    if (this.loader.isReturning || (this.phase !== DevicePhase.ABSENT && this.phase !== DevicePhase.FAILED)) return;
+    this.loader.romMac = undefined;
+    this.recoverAfter(0, "none");
   }
 
   private recoverAfter(delayMs: number, reset: Reset, hasty = false): void {

@@ -2,6 +2,7 @@ import { type Clock, Inbox } from "#libs/clock";
 import { Barker, type BusProfile, decodeBarker, FILLER } from "#libs/i2400m";
 import { type Journal, Level } from "../journal.js";
 import { type AdapterBus, type Attachment, filled } from "./bus.js";
+import { type BusError, ErrorBudget } from "./error-budget.js";
 import { DeviceError } from "./errors.js";
 
 const MAX_EARLY_MESSAGES = 64;
@@ -12,6 +13,8 @@ export interface LinkUser {
   drained(): void;
   /** The adapter restarted (ERESTART), or left its bus (ENODEV). */
   lost(cause: DeviceError): void;
+  /** The error budget is spent, and only a bus reset will do. */
+  broken(cause: DeviceError): void;
 }
 
 /** An open bus, which is in boot mode while it has no user. It sorts what arrives by mode. */
@@ -21,6 +24,7 @@ export class Link {
   readonly profile: BusProfile;
   readonly bus: AdapterBus;
   isOpen = true;
+  private readonly budget: ErrorBudget;
   private user: LinkUser | undefined;
   /** Messages that firmware sent before the driver had seen its download end. */
   private early: Buffer[] = [];
@@ -33,7 +37,12 @@ export class Link {
   ) {
     this.profile = attachment.profile;
     this.replies = new Inbox(clock);
+    this.budget = new ErrorBudget(clock);
     this.bus = attachment.open({
+      erred: (kind, detail) => {
+        journal.note("bus", Level.events, detail);
+        this.countError(kind);
+      },
       received: (bytes) => this.received(bytes),
       drained: () => this.user?.drained(),
       closed: (why) => this.end(new DeviceError("ENODEV", why)),
@@ -61,10 +70,17 @@ export class Link {
     this.user = undefined;
   }
 
-  close(how: "close" | "reset" = "close"): void {
+  countError(kind: BusError): void {
+    const cause = this.budget.spend(kind);
+    if (!cause) return;
+    if (this.user) this.user.broken(cause);
+    else this.close("reset", cause);
+  }
+
+  close(how: "close" | "reset" = "close", cause = new DeviceError("ENODEV", "the bus was closed")): void {
     if (!this.isOpen) return;
     this.bus[how]();
-    this.end(new DeviceError("ENODEV", "the bus was closed"));
+    this.end(cause);
   }
 
   private received(bytes: Buffer): void {

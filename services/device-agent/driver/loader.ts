@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { type Clock, sleep } from "#libs/clock";
+import { type Clock, Inbox, sleep } from "#libs/clock";
 import type { deviceApi } from "#libs/contracts";
 import type { FirmwareFile } from "#libs/firmware-folder";
 import { formatMac } from "#libs/ieee80216";
@@ -15,6 +15,7 @@ const PROGRESS_STEPS = 20;
 /** An adapter that has already missed two requests gets little time before the next stronger reset. */
 const HASTY_WAIT_MS = 300;
 const COLD_RESET_WAIT_MS = 200;
+const ENUMERATION_WAIT_MS = 5000;
 
 /** How to reach the boot ROM. With "none" it is there already, or the bus has yet to be opened. */
 export type Reset = "none" | "warm" | "cold" | "bus";
@@ -41,6 +42,8 @@ export class Loader {
   cached: FirmwareFile | undefined;
   romMac: string | undefined;
   progress: deviceApi.BootProgress | undefined;
+  /** A cold reset has taken the adapter off its bus, and it is expected back. */
+  isReturning = false;
   readonly rom: Bootstrap;
   private link: Link | undefined;
   private closed = false;
@@ -117,10 +120,23 @@ export class Loader {
     link.replies.clear();
     link.bus.coldReset();
     const answer = await link.replies.take(COLD_RESET_WAIT_MS).catch(() => undefined);
-    if (!link.isOpen) return false;
+    if (!link.isOpen) {
+      await this.awaitReturn();
+      return false;
+    }
     if (!answer) throw new DeviceError("ETIMEDOUT", "the adapter ignores a cold reset");
     link.replies.put(answer);
     return true;
+  }
+
+  private async awaitReturn(): Promise<void> {
+    const arrivals = new Inbox<true>(this.parts.clock);
+    const cancel = this.parts.attachment.watch?.(() => arrivals.put(true));
+    if (!cancel) return;
+    this.isReturning = true;
+    await arrivals.take(ENUMERATION_WAIT_MS);
+    this.isReturning = false;
+    cancel();
   }
 
   private *candidates(fresh: boolean): Generator<FirmwareFile | string> {

@@ -33,7 +33,6 @@ import { TransmitPath } from "./transmit-path.js";
 const WATCHDOG_PERIOD_MS = 2000;
 const WAKE_TIMEOUT_MS = 20_500;
 const WAKE_PAUSE_MS = 20;
-const MAX_ERRORS_A_SECOND = 10;
 const MAX_SCANNED_STATIONS = 1024;
 const WAKE_UP_ENABLED = 1;
 
@@ -66,7 +65,6 @@ export class Session implements LinkUser {
   private readonly conditions: Conditions;
   private mediaUp = true;
   private waking = false;
-  private errorTimesMs: number[] = [];
   private cancelWatchdog: Cancel | undefined;
 
   constructor(
@@ -87,7 +85,7 @@ export class Session implements LinkUser {
         drop: (reason) => port.drop(reason),
         control: (message, bytes) => this.received({ ...message, bytes }),
         trace: (bytes) => parts.piped(deviceApi.Pipe.TRACE, bytes),
-        malformed: () => this.countError(),
+        malformed: () => link.countError("malformed"),
         inconsistent: (why) => this.fail(new DeviceError("EPROTO", why), "warm"),
       },
       counters.rx,
@@ -110,6 +108,10 @@ export class Session implements LinkUser {
 
   lost(cause: DeviceError): void {
     this.fail(cause, "none");
+  }
+
+  broken(cause: DeviceError): void {
+    this.fail(cause, "bus");
   }
 
   transmit(packet: Buffer): void {
@@ -229,12 +231,5 @@ export class Session implements LinkUser {
 
   private summary(): string {
     return [this.state, this.mediaUp, this.softwareRadio, this.hardwareRadio, this.serving?.id].join();
-  }
-
-  private countError(): void {
-    const nowMs = this.parts.clock.nowMs();
-    this.errorTimesMs = [...this.errorTimesMs.filter((timeMs) => nowMs - timeMs < 1000), nowMs];
-    if (this.errorTimesMs.length <= MAX_ERRORS_A_SECOND) return;
-    this.fail(new DeviceError("EPROTO", `more than ${MAX_ERRORS_A_SECOND} malformed messages came in a second`), "bus");
   }
 }
