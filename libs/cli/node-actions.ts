@@ -1,10 +1,10 @@
 import { type Command, InvalidArgumentError } from "commander";
-import pMap from "p-map";
 import type { Testbed } from "#libs/client";
-import { causeOf } from "#libs/rpc";
 import { interruption, type Result, testbedAction, wantsJson } from "./action.js";
 import { decimal } from "./arguments.js";
-import { findNodes, label } from "./commands/node.js";
+import { findNodes, findPositions } from "./commands/node.js";
+import { fanOut } from "./fan-out.js";
+import { label } from "./node-set.js";
 import { fields } from "./text.js";
 
 const ENUM_PREFIX = /^(STACK_STATE|DEVICE_PHASE|SERVICE_STATE|FAULT_KIND|PIPE)_(?=[A-Z_]+$)/;
@@ -62,40 +62,18 @@ export function allFields(value: object): string {
   return fields(Object.fromEntries(flattened(plain(value), "")));
 }
 
-/**
- * An action on each node of the command's first argument. A node that refuses holds up no other: its entry has the
- * cause, and the command fails at the end.
- */
+/** An action that makes one call for each node of the command's first argument. */
 export function eachNode<Args extends unknown[], Response extends object>(
   call: (testbed: Testbed, node: string, ...args: Args) => Promise<Response>,
   render: (response: Response) => string = allFields,
 ): (this: Command, nodes: string, ...args: Args) => Promise<void> {
-  return testbedAction(async (testbed, argument: string, ...args: Args): Promise<Result> => {
-    const outcomes = await pMap(
-      await findNodes(testbed, argument),
-      async ({ position }) => {
-        try {
-          const response = await call(testbed, label(position), ...args);
-          return { position, fields: plainFields(response), text: render(response) };
-        } catch (error) {
-          return { position, fields: { failure: causeOf(error) }, text: "", failure: causeOf(error) };
-        }
-      },
-      { concurrency: 16 },
-    );
-    const failed = outcomes.filter(({ failure }) => failure);
-    const others = failed.length > 1 ? ` (and ${failed.length - 1} more failed)` : "";
-    const prefixed = ({ position, text }: (typeof outcomes)[number]): string =>
-      outcomes.length > 1 ? text.replace(/^/gm, `${label(position)}: `) : text;
-    return {
-      value: outcomes.map((outcome) => ({ ...outcome.position, ...outcome.fields })),
-      text: outcomes
-        .filter(({ text }) => text)
-        .map(prefixed)
-        .join("\n"),
-      failure: failed[0] && `node ${label(failed[0].position)}: ${failed[0].failure}${others}`,
-    };
-  });
+  return testbedAction(
+    async (testbed, argument: string, ...args: Args): Promise<Result> =>
+      fanOut(await findPositions(testbed, argument), { parallel: 16 }, async (position) => {
+        const response = await call(testbed, label(position), ...args);
+        return { fields: plainFields(response), text: render(response) };
+      }),
+  );
 }
 
 /** Makes a command print a stream of each node until Ctrl-C. With --json, the one value comes at the end. */

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { parseNodeSet, resolveNodes } from "./node-set.js";
+import { parseNodeSet, resolveNodes, withPosition } from "./node-set.js";
 import { decodeText } from "./text-file.js";
 
 const SET = "# two rows\n[1..3,2..1]\n-[2,1..2] [2,2] # one comes back\n7,7\n";
@@ -34,5 +34,15 @@ test.for([
 test("an argument is a position, a range or a file", () => {
   expect(resolveNodes("3,4")).toEqual([{ x: 3, y: 4 }]);
   expect(resolveNodes("[1..4,1..8]")).toHaveLength(32);
+  expect(resolveNodes("1,1 2,2 -[1,1]")).toEqual([{ x: 2, y: 2 }]);
   expect(() => resolveNodes("no-such-file")).toThrow("neither nodes nor a file");
+});
+
+test("a large range that is repeated without end is refused", () => {
+  expect(() => read("[0..299,0..299]\n".repeat(100_000))).toThrow("line 23, column 1");
+});
+
+test("only %x and %y are replaced", () => {
+  expect(withPosition("n%x-%y %%x %d 5%% $&", { x: 3, y: 14 })).toBe("n3-14 %x %d 5%% $&");
+  expect(() => withPosition("ping %y", undefined)).toThrow("no node for %y");
 });

@@ -4,15 +4,31 @@ import { readTextFile } from "./text-file.js";
 
 const MAX_COORDINATE = 9999;
 const MAX_NODES = 100_000;
+/** Ranges may overlap and be taken away again, so their sum has a limit of its own. */
+const MAX_NAMED = 20 * MAX_NODES;
 
 const SPAN = String.raw`(\d+)(?:\s*\.\.\s*(\d+))?`;
 const PAIR = String.raw`${SPAN}\s*,\s*${SPAN}`;
 const RANGE = new RegExp(String.raw`([-\u2013\u2212]?)\s*(?:\[\s*${PAIR}\s*\]|${PAIR}(?![^\s;]))`, "y");
 const SEPARATORS = /[\s,;]*/y;
 
+export function label(position: nodeApi.Position | undefined): string {
+  return `${position?.x},${position?.y}`;
+}
+
+/** Puts a node's coordinates for %x and %y. "%%x" and "%%y" stand for those two themselves; any other "%" stays. */
+export function withPosition(text: string, position: nodeApi.Position | undefined): string {
+  return text.replace(/%?%([xy])/g, (found, axis: "x" | "y") => {
+    if (found.startsWith("%%")) return found.slice(1);
+    if (position) return `${position[axis]}`;
+    throw new Error(`there is no node for ${found}; give nodes, or write %${found}`);
+  });
+}
+
 /** Takes NODES as the command line does: `X,Y`, ranges such as `[1..4,1..8]`, or the name of a node set file. */
 export function resolveNodes(argument: string): nodeApi.Position[] {
-  const isRange = /^\s*(-?\s*\[|[\d.\s]+,[\d.\s]+$)/.test(argument);
+  const isPlainRange = /^[-\d\s.,;[\]]*$/.test(argument) && argument.includes(",");
+  const isRange = isPlainRange || (/^\s*-?\s*\[/.test(argument) && !existsSync(argument));
   if (!isRange && !existsSync(argument)) {
     throw new Error(
       `${JSON.stringify(argument)} is neither nodes nor a file; give X,Y, a range such as [1..4,1..8], or a node set file`,
@@ -32,6 +48,7 @@ export function requireNodes(argument: string): nodeApi.Position[] {
 export function parseNodeSet(text: string, source: string): nodeApi.Position[] {
   const base = MAX_COORDINATE + 1;
   const nodes = new Set<number>();
+  let named = 0;
   for (const [index, whole] of text.split("\n").entries()) {
     const line = whole.replace(/#.*/s, "");
     for (let at = skipSeparators(line, 0); at < line.length; at = skipSeparators(line, RANGE.lastIndex)) {
@@ -46,6 +63,9 @@ export function parseNodeSet(text: string, source: string): nodeApi.Position[] {
         throw fault(`the range is off the grid; coordinates go up to ${MAX_COORDINATE}`);
       const size = (xs.last - xs.first + 1) * (ys.last - ys.first + 1);
       if (size > MAX_NODES) throw fault(`the range has ${size} nodes, and a set holds ${MAX_NODES}; narrow it`);
+      named += size;
+      if (named > MAX_NAMED)
+        throw fault(`the ranges so far name more than ${MAX_NAMED} nodes; remove the repeated ones`);
       for (let x = xs.first; x <= xs.last; x++) {
         for (let y = ys.first; y <= ys.last; y++) {
           if (match[1]) nodes.delete(x * base + y);

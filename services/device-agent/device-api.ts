@@ -92,6 +92,11 @@ export function deviceService(access: NodeAccess): Api {
       if (clear) wmx0.drops = {};
       return { rx: rx.read(clear), tx: tx.read(clear), drops };
     }),
+    getRadioInfo: access.unary(async ({ station: { device } }) => {
+      if (!device.status().carrier) return { state: device.state };
+      const { id, ...signal } = await device.operate((firmware) => firmware.linkStatus());
+      return { state: device.state, link: { baseStationId: id, ...signal } };
+    }),
     setDebugLevels: access.unary(({ station: { journal } }, { levels }: deviceApi.SetDebugLevelsRequest) => {
       const wanted = Object.entries(levels).map(([name, level]) => {
         const module = DRIVER_MODULES.find((known) => known === name);
@@ -112,11 +117,19 @@ export function deviceService(access: NodeAccess): Api {
 }
 
 export function faultService(access: NodeAccess, emulator: adapterApi.AdapterServiceClient): Api {
+  function emulated({ msid, usbPort }: RunningNode): string {
+    if (!usbPort) return msid;
+    throw notNow(
+      "NOT_EMULATED",
+      `the adapter at USB port ${usbPort} is real, and has no fault switches; use an emulated node`,
+    );
+  }
+
   return api(faultApi.FaultServiceDefinition, "user", {
-    injectFault: access.unary(({ msid }, { fault }: faultApi.InjectFaultRequest) =>
-      emulator.switchFaults({ msid, inject: required(fault, "fault") }),
+    injectFault: access.unary((node, { fault }: faultApi.InjectFaultRequest) =>
+      emulator.switchFaults({ msid: emulated(node), inject: required(fault, "fault") }),
     ),
-    clearFaults: access.unary(({ msid }) => emulator.switchFaults({ msid, clear: true })),
-    listFaults: access.unary(({ msid }) => emulator.switchFaults({ msid })),
+    clearFaults: access.unary((node) => emulator.switchFaults({ msid: emulated(node), clear: true })),
+    listFaults: access.unary((node) => emulator.switchFaults({ msid: emulated(node) })),
   });
 }

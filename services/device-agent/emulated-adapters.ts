@@ -17,7 +17,7 @@ export function adapterConnector(home: Home, { site, ca }: RunningTestbed): (nod
   return (nodeId) => connect(join(folder, nodeId));
 }
 
-/** Has radio-emulator plug one adapter into each node. */
+/** Has radio-emulator plug one adapter into each node that has no real one. */
 export async function plugAdapters(
   emulator: adapterApi.AdapterServiceClient,
   nodes: readonly NodeRecord[],
@@ -25,9 +25,11 @@ export async function plugAdapters(
 ): Promise<void> {
   const adapters = (await emulator.listAdapters({})).adapters.filter((adapter) => adapter.agent === agent);
   const plugged = new Map(adapters.map((adapter) => [adapter.nodeId, adapter]));
-  const wanted = nodes.map(
-    ({ id, msid, model, firstCinrDb }) => plugged.get(id) ?? { msid, nodeId: id, model, cinrDb: firstCinrDb, agent },
-  );
+  const wanted = nodes
+    .filter((node) => !node.usbPort)
+    .map(
+      ({ id, msid, model, firstCinrDb }) => plugged.get(id) ?? { msid, nodeId: id, model, cinrDb: firstCinrDb, agent },
+    );
   await applyDifference(adapters, wanted, {
     key: (adapter) => adapter.nodeId,
     add: (adapter) => emulator.plugAdapter({ adapter }),

@@ -1,33 +1,45 @@
-import { adapterApi, NodeRecord, NodeSettingsRecord, sliceApi } from "#libs/contracts";
+import { systemClock } from "#libs/clock";
+import { adapterApi, imageApi, NodeRecord, NodeSettingsRecord, sliceApi } from "#libs/contracts";
 import { FirmwareLibrary } from "#libs/firmware-folder";
 import { Containers } from "#libs/linux";
 import { Reconciler, runService } from "#libs/service-kit";
+import { attachments } from "./attachments.js";
 import { connectionService } from "./connection-api.js";
 import { deviceService, faultService } from "./device-api.js";
 import { adapterConnector, plugAdapters } from "./emulated-adapters.js";
+import { jobService } from "./job-api.js";
 import { NodeAccess } from "./node-access.js";
 import { nodeService } from "./node-api.js";
 import { NodeHost } from "./node-host.js";
+import { NodeImages } from "./node-images.js";
+import { NodeJobs } from "./node-jobs.js";
 import { NodeRegistry } from "./node-registry.js";
+import { UsbPorts } from "./usb/ports.js";
 
 await runService("device-agent", async ({ home, testbed, store, bus, peers, log }) => {
   const slices = peers.client("slice-manager", sliceApi.SliceServiceDefinition);
   const emulator = peers.client("radio-emulator", adapterApi.AdapterServiceDefinition);
   const firmware = new FirmwareLibrary(testbed.firmwareDir);
-  const registry = new NodeRegistry(store, await store.collection("nodes", NodeRecord), firmware);
+  const usb = new UsbPorts(systemClock);
+  const registry = new NodeRegistry(store, await store.collection("nodes", NodeRecord), firmware, usb);
   const containers = await Containers.open(home.containerFolders("nodes"));
+  const images = new NodeImages(home, store, peers.client("slice-manager", imageApi.ImageServiceDefinition));
+  const jobs = new NodeJobs(containers, home.path("run", "node-jobs"));
   const host = new NodeHost({
     containers,
+    images,
+    jobs,
     firmware,
-    connectAdapter: adapterConnector(home, testbed),
     store,
     settings: await store.collection("node-settings", NodeSettingsRecord),
     log,
+    attach: attachments(usb, adapterConnector(home, testbed)),
     clearFaults: (msid) => emulator.switchFaults({ msid, clear: true }),
+    released: (record) => registry.reset(record).then(() => reconciler.trigger()),
     changed: (msid) => bus.publish({ $case: "nodeChanged", value: { msid } }),
   });
 
-  const reconciler = new Reconciler(log, async () => {
+  const reconciler: Reconciler = new Reconciler(log, async () => {
     const nodes = await store.exclusive(async () => registry.list());
     // Containers start and stop even while the emulator is away.
     await plugAdapters(emulator, nodes, testbed.site?.instance ?? "").finally(() => host.keep(nodes));
@@ -38,7 +50,8 @@ await runService("device-agent", async ({ home, testbed, store, bus, peers, log 
   const access = new NodeAccess(registry, host, slices);
   return {
     apis: [
-      nodeService({ registry, host, containers, reconciler, access }),
+      nodeService({ registry, host, containers, images, reconciler, access }),
+      jobService(access, jobs),
       deviceService(access),
       connectionService(access),
       faultService(access, emulator),

@@ -51,11 +51,11 @@ export class NodeAccess {
 
   /** The handler of a call about one node. */
   unary<Request extends { node: string }, Response>(
-    handle: (node: RunningNode, request: Request) => Response | Promise<Response>,
+    handle: (node: RunningNode, request: Request, caller: Caller) => Response | Promise<Response>,
   ): Handler<Request, Promise<Response>> {
     return async (request, { caller }) => {
       try {
-        return await handle(await this.running(request.node, caller), request);
+        return await handle(await this.running(request.node, caller), request, caller);
       } catch (error) {
         if (!(error instanceof DeviceError)) throw error;
         throw refusal(STATUSES[error.errno] ?? Status.FAILED_PRECONDITION, error.errno, error.message);
@@ -65,7 +65,7 @@ export class NodeAccess {
 
   /** The handler of a stream about one node. Its signal also aborts when the node stops or leaves its slice. */
   stream<Request extends { node: string } | { msid: string }, Response>(
-    handle: (node: RunningNode, signal: AbortSignal, request: Request) => AsyncIterable<Response>,
+    handle: (node: RunningNode, signal: AbortSignal, request: Request, caller: Caller) => AsyncIterable<Response>,
   ): Handler<Request, AsyncIterable<Response>> {
     const running = this.running.bind(this);
     return async function* (request, { caller, signal }) {
@@ -75,7 +75,7 @@ export class NodeAccess {
       const end = (): void => ended.abort();
       for (const cause of [signal, tenancy.signal]) cause.addEventListener("abort", end, { signal: ended.signal });
       try {
-        if (!signal.aborted) yield* handle(node, ended.signal, request);
+        if (!signal.aborted) yield* handle(node, ended.signal, request, caller);
       } finally {
         end();
       }

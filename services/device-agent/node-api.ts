@@ -1,23 +1,57 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { type NodeRecord, nodeApi } from "#libs/contracts";
 import type { Containers } from "#libs/linux";
-import { type Api, api, isAdministrator, notNow, type Reconciler, serveExec } from "#libs/service-kit";
+import {
+  type Api,
+  api,
+  type Caller,
+  invalid,
+  isAdministrator,
+  notNow,
+  type Reconciler,
+  serveExec,
+} from "#libs/service-kit";
 import type { NodeAccess } from "./node-access.js";
 import type { NodeHost } from "./node-host.js";
-import { label, type NodeRegistry } from "./node-registry.js";
+import type { NodeImages } from "./node-images.js";
+import { containerOf, label, type NodeRegistry } from "./node-registry.js";
+
+const { NodeState, Power } = nodeApi;
+const ENTRY_WAIT_MS = 10_000;
 
 export interface NodeApiParts {
   readonly registry: NodeRegistry;
   readonly host: NodeHost;
   readonly containers: Containers;
+  readonly images: NodeImages;
   readonly reconciler: Reconciler;
   readonly access: NodeAccess;
 }
 
-export function nodeService({ registry, host, containers, reconciler, access }: NodeApiParts): Api {
+export function nodeService({ registry, host, containers, images, reconciler, access }: NodeApiParts): Api {
   async function destroy(records: readonly NodeRecord[]): Promise<void> {
     await registry.remove(records);
     await reconciler.settle();
-    for (const { id } of records) await containers.removeFiles(id);
+  }
+
+  /** Returns once the node has booted and, if it is a client, has had time to enter its cell. */
+  async function change(
+    name: string,
+    caller: Caller,
+    apply: (record: NodeRecord) => Promise<void>,
+  ): Promise<{ node: nodeApi.Node }> {
+    // A node that has just come from another slice is reset first, or that would undo the change.
+    await reconciler.settle();
+    const record = await access.record(name, caller);
+    await apply(record);
+    await reconciler.settle();
+    const failure = host.failure(record.id);
+    if (failure) throw notNow("START_FAILED", `node ${label(record)} did not start: ${failure}`);
+    await host.find(record.id)?.station.firstBoot;
+    for (const deadlineMs = performance.now() + ENTRY_WAIT_MS; ; await sleep(25)) {
+      const node = host.describe(registry.find(name));
+      if (!node.ip || node.state !== NodeState.CONNECTING || performance.now() > deadlineMs) return { node };
+    }
   }
 
   return api(
@@ -26,6 +60,8 @@ export function nodeService({ registry, host, containers, reconciler, access }: 
       createNodes: "administrator",
       destroyNodes: "administrator",
       listNodes: "user",
+      setNodePower: "user",
+      setNodeImage: "user",
       execNode: "user",
       captureNode: "user",
     },
@@ -50,10 +86,21 @@ export function nodeService({ registry, host, containers, reconciler, access }: 
         const nodes = registry.list().map((record) => host.describe(record));
         return { nodes: isAdministrator(caller) ? nodes : nodes.map((node) => ({ ...node, ip: "", drops: {} })) };
       },
+      async setNodePower({ node, power }, { caller }) {
+        await access.record(node, caller);
+        if (power !== Power.ON && power !== Power.OFF)
+          throw invalid("BAD_POWER", "the power is not set; give on or off");
+        return change(node, caller, (record) => registry.setPower(record, power === Power.ON));
+      },
+      async setNodeImage({ node, image }, { caller }) {
+        await access.record(node, caller);
+        const chosen = await images.choose(image, caller);
+        return change(node, caller, (record) => registry.setImage(record, chosen));
+      },
       execNode: (requests, { caller, signal }) =>
         serveExec(requests, signal, containers, async (target) => {
           const node = await access.record(target, caller);
-          if (containers.network(node.id)) return node.id;
+          if (containers.network(containerOf(node))) return containerOf(node);
           throw notNow("NOT_RUNNING", `node ${target} is not running: ${host.describe(node).reason}`);
         }),
       captureNode: access.stream(async function* ({ wmx0 }, signal) {

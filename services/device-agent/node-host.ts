@@ -1,24 +1,30 @@
 import { setMaxListeners } from "node:events";
-import type { Duplex } from "node:stream";
 import pMap from "p-map";
 import type { Logger } from "pino";
 import { systemClock } from "#libs/clock";
 import { type NodeRecord, type NodeSettingsRecord, nodeApi } from "#libs/contracts";
 import type { FirmwareLibrary } from "#libs/firmware-folder";
-import { USB } from "#libs/i2400m";
-import type { Containers } from "#libs/linux";
+import type { Containers, NetworkNamespace } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import { type Collection, parseFamily, type Store } from "#libs/service-kit";
 import { probeFrom } from "./connection/probe.js";
-import { socketAttachment } from "./driver/bus.js";
+import type { Attachment } from "./driver/bus.js";
 import { Journal } from "./journal.js";
+import { HOST_IMAGE, type NodeImages } from "./node-images.js";
+import type { NodeJobs } from "./node-jobs.js";
+import { containerOf } from "./node-registry.js";
+import { withDefaults } from "./node-settings.js";
 import { Station } from "./station.js";
 import { WimaxInterface } from "./wimax-interface.js";
 
+const { NodeState } = nodeApi;
 const AT_ONCE = { concurrency: 4 };
 
 export interface RunningNode {
   readonly msid: string;
+  readonly container: string;
+  /** Empty if its adapter is emulated. */
+  readonly usbPort: string;
   readonly wmx0: WimaxInterface;
   readonly station: Station;
   /** Aborts when the node stops or leaves its slice. */
@@ -27,13 +33,16 @@ export interface RunningNode {
 
 export interface NodeHostParts {
   readonly containers: Containers;
+  readonly images: NodeImages;
+  readonly jobs: NodeJobs;
   readonly firmware: FirmwareLibrary;
-  /** The byte stream to an emulated adapter. */
-  connectAdapter(nodeId: string): Duplex;
   readonly store: Store;
   readonly settings: Collection<NodeSettingsRecord>;
   readonly log: Logger;
+  attach(record: NodeRecord): Attachment;
   clearFaults(msid: string): Promise<unknown>;
+  /** The node has left a slice. Its power and image are to be reset, and another pass is to follow. */
+  released(record: NodeRecord): Promise<void>;
   changed(msid: string): void;
 }
 
@@ -53,30 +62,44 @@ export class NodeHost {
   private readonly running = new Map<string, RunningNode>();
   private readonly failures = new Map<string, string>();
 
+  private disks: ReadonlySet<string> = new Set();
+
   constructor(private readonly parts: NodeHostParts) {}
 
   /** A node that fails is noted and holds up no other. */
   async keep(records: readonly NodeRecord[]): Promise<void> {
-    const { containers, store, settings } = this.parts;
-    const wanted = new Set(records.map((record) => record.id));
-    for (const id of this.running.keys()) if (!wanted.has(id) || !containers.network(id)) this.detach(id);
-    for (const id of this.failures.keys()) if (!wanted.has(id)) this.failures.delete(id);
-    const surplus = (await containers.ids()).filter((id) => !wanted.has(id));
-    await pMap(surplus, (id) => containers.stop(id), AT_ONCE);
-    const missing = records.filter((record) => !this.running.has(record.id));
+    const { containers, images, store, settings, changed } = this.parts;
+    const powered = records.filter((record) => !record.poweredOff);
+    const toRun = new Set(powered.map(containerOf));
+    for (const [id, { container, msid }] of this.running) {
+      if (toRun.has(container) && containers.network(container)) continue;
+      this.detach(id);
+      changed(msid);
+    }
+    for (const id of this.failures.keys()) if (!powered.some((record) => record.id === id)) this.failures.delete(id);
+    const surplus = (await containers.ids()).filter((container) => !toRun.has(container));
+    await pMap(surplus, (container) => this.stop(container), AT_ONCE);
+
+    // Only files whose record was seen to go are removed, so that a store that is empty by mistake costs none.
+    const disks = new Set(records.map(containerOf));
+    for (const container of this.disks) if (!disks.has(container)) await containers.removeFiles(container);
+    this.disks = disks;
+    await images.keep(records.flatMap((record) => record.image ?? []));
+
+    const missing = powered.filter((record) => !this.running.has(record.id));
     await pMap(missing, (record) => this.noting(record, () => this.start(record)), AT_ONCE);
-    for (const id of settings.keys()) if (!wanted.has(id)) await store.exclusive(() => settings.delete(id));
+    const ids = new Set(records.map((record) => record.id));
+    for (const id of settings.keys()) if (!ids.has(id)) await store.exclusive(() => settings.delete(id));
   }
 
   /** Gives each node the address that it has as a client. A client that is not in the cell tries again at once. */
   async follow(records: readonly NodeRecord[], clientByMsid: ReadonlyMap<string, Membership>): Promise<void> {
     const followOne = async (record: NodeRecord): Promise<void> => {
       const node = this.running.get(record.id);
-      if (!node) return;
       const { ip = "", sliceId = "" } = clientByMsid.get(record.msid) ?? {};
-      if (node.wmx0.ip !== ip) await this.noting(record, () => node.wmx0.setIp(ip));
-      if (ip) node.station.manager.connector.nudge();
-      await this.moveTo(node, sliceId);
+      if (node && node.wmx0.ip !== ip) await this.noting(record, () => node.wmx0.setIp(ip));
+      if (ip) node?.station.manager.connector.nudge();
+      await this.moveTo(record, sliceId);
     };
     await pMap(records, followOne, { ...AT_ONCE, stopOnError: false });
   }
@@ -89,34 +112,60 @@ export class NodeHost {
     return this.failures.get(id);
   }
 
-  describe({ id, x, y, msid, model }: NodeRecord): nodeApi.Node {
+  describe(record: NodeRecord): nodeApi.Node {
+    const { id, x, y, msid, model, usbPort, image } = record;
     const node = this.running.get(id);
-    const failure = this.failures.get(id);
-    const starting = { state: nodeApi.NodeState.BOOTING, reason: "its container is starting" };
     return {
       position: { x, y },
       msid,
       model,
-      ...(failure ? { state: nodeApi.NodeState.FAILED, reason: failure } : (node?.station.summary() ?? starting)),
+      usbPort,
+      image: image?.name ?? HOST_IMAGE,
+      ...this.summary(record),
       firmware: node?.station.device.status().firmware ?? "",
       ip: node?.wmx0.ip ?? "",
       drops: node?.wmx0.drops ?? {},
     };
   }
 
-  /** What one slice's owner did to a node, or watches of it, must not pass on to the next. */
-  private async moveTo(node: RunningNode, sliceId: string): Promise<void> {
-    const { settings } = node.station;
-    if (settings.current.sliceId === sliceId) return;
-    if (settings.current.sliceId) {
+  private summary({ id, poweredOff }: NodeRecord): ReturnType<Station["summary"]> {
+    if (poweredOff) return { state: NodeState.POWERED_OFF, reason: 'it is powered off; see "airslice node power"' };
+    const failure = this.failures.get(id);
+    if (failure) return { state: NodeState.FAILED, reason: failure };
+    return this.running.get(id)?.station.summary() ?? { state: NodeState.BOOTING, reason: "its container is starting" };
+  }
+
+  private async moveTo(record: NodeRecord, sliceId: string): Promise<void> {
+    const { store, settings } = this.parts;
+    const stored = withDefaults(settings.get(record.id));
+    if (stored.sliceId === sliceId) return;
+    if (stored.sliceId) await this.release(record);
+    const node = this.running.get(record.id);
+    if (node) {
+      if (stored.sliceId) await node.station.restoreDefaults();
+      await node.station.settings.update((draft) => Object.assign(draft, { sliceId }));
+    } else {
+      const kept = stored.sliceId ? withDefaults(undefined) : stored;
+      await store.exclusive(() => settings.put(record.id, { ...kept, sliceId }));
+    }
+  }
+
+  /** What one slice's owner did to a node, runs in it or watches of it must not pass on to the next. */
+  private async release(record: NodeRecord): Promise<void> {
+    const { jobs, clearFaults, released } = this.parts;
+    const container = containerOf(record);
+    const node = this.running.get(record.id);
+    if (node) {
       node.tenancy.abort();
       node.tenancy = newTenancy();
-      await this.parts.clearFaults(node.msid);
-      await node.station.restoreDefaults();
     }
-    await settings.update((draft) => {
-      draft.sliceId = sliceId;
-    });
+    if (await jobs.anyRunning(container)) {
+      this.detach(record.id);
+      await this.stop(container);
+    }
+    await jobs.forget(container);
+    if (!record.usbPort) await clearFaults(record.msid);
+    await released(record);
   }
 
   private async noting({ id, msid }: NodeRecord, step: () => Promise<void>): Promise<void> {
@@ -130,26 +179,39 @@ export class NodeHost {
     this.parts.changed(msid);
   }
 
-  private async start({ id, x, y, msid, model }: NodeRecord): Promise<void> {
-    const { containers, firmware, connectAdapter, store, settings, log, changed } = this.parts;
-    const network = containers.network(id) ?? (await containers.start(id, `node${x}-${y}`, "127.0.1.1"));
+  private async start(record: NodeRecord): Promise<void> {
+    const { containers, firmware, store, settings, log, attach, changed } = this.parts;
+    const { id, msid, model, usbPort } = record;
+    const container = containerOf(record);
+    const network = containers.network(container) ?? (await this.startContainer(record));
     const wmx0 = await WimaxInterface.open(network, msid, {
       transmit: (packet) => this.running.get(id)?.station.transmit(packet),
       lost: () => this.detach(id),
     });
     const station = new Station({
       mac: msid,
-      attachment: socketAttachment(USB, () => connectAdapter(id)),
+      attachment: attach(record),
       firmware: () => firmware.candidates(parseFamily(model)),
       port: wmx0,
       clock: systemClock,
       journal: new Journal((module, text) => log.warn({ msid, module }, text)),
       probe: probeFrom(network),
       stored: settings.get(id),
-      save: (record) => store.exclusive(() => settings.put(id, record)),
+      save: (saved) => store.exclusive(() => settings.put(id, saved)),
       changed: () => changed(msid),
     });
-    this.running.set(id, { msid, wmx0, station, tenancy: newTenancy() });
+    this.running.set(id, { msid, container, usbPort, wmx0, station, tenancy: newTenancy() });
+  }
+
+  private startContainer(record: NodeRecord): Promise<NetworkNamespace> {
+    const { containers, images } = this.parts;
+    const image = record.image && images.files(record.image);
+    return containers.start(containerOf(record), `node${record.x}-${record.y}`, "127.0.1.1", { image });
+  }
+
+  private async stop(container: string): Promise<void> {
+    await this.parts.containers.stop(container);
+    await this.parts.jobs.forget(container);
   }
 
   private detach(id: string): void {

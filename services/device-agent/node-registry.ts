@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
-import { AdapterModel, type NodeRecord, type nodeApi } from "#libs/contracts";
+import { AdapterModel, type NodeImage, NodeRecord, type nodeApi } from "#libs/contracts";
 import type { FirmwareLibrary } from "#libs/firmware-folder";
+import type { Family } from "#libs/i2400m";
 import { formatMac, parseMac } from "#libs/ieee80216";
 import {
   alreadyExists,
@@ -16,6 +17,7 @@ import {
   required,
   type Store,
 } from "#libs/service-kit";
+import type { UsbPorts } from "./usb/ports.js";
 
 const MAX_NODES = 1024;
 const MAX_COORDINATE = 9999;
@@ -25,12 +27,17 @@ export function label({ x, y }: nodeApi.Position): string {
   return `${x},${y}`;
 }
 
+export function containerOf({ id, diskId }: NodeRecord): string {
+  return diskId || id;
+}
+
 /** The nodes that should exist. */
 export class NodeRegistry {
   constructor(
     private readonly store: Store,
     private readonly records: Collection<NodeRecord>,
     private readonly firmware: FirmwareLibrary,
+    private readonly usb: UsbPorts,
   ) {}
 
   list(): NodeRecord[] {
@@ -73,6 +80,28 @@ export class NodeRegistry {
     });
   }
 
+  setPower(record: NodeRecord, on: boolean): Promise<void> {
+    return this.update(record, { poweredOff: !on });
+  }
+
+  /** The node loses its files, even if the image is the one that it has. */
+  setImage(record: NodeRecord, image: NodeImage | undefined): Promise<void> {
+    return this.update(record, { image, diskId: randomUUID() });
+  }
+
+  /** Undoes what a slice's owner may have set. */
+  async reset(record: NodeRecord): Promise<void> {
+    if (record.image) await this.setImage(record, undefined);
+    if (record.poweredOff) await this.setPower(record, true);
+  }
+
+  private update({ id }: NodeRecord, change: Partial<NodeRecord>): Promise<void> {
+    return this.store.exclusive(async () => {
+      const record = this.records.get(id);
+      if (record) await this.records.put(id, { ...record, ...change });
+    });
+  }
+
   private admit(request: nodeApi.NewNode, others: readonly NodeRecord[]): NodeRecord {
     const { x, y } = required(request.position, "position");
     if (x > MAX_COORDINATE || y > MAX_COORDINATE) {
@@ -80,7 +109,8 @@ export class NodeRegistry {
     }
     const msid = request.msid ? parseMsid(request.msid) : formatMac(Uint8Array.of(0x02, 0xa5, x >> 8, x, y >> 8, y));
     const firstCinrDb = parseCinrDb(request.cinrDb ?? DEFAULT_CINR_DB);
-    const family = parseFamily(request.model);
+    const { usbPort } = request;
+    const family = usbPort ? this.admitUsb(request, others) : parseFamily(request.model);
     if (others.some((other) => other.x === x && other.y === y)) {
       throw alreadyExists("NODE_EXISTS", `there is a node at ${x},${y} already; choose a free position`);
     }
@@ -89,6 +119,26 @@ export class NodeRegistry {
     const file = this.firmware.find(family);
     if (typeof file === "string") throw notNow("NO_FIRMWARE", `${file}; put ${family} firmware there`);
     const model = family === "6x50" ? AdapterModel.LINK_6X50 : AdapterModel.LINK_5X50;
-    return { id: randomUUID(), x, y, msid, model, firstCinrDb };
+    return NodeRecord.create({ id: randomUUID(), x, y, msid, model, firstCinrDb, usbPort });
+  }
+
+  private admitUsb({ usbPort, msid, cinrDb, model }: nodeApi.NewNode, others: readonly NodeRecord[]): Family {
+    if (!/^[1-9]\d{0,2}-[1-9]\d{0,2}(\.[1-9]\d{0,2}){0,6}$/.test(usbPort)) {
+      throw invalid(
+        "BAD_PORT",
+        `${quoted(usbPort)} is not a USB port; write it as in /sys/bus/usb/devices, such as 1-4.2`,
+      );
+    }
+    if (cinrDb !== undefined)
+      throw invalid("NOT_EMULATED", "a real adapter's CINR is that of the air; leave the CINR out");
+    if (!msid) throw invalid("MISSING_FIELD", "a real adapter has a MAC address of its own; give it as the MSID");
+    const twin = others.find((other) => other.usbPort === usbPort);
+    if (twin) throw alreadyExists("PORT_TAKEN", `node ${label(twin)} has the USB port ${usbPort}; choose another`);
+    const fault = this.usb.fault();
+    if (fault) throw notNow("NO_USB", fault);
+    const plugged = this.usb.familyAt(usbPort);
+    if (!plugged) return parseFamily(model);
+    if (model === AdapterModel.UNSPECIFIED || parseFamily(model) === plugged) return plugged;
+    throw invalid("BAD_MODEL", `the adapter at USB port ${usbPort} is a ${plugged}; leave the model out`);
   }
 }

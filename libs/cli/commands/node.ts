@@ -1,21 +1,27 @@
 import type { Command } from "commander";
+import pMap from "p-map";
 import { AdapterModel, type ExecResult, execInNode, nodeApi, type Testbed } from "#libs/client";
 import { action, type Result, testbedAction, wantsJson } from "../action.js";
 import { decimal, modelOption, notEmpty } from "../arguments.js";
-import { requireNodes, resolveNodes } from "../node-set.js";
+import { MAX_PARALLEL } from "../fan-out.js";
+import { label, requireNodes, resolveNodes } from "../node-set.js";
 import { attached, PrefixedLines, writerTo } from "../remote-command.js";
 import { count, table, word } from "../text.js";
 
-/** Creating or destroying a thousand nodes outlasts the usual deadline. */
-const NO_DEADLINE = { signal: new AbortController().signal };
+const MODELS: Readonly<Record<string, AdapterModel>> = {
+  "5x50": AdapterModel.LINK_5X50,
+  "6x50": AdapterModel.LINK_6X50,
+};
 
 interface CreateOptions {
   msid?: string;
   cinr?: number;
   model?: string;
+  usb?: string;
 }
 
-export function addNodeCommands(program: Command): void {
+/** Returns the command `node`. */
+export function addNodeCommands(program: Command): Command {
   const node = program
     .command("node")
     .description("make and use nodes; <nodes> is X,Y, a range such as [1..4,1..8], or a node set file");
@@ -27,10 +33,15 @@ export function addNodeCommands(program: Command): void {
 
   node
     .command("create <nodes>")
-    .description("create emulated nodes, which power on and connect by themselves")
+    .description("create nodes, which power on and connect by themselves")
     .option("--msid <mac>", "the adapter's MAC address (default: made from the position)", notEmpty)
     .option(...cinr)
-    .addOption(modelOption("the adapter (default: 5x50)"))
+    .addOption(modelOption("the adapter (default: the one at --usb, or else 5x50)"))
+    .option(
+      "--usb <port>",
+      "a real adapter at this USB port, such as 1-4.2; needs --msid (default: an emulated one)",
+      notEmpty,
+    )
     .action(testbedAction(create));
 
   node.command("destroy <nodes>").description("remove nodes with their files").action(testbedAction(destroy));
@@ -57,10 +68,16 @@ export function addNodeCommands(program: Command): void {
         return { value, text: value.map(label).join("\n") };
       }),
     );
+  return node;
 }
 
-export function label(position: nodeApi.Position | undefined): string {
-  return `${position?.x},${position?.y}`;
+/** Starting or stopping a thousand nodes outlasts the usual deadline. */
+export function withoutDeadline(): { signal: AbortSignal } {
+  return { signal: new AbortController().signal };
+}
+
+export function modelName(model: AdapterModel): string {
+  return word(model, AdapterModel).replace("link-", "");
 }
 
 /** The nodes that an argument names. All must exist. */
@@ -74,52 +91,76 @@ export async function findNodes(testbed: Testbed, argument: string): Promise<nod
   });
 }
 
+export async function findPositions(testbed: Testbed, argument: string): Promise<nodeApi.Position[]> {
+  return (await findNodes(testbed, argument)).flatMap((node) => node.position ?? []);
+}
+
+type Sink = (chunk: Uint8Array) => Promise<void>;
+
+/** Passes on a command's output. Given the position of one node among several, each line starts with it. */
+export function nodeOutput(position: nodeApi.Position | undefined): {
+  stdout: Sink;
+  stderr: Sink;
+  end(): Promise<unknown>;
+} {
+  for (const stream of [process.stdout, process.stderr]) stream.setMaxListeners(0);
+  if (!position) return { stdout: writerTo(process.stdout), stderr: writerTo(process.stderr), end: async () => {} };
+  const stdout = new PrefixedLines(`${label(position)}: `, writerTo(process.stdout));
+  const stderr = new PrefixedLines(`${label(position)}: `, writerTo(process.stderr));
+  return {
+    stdout: (chunk) => stdout.add(chunk),
+    stderr: (chunk) => stderr.add(chunk),
+    end: () => Promise.all([stdout.end(), stderr.end()]),
+  };
+}
+
 function listed(nodes: readonly nodeApi.Node[]): Result {
   const value = nodes.map(({ position, model, state, ...rest }) => ({
     ...position,
     ...rest,
-    model: word(model, AdapterModel).replace("link-", ""),
+    model: modelName(model),
     state: word(state, nodeApi.NodeState),
   }));
-  const rows = value.map(({ x, y, msid, model, ip, state, reason }) => [`${x},${y}`, msid, model, ip, state, reason]);
-  return { value, text: table(["NODE", "MSID", "MODEL", "IP", "STATE", "REASON"], rows) };
+  const rows = value.map(({ x, y, msid, model, usbPort, image, ip, state, reason }) => {
+    return [`${x},${y}`, msid, usbPort ? `${model} at USB ${usbPort}` : model, image, ip, state, reason];
+  });
+  return { value, text: table(["NODE", "MSID", "MODEL", "IMAGE", "IP", "STATE", "REASON"], rows) };
 }
 
-async function create(testbed: Testbed, argument: string, { msid, cinr, model }: CreateOptions): Promise<Result> {
+async function create(testbed: Testbed, argument: string, options: CreateOptions): Promise<Result> {
+  const { msid, cinr, model = "", usb } = options;
   const positions = requireNodes(argument);
-  if (msid && positions.length > 1)
-    throw new Error(`--msid names one adapter, and ${argument} is ${positions.length} nodes; give X,Y`);
-  const adapter = { msid, cinrDb: cinr, model: model === "6x50" ? AdapterModel.LINK_6X50 : AdapterModel.LINK_5X50 };
+  if ((msid || usb) && positions.length > 1)
+    throw new Error(
+      `${usb ? "--usb" : "--msid"} names one adapter, and ${argument} is ${positions.length} nodes; give X,Y`,
+    );
+  const adapter = { msid, cinrDb: cinr, model: MODELS[model], usbPort: usb };
   const { nodes } = await testbed.nodes.createNodes(
     { nodes: positions.map((position) => ({ position, ...adapter })) },
-    NO_DEADLINE,
+    withoutDeadline(),
   );
   return listed(nodes);
 }
 
 async function destroy(testbed: Testbed, argument: string): Promise<Result> {
   const positions = requireNodes(argument);
-  await testbed.nodes.destroyNodes({ positions }, NO_DEADLINE);
+  await testbed.nodes.destroyNodes({ positions }, withoutDeadline());
   return { value: positions, text: `Destroyed ${count(positions.length, "node")}.` };
 }
 
 async function exec(testbed: Testbed, argument: string, command: string[], capture: boolean): Promise<Result> {
-  const positions = (await findNodes(testbed, argument)).flatMap((node) => node.position ?? []);
+  const positions = await findPositions(testbed, argument);
   async function runIn(position: nodeApi.Position): Promise<ExecResult> {
     if (positions.length === 1) return attached((options) => execInNode(testbed, position, command, options), capture);
     if (capture) return execInNode(testbed, position, command);
-    const stdout = new PrefixedLines(`${label(position)}: `, writerTo(process.stdout));
-    const stderr = new PrefixedLines(`${label(position)}: `, writerTo(process.stderr));
-    const sinks = {
-      onStdout: (chunk: Uint8Array) => stdout.add(chunk),
-      onStderr: (chunk: Uint8Array) => stderr.add(chunk),
-    };
-    const result = await execInNode(testbed, position, command, sinks);
-    await Promise.all([stdout.end(), stderr.end()]);
+    const output = nodeOutput(position);
+    const result = await execInNode(testbed, position, command, { onStdout: output.stdout, onStderr: output.stderr });
+    await output.end();
     return result;
   }
-  for (const stream of [process.stdout, process.stderr]) stream.setMaxListeners(0);
-  const value = await Promise.all(positions.map(async (position) => ({ ...position, ...(await runIn(position)) })));
+  const value = await pMap(positions, async (position) => ({ ...position, ...(await runIn(position)) }), {
+    concurrency: MAX_PARALLEL,
+  });
   process.exitCode = Math.max(...value.map((result) => result.exitStatus));
   const failed = value.filter((result) => result.exitStatus !== 0);
   const failure = `the command failed in ${failed.length} of ${value.length} nodes, first in ${label(failed[0])}`;

@@ -1,8 +1,9 @@
-import { connectionApi, deviceApi, faultApi, nodeApi } from "#libs/contracts";
+import { connectionApi, deviceApi, faultApi, jobApi, nodeApi } from "#libs/contracts";
 import type { Channels } from "#libs/rpc";
 
 export interface DeviceApis {
   readonly nodes: nodeApi.NodeServiceClient;
+  readonly jobs: jobApi.JobServiceClient;
   readonly devices: deviceApi.DeviceServiceClient;
   readonly connections: connectionApi.ConnectionServiceClient;
   readonly faults: faultApi.FaultServiceClient;
@@ -11,6 +12,7 @@ export interface DeviceApis {
 export function deviceApis(channels: Channels): DeviceApis {
   return {
     nodes: channels.client("device-agent", nodeApi.NodeServiceDefinition),
+    jobs: channels.client("device-agent", jobApi.JobServiceDefinition),
     devices: channels.client("device-agent", deviceApi.DeviceServiceDefinition),
     connections: channels.client("device-agent", connectionApi.ConnectionServiceDefinition),
     faults: channels.client("device-agent", faultApi.FaultServiceDefinition),

@@ -450,6 +450,23 @@ export interface WatchMessagesResponse {
   missed: number;
 }
 
+export interface GetRadioInfoRequest {
+  node: string;
+}
+
+export interface GetRadioInfoResponse {
+  state: StackState;
+  /** Absent unless it is connected. */
+  link: RadioLink | undefined;
+}
+
+export interface RadioLink {
+  baseStationId: string;
+  frequencyKhz: number;
+  rssiDbm: number;
+  cinrDb: number;
+}
+
 export interface GetStatisticsRequest {
   node: string;
   /** Zero the counters after reading them. */
@@ -2439,6 +2456,219 @@ export const WatchMessagesResponse: MessageFns<WatchMessagesResponse> = {
   },
 };
 
+function createBaseGetRadioInfoRequest(): GetRadioInfoRequest {
+  return { node: "" };
+}
+
+export const GetRadioInfoRequest: MessageFns<GetRadioInfoRequest> = {
+  encode(message: GetRadioInfoRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.node !== "") {
+      writer.uint32(10).string(message.node);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetRadioInfoRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetRadioInfoRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.node = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetRadioInfoRequest>): GetRadioInfoRequest {
+    return GetRadioInfoRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetRadioInfoRequest>): GetRadioInfoRequest {
+    const message = createBaseGetRadioInfoRequest();
+    message.node = object.node ?? "";
+    return message;
+  },
+};
+
+function createBaseGetRadioInfoResponse(): GetRadioInfoResponse {
+  return { state: StackState.UNSPECIFIED, link: undefined };
+}
+
+export const GetRadioInfoResponse: MessageFns<GetRadioInfoResponse> = {
+  encode(message: GetRadioInfoResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.state !== StackState.UNSPECIFIED) {
+      writer.uint32(8).int32(stackStateToNumber(message.state));
+    }
+    if (message.link !== undefined) {
+      RadioLink.encode(message.link, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetRadioInfoResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetRadioInfoResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.state = stackStateFromJSON(reader.int32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.link = RadioLink.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetRadioInfoResponse>): GetRadioInfoResponse {
+    return GetRadioInfoResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetRadioInfoResponse>): GetRadioInfoResponse {
+    const message = createBaseGetRadioInfoResponse();
+    message.state = object.state ?? StackState.UNSPECIFIED;
+    message.link = (object.link !== undefined && object.link !== null) ? RadioLink.fromPartial(object.link) : undefined;
+    return message;
+  },
+};
+
+function createBaseRadioLink(): RadioLink {
+  return { baseStationId: "", frequencyKhz: 0, rssiDbm: 0, cinrDb: 0 };
+}
+
+export const RadioLink: MessageFns<RadioLink> = {
+  encode(message: RadioLink, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.baseStationId !== "") {
+      writer.uint32(10).string(message.baseStationId);
+    }
+    if (message.frequencyKhz !== 0) {
+      writer.uint32(16).uint32(message.frequencyKhz);
+    }
+    if (message.rssiDbm !== 0) {
+      writer.uint32(24).int32(message.rssiDbm);
+    }
+    if (message.cinrDb !== 0) {
+      writer.uint32(32).int32(message.cinrDb);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RadioLink {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRadioLink();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.baseStationId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.frequencyKhz = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.rssiDbm = reader.int32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.cinrDb = reader.int32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RadioLink>): RadioLink {
+    return RadioLink.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RadioLink>): RadioLink {
+    const message = createBaseRadioLink();
+    message.baseStationId = object.baseStationId ?? "";
+    message.frequencyKhz = object.frequencyKhz ?? 0;
+    message.rssiDbm = object.rssiDbm ?? 0;
+    message.cinrDb = object.cinrDb ?? 0;
+    return message;
+  },
+};
+
 function createBaseGetStatisticsRequest(): GetStatisticsRequest {
   return { node: "", clear: false };
 }
@@ -3175,6 +3405,15 @@ export const DeviceServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** Asks the adapter, if it is connected. */
+    getRadioInfo: {
+      name: "GetRadioInfo",
+      requestType: GetRadioInfoRequest as typeof GetRadioInfoRequest,
+      requestStream: false,
+      responseType: GetRadioInfoResponse as typeof GetRadioInfoResponse,
+      responseStream: false,
+      options: {},
+    },
     /** Sets the levels that are given, from 0 to 8, and returns those of all modules. */
     setDebugLevels: {
       name: "SetDebugLevels",
@@ -3237,6 +3476,11 @@ export interface DeviceServiceImplementation<CallContextExt = {}> {
     request: GetStatisticsRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<GetStatisticsResponse>>;
+  /** Asks the adapter, if it is connected. */
+  getRadioInfo(
+    request: GetRadioInfoRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<GetRadioInfoResponse>>;
   /** Sets the levels that are given, from 0 to 8, and returns those of all modules. */
   setDebugLevels(
     request: SetDebugLevelsRequest,
@@ -3290,6 +3534,11 @@ export interface DeviceServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<GetStatisticsRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<GetStatisticsResponse>;
+  /** Asks the adapter, if it is connected. */
+  getRadioInfo(
+    request: DeepPartial<GetRadioInfoRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<GetRadioInfoResponse>;
   /** Sets the levels that are given, from 0 to 8, and returns those of all modules. */
   setDebugLevels(
     request: DeepPartial<SetDebugLevelsRequest>,

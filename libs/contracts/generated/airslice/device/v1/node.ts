@@ -18,6 +18,7 @@ export const NodeState = {
   FAILED: "NODE_STATE_FAILED",
   /** OFFLINE - It does not try to connect: its radio is off, or it is suspended, claimed or told to stay disconnected. */
   OFFLINE: "NODE_STATE_OFFLINE",
+  POWERED_OFF: "NODE_STATE_POWERED_OFF",
   UNRECOGNIZED: "UNRECOGNIZED",
 } as const;
 
@@ -30,6 +31,7 @@ export namespace NodeState {
   export type CONNECTED = typeof NodeState.CONNECTED;
   export type FAILED = typeof NodeState.FAILED;
   export type OFFLINE = typeof NodeState.OFFLINE;
+  export type POWERED_OFF = typeof NodeState.POWERED_OFF;
   export type UNRECOGNIZED = typeof NodeState.UNRECOGNIZED;
 }
 
@@ -53,6 +55,9 @@ export function nodeStateFromJSON(object: any): NodeState {
     case 5:
     case "NODE_STATE_OFFLINE":
       return NodeState.OFFLINE;
+    case 6:
+    case "NODE_STATE_POWERED_OFF":
+      return NodeState.POWERED_OFF;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -74,7 +79,57 @@ export function nodeStateToNumber(object: NodeState): number {
       return 4;
     case NodeState.OFFLINE:
       return 5;
+    case NodeState.POWERED_OFF:
+      return 6;
     case NodeState.UNRECOGNIZED:
+    default:
+      return -1;
+  }
+}
+
+export const Power = {
+  UNSPECIFIED: "POWER_UNSPECIFIED",
+  ON: "POWER_ON",
+  OFF: "POWER_OFF",
+  UNRECOGNIZED: "UNRECOGNIZED",
+} as const;
+
+export type Power = typeof Power[keyof typeof Power];
+
+export namespace Power {
+  export type UNSPECIFIED = typeof Power.UNSPECIFIED;
+  export type ON = typeof Power.ON;
+  export type OFF = typeof Power.OFF;
+  export type UNRECOGNIZED = typeof Power.UNRECOGNIZED;
+}
+
+export function powerFromJSON(object: any): Power {
+  switch (object) {
+    case 0:
+    case "POWER_UNSPECIFIED":
+      return Power.UNSPECIFIED;
+    case 1:
+    case "POWER_ON":
+      return Power.ON;
+    case 2:
+    case "POWER_OFF":
+      return Power.OFF;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return Power.UNRECOGNIZED;
+  }
+}
+
+export function powerToNumber(object: Power): number {
+  switch (object) {
+    case Power.UNSPECIFIED:
+      return 0;
+    case Power.ON:
+      return 1;
+    case Power.OFF:
+      return 2;
+    case Power.UNRECOGNIZED:
     default:
       return -1;
   }
@@ -99,6 +154,9 @@ export interface Node {
   ip: string;
   /** Packets that the driver dropped, by reason. */
   drops: { [key: string]: number };
+  image: string;
+  /** Empty if its adapter is emulated. */
+  usbPort: string;
 }
 
 export interface Node_DropsEntry {
@@ -116,8 +174,13 @@ export interface NewNode {
   cinrDb?:
     | number
     | undefined;
-  /** The 5x50 by default. */
+  /** By default that of the adapter at usb_port, or else the 5x50. */
   model: AdapterModel;
+  /**
+   * For a real adapter, which need not be plugged in yet: its port as the kernel names it, such as "1-4.2". The MSID
+   * must then be the adapter's own MAC address, and there can be no CINR.
+   */
+  usbPort: string;
 }
 
 export interface CreateNodesRequest {
@@ -140,6 +203,26 @@ export interface ListNodesRequest {
 
 export interface ListNodesResponse {
   nodes: Node[];
+}
+
+export interface SetNodePowerRequest {
+  /** "X,Y" or an MSID. */
+  node: string;
+  power: Power;
+}
+
+export interface SetNodePowerResponse {
+  node: Node | undefined;
+}
+
+export interface SetNodeImageRequest {
+  node: string;
+  /** The name or type of an image that ImageService lists for the caller. */
+  image: string;
+}
+
+export interface SetNodeImageResponse {
+  node: Node | undefined;
 }
 
 export interface ExecNodeRequest {
@@ -242,6 +325,8 @@ function createBaseNode(): Node {
     firmware: "",
     ip: "",
     drops: {},
+    image: "",
+    usbPort: "",
   };
 }
 
@@ -271,6 +356,12 @@ export const Node: MessageFns<Node> = {
     globalThis.Object.entries(message.drops).forEach(([key, value]: [string, number]) => {
       Node_DropsEntry.encode({ key: key as any, value }, writer.uint32(66).fork()).join();
     });
+    if (message.image !== "") {
+      writer.uint32(74).string(message.image);
+    }
+    if (message.usbPort !== "") {
+      writer.uint32(82).string(message.usbPort);
+    }
     return writer;
   },
 
@@ -354,6 +445,22 @@ export const Node: MessageFns<Node> = {
             }
             continue;
           }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.image = reader.string();
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.usbPort = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -389,6 +496,8 @@ export const Node: MessageFns<Node> = {
       },
       {},
     );
+    message.image = object.image ?? "";
+    message.usbPort = object.usbPort ?? "";
     return message;
   },
 };
@@ -461,7 +570,7 @@ export const Node_DropsEntry: MessageFns<Node_DropsEntry> = {
 };
 
 function createBaseNewNode(): NewNode {
-  return { position: undefined, msid: "", cinrDb: undefined, model: AdapterModel.UNSPECIFIED };
+  return { position: undefined, msid: "", cinrDb: undefined, model: AdapterModel.UNSPECIFIED, usbPort: "" };
 }
 
 export const NewNode: MessageFns<NewNode> = {
@@ -477,6 +586,9 @@ export const NewNode: MessageFns<NewNode> = {
     }
     if (message.model !== AdapterModel.UNSPECIFIED) {
       writer.uint32(32).int32(adapterModelToNumber(message.model));
+    }
+    if (message.usbPort !== "") {
+      writer.uint32(42).string(message.usbPort);
     }
     return writer;
   },
@@ -526,6 +638,14 @@ export const NewNode: MessageFns<NewNode> = {
             message.model = adapterModelFromJSON(reader.int32());
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.usbPort = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -549,6 +669,7 @@ export const NewNode: MessageFns<NewNode> = {
     message.msid = object.msid ?? "";
     message.cinrDb = object.cinrDb ?? undefined;
     message.model = object.model ?? AdapterModel.UNSPECIFIED;
+    message.usbPort = object.usbPort ?? "";
     return message;
   },
 };
@@ -855,6 +976,250 @@ export const ListNodesResponse: MessageFns<ListNodesResponse> = {
   fromPartial(object: DeepPartial<ListNodesResponse>): ListNodesResponse {
     const message = createBaseListNodesResponse();
     message.nodes = object.nodes?.map((e) => Node.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseSetNodePowerRequest(): SetNodePowerRequest {
+  return { node: "", power: Power.UNSPECIFIED };
+}
+
+export const SetNodePowerRequest: MessageFns<SetNodePowerRequest> = {
+  encode(message: SetNodePowerRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.node !== "") {
+      writer.uint32(10).string(message.node);
+    }
+    if (message.power !== Power.UNSPECIFIED) {
+      writer.uint32(16).int32(powerToNumber(message.power));
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetNodePowerRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetNodePowerRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.node = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.power = powerFromJSON(reader.int32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetNodePowerRequest>): SetNodePowerRequest {
+    return SetNodePowerRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetNodePowerRequest>): SetNodePowerRequest {
+    const message = createBaseSetNodePowerRequest();
+    message.node = object.node ?? "";
+    message.power = object.power ?? Power.UNSPECIFIED;
+    return message;
+  },
+};
+
+function createBaseSetNodePowerResponse(): SetNodePowerResponse {
+  return { node: undefined };
+}
+
+export const SetNodePowerResponse: MessageFns<SetNodePowerResponse> = {
+  encode(message: SetNodePowerResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.node !== undefined) {
+      Node.encode(message.node, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetNodePowerResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetNodePowerResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.node = Node.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetNodePowerResponse>): SetNodePowerResponse {
+    return SetNodePowerResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetNodePowerResponse>): SetNodePowerResponse {
+    const message = createBaseSetNodePowerResponse();
+    message.node = (object.node !== undefined && object.node !== null) ? Node.fromPartial(object.node) : undefined;
+    return message;
+  },
+};
+
+function createBaseSetNodeImageRequest(): SetNodeImageRequest {
+  return { node: "", image: "" };
+}
+
+export const SetNodeImageRequest: MessageFns<SetNodeImageRequest> = {
+  encode(message: SetNodeImageRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.node !== "") {
+      writer.uint32(10).string(message.node);
+    }
+    if (message.image !== "") {
+      writer.uint32(18).string(message.image);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetNodeImageRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetNodeImageRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.node = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.image = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetNodeImageRequest>): SetNodeImageRequest {
+    return SetNodeImageRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetNodeImageRequest>): SetNodeImageRequest {
+    const message = createBaseSetNodeImageRequest();
+    message.node = object.node ?? "";
+    message.image = object.image ?? "";
+    return message;
+  },
+};
+
+function createBaseSetNodeImageResponse(): SetNodeImageResponse {
+  return { node: undefined };
+}
+
+export const SetNodeImageResponse: MessageFns<SetNodeImageResponse> = {
+  encode(message: SetNodeImageResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.node !== undefined) {
+      Node.encode(message.node, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetNodeImageResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetNodeImageResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.node = Node.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetNodeImageResponse>): SetNodeImageResponse {
+    return SetNodeImageResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetNodeImageResponse>): SetNodeImageResponse {
+    const message = createBaseSetNodeImageResponse();
+    message.node = (object.node !== undefined && object.node !== null) ? Node.fromPartial(object.node) : undefined;
     return message;
   },
 };
@@ -1193,6 +1558,30 @@ export const NodeServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /**
+     * Access as for ExecNode. A node that is off keeps its disk. Returns once the node is off, or has booted and, if it
+     * is a client, has connected or tried to for 10 s. A node that leaves its slice is powered on.
+     */
+    setNodePower: {
+      name: "SetNodePower",
+      requestType: SetNodePowerRequest as typeof SetNodePowerRequest,
+      requestStream: false,
+      responseType: SetNodePowerResponse as typeof SetNodePowerResponse,
+      responseStream: false,
+      options: {},
+    },
+    /**
+     * Access and return as for SetNodePower. Replaces all of the node's files with the image's, and restarts it if it is
+     * on. A node that leaves its slice returns to the image "host".
+     */
+    setNodeImage: {
+      name: "SetNodeImage",
+      requestType: SetNodeImageRequest as typeof SetNodeImageRequest,
+      requestStream: false,
+      responseType: SetNodeImageResponse as typeof SetNodeImageResponse,
+      responseStream: false,
+      options: {},
+    },
     /** For administrators, and the owner of the slice that has the node as a client. */
     execNode: {
       name: "ExecNode",
@@ -1230,6 +1619,22 @@ export interface NodeServiceImplementation<CallContextExt = {}> {
   ): Promise<DeepPartial<DestroyNodesResponse>>;
   /** For any user. Only administrators see ip and drops. */
   listNodes(request: ListNodesRequest, context: CallContext & CallContextExt): Promise<DeepPartial<ListNodesResponse>>;
+  /**
+   * Access as for ExecNode. A node that is off keeps its disk. Returns once the node is off, or has booted and, if it
+   * is a client, has connected or tried to for 10 s. A node that leaves its slice is powered on.
+   */
+  setNodePower(
+    request: SetNodePowerRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SetNodePowerResponse>>;
+  /**
+   * Access and return as for SetNodePower. Replaces all of the node's files with the image's, and restarts it if it is
+   * on. A node that leaves its slice returns to the image "host".
+   */
+  setNodeImage(
+    request: SetNodeImageRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SetNodeImageResponse>>;
   /** For administrators, and the owner of the slice that has the node as a client. */
   execNode(
     request: AsyncIterable<ExecNodeRequest>,
@@ -1258,6 +1663,22 @@ export interface NodeServiceClient<CallOptionsExt = {}> {
   ): Promise<DestroyNodesResponse>;
   /** For any user. Only administrators see ip and drops. */
   listNodes(request: DeepPartial<ListNodesRequest>, options?: CallOptions & CallOptionsExt): Promise<ListNodesResponse>;
+  /**
+   * Access as for ExecNode. A node that is off keeps its disk. Returns once the node is off, or has booted and, if it
+   * is a client, has connected or tried to for 10 s. A node that leaves its slice is powered on.
+   */
+  setNodePower(
+    request: DeepPartial<SetNodePowerRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SetNodePowerResponse>;
+  /**
+   * Access and return as for SetNodePower. Replaces all of the node's files with the image's, and restarts it if it is
+   * on. A node that leaves its slice returns to the image "host".
+   */
+  setNodeImage(
+    request: DeepPartial<SetNodeImageRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SetNodeImageResponse>;
   /** For administrators, and the owner of the slice that has the node as a client. */
   execNode(
     request: AsyncIterable<DeepPartial<ExecNodeRequest>>,

@@ -16,6 +16,22 @@ export interface NodeRecord {
   model: AdapterModel;
   /** The CINR that its adapter is plugged in with. From then on radio-emulator owns the channel. */
   firstCinrDb: number;
+  /** Empty if its adapter is emulated. */
+  usbPort: string;
+  poweredOff: boolean;
+  /** Absent for "host". */
+  image:
+    | NodeImage
+    | undefined;
+  /** Names its container and its files, once it has been imaged. A new one leaves the old files to be removed. */
+  diskId: string;
+}
+
+export interface NodeImage {
+  name: string;
+  id: string;
+  /** A whole root file system, or else a home folder on the "host" image. */
+  isRoot: boolean;
 }
 
 /** Bucket "node-settings", by the node's id. A node without one has the defaults. */
@@ -37,7 +53,18 @@ export interface NodeSettingsRecord {
 }
 
 function createBaseNodeRecord(): NodeRecord {
-  return { id: "", x: 0, y: 0, msid: "", model: AdapterModel.UNSPECIFIED, firstCinrDb: 0 };
+  return {
+    id: "",
+    x: 0,
+    y: 0,
+    msid: "",
+    model: AdapterModel.UNSPECIFIED,
+    firstCinrDb: 0,
+    usbPort: "",
+    poweredOff: false,
+    image: undefined,
+    diskId: "",
+  };
 }
 
 export const NodeRecord: MessageFns<NodeRecord> = {
@@ -59,6 +86,18 @@ export const NodeRecord: MessageFns<NodeRecord> = {
     }
     if (message.firstCinrDb !== 0) {
       writer.uint32(49).double(message.firstCinrDb);
+    }
+    if (message.usbPort !== "") {
+      writer.uint32(58).string(message.usbPort);
+    }
+    if (message.poweredOff !== false) {
+      writer.uint32(64).bool(message.poweredOff);
+    }
+    if (message.image !== undefined) {
+      NodeImage.encode(message.image, writer.uint32(74).fork()).join();
+    }
+    if (message.diskId !== "") {
+      writer.uint32(82).string(message.diskId);
     }
     return writer;
   },
@@ -124,6 +163,38 @@ export const NodeRecord: MessageFns<NodeRecord> = {
             message.firstCinrDb = reader.double();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.usbPort = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.poweredOff = reader.bool();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.image = NodeImage.decode(reader, reader.uint32());
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.diskId = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -147,6 +218,91 @@ export const NodeRecord: MessageFns<NodeRecord> = {
     message.msid = object.msid ?? "";
     message.model = object.model ?? AdapterModel.UNSPECIFIED;
     message.firstCinrDb = object.firstCinrDb ?? 0;
+    message.usbPort = object.usbPort ?? "";
+    message.poweredOff = object.poweredOff ?? false;
+    message.image = (object.image !== undefined && object.image !== null)
+      ? NodeImage.fromPartial(object.image)
+      : undefined;
+    message.diskId = object.diskId ?? "";
+    return message;
+  },
+};
+
+function createBaseNodeImage(): NodeImage {
+  return { name: "", id: "", isRoot: false };
+}
+
+export const NodeImage: MessageFns<NodeImage> = {
+  encode(message: NodeImage, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.id !== "") {
+      writer.uint32(18).string(message.id);
+    }
+    if (message.isRoot !== false) {
+      writer.uint32(24).bool(message.isRoot);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): NodeImage {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseNodeImage();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.isRoot = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<NodeImage>): NodeImage {
+    return NodeImage.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<NodeImage>): NodeImage {
+    const message = createBaseNodeImage();
+    message.name = object.name ?? "";
+    message.id = object.id ?? "";
+    message.isRoot = object.isRoot ?? false;
     return message;
   },
 };

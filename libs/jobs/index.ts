@@ -1,0 +1,2 @@
+export * from "./job-book.js";
+export { ProcessTable } from "./process-table.js";

@@ -1,0 +1,56 @@
+import { existsSync } from "node:fs";
+import { readdir, readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import pMap from "p-map";
+
+export const JOB_VARIABLE = "AIRSLICE_JOB";
+
+interface Process {
+  readonly pid: number;
+  readonly session: number;
+  readonly jobId: string | undefined;
+}
+
+/**
+ * Finds the processes of jobs in a /proc. Each inherits its job's random id in its environment, which follows a daemon
+ * and, unlike a pid, is never used again. One that has cleared its environment is known by its session's leader.
+ */
+export class ProcessTable {
+  private next: Promise<Map<string, number[]>> | undefined;
+  private last: Promise<unknown> = Promise.resolve();
+
+  constructor(private readonly folder: string) {}
+
+  /** Pids by job id. Those who ask together share one reading, which begins after they asked. */
+  read(): Promise<Map<string, number[]>> {
+    this.next ??= Promise.allSettled([this.last, nextTurn()]).then(() => {
+      const reading = this.scan();
+      [this.next, this.last] = [undefined, reading];
+      return reading;
+    });
+    return this.next;
+  }
+
+  private async scan(): Promise<Map<string, number[]>> {
+    const names = existsSync(this.folder) ? await readdir(this.folder) : [];
+    const pids = names.filter((name) => /^\d+$/.test(name));
+    const processes = (await pMap(pids, (pid) => this.inspect(pid), { concurrency: 4 })).flat();
+    const tagged = new Map(processes.map(({ pid, jobId }) => [pid, jobId]));
+    const byJob = new Map<string, number[]>();
+    for (const { pid, session, jobId = tagged.get(session) } of processes) {
+      if (jobId) byJob.set(jobId, [...(byJob.get(jobId) ?? []), pid]);
+    }
+    return byJob;
+  }
+
+  /** Nothing for a process that has ended. Another user's environment cannot be read. */
+  private async inspect(pid: string): Promise<Process[]> {
+    const text = (name: string): Promise<string> => readFile(join(this.folder, pid, name), "latin1").catch(() => "");
+    const stat = await text("stat");
+    const [state, , , session] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+    if (!session || state === "Z" || state === "X") return [];
+    const tag = (await text("environ")).split("\0").find((entry) => entry.startsWith(`${JOB_VARIABLE}=`));
+    return [{ pid: Number(pid), session: Number(session), jobId: tag?.slice(JOB_VARIABLE.length + 1) }];
+  }
+}

@@ -1,0 +1,54 @@
+import { jobApi } from "#libs/contracts";
+import { type Api, api, invalid, notNow } from "#libs/service-kit";
+import type { NodeAccess } from "./node-access.js";
+import type { NodeJobs } from "./node-jobs.js";
+
+/** A list of a hundred such jobs still fits in one message. */
+const MAX_COMMAND_BYTES = 16 * 1024;
+
+function parseCommand(command: string): string {
+  if (!command.trim()) throw invalid("BAD_COMMAND", "there is no command to run; give one");
+  if (command.includes("\0")) throw invalid("BAD_COMMAND", "a command cannot hold a NUL character");
+  if (Buffer.byteLength(command) > MAX_COMMAND_BYTES) {
+    throw invalid("BAD_COMMAND", `a command has at most ${MAX_COMMAND_BYTES} bytes; put a script in the node instead`);
+  }
+  return command;
+}
+
+function parsePattern(pattern: string): string {
+  if (pattern.trim()) return pattern;
+  throw invalid("BAD_PATTERN", "the pattern is empty; give a part of the job's command");
+}
+
+function cutOff(): Error {
+  return notNow("NOT_RUNNING", 'the node stopped or left its slice; see "airslice node list"');
+}
+
+export function jobService(access: NodeAccess, jobs: NodeJobs): Api {
+  return api(jobApi.JobServiceDefinition, "user", {
+    startJob: access.unary(async ({ container }, { command }: jobApi.StartJobRequest, caller) => {
+      const { id, log } = await jobs.start(container, caller.name, parseCommand(command));
+      return { job: { id, command, running: true, log } };
+    }),
+    runJob: access.stream(async function* ({ container }, signal, { command }: jobApi.RunJobRequest, caller) {
+      for await (const output of jobs.run(container, caller.name, parseCommand(command), signal)) {
+        if (signal.aborted) throw cutOff();
+        yield { exec: { output } };
+      }
+    }),
+    listJobs: access.unary(async ({ container }, _: jobApi.ListJobsRequest, caller) => {
+      const book = jobs.book(container);
+      return { jobs: await book.describe(book.matching(caller.name, "")) };
+    }),
+    waitJobs: access.stream(async function* ({ container }, signal, { pattern }: jobApi.WaitJobsRequest, caller) {
+      const book = jobs.book(container);
+      const matching = book.matching(caller.name, parsePattern(pattern));
+      if (!(await book.wait(matching, signal)) || signal.aborted) throw cutOff();
+      yield { jobs: await book.describe(matching) };
+    }),
+    killJobs: access.unary(async ({ container }, { pattern, onlyFirst }: jobApi.KillJobsRequest, caller) => {
+      const book = jobs.book(container);
+      return { jobs: await book.kill(book.matching(caller.name, parsePattern(pattern)), onlyFirst) };
+    }),
+  });
+}
