@@ -48,13 +48,14 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
   NodeService: {
     on: "device-agent",
     user: "ListNodes",
-    owner: "ExecNode CaptureNode",
+    owner: "ExecNode CaptureNode SetNodePower SetNodeImage",
     administrator: "CreateNodes DestroyNodes",
   },
+  JobService: { on: "device-agent", owner: "StartJob RunJob ListJobs WaitJobs KillJobs" },
   DeviceService: {
     on: "device-agent",
     owner: `GetDevice WatchDevice ConfigureDevice SetRadio ResetDevice SuspendDevice ResumeDevice SendMessage
-      WatchMessages GetStatistics SetDebugLevels ReadLog`,
+      WatchMessages GetStatistics GetRadioInfo SetDebugLevels ReadLog`,
   },
   ConnectionService: {
     on: "device-agent",
