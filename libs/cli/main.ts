@@ -3,6 +3,7 @@ import { createRequire } from "node:module";
 import { Command } from "commander";
 import { causeOf } from "#libs/rpc";
 import { notEmpty } from "./arguments.js";
+import { addConsoleCommand } from "./commands/console.js";
 import { addDeviceSide } from "./commands/device-side.js";
 import { addExperimentCommands } from "./commands/experiment.js";
 import { addOperationCommands } from "./commands/operation.js";
@@ -23,6 +24,7 @@ const program = new Command("airslice")
   });
 
 addTestbedCommands(program);
+addConsoleCommand(program);
 addSliceSide(program);
 addDeviceSide(program);
 addRadioSide(program);

@@ -13,6 +13,8 @@ export const RunningTestbed = z.object({
   nats: z.string(),
   /** Where users reach slice-manager's SSH port. */
   ssh: z.string(),
+  /** Where browsers reach this machine's console, if it has one. */
+  console: z.string().optional(),
   firmwareDir: z.string(),
   /** In PEM: what the site's certificates are signed with. */
   ca: z.string().optional(),
@@ -45,6 +47,10 @@ export interface TlsIdentity {
 
 export function tlsIdentity({ site }: RunningTestbed): TlsIdentity | undefined {
   return site?.tls && { cert: readFileSync(site.tls.certFile, "utf8"), key: readFileSync(site.tls.keyFile, "utf8") };
+}
+
+export function consoleUrl({ console: address, site }: RunningTestbed): string | undefined {
+  return address && `${site?.tls ? "https" : "http"}://${address}/`;
 }
 
 /** What to bind, for a port that others reach at `address`. */

@@ -102,6 +102,8 @@ async function start(home: Home, { parts, settle }: Plan, supervisor: Supervisor
   if (site && parts.includes("switch"))
     supervisor.start({ name: "tunnel-relay", command: script("tunnel-relay.js"), env });
   if (control) supervisor.start({ name: "port-relay", command: script("port-relay.js"), env });
+  // It is a client of the services, so it stays outside their namespace.
+  if (testbed.console) supervisor.start({ name: "console", command: script("../../../services/console/main.js"), env });
   for (const name of SERVICE_NAMES.filter((service) => parts.includes(service))) {
     supervisor.start({ name, command: [...enter, ...script(`../../../services/${name}/main.js`)], env });
   }

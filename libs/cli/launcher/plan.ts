@@ -3,7 +3,7 @@ import { SERVICE_NAMES, type ServiceAddresses, type ServiceName } from "#libs/co
 import { type Home, type RunningTestbed, readToken } from "#libs/home";
 import type { Part } from "../site/site-file.js";
 import { builtInFirmware } from "./home-setup.js";
-import { freeAddress, sshAddress } from "./ports.js";
+import { freeAddress, keptAddress, sshAddress } from "./ports.js";
 
 /** What one launcher starts. */
 export interface Plan {
@@ -39,6 +39,7 @@ export function oneMachinePlan(home: Home, firmwareDir: string | undefined): Pla
     async settle() {
       const taken = new Set<string>();
       const ssh = await sshAddress(home, taken);
+      const console = await keptAddress(home, "console", taken);
       const freeForEach = async (): Promise<ServiceAddresses> => {
         const addresses = await Promise.all(SERVICE_NAMES.map(() => freeAddress(taken)));
         return eachService((_, index) => addresses[index] ?? "");
@@ -49,6 +50,7 @@ export function oneMachinePlan(home: Home, firmwareDir: string | undefined): Pla
         probes: await freeForEach(),
         nats,
         ssh,
+        console,
         firmwareDir: resolve(firmwareDir ?? builtInFirmware(home)),
       };
       return { testbed, natsConfig: natsConfig(home, nats) };

@@ -40,9 +40,14 @@ export async function sshAddress(home: Home, taken: Set<string>): Promise<string
       `cannot listen for SSH on ${asked}; set AIRSLICE_SSH_LISTEN to one of this machine's addresses and a free port, as 127.0.0.1:2222`,
     );
   }
-  const file = home.path("state", "ssh.address");
+  return keptAddress(home, "ssh", taken);
+}
+
+/** That of the last run, if it is free. */
+export async function keptAddress(home: Home, name: string, taken: Set<string>): Promise<string> {
+  const file = home.path("state", `${name}.address`);
   const last = readIfPresent(file);
-  const address = last && (await isFree(last)) ? last : await freeAddress(taken);
+  const address = last && !taken.has(last) && (await isFree(last)) ? last : await freeAddress(taken);
   taken.add(address);
   writeWhole(file, address);
   return address;

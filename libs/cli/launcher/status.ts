@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { HealthDefinition } from "nice-grpc-server-health";
 import { SERVICE_NAMES, type ServiceName } from "#libs/contracts";
-import type { Home } from "#libs/home";
+import { consoleUrl, type Home } from "#libs/home";
 import { isAlive } from "#libs/linux";
 import { Channels } from "#libs/rpc";
 import type { Result } from "../action.js";
@@ -39,12 +39,14 @@ export async function statusResult(home: Home): Promise<Result> {
     })),
   );
   channels.close();
+  const addresses: Partial<Record<string, string>> = { "nats-server": testbed.nats, console: consoleUrl(testbed) };
   const infrastructure = [
     ...Object.entries(INFRASTRUCTURE).flatMap(([name, part]) => (isHere(part) ? [name] : [])),
     "launcher",
+    ...(testbed.console ? ["console"] : []),
   ].map((name) => {
     const pid = pidOf(name);
-    return { name, pid, healthy: pid !== null, address: name === "nats-server" ? testbed.nats : "" };
+    return { name, pid, healthy: pid !== null, address: addresses[name] ?? "" };
   });
   const all = [...services, ...infrastructure];
   const rows = all.map(({ name, pid, healthy, address }) => [name, pid ?? "", healthy ? "yes" : "no", address]);
@@ -57,7 +59,7 @@ export async function statusResult(home: Home): Promise<Result> {
       : sick &&
         `${sick.name} is not healthy; see ${existsSync(home.logFile(sick.name)) ? home.logFile(sick.name) : "its log, where it runs"}`;
   return {
-    value: { home: home.root, services, infrastructure },
+    value: { home: home.root, services, infrastructure, console: addresses.console ?? null },
     text: table(["NAME", "PID", "HEALTHY", "ADDRESS"], rows),
     failure,
   };

@@ -91,6 +91,7 @@ export function sitePlan(home: Home, { folder: given, host: name }: SiteHost, fi
         probes: eachService((_, index) => `${advertised}:${site.basePort + OFFSETS.probes + index}`),
         nats: at("nats", OFFSETS.nats),
         ssh: site.sshAddress ?? at("slice-manager", OFFSETS.ssh),
+        console: parts.includes("console") ? `${advertised}:${site.basePort + OFFSETS.console}` : undefined,
         firmwareDir: resolve(firmwareDir ?? folder),
         ca: tls && readFileSync(tls.caFile, "utf8"),
         site: {

@@ -1,0 +1,120 @@
+// What the console's server sends to its page, once a second.
+
+export type Way = "downlink" | "uplink";
+export type BothWays<T> = Readonly<Record<Way, T>>;
+
+export interface Point {
+  readonly xM: number;
+  readonly yM: number;
+}
+
+export interface View {
+  readonly unixMs: number;
+  readonly user: string;
+  readonly isAdministrator: boolean;
+  /** Slowest first. */
+  readonly mcsNames: readonly string[];
+  readonly cells: readonly CellView[];
+  readonly slices: readonly SliceView[];
+  readonly nodes: readonly MapNode[];
+  /** Why parts of the view are missing or old. */
+  readonly faults: readonly string[];
+}
+
+export interface CellView extends Point {
+  readonly name: string;
+  /** As "10 MHz, 29:18". */
+  readonly profile: string;
+  readonly enforcesShares: boolean;
+  /** How far each MCS reaches by path loss alone, slowest first. */
+  readonly reachM: readonly number[];
+  /** Absent while the base station is unreachable. */
+  readonly frame?: BothWays<Subframe>;
+}
+
+export interface Subframe {
+  readonly slots: number;
+  readonly bursts: readonly Burst[];
+  /** The mean of the last second, for slices that are not the user's. */
+  readonly othersSlots: number;
+}
+
+export interface Burst {
+  readonly sliceId: string;
+  readonly msid: string;
+  readonly slots: number;
+  readonly mcs: string;
+}
+
+export interface Allotment {
+  /** Absent if no share was set. */
+  readonly asked?: { readonly percent: number; readonly capped: boolean; readonly rateKbps: number };
+  readonly grantedPercent: number;
+}
+
+export interface Traffic {
+  /** Absent until there are two readings. */
+  readonly goodputMbps?: number;
+  /** Absent if no packet crossed the air. */
+  readonly delayMs?: number;
+}
+
+export interface SliceView {
+  readonly id: string;
+  readonly name: string;
+  readonly owner: string;
+  readonly state: string;
+  readonly reason: string;
+  readonly dataIp: string;
+  readonly clients: readonly ClientView[];
+  /** Absent while radio-manager does not report. */
+  readonly radio?: {
+    readonly allotment: Allotment;
+    /** By cell. */
+    readonly airtimePercent: Readonly<Record<string, BothWays<number>>>;
+    readonly traffic: BothWays<Traffic>;
+  };
+}
+
+export interface ClientView {
+  readonly msid: string;
+  readonly ip: string;
+  readonly ready: boolean;
+  readonly reason: string;
+  /** Absent if none of the testbed's nodes has the MSID. */
+  readonly node?: { readonly label: string; readonly state: string; readonly firmware: string };
+  /** Absent until radio-manager has reported on it. */
+  readonly radio?: ClientRadio;
+}
+
+export interface ClientRadio {
+  readonly allotment: Allotment;
+  /** Empty while it is in no cell. */
+  readonly cell: string;
+  readonly cinrDb?: number;
+  readonly mcs: BothWays<string>;
+  readonly traffic: BothWays<Traffic>;
+  readonly flows: readonly FlowView[];
+  /** Why a class has not been admitted, one line for each. */
+  readonly waiting: readonly string[];
+}
+
+export interface FlowView extends Traffic {
+  readonly key: number;
+  readonly name: string;
+  readonly way: Way;
+  readonly type: string;
+  readonly mcs: string;
+  readonly drops: Readonly<Record<string, number>>;
+}
+
+export interface MapNode extends Point {
+  readonly msid: string;
+  readonly label: string;
+  /** Otherwise it has no position, and is drawn as far from its cell as its CINR suggests. */
+  readonly placed: boolean;
+  readonly movable: boolean;
+}
+
+/** A line of the stream of views. After `ended`, the token is no longer good. */
+export type Update = { readonly view: View } | { readonly ended: string };
