@@ -1,6 +1,7 @@
+import type { CallOptions } from "nice-grpc";
 import type { ServiceAddresses } from "#libs/contracts";
 import { Home, readToken } from "#libs/home";
-import { Channels } from "#libs/rpc";
+import { Channels, type DeadlineOption } from "#libs/rpc";
 import { type DeviceApis, deviceApis } from "./apis/device.js";
 import { type RadioApis, radioApis } from "./apis/radio.js";
 import { type SliceApis, sliceApis } from "./apis/slice.js";
@@ -17,13 +18,26 @@ export interface ConnectOptions {
   readonly profile?: string;
   /** By default AIRSLICE_TOKEN, or else the home's administrator token. Null sends none, as Login needs none. */
   readonly token?: string | null;
-  /** For each call without a stream or a signal of its own. 60 s by default. */
+  /** For each call that has no stream, and no deadline or signal of its own. 60 s by default. */
   readonly deadlineMs?: number;
+  /** How long after its start a call may still be tried, while its service is away. 1.5 s by default; 0 is one try. */
+  readonly retryMs?: number;
   /** Makes the connection's whole run of calls safe to repeat with the same key. */
   readonly idempotencyKey?: string;
 }
 
-export interface Testbed extends SliceApis, RadioApis, DeviceApis {
+/** The second argument of any call. */
+export type TestbedCallOptions = CallOptions & DeadlineOption;
+
+type WithDeadlines<Apis> = {
+  [Api in keyof Apis]: {
+    [Method in keyof Apis[Api]]: Apis[Api][Method] extends (request: infer Request) => infer Answer
+      ? (request: Request, options?: TestbedCallOptions) => Answer
+      : never;
+  };
+};
+
+export interface Testbed extends WithDeadlines<SliceApis & RadioApis & DeviceApis> {
   close(): void;
 }
 
@@ -41,8 +55,8 @@ export function connect(options: ConnectOptions = {}): Testbed {
     ? { services: options.addresses }
     : (profile ?? home.requireTestbed());
   const token = options.token === null ? undefined : (options.token?.trim() ?? defaultToken(home, profile));
-  const { deadlineMs = 60_000, idempotencyKey } = options;
-  const channels = new Channels({ addresses, ca: options.ca ?? ca, token, deadlineMs, idempotencyKey });
+  const { deadlineMs = 60_000, retryMs = 1500, idempotencyKey } = options;
+  const channels = new Channels({ addresses, ca: options.ca ?? ca, token, deadlineMs, retryMs, idempotencyKey });
   return {
     ...sliceApis(channels),
     ...radioApis(channels),

@@ -12,7 +12,9 @@ import {
 } from "nice-grpc";
 import { errorDetailsClientMiddleware, RichClientError } from "nice-grpc-error-details";
 import type { ServiceAddresses, ServiceName } from "#libs/contracts";
+import { type DeadlineOption, withDeadline } from "./deadline.js";
 import { currentRequestId, REQUEST_ID_HEADER } from "./request-id.js";
+import { IDEMPOTENCY_HEADER, isAway, withRetries } from "./retries.js";
 import { openChannel } from "./transport.js";
 
 export * from "./request-id.js";
@@ -24,15 +26,17 @@ export interface ChannelSettings {
   readonly ca?: string;
   /** Sent with every call that carries no token of its own. */
   readonly token: string | undefined;
-  /** For calls without a stream or a signal of their own. */
+  /** For calls that have no stream, and no deadline or signal of their own. */
   readonly deadlineMs: number;
+  /** How long after its start a call may still be tried. By default there is one try. */
+  readonly retryMs?: number;
   /** A service shows its own token beside a user's, so that the call does not count against the user's rate. */
   readonly isService?: boolean;
   /** Makes a whole run of calls safe to repeat: the Nth call of each method gets this key with N added. */
   readonly idempotencyKey?: string;
 }
 
-export const IDEMPOTENCY_HEADER = "idempotency-key";
+export { type DeadlineOption, IDEMPOTENCY_HEADER };
 export const SENDER_HEADER = "airslice-sender";
 
 /** gRPC connections to a testbed's services, each opened on first use. */
@@ -41,12 +45,17 @@ export class Channels {
 
   constructor(private readonly settings: ChannelSettings) {}
 
-  client<Service extends CompatServiceDefinition>(service: ServiceName, definition: Service): Client<Service> {
+  client<Service extends CompatServiceDefinition>(
+    service: ServiceName,
+    definition: Service,
+  ): Client<Service, DeadlineOption> {
     const channel = this.channels.get(service) ?? openChannel(this.settings.addresses[service], this.settings.ca);
     this.channels.set(service, channel);
     return createClientFactory()
       .use(errorDetailsClientMiddleware)
+      .use(withRetries(channel, this.settings.retryMs ?? 0))
       .use(callPolicy(service, this.settings))
+      .use(withDeadline(service, this.settings.deadlineMs))
       .create(definition, channel);
   }
 
@@ -65,7 +74,7 @@ export function idempotent(key: string): CallOptions {
 }
 
 function callPolicy(service: ServiceName, settings: ChannelSettings): ClientMiddleware {
-  const { addresses, token, deadlineMs, isService, idempotencyKey } = settings;
+  const { addresses, token, isService, idempotencyKey } = settings;
   const callCounts = new Map<string, number>();
   return async function* (call, options) {
     const metadata = Metadata(options.metadata);
@@ -78,25 +87,19 @@ function callPolicy(service: ServiceName, settings: ChannelSettings): ClientMidd
       metadata.set(IDEMPOTENCY_HEADER, `${encodeURIComponent(idempotencyKey)}/${count}`);
     }
     if (token && !metadata.has("authorization")) metadata.set("authorization", `Bearer ${token}`);
-    const timed = !options.signal && !call.requestStream && !call.responseStream;
-    const deadline = new AbortController();
-    const timer = timed ? setTimeout(() => deadline.abort(), deadlineMs) : undefined;
     try {
-      return yield* call.next(call.request, { ...options, metadata, signal: timed ? deadline.signal : options.signal });
+      return yield* call.next(call.request, { ...options, metadata });
     } catch (error) {
-      const mend = 'see "airslice status"';
-      if (deadline.signal.aborted) {
-        const cause = `${service} did not answer within ${deadlineMs / 1000} s; ${mend}`;
-        throw new ClientError(call.method.path, Status.DEADLINE_EXCEEDED, cause);
-      }
       // A service's own refusals carry details; without them, the failure is the connection's.
       const explained = error instanceof RichClientError && error.extra.length > 0;
-      if (error instanceof ClientError && error.code === Status.UNAVAILABLE && !explained) {
-        throw new ClientError(error.path, error.code, `${service} is unreachable at ${addresses[service]}; ${mend}`);
+      if (isAway(error) && !explained) {
+        throw new ClientError(
+          error.path,
+          Status.UNAVAILABLE,
+          `${service} is unreachable at ${addresses[service]}; see "airslice status"`,
+        );
       }
       throw error;
-    } finally {
-      clearTimeout(timer);
     }
   };
 }
