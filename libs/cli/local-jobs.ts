@@ -5,7 +5,6 @@ import { text } from "node:stream/consumers";
 import type { ExecResult, jobApi, nodeApi } from "#libs/client";
 import { Home, readIfPresent } from "#libs/home";
 import { JOB_SCRIPT, JobBook, type JobRecord, jobEnvironment, ProcessTable } from "#libs/jobs";
-import { sendSignal } from "#libs/linux";
 import { label } from "./node-set.js";
 
 const processes = new ProcessTable("/proc");
@@ -19,6 +18,8 @@ export class LocalJobs {
     this.book = new JobBook(new Home().path("jobs", position ? label(position) : "none"), {
       processes,
       async signal(pids, signal) {
+        // Loaded on demand, because most commands must run without its native code.
+        const { sendSignal } = await import("#libs/linux");
         for (const pid of pids) sendSignal(pid, signal);
       },
       readStatuses: async (jobs) => jobs.map((job) => readIfPresent(this.book.file(job, "status"))),
