@@ -5,7 +5,7 @@ import { type CommandOutput, type Containers, outputOf } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import { notNow } from "#libs/service-kit";
 
-const ERRAND_MS = 20_000;
+const ERRAND_MS = 45_000;
 const IN_NODE = "/tmp/airslice-jobs";
 
 const FOREGROUND = `mkdir -p ${IN_NODE}; ${JOB_SCRIPT}`;
