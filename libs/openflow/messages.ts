@@ -1,13 +1,22 @@
-import { encodeInstructions, encodeMatch, pack, type Rule } from "./rule.js";
+import { formatMac } from "#libs/ieee80216";
+import { pack, type Rule } from "./rule.js";
 
-export const OPENFLOW_1_3 = 4;
 export const HEADER_BYTES = 8;
+export const NO_BUFFER = 0xffffffff;
 
+/** Up to flowMod the versions agree. The rest are those of 1.3. */
 export const MessageType = {
   hello: 0,
   error: 1,
   echoRequest: 2,
   echoReply: 3,
+  featuresRequest: 5,
+  featuresReply: 6,
+  setConfig: 9,
+  packetIn: 10,
+  flowRemoved: 11,
+  portStatus: 12,
+  packetOut: 13,
   flowMod: 14,
   multipartRequest: 18,
   multipartReply: 19,
@@ -28,109 +37,95 @@ export interface Query<Entry> {
   decode(entries: Buffer): Entry[];
 }
 
-export interface PortDescription {
+/** Port numbers are those of 1.3 in either version. */
+export interface Port {
   readonly number: number;
   readonly name: string;
+  readonly mac: string;
+  readonly up: boolean;
 }
 
 export interface RuleStatistics {
   readonly cookie: bigint;
   readonly packets: number;
+  /** The message that deletes this rule. */
+  removal(): Message;
 }
 
-export interface MeterStatistics {
-  readonly id: number;
-  readonly droppedPackets: number;
+export interface Packet {
+  readonly frame: Buffer;
+  readonly inPort?: number;
+  /** Set if the switch holds the packet, of which `frame` may then be only the start. */
+  readonly bufferId?: number;
 }
 
-const ANY = 0xffffffff;
-const ALL_TABLES = 0xff;
-const EXACT_COOKIE = 2n ** 64n - 1n;
-
-export function encodeMessage({ type, body }: Message, xid: number): Buffer {
-  return Buffer.concat([pack([1, OPENFLOW_1_3], [1, type], [2, HEADER_BYTES + body.length], [4, xid]), body]);
+export interface PacketIn extends Required<Packet> {
+  readonly kind: "packetIn";
 }
 
-/** Replaces, in one step, a rule with the same match and priority. */
-export function addRule(rule: Rule, cookie: bigint): Message {
-  const head = flowModHead({ command: 0, table: 0, priority: rule.priority, cookie, cookieMask: 0n });
-  return { type: MessageType.flowMod, body: Buffer.concat([head, encodeMatch(rule.match), encodeInstructions(rule)]) };
-}
-
-export function deleteRules(cookie: bigint): Message {
-  const head = flowModHead({ command: 3, table: ALL_TABLES, priority: 0, cookie, cookieMask: EXACT_COOKIE });
-  return { type: MessageType.flowMod, body: Buffer.concat([head, encodeMatch({})]) };
-}
-
-interface FlowModHead {
-  readonly command: number;
-  readonly table: number;
-  readonly priority: number;
+export interface FlowRemoved {
+  readonly kind: "flowRemoved";
   readonly cookie: bigint;
-  readonly cookieMask: bigint;
+  readonly priority: number;
+  readonly reason: "idle" | "hard" | "deleted";
+  readonly durationS: number;
+  readonly packets: number;
+  readonly bytes: number;
 }
 
-function flowModHead({ command, table, priority, cookie, cookieMask }: FlowModHead): Buffer {
-  const noTimeouts = pack([2, 0], [2, 0]);
-  const anyBufferPortAndGroup = pack([4, ANY], [4, ANY], [4, ANY]);
-  return Buffer.concat([
-    pack([8, cookie], [8, cookieMask], [1, table], [1, command]),
-    noTimeouts,
-    pack([2, priority]),
-    anyBufferPortAndGroup,
-    pack([4, 0]),
-  ]);
+export interface PortStatus {
+  readonly kind: "portStatus";
+  readonly reason: "added" | "removed" | "changed";
+  readonly port: Port;
 }
 
-/** A meter that drops what exceeds a packet rate. */
-export function addMeter(id: number, packetsPerSecond: number, burstPackets: number): Message {
-  const [ADD, PACKETS_BURST_AND_STATISTICS, DROP] = [0, 0x2 | 0x4 | 0x8, 1];
-  const band = pack([2, DROP], [2, 16], [4, packetsPerSecond], [4, burstPackets], [4, 0]);
-  const head = pack([2, ADD], [2, PACKETS_BURST_AND_STATISTICS], [4, id]);
-  return { type: MessageType.meterMod, body: Buffer.concat([head, band]) };
+/** What a switch says unasked. */
+export type SwitchEvent = PacketIn | FlowRemoved | PortStatus;
+
+/** What differs between versions of OpenFlow. A decoder throws a RangeError at a malformed message. */
+export interface Dialect {
+  readonly version: number;
+  readonly name: string;
+  readonly statisticsReply: number;
+  readonly statisticsHeaderBytes: number;
+  readonly barrierRequest: number;
+  readonly barrierReply: number;
+  /** The rules that send the controller what no other rule takes. */
+  readonly tableMiss: readonly Rule[];
+  readonly ruleQuery: Query<RuleStatistics>;
+  /** Throws if this version cannot express the rule. */
+  addRule(rule: Rule, cookie: bigint): Message;
+  packetOut(packet: Packet, output: number): Message;
+  decodeEvent(type: number, body: Buffer): SwitchEvent | undefined;
+  ports(features: Buffer, ask: (query: Query<Port>) => Promise<Port[]>): Promise<Port[]>;
 }
 
-export function deleteMeter(id: number): Message {
-  const DELETE = 2;
-  return { type: MessageType.meterMod, body: pack([2, DELETE], [2, 0], [4, id]) };
+export function encodeMessage({ type, body }: Message, xid: number, version: number): Buffer {
+  const length = HEADER_BYTES + body.length;
+  if (length > 0xffff) throw new RangeError(`a message of ${length} bytes is too long for OpenFlow`);
+  return Buffer.concat([pack([1, version], [1, type], [2, length], [4, xid]), body]);
 }
 
-export const portQuery: Query<PortDescription> = {
-  request: multipart(13),
-  decode: (entries) =>
-    split(entries, 64, () => 64).map((entry) => ({
-      number: entry.readUInt32BE(0),
-      name: entry.toString("latin1", 16, 32).replace(/\0.*/s, ""),
-    })),
-};
-
-export const ruleQuery: Query<RuleStatistics> = {
-  request: multipart(1, pack([1, ALL_TABLES], [3, 0], [4, ANY], [4, ANY], [4, 0], [8, 0], [8, 0]), encodeMatch({})),
-  decode: (entries) =>
-    split(entries, 48, (rest) => rest.readUInt16BE(0)).map((entry) => ({
-      cookie: entry.readBigUInt64BE(24),
-      packets: Number(entry.readBigUInt64BE(32)),
-    })),
-};
-
-export const meterQuery: Query<MeterStatistics> = {
-  request: multipart(9, pack([4, ANY], [4, 0])),
-  decode: (entries) =>
-    split(entries, 40, (rest) => rest.readUInt16BE(4)).map((entry) => ({
-      id: entry.readUInt32BE(0),
-      droppedPackets: entry.length >= 48 ? Number(entry.readBigUInt64BE(40)) : 0,
-    })),
-};
-
-function multipart(kind: number, ...body: Buffer[]): Message {
-  return { type: MessageType.multipartRequest, body: Buffer.concat([pack([2, kind], [6, 0]), ...body]) };
+/** `rest` starts at the name, which the configuration and the state follow. The lowest bit of either means "down". */
+export function decodePort(number: number, mac: Buffer, rest: Buffer): Port {
+  const up = ((rest.readUInt32BE(16) | rest.readUInt32BE(20)) & 1) === 0;
+  return { number, name: rest.toString("latin1", 0, 16).replace(/[^ -~].*/s, ""), mac: formatMac(mac), up };
 }
 
-function split(entries: Buffer, minBytes: number, lengthOf: (rest: Buffer) => number): Buffer[] {
+export function portStatus(body: Buffer, readPort: (entry: Buffer) => Port): PortStatus {
+  const reason = (["added", "removed"] as const)[body.readUInt8(0)] ?? "changed";
+  return { kind: "portStatus", reason, port: readPort(body.subarray(8)) };
+}
+
+export function removalReason(code: number): FlowRemoved["reason"] {
+  return (["idle", "hard"] as const)[code] ?? "deleted";
+}
+
+export function split(entries: Buffer, minBytes: number, lengthOf: (rest: Buffer) => number): Buffer[] {
   const found: Buffer[] = [];
   for (let rest = entries; rest.length > 0; ) {
     const length = rest.length < minBytes ? 0 : lengthOf(rest);
-    if (length < minBytes || length > rest.length) throw new Error("the switch sent a malformed multipart reply");
+    if (length < minBytes || length > rest.length) throw new RangeError("the switch sent a malformed list");
     found.push(rest.subarray(0, length));
     rest = rest.subarray(length);
   }

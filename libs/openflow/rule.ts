@@ -39,11 +39,22 @@ export type Fields = {
       : number;
 };
 
-export const EtherType = { ipv4: 0x0800, arp: 0x0806 } as const;
+export const EtherType = { ipv4: 0x0800, arp: 0x0806, vlan: 0x8100 } as const;
 /** The vlanVid that matches frames without a tag. */
 export const UNTAGGED = 0;
 /** Sends a packet back where it came from. */
 export const IN_PORT = 0xfffffff8;
+export const FLOOD = 0xfffffffb;
+export const CONTROLLER = 0xfffffffd;
+/** Ports from here up are not interfaces. */
+export const FIRST_RESERVED_PORT = 0xffffff00;
+/** As an output's length limit: the controller gets all of the packet. */
+export const WHOLE_PACKET = 0xffff;
+
+/** The vlanVid that matches frames with this tag. */
+export function tagged(vlan: number): number {
+  return 0x1000 | vlan;
+}
 
 export interface Rule {
   readonly priority: number;
@@ -51,8 +62,14 @@ export interface Rule {
   readonly meter?: number;
   /** Fields to rewrite before output. */
   readonly set?: Fields;
+  /** A VLAN tag to add before output, or "strip". */
+  readonly tag?: number | "strip";
   /** Without it, the rule drops. */
   readonly output?: number;
+  readonly idleTimeoutS?: number;
+  readonly hardTimeoutS?: number;
+  /** Asks for a flowRemoved event. */
+  readonly reportRemoval?: boolean;
 }
 
 /** Big-endian integers, each given as [bytes, value]. */
@@ -72,13 +89,23 @@ export function encodeMatch(match: Fields): Buffer {
   return padded(Buffer.concat([pack([2, 1], [2, 4 + fields.length]), fields]));
 }
 
-export function encodeInstructions({ meter, set = {}, output }: Rule): Buffer {
-  const [OUTPUT, SET_FIELD, APPLY_ACTIONS, METER] = [0, 25, 4, 6];
+export function encodeOutput(port: number): Buffer {
+  return element(0, pack([4, port], [2, port === CONTROLLER ? WHOLE_PACKET : 0]));
+}
+
+export function encodeInstructions({ meter, set = {}, tag, output }: Rule): Buffer {
+  const [PUSH_VLAN, POP_VLAN, SET_FIELD, APPLY_ACTIONS, METER] = [17, 18, 25, 4, 6];
   const instructions = meter === undefined ? [] : [element(METER, pack([4, meter]))];
   if (output !== undefined) {
+    const values = Object.entries(typeof tag === "number" ? { ...set, vlanVid: tagged(tag) } : set).map(
+      ([name, value]) => [name, typeof value === "object" ? value.value : value],
+    );
     const actions = [
-      ...encodeFields(set).map((field) => element(SET_FIELD, field)),
-      element(OUTPUT, pack([4, output], [2, 0])),
+      ...(tag === undefined
+        ? []
+        : [tag === "strip" ? element(POP_VLAN) : element(PUSH_VLAN, pack([2, EtherType.vlan]))]),
+      ...encodeFields(Object.fromEntries(values)).map((field) => element(SET_FIELD, field)),
+      encodeOutput(output),
     ];
     instructions.push(element(APPLY_ACTIONS, Buffer.concat([pack([4, 0]), ...actions])));
   }
@@ -86,6 +113,8 @@ export function encodeInstructions({ meter, set = {}, output }: Rule): Buffer {
 }
 
 function encodeFields(fields: Readonly<Record<string, string | number | MaskedValue | undefined>>): Buffer[] {
+  const unknown = Object.keys(fields).find((name) => !(name in FIELDS));
+  if (unknown) throw new RangeError(`there is no field ${unknown}; use ${Object.keys(FIELDS).join(", ")}`);
   return Object.entries(FIELDS).flatMap(([name, { id, bytes }]) => {
     const value = fields[name];
     if (value === undefined) return [];
@@ -95,13 +124,13 @@ function encodeFields(fields: Readonly<Record<string, string | number | MaskedVa
   });
 }
 
-function encodeValue(value: string | number, bytes: number): Buffer {
+export function encodeValue(value: string | number, bytes: number): Buffer {
   if (typeof value === "number") return pack([bytes, value]);
   return bytes === 6 ? macBytes(value) : Buffer.from(ipaddr.IPv4.parse(value).toByteArray());
 }
 
 /** An action or instruction: type, length, body, padding. */
-function element(type: number, body: Buffer): Buffer {
+export function element(type: number, body: Buffer = Buffer.alloc(0)): Buffer {
   const bytes = padded(Buffer.concat([pack([2, type], [2, 0]), body]));
   bytes.writeUInt16BE(bytes.length, 2);
   return bytes;
