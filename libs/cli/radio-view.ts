@@ -51,9 +51,10 @@ export function sliceRadioText({ allotment, cells, clients, switchDrops = {} }: 
       ...linkCells(link, mcsPolicy),
     ]),
   );
-  const waiting = clients.flatMap(({ msid, waitingClasses }) =>
-    Object.entries(waitingClasses).map(([id, why]) => `${msid} waits for class ${id}: ${why}`),
-  );
+  const waiting = clients.flatMap(({ msid, waitingClasses, mcsNotEnforced }) => [
+    ...Object.entries(waitingClasses).map(([id, why]) => `${msid} waits for class ${id}: ${why}`),
+    ...(mcsNotEnforced ? [`${msid} does not follow its MCS setting: ${mcsNotEnforced}`] : []),
+  ]);
   return [
     summary,
     clients.length > 0 && table(["CLIENT", "CELL", "CINR dB", "RSSI dBm", "SHARE OF SLICE", "CLASSES"], clientRows),
@@ -69,10 +70,14 @@ function cellText({ downlink, uplink, frame, scheduler, lateFrames, skippedFrame
   const remarks = [
     frameText(frame),
     scheduler === "none" && "shares not enforced",
+    scheduler === "vnts" && "shares enforced in the downlink only",
     lateFrames > 0 && `${lateFrames} late frames`,
     skippedFrames > 0 && `${skippedFrames} skipped`,
   ];
-  return `measured ${percent(downlink?.measuredPercent ?? 0)} down, ${percent(uplink?.measuredPercent ?? 0)} up (${remarks.filter(Boolean).join(", ")})`;
+  const measured = downlink
+    ? `measured ${percent(downlink.measuredPercent)} down, ${percent(uplink?.measuredPercent ?? 0)} up`
+    : "airtime not measured";
+  return `${measured} (${remarks.filter(Boolean).join(", ")})`;
 }
 
 function linkCells(link: Link | undefined, policy: McsPolicy | undefined): Row {

@@ -1,4 +1,5 @@
 import type { CaptureBatch, cellApi } from "#libs/contracts";
+import type { FrameProfile, McsEntry } from "#libs/ieee80216";
 
 export interface StationListener {
   /** The line to the base station is up, for the first time or again. Anything may have changed meanwhile. */
@@ -15,14 +16,33 @@ export interface ReportFilter {
   readonly withoutStations?: boolean;
 }
 
-/** What a driver makes of one kind of base station. */
+export interface Parameters {
+  /** One parameter, a category, or without a name, all. */
+  get(name: string): Promise<cellApi.Parameter[]>;
+  set(values: Readonly<Record<string, string>>): Promise<cellApi.SetParametersResponse>;
+}
+
+/** The operations that only some base stations have, by capability. */
+export interface Extras {
+  readonly air_capture: (sliceId: string, signal: AbortSignal) => AsyncIterable<{ batch: CaptureBatch | undefined }>;
+  readonly parameters: Parameters;
+  readonly restart: (signal: AbortSignal) => AsyncIterable<cellApi.RestartStage>;
+}
+
+/** The line to one base station. */
 export interface BaseStation {
+  readonly extras: Partial<Extras>;
+  /** What a real base station says that it is set to. */
+  readonly observed?: { readonly frame: FrameProfile | undefined; readonly txPowerDbm: number | undefined };
   /** Reports to the listener until the signal aborts, across lost connections. */
   watch(listener: StationListener, signal: AbortSignal): void;
+  /** Rejects if this machine cannot hold its end of the line. */
+  check?(): Promise<void>;
   report(filter: ReportFilter): Promise<cellApi.CellReport>;
-  deregister(msid: string): Promise<void>;
+  /** What the whole cell can be trusted to carry to one client at this MCS. */
+  downlinkKbps(mcs: McsEntry, frame: FrameProfile | undefined): number;
+  deregister?(msid: string): Promise<void>;
   addFlows(flows: cellApi.CellFlow[]): Promise<void>;
   removeFlows(keys: number[]): Promise<void>;
   setShares(shares: cellApi.Shares): Promise<void>;
-  capture(sliceId: string, signal: AbortSignal): AsyncIterable<{ batch: CaptureBatch | undefined }>;
 }

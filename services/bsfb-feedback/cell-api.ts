@@ -13,6 +13,9 @@ export function cellService(cells: Cells): Api {
     addCell: "administrator",
     configureCell: "administrator",
     removeCell: "administrator",
+    getParameters: "administrator",
+    setParameters: "administrator",
+    restartCell: "administrator",
     setFrame: "service",
     addServiceFlow: "service",
     removeServiceFlow: "service",
@@ -38,15 +41,27 @@ export function cellService(cells: Cells): Api {
       }
     },
     addCell: async (request) => ({ cell: await cells.describe(await cells.add(request), BRIEF) }),
-    configureCell: async ({ cell, settings }) => ({
-      cell: await cells.describe(await cells.change(cell, { settings }), BRIEF),
+    configureCell: async ({ cell, ...change }) => ({
+      cell: await cells.describe(await cells.change(cell, change), BRIEF),
     }),
+    getParameters: async ({ cell, name }) => ({ parameters: await cells.able(cell, "parameters").get(name) }),
+    setParameters: async ({ cell, values }) => cells.able(cell, "parameters").set(values),
+    async *restartCell({ cell }, { signal }) {
+      for await (const stage of cells.able(cell, "restart")(signal)) yield { stage };
+    },
     removeCell: ({ cell }) => done(cells.remove(cell)),
     setFrame: ({ cell, frame }) => done(cells.change(cell, { frame })),
-    addServiceFlow: async ({ cell, flows }) => done(cells.baseStation(cell).addFlows(flows)),
+    async addServiceFlow({ cell, flows }) {
+      await cells.baseStation(cell).addFlows(flows);
+      // A client that has just entered is shaped before the switch sends it anything.
+      return flows.some(({ precedence }) => precedence === 0) ? done(cells.shaping.follow()) : {};
+    },
     removeServiceFlow: async ({ cell, keys }) => done(cells.baseStation(cell).removeFlows(keys)),
-    setShares: async ({ cell, shares }) => done(cells.baseStation(cell).setShares(required(shares, "shares"))),
-    captureAir: ({ cell, sliceId }, { signal }) => cells.baseStation(cell).capture(sliceId, signal),
+    async setShares({ cell, shares }) {
+      await cells.baseStation(cell).setShares(required(shares, "shares"));
+      return done(cells.shaping.follow());
+    },
+    captureAir: ({ cell, sliceId }, { signal }) => cells.able(cell, "air_capture")(sliceId, signal),
   });
 }
 

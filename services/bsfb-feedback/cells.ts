@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
-import type { baseStationApi, CellRecord, cellApi, datapathApi } from "#libs/contracts";
-import { defaultSite, findCell, parseFrame, parseSite } from "#libs/radio";
+import { type baseStationApi, CAPABILITIES, CellRecord, cellApi, type datapathApi } from "#libs/contracts";
+import { findCell } from "#libs/radio";
 import { causeOf } from "#libs/rpc";
 import {
   alreadyExists,
@@ -12,11 +12,12 @@ import {
   quoted,
   type Store,
 } from "#libs/service-kit";
-import type { BaseStation, ReportFilter } from "./base-station.js";
-import { EmulatedBaseStation } from "./emulated-base-station.js";
+import type { BaseStation, Extras, ReportFilter } from "./base-station.js";
+import { type CellChange, driverOf, EMULATED, forEmulator, requireAble } from "./drivers.js";
 import { EntryControl } from "./entry-control.js";
+import { Shaping } from "./shaping.js";
+import { VNTS } from "./vnts.js";
 
-const EMULATED = "emulated";
 const FIRST_CELL = "cell0";
 const MAX_CELLS = 64;
 
@@ -39,29 +40,52 @@ interface Line {
 
 /** The cells that should exist, and the line to each one's base station. */
 export class Cells {
+  readonly shaping: Shaping;
   private readonly lines = new Map<string, Line>();
   private emulatorKnows = false;
 
-  constructor(private readonly parts: CellsParts) {}
+  constructor(private readonly parts: CellsParts) {
+    const shaped = (): CellRecord[] => this.all().filter(({ settings }) => settings?.scheduler === VNTS);
+    this.shaping = new Shaping(
+      () => shaped().map((record) => ({ record, baseStation: this.lineTo(record).baseStation })),
+      parts.datapath,
+    );
+  }
 
   baseStation(name: string): BaseStation {
-    return this.lineTo(findCell(this.all(), name).name).baseStation;
+    return this.lineTo(findCell(this.all(), name)).baseStation;
+  }
+
+  /** An operation that only some drivers have. The others refuse it, with their reason. */
+  able<Name extends keyof Extras>(name: string, capability: Name): Extras[Name] {
+    requireAble(findCell(this.all(), name), capability);
+    const operation: Extras[Name] | undefined = this.baseStation(name).extras[capability];
+    if (!operation) throw new Error(`the driver of cell ${name} declares ${capability}, and has none`);
+    return operation;
   }
 
   list(filter: ReportFilter): Promise<cellApi.Cell[]> {
     return Promise.all(this.all().map((record) => this.describe(record, filter)));
   }
 
-  async describe({ name, driver, frame, settings }: CellRecord, filter: ReportFilter): Promise<cellApi.Cell> {
-    const cell = { name, driver, frame, settings };
+  async describe(record: CellRecord, filter: ReportFilter): Promise<cellApi.Cell> {
+    const { name, driver, frame, settings, nec } = record;
+    const lacks = driverOf(record).lacks(record);
+    const capabilities = Object.keys(CAPABILITIES).filter((capability) => !(capability in lacks));
+    const cell = cellApi.Cell.fromPartial({ name, driver, frame, settings, nec, capabilities, lacks });
     try {
-      return { ...cell, report: await this.baseStation(name).report(filter), reason: "" };
+      const baseStation = this.baseStation(name);
+      const report = await baseStation.report(filter);
+      const fault = [report.fault, settings?.scheduler === VNTS && this.shaping.fault].filter(Boolean).join("; ");
+      const { observed } = baseStation;
+      const own = observed && { frame: observed.frame, settings: { ...settings, txPowerDbm: observed.txPowerDbm } };
+      return { ...cell, ...own, report: { ...report, fault } };
     } catch (error) {
-      return { ...cell, report: undefined, reason: causeOf(error) };
+      return { ...cell, reason: causeOf(error) };
     }
   }
 
-  add({ name, driver, frame, settings }: cellApi.AddCellRequest): Promise<CellRecord> {
+  add({ name, driver, ...change }: CellChange & Pick<CellRecord, "name" | "driver">): Promise<CellRecord> {
     return this.save(() => {
       const others = this.all();
       if (!/^[A-Za-z][\w-]{0,23}$/.test(name))
@@ -69,28 +93,20 @@ export class Cells {
           "BAD_NAME",
           `${quoted(name)} is not a cell name; use a letter, then up to 23 letters, digits, - or _`,
         );
-      if (driver !== "" && driver !== EMULATED)
-        throw invalid("NO_SUCH_DRIVER", `there is no driver ${quoted(driver)}; use ${EMULATED}`);
       if (others.some((other) => other.name === name))
         throw alreadyExists("CELL_EXISTS", `there is a cell ${name} already; choose another name`);
       if (others.length === MAX_CELLS)
         throw exhausted("TOO_MANY_CELLS", `a testbed holds ${MAX_CELLS} cells; remove one first`);
       const number = (others.at(-1)?.number ?? 0) + 1;
-      return {
-        name,
-        driver: EMULATED,
-        frame: parseFrame(frame),
-        settings: parseSite(settings, defaultSite(number)),
-        number,
-      };
+      const blank = CellRecord.fromPartial({ name, driver: driver || EMULATED, number });
+      return driverOf(blank).apply(blank, change);
     });
   }
 
-  change(name: string, { frame, settings }: Partial<Pick<CellRecord, "frame" | "settings">>): Promise<CellRecord> {
+  change(name: string, change: CellChange): Promise<CellRecord> {
     return this.save(() => {
       const record = findCell(this.all(), name);
-      const site = parseSite(settings, parseSite(record.settings, defaultSite(record.number)));
-      return { ...record, frame: parseFrame(frame, record.frame), settings: site };
+      return driverOf(record).apply(record, change);
     });
   }
 
@@ -100,6 +116,7 @@ export class Cells {
       const record = findCell(this.all(), name);
       if (this.all().length === 1) throw notNow("LAST_CELL", `${record.name} is the only cell; add another first`);
       await records.delete(record.name);
+      this.hangUp(record.name);
       this.emulatorKnows = false;
     });
     await this.parts.settle();
@@ -109,17 +126,15 @@ export class Cells {
   /** Makes the base stations match the records, and puts out the stations that are no longer clients. */
   async keep(): Promise<void> {
     const { store, records } = this.parts;
-    if (records.values().length === 0)
-      await this.add({ name: FIRST_CELL, driver: EMULATED, frame: undefined, settings: undefined });
+    if (records.values().length === 0) await this.add({ name: FIRST_CELL, driver: EMULATED });
     await store.exclusive(async () => {
+      // The lines come first, so that a real cell does not wait for the emulator.
+      for (const name of this.lines.keys()) if (!records.get(name)) this.hangUp(name);
+      for (const record of this.all()) this.lineTo(record);
       if (!this.emulatorKnows) await this.tellEmulator(this.all()).catch((error) => this.withoutModules(error));
     });
-    for (const [name, line] of this.lines) {
-      if (records.get(name)) continue;
-      line.stop.abort();
-      this.lines.delete(name);
-    }
-    await Promise.all(this.all().map(({ name }) => this.lineTo(name).entry.expelStrangers()));
+    void this.shaping.follow();
+    await Promise.all(this.all().map((record) => this.lineTo(record).entry.expelStrangers()));
   }
 
   private all(): CellRecord[] {
@@ -127,25 +142,33 @@ export class Cells {
   }
 
   /** The emulator is told first: only it can say whether a scheduler module loads. */
-  private save(make: () => CellRecord): Promise<CellRecord> {
-    return this.parts.store.exclusive(async () => {
+  private async save(make: () => CellRecord): Promise<CellRecord> {
+    const { store, records } = this.parts;
+    const saved = await store.exclusive(async () => {
       const record = make();
       const others = this.all().filter(({ name }) => name !== record.name);
-      const twin = others.find((other) => other.settings?.baseStationId === record.settings?.baseStationId);
+      const id = record.settings?.baseStationId;
+      const twin = id && others.find((other) => other.settings?.baseStationId === id);
       if (twin) throw alreadyExists("CELL_EXISTS", `cell ${twin.name} has that base station id; choose another`);
-      await this.tellEmulator([...others, record].sort((a, b) => a.number - b.number));
-      await this.parts.records.put(record.name, record).catch((error) => {
+      if (record.driver === EMULATED) await this.tellEmulator([...others, record].sort((a, b) => a.number - b.number));
+      const isNew = !records.get(record.name);
+      try {
+        if (isNew) await this.lineTo(record).baseStation.check?.();
+        await records.put(record.name, record);
+      } catch (error) {
         this.emulatorKnows = false;
+        if (isNew) this.hangUp(record.name);
         throw error;
-      });
-      this.lineTo(record.name);
+      }
       return record;
     });
+    await this.shaping.follow();
+    return saved;
   }
 
   private async tellEmulator(cells: CellRecord[]): Promise<void> {
     this.emulatorKnows = true;
-    await this.parts.emulator.setCells({ cells }).catch((error) => {
+    await this.parts.emulator.setCells({ cells: forEmulator(cells) }).catch((error) => {
       this.emulatorKnows = false;
       throw error;
     });
@@ -164,11 +187,17 @@ export class Cells {
     await this.tellEmulator(this.all());
   }
 
-  private lineTo(name: string): Line {
+  private hangUp(name: string): void {
+    this.lines.get(name)?.stop.abort();
+    this.lines.delete(name);
+  }
+
+  private lineTo(record: CellRecord): Line {
+    const { name } = record;
     const existing = this.lines.get(name);
     if (existing) return existing;
-    const { emulator, datapath, bus, log, settle } = this.parts;
-    const baseStation = new EmulatedBaseStation(name, emulator, log);
+    const { records, datapath, bus, settle } = this.parts;
+    const baseStation = driverOf(record).connect(() => records.get(name) ?? record, this.parts);
     const entry = new EntryControl(name, baseStation, datapath, bus, () => {
       this.emulatorKnows = false;
       return settle();

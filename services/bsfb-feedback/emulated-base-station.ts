@@ -1,15 +1,21 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { baseStationApi, type cellApi } from "#libs/contracts";
+import { DEFAULT_PROFILE, FRAME_MS, type FrameProfile, type McsEntry, sharedSlots } from "#libs/ieee80216";
 import { causeOf } from "#libs/rpc";
 import { required } from "#libs/service-kit";
-import type { BaseStation, ReportFilter, StationListener } from "./base-station.js";
+import type { BaseStation, Extras, ReportFilter, StationListener } from "./base-station.js";
 
 const { StationEvent } = baseStationApi;
 const RECONNECT_MS = 100;
+/** The rest is for headers, map entries and ARQ. A cell without slices isolates nothing once it is full. */
+const USABLE_PART = 0.9;
 
 /** The driver for radio-emulator's base station. */
 export class EmulatedBaseStation implements BaseStation {
+  readonly extras: Partial<Extras> = {
+    air_capture: (sliceId, signal) => this.emulator.capture({ cell: this.cell, sliceId }, { signal }),
+  };
   constructor(
     private readonly cell: string,
     private readonly emulator: baseStationApi.BaseStationServiceClient,
@@ -22,6 +28,10 @@ export class EmulatedBaseStation implements BaseStation {
 
   async report(filter: ReportFilter): Promise<cellApi.CellReport> {
     return required((await this.emulator.getReport({ ...filter, cell: this.cell })).report, "report");
+  }
+
+  downlinkKbps({ bytesPerSlot }: McsEntry, frame: FrameProfile = DEFAULT_PROFILE): number {
+    return (USABLE_PART * sharedSlots(frame, "downlink") * bytesPerSlot * 8) / FRAME_MS;
   }
 
   async deregister(msid: string): Promise<void> {
@@ -38,10 +48,6 @@ export class EmulatedBaseStation implements BaseStation {
 
   async setShares(shares: cellApi.Shares): Promise<void> {
     await this.emulator.setShares({ cell: this.cell, shares });
-  }
-
-  capture(sliceId: string, signal: AbortSignal): AsyncIterable<baseStationApi.CaptureResponse> {
-    return this.emulator.capture({ cell: this.cell, sliceId }, { signal });
   }
 
   private async follow(listener: StationListener, signal: AbortSignal): Promise<void> {

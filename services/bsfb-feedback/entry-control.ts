@@ -34,10 +34,11 @@ export class EntryControl implements StationListener {
     this.bus.publish({ $case: "stationExited", value: { cell: this.cell, msid } });
   }
 
-  /** Deregisters the stations that are no longer clients. */
+  /** Deregisters the stations that are no longer clients. Where they cannot be, the switch carries nothing for them. */
   async expelStrangers(): Promise<void> {
+    if (!this.baseStation.deregister) return;
     const msids = (await this.baseStation.report({})).stations.map((station) => station.msid);
     const allowed = new Set((await this.datapath.checkEntry({ msids })).allowedMsids);
-    await Promise.all(msids.filter((msid) => !allowed.has(msid)).map((msid) => this.baseStation.deregister(msid)));
+    await Promise.all(msids.filter((msid) => !allowed.has(msid)).map((msid) => this.baseStation.deregister?.(msid)));
   }
 }

@@ -1,6 +1,6 @@
 import { FABRIC } from "#libs/home";
 import { run } from "#libs/linux";
-import { type DatapathState, tunnelPortName } from "./rules.js";
+import { tunnelPortName } from "./rules.js";
 
 /** The bridge's ports. They are configuration, which OpenFlow cannot change, so they go through the switch's database. */
 export class BridgePorts {
@@ -9,9 +9,11 @@ export class BridgePorts {
 
   constructor(private readonly switchFolder: string) {}
 
-  async keep({ ports, flows }: DatapathState): Promise<void> {
-    const wanted = new Map<string, string[]>(ports.map((port) => [port.interface, []]));
-    for (const { tunnelIp } of flows) {
+  /** The switch itself makes the `internal` interfaces. */
+  async keep(interfaces: readonly string[], internal: readonly string[], tunnelIps: Iterable<string>): Promise<void> {
+    const wanted = new Map<string, string[]>(interfaces.map((name) => [name, []]));
+    for (const name of internal) wanted.set(name, ["--", "set", "interface", name, "type=internal"]);
+    for (const tunnelIp of tunnelIps) {
       const name = tunnelPortName(tunnelIp);
       const settings = ["type=vxlan", `options:remote_ip=${tunnelIp}`, "options:key=flow"];
       wanted.set(name, ["--", "set", "interface", name, ...settings]);

@@ -4,28 +4,24 @@ import { parseClassifier } from "#libs/radio";
 import {
   type Api,
   api,
-  type Bus,
-  invalid,
+  notNow,
   parseDirection,
   parseIp,
   parseMsid,
   parseTunnelKey,
-  quoted,
   type Reconciler,
   required,
   type Store,
 } from "#libs/service-kit";
-import type { Datapath } from "./datapath.js";
-import type { FlowTable } from "./flow-table.js";
-import type { DatapathRecords } from "./records.js";
+import type { Datapath, DatapathParts } from "./datapath.js";
+import { parseInterfaceName, parseVlan } from "./port-fields.js";
 import { captureLink, sliceStopped } from "./slice-capture.js";
+import type { SliceMappings } from "./slice-mappings.js";
 
-export interface DatapathApiParts {
+export interface DatapathApiParts extends DatapathParts {
   readonly store: Store;
-  readonly bus: Bus;
-  readonly records: DatapathRecords;
   readonly datapath: Datapath;
-  readonly table: FlowTable;
+  readonly mappings: SliceMappings;
   readonly switchNetwork: NetworkNamespace;
   readonly reconciler: Reconciler;
 }
@@ -36,6 +32,9 @@ export function datapathService({
   records,
   datapath,
   table,
+  relay,
+  shaper,
+  mappings,
   switchNetwork,
   reconciler,
 }: DatapathApiParts): Api {
@@ -58,10 +57,10 @@ export function datapathService({
     attachSlice: (request) =>
       change(() => {
         const { vlan, mac, ip, interface: name } = required(request.port, "port");
-        if (!/^\w[\w-]{0,14}$/.test(name)) throw invalid("BAD_INTERFACE", `${quoted(name)} is not an interface name`);
+
         return ports.put(String(vlan), {
           vlan: parseVlan(vlan),
-          interface: name,
+          interface: parseInterfaceName(name),
           mac: parseMsid(mac),
           ip: parseIp(ip),
         });
@@ -76,6 +75,8 @@ export function datapathService({
           msid: parseMsid(given.msid),
           ip: parseIp(given.ip),
         };
+        // A new slice may have the VLAN of a destroyed one, whose outside machine must never meet its clients.
+        if (records.mappings.get(String(client.vlan))) await mappings.forgetDestroyed();
         await clients.put(client.msid, client);
         bus.publish({ $case: "clientAdmitted", value: { msid: client.msid } });
       }),
@@ -89,13 +90,25 @@ export function datapathService({
     addServiceFlow: async ({ flows }) => changeFlows(flows.map(parseFlow), []),
     removeServiceFlow: ({ keys }) => changeFlows([], keys),
     async *captureSlice({ vlan }, { signal }) {
-      const port = ports.get(String(vlan));
+      const port = records.linkOf(vlan);
       if (!port) throw sliceStopped();
+      if (port.tag) throw notNow("SLICE_IS_OUTSIDE", "the slice is on an outside machine; capture there");
       yield* captureLink(switchNetwork, port.interface, signal);
     },
     async getSliceDrops({ vlan }) {
-      const port = ports.get(String(vlan));
-      return { drops: port ? await table.drops(vlan, port.interface) : {} };
+      const link = records.linkOf(vlan);
+      if (!link) return { drops: {} };
+      const msids = clients.values().flatMap((client) => (client.vlan === vlan ? client.msid : []));
+      return { drops: { ...(await table.drops(link)), ...(await shaper.drops(msids)), ...relay.drops(msids) } };
+    },
+    async setShaping({ slices }) {
+      const checked = slices.map((slice) => ({
+        ...slice,
+        clients: slice.clients.map((client) => ({ ...client, msid: parseMsid(client.msid) })),
+      }));
+      await store.exclusive(() => datapath.reshape(checked));
+      if (slices.length > 0 && shaper.fault) throw notNow("CANNOT_SHAPE", shaper.fault);
+      return {};
     },
     checkEntry: async ({ msids }) => ({ allowedMsids: msids.filter((msid) => clients.get(parseMsid(msid))) }),
     getDatapath: async ({ clientIds }) =>
@@ -110,12 +123,7 @@ function parseFlow(flow: datapathApi.DatapathFlow): datapathApi.DatapathFlow {
   return {
     ...flow,
     key: parseTunnelKey(flow.key),
-    tunnelIp: parseIp(flow.tunnelIp),
+    tunnelIp: flow.gatewayTunnel ? "" : parseIp(flow.tunnelIp),
     classifier: parseClassifier(flow.classifier),
   };
-}
-
-function parseVlan(vlan: number): number {
-  if (vlan >= 1 && vlan <= 4094) return vlan;
-  throw invalid("BAD_VLAN", `${vlan} is not a VLAN; give 1 to 4094`);
 }

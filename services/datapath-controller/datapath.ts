@@ -3,10 +3,23 @@ import type { Rule } from "#libs/openflow";
 import type { Bus } from "#libs/service-kit";
 import type { BridgePorts } from "./bridge-ports.js";
 import type { FlowTable } from "./flow-table.js";
+import type { GatewayRelay } from "./gateway-relay.js";
 import type { DatapathRecords } from "./records.js";
-import { baseRules, clientRules, type PortNumbers, tunnelPortName } from "./rules.js";
+import { baseRules, clientRules, PortName, type PortNumbers, portNameOf } from "./rules.js";
+import type { Shaper } from "./shaper.js";
+import type { Trunks } from "./trunks.js";
 
 const NO_CLIENT = "";
+
+export interface DatapathParts {
+  readonly records: DatapathRecords;
+  readonly ports: BridgePorts;
+  readonly table: FlowTable;
+  readonly relay: GatewayRelay;
+  readonly shaper: Shaper;
+  readonly trunks: Trunks;
+  readonly bus: Bus;
+}
 
 /** Makes the switch match the stored state, and announces which clients that makes ready. One call at a time. */
 export class Datapath {
@@ -15,29 +28,35 @@ export class Datapath {
   /** Undefined unless the last programming succeeded. */
   private portNumbers: PortNumbers | undefined;
 
-  constructor(
-    private readonly records: DatapathRecords,
-    private readonly ports: BridgePorts,
-    private readonly table: FlowTable,
-    private readonly bus: Bus,
-  ) {}
+  constructor(private readonly parts: DatapathParts) {}
 
   readyClientIds(): string[] {
     return [...this.ready.keys()];
   }
 
   async program(): Promise<void> {
-    this.records.reindex();
-    const state = this.records.state();
+    const { records, ports, table, relay, shaper, trunks } = this.parts;
+    records.reindex();
+    const state = records.state();
     let connected: datapathApi.DatapathClient[] = [];
     this.portNumbers = undefined;
     try {
-      await this.ports.keep(state);
-      const portNumbers = await this.table.portNumbers();
+      const hasShaper = await shaper.build();
+      const interfaces = [
+        ...state.ports.map((port) => port.interface),
+        ...(await trunks.keep(records.mappings.values())),
+        ...((await relay.keep(state)) ? [PortName.gateway] : []),
+        ...(hasShaper ? [PortName.fromShaper] : []),
+      ];
+      const tunnelIps = new Set(state.flows.flatMap((flow) => (flow.gatewayTunnel ? [] : flow.tunnelIp)));
+      await ports.keep(interfaces, hasShaper ? [PortName.toShaper] : [], tunnelIps);
+      await shaper.keep();
+      const portNumbers = await table.portNumbers();
       const { rules, ready } = this.compile(state.clients, portNumbers);
-      await this.table.install(
-        rules.set(NO_CLIENT, baseRules(state.ports, portNumbers)),
-        state.ports.map((port) => port.vlan),
+      const links = records.links();
+      await table.install(
+        rules.set(NO_CLIENT, baseRules(links, portNumbers)),
+        links.map((link) => link.vlan),
       );
       connected = ready;
       this.portNumbers = portNumbers;
@@ -49,30 +68,40 @@ export class Datapath {
   /** Follows a change to some clients' flows, in a time that does not depend on how many other flows there are. */
   async reprogram(clientIds: readonly string[]): Promise<void> {
     const { portNumbers } = this;
-    const flows = clientIds.flatMap((id) => this.records.flowsOf(id));
-    if (!portNumbers || flows.some((flow) => !portNumbers.has(tunnelPortName(flow.tunnelIp)))) return this.program();
+    const { records, table } = this.parts;
+    const flows = clientIds.flatMap((id) => records.flowsOf(id));
+    if (!portNumbers || flows.some((flow) => !portNumbers.has(portNameOf(flow)))) return this.program();
     const { rules, ready } = this.compile(
-      clientIds.flatMap((id) => this.records.client(id) ?? []),
+      clientIds.flatMap((id) => records.client(id) ?? []),
       portNumbers,
     );
     this.portNumbers = undefined;
-    await this.table.replace(rules);
+    await table.replace(rules);
     this.portNumbers = portNumbers;
     this.announce(clientIds, ready);
+  }
+
+  /** A change of rates alone touches no rule. */
+  async reshape(slices: datapathApi.ShapedSlice[]): Promise<void> {
+    const { records, shaper } = this.parts;
+    const movedMsids = await shaper.save(slices);
+    if (!this.portNumbers || (slices.length > 0 && !this.portNumbers.has(PortName.toShaper))) return this.program();
+    const hadFault = shaper.fault !== "";
+    await shaper.keep();
+    if (hadFault !== (shaper.fault !== "")) await this.program();
+    else if (movedMsids.length > 0)
+      await this.reprogram(movedMsids.flatMap((msid) => records.clients.get(msid)?.id ?? []));
   }
 
   private compile(
     clients: readonly datapathApi.DatapathClient[],
     portNumbers: PortNumbers,
   ): { rules: Map<string, readonly Rule[]>; ready: datapathApi.DatapathClient[] } {
+    const { records, relay, shaper } = this.parts;
     const rules = new Map<string, readonly Rule[]>();
     const ready = clients.filter((client) => {
-      const program = clientRules(
-        client,
-        this.records.ports.get(String(client.vlan)),
-        this.records.flowsOf(client.id),
-        portNumbers,
-      );
+      const flows = relay.attach(client, records.flowsOf(client.id));
+      const program = clientRules(client, records.linkOf(client.vlan), flows, portNumbers, shaper.has(client.msid));
       rules.set(client.id, program.rules);
       return program.connected;
     });
@@ -85,12 +114,12 @@ export class Datapath {
       const msid = this.ready.get(id);
       if (msid === undefined || ids.has(id)) continue;
       this.ready.delete(id);
-      this.bus.publish({ $case: "clientUnready", value: { msid } });
+      this.parts.bus.publish({ $case: "clientUnready", value: { msid } });
     }
     for (const { id, msid } of connected) {
       if (this.ready.has(id)) continue;
       this.ready.set(id, msid);
-      this.bus.publish({ $case: "clientReady", value: { msid } });
+      this.parts.bus.publish({ $case: "clientReady", value: { msid } });
     }
   }
 }

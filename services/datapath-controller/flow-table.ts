@@ -1,8 +1,8 @@
-import { createHash } from "node:crypto";
 import { connect } from "node:net";
 import {
   addMeter,
   addRule,
+  cookieOf,
   deleteMeter,
   deleteRules,
   type Message,
@@ -12,7 +12,7 @@ import {
   ruleQuery,
   SwitchConnection,
 } from "#libs/openflow";
-import { denyRule } from "./rules.js";
+import { denyRule, type SliceLink } from "./rules.js";
 
 // All slices share one tunnel into the emulator, and a flood there would cost a neighbour packets before the scheduler
 // ever saw them. This rate fills the cell with packets of 120 bytes or more.
@@ -57,10 +57,10 @@ export class FlowTable {
     await this.connected().apply(difference(before, this.note(rules)));
   }
 
-  async drops(vlan: number, interfaceName: string): Promise<Record<string, number>> {
+  async drops({ vlan, interface: interfaceName, tag }: SliceLink): Promise<Record<string, number>> {
     const port = (await this.portNumbers()).get(interfaceName);
     if (port === undefined) return {};
-    const cookie = cookieOf(denyRule(port));
+    const cookie = cookieOf(denyRule(port, tag));
     const [rules, meters] = await Promise.all([this.connected().query(ruleQuery), this.connected().query(meterQuery)]);
     return {
       denied: rules.find((rule) => rule.cookie === cookie)?.packets ?? 0,
@@ -97,9 +97,4 @@ function difference(present: ReadonlySet<bigint>, wanted: ReadonlyMap<bigint, Ru
     ...[...wanted].filter(([cookie]) => !present.has(cookie)).map(([cookie, rule]) => addRule(rule, cookie)),
     ...[...present].filter((cookie) => !wanted.has(cookie)).map((cookie) => deleteRules(cookie)),
   ];
-}
-
-/** A rule's cookie is a digest of the rule, so the switch itself says which rules it has. */
-function cookieOf(rule: Rule): bigint {
-  return createHash("sha256").update(JSON.stringify(rule)).digest().readBigUInt64BE() >> 1n;
 }

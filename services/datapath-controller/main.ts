@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { datapathApi, sliceApi, switchApi } from "#libs/contracts";
 import { FABRIC } from "#libs/home";
 import { NetworkNamespace, socketFolder } from "#libs/linux";
 import { Reconciler, runService } from "#libs/service-kit";
@@ -6,18 +7,50 @@ import { BridgePorts } from "./bridge-ports.js";
 import { Datapath } from "./datapath.js";
 import { datapathService } from "./datapath-api.js";
 import { FlowTable } from "./flow-table.js";
+import { GatewayRelay } from "./gateway-relay.js";
+import { slicing } from "./outside/components/slicing.js";
+import { Controller } from "./outside/controller.js";
 import { DatapathRecords } from "./records.js";
+import { Shaper } from "./shaper.js";
+import { SliceMappings } from "./slice-mappings.js";
+import { switchService } from "./switch-api.js";
+import { Trunks } from "./trunks.js";
 
-await runService("datapath-controller", async ({ home, store, bus, log }) => {
+await runService("datapath-controller", async ({ home, store, bus, peers, log }) => {
   const records = await DatapathRecords.open(store);
-  const table = new FlowTable(join(socketFolder(home.switchFolder), `${FABRIC.bridge}.mgmt`), () =>
-    reconciler.trigger(),
-  );
-  const datapath = new Datapath(records, new BridgePorts(home.switchFolder), table, bus);
   const switchNetwork = new NetworkNamespace(home.namespaceHolder("switch-namespace"));
-  const reconciler: Reconciler = new Reconciler(log, () => store.exclusive(() => datapath.program()));
+  const again = (): void => reconciler.trigger();
+  const parts = {
+    records,
+    bus,
+    ports: new BridgePorts(home.switchFolder),
+    table: new FlowTable(join(socketFolder(home.switchFolder), `${FABRIC.bridge}.mgmt`), again),
+    relay: new GatewayRelay(switchNetwork, log, again),
+    shaper: new Shaper(switchNetwork, await store.collection("datapath-shaping", datapathApi.ShapingRecord)),
+    trunks: new Trunks(switchNetwork),
+  };
+  const datapath = new Datapath(parts);
+  const sliceManager = peers.client("slice-manager", sliceApi.SliceServiceDefinition);
+  const mappings = new SliceMappings(records.mappings, parts.trunks, sliceManager);
+  const controller = await Controller.start(
+    await store.collection("datapath-controller", switchApi.ControllerRecord),
+    slicing(() => records.mappings.values()),
+    log,
+  );
+  const reconciler: Reconciler = new Reconciler(log, () =>
+    store.exclusive(async () => {
+      // slice-manager may be down, or waiting for this service to start.
+      await mappings.forgetDestroyed().catch(() => {});
+      await controller.keep();
+      await datapath.program();
+    }),
+  );
+  bus.subscribe("sliceChanged", () => records.mappings.keys().length > 0 && again());
   return {
-    apis: [datapathService({ store, bus, records, datapath, table, switchNetwork, reconciler })],
+    apis: [
+      datapathService({ ...parts, store, datapath, mappings, switchNetwork, reconciler }),
+      switchService(store, controller, mappings, reconciler),
+    ],
     reconciler,
     reconcileOn: [],
   };

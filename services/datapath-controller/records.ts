@@ -1,6 +1,6 @@
-import { datapathApi } from "#libs/contracts";
+import { datapathApi, switchApi } from "#libs/contracts";
 import type { Collection, Store } from "#libs/service-kit";
-import type { DatapathState } from "./rules.js";
+import type { DatapathState, SliceLink } from "./rules.js";
 
 /** The stored ports, clients and flows, with an index that finds one client's without a search. */
 export class DatapathRecords {
@@ -11,6 +11,7 @@ export class DatapathRecords {
     readonly ports: Collection<datapathApi.SlicePort>,
     readonly clients: Collection<datapathApi.DatapathClient>,
     private readonly flows: Collection<datapathApi.DatapathFlow>,
+    readonly mappings: Collection<switchApi.SliceMapping>,
   ) {
     this.reindex();
   }
@@ -20,11 +21,25 @@ export class DatapathRecords {
       await store.collection("datapath-ports", datapathApi.SlicePort),
       await store.collection("datapath-clients", datapathApi.DatapathClient),
       await store.collection("datapath-flows", datapathApi.DatapathFlow),
+      await store.collection("datapath-mappings", switchApi.SliceMapping),
     );
   }
 
   state(): DatapathState {
     return { ports: this.ports.values(), clients: this.clients.values(), flows: this.flows.values() };
+  }
+
+  /** A slice that is mapped to an outside machine is there, and not in its container. */
+  linkOf(vlan: number): SliceLink | undefined {
+    const mapping = this.mappings.get(String(vlan));
+    if (!mapping) return this.ports.get(String(vlan));
+    return { vlan, interface: mapping.trunk?.name ?? "", mac: mapping.mac, ip: mapping.ip, tag: mapping.tag };
+  }
+
+  links(): SliceLink[] {
+    return [...new Set([...this.ports.keys(), ...this.mappings.keys()])].flatMap(
+      (vlan) => this.linkOf(Number(vlan)) ?? [],
+    );
   }
 
   /** Needed after a change to the clients, and after a write that failed. */

@@ -1,6 +1,6 @@
 import ipaddr from "ipaddr.js";
 import { Classifier, Direction, type datapathApi } from "#libs/contracts";
-import { EtherType, type Fields, IN_PORT, type Rule, UNTAGGED } from "#libs/openflow";
+import { EtherType, type Fields, IN_PORT, type Rule, tagged, UNTAGGED } from "#libs/openflow";
 import { type Masked, portMasks, prefixMask, protocolsOf, TCP } from "#libs/radio";
 
 export interface DatapathState {
@@ -8,6 +8,14 @@ export interface DatapathState {
   readonly clients: datapathApi.DatapathClient[];
   readonly flows: datapathApi.DatapathFlow[];
 }
+
+export interface SliceLink extends datapathApi.SlicePort {
+  /** Set where the interface is a trunk. */
+  readonly tag?: number;
+}
+
+/** The bridge's port to the relay of a gateway's tunnels, and those to and from the shaper. */
+export const PortName = { gateway: "gateway", toShaper: "to-shaper", fromShaper: "from-shaper" } as const;
 
 export type PortNumbers = ReadonlyMap<string, number>;
 
@@ -25,57 +33,74 @@ export function tunnelPortName(tunnelIp: string): string {
   return `t${Buffer.from(ipaddr.IPv4.parse(tunnelIp).toByteArray()).toString("hex")}`;
 }
 
+export function portNameOf({ tunnelIp, gatewayTunnel }: datapathApi.DatapathFlow): string {
+  return gatewayTunnel ? PortName.gateway : tunnelPortName(tunnelIp);
+}
+
 /** Drops what no other rule takes from a slice. It exists to count those packets. */
-export function denyRule(inPort: number): Rule {
-  return { priority: Priority.denySlice, match: { inPort } };
+export function denyRule(inPort: number, tag: number | undefined): Rule {
+  return { priority: Priority.denySlice, match: { inPort, vlanVid: tag && tagged(tag) } };
 }
 
 /** The rules that belong to no client. */
-export function baseRules(ports: readonly datapathApi.SlicePort[], portNumbers: PortNumbers): Rule[] {
+export function baseRules(links: readonly SliceLink[], portNumbers: PortNumbers): Rule[] {
   return [
     { priority: Priority.denyAll, match: {} },
-    ...ports.flatMap((port) => portNumbers.get(port.interface) ?? []).map(denyRule),
+    ...links.flatMap((link) => {
+      const port = portNumbers.get(link.interface);
+      return port === undefined ? [] : denyRule(port, link.tag);
+    }),
   ];
 }
 
 /**
  * What decides whose a packet is, is the port or the tunnel key that it came by, and neither a slice nor a client can
- * forge those. Each slice's packets pass the meter with the number of its VLAN.
+ * forge those. From a gateway it is the source address, which the relay writes. Each slice's packets pass the meter
+ * with the number of its VLAN. A shaped client's then go through the shaper, and are classified as they come back.
  */
 export function clientRules(
   client: datapathApi.DatapathClient,
-  slice: datapathApi.SlicePort | undefined,
+  slice: SliceLink | undefined,
   flows: readonly datapathApi.DatapathFlow[],
   portNumbers: PortNumbers,
+  isShaped = false,
 ): ClientProgram {
   const slicePort = slice && portNumbers.get(slice.interface);
   if (!slice || slicePort === undefined) return { rules: [], connected: false };
-  const rules = [arpRule(slicePort, slice, client)];
+  const fromSlice = { inPort: slicePort, vlanVid: slice.tag ? tagged(slice.tag) : UNTAGGED };
+  const toClient = { ethDst: client.msid, ethType: EtherType.ipv4 };
+  const admit = { meter: client.vlan, tag: slice.tag ? "strip" : undefined } as const;
+  const fromShaper = isShaped ? portNumbers.get(PortName.fromShaper) : undefined;
+  const rules = [arpRule(fromSlice, slice, client)];
   const defaults = new Set<Direction>();
-  for (const { key, direction, tunnelIp, classifier, precedence } of flows) {
-    const tunnel = portNumbers.get(tunnelPortName(tunnelIp));
+  for (const flow of flows) {
+    const tunnel = portNumbers.get(portNameOf(flow));
     if (tunnel === undefined) continue;
-    if (precedence === 0) defaults.add(direction);
-    if (direction === Direction.UPLINK) {
-      const match = { inPort: tunnel, tunnelId: key, ethType: EtherType.ipv4 };
+    if (flow.precedence === 0) defaults.add(flow.direction);
+    const key = flow.gatewayTunnel ? undefined : { tunnelId: flow.key };
+    if (flow.direction === Direction.UPLINK) {
       rules.push({
         priority: Priority.forward,
-        match,
+        match: { inPort: tunnel, ethType: EtherType.ipv4, ...(key ?? { ethSrc: client.msid }) },
         set: { ethSrc: client.msid, ethDst: slice.mac },
+        tag: slice.tag,
         output: slicePort,
       });
       continue;
     }
-    for (const fields of matchesOf(classifier)) {
-      const match = { inPort: slicePort, ethDst: client.msid, ethType: EtherType.ipv4, vlanVid: UNTAGGED, ...fields };
+    for (const fields of matchesOf(flow.classifier)) {
       rules.push({
-        priority: Priority.forward + precedence,
-        match,
-        meter: client.vlan,
-        set: { tunnelId: key },
+        priority: Priority.forward + flow.precedence,
+        match: { ...(fromShaper ? { inPort: fromShaper } : fromSlice), ...toClient, ...fields },
+        ...(fromShaper ? {} : admit),
+        set: key,
         output: tunnel,
       });
     }
+  }
+  if (fromShaper && defaults.has(Direction.DOWNLINK)) {
+    const output = portNumbers.get(PortName.toShaper);
+    rules.push({ priority: Priority.forward, match: { ...fromSlice, ...toClient }, ...admit, output });
   }
   return { rules, connected: defaults.size === 2 };
 }
@@ -105,10 +130,10 @@ function matchesOf(classifier: Classifier = Classifier.fromPartial({})): Fields[
 }
 
 /** The air carries no ARP, so the switch turns the slice's request into the client's reply, with no controller. */
-function arpRule(inPort: number, slice: datapathApi.SlicePort, client: datapathApi.DatapathClient): Rule {
+function arpRule(fromSlice: Fields, slice: datapathApi.SlicePort, client: datapathApi.DatapathClient): Rule {
   return {
     priority: Priority.forward,
-    match: { inPort, ethType: EtherType.arp, vlanVid: UNTAGGED, arpOp: ARP_REQUEST, arpTargetIp: client.ip },
+    match: { ...fromSlice, ethType: EtherType.arp, arpOp: ARP_REQUEST, arpTargetIp: client.ip },
     set: {
       ethSrc: client.msid,
       ethDst: slice.mac,

@@ -1,4 +1,11 @@
-import type { ClientRadioRecord, cellApi, Share, SliceRadioRecord, sliceApi } from "#libs/contracts";
+import {
+  type ClientRadioRecord,
+  type cellApi,
+  lackOf,
+  type Share,
+  type SliceRadioRecord,
+  type sliceApi,
+} from "#libs/contracts";
 import { DEFAULT_PROFILE, FASTEST_MCS, type FrameProfile, grantedPercent, mcsForCinr } from "#libs/ieee80216";
 import { cellFlowsOf, flowTypeOf, hasGuarantee, type Shortfall, shortfallOf } from "#libs/radio";
 import { exhausted } from "#libs/service-kit";
@@ -75,7 +82,7 @@ export async function surveySlice(
   }
 
   return (change) => {
-    for (const cell of cells) {
+    for (const cell of cells.filter((one) => !lackOf(one, "service_flows"))) {
       const after = shortfallIn(cell, change);
       if (!after || after.slots <= (shortfallIn(cell, {})?.slots ?? 0)) continue;
       const isNeighbour =

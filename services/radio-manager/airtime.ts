@@ -23,7 +23,7 @@ export async function setShare(
     if (cells.length > 0 && cells.every((cell) => cell.settings?.scheduler === "none")) {
       throw notNow(
         "SLICING_OFF",
-        'no cell enforces shares; switch slicing on with "airslice cell set --scheduler slices"',
+        'no cell enforces shares; switch slicing on with "airslice cell set --scheduler slices", or shaping with "--scheduler vnts"',
       );
     }
     if (!client) requireWithinLimit(parts, slice, slices, share);

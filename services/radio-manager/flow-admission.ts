@@ -1,4 +1,4 @@
-import type { cellApi, sliceApi } from "#libs/contracts";
+import { type cellApi, lackOf, type sliceApi } from "#libs/contracts";
 import { cellFlowsOf, DEFAULT_CLASS, flowsOfClass, tooManyFlows } from "#libs/radio";
 import { type FitCheck, hasGuarantees, surveySlice } from "./admission-control.js";
 import type { RadioParts } from "./parts.js";
@@ -7,6 +7,7 @@ import type { RadioParts } from "./parts.js";
 export async function admitFlows(
   parts: RadioParts,
   clients: readonly sliceApi.Client[],
+  cellsByMsid: ReadonlyMap<string, cellApi.Cell>,
 ): Promise<Map<string, cellApi.CellFlow[]>> {
   const { records, waiting } = parts;
   const checks = new Map<string, FitCheck>();
@@ -16,10 +17,13 @@ export async function admitFlows(
     const stored = records.ofClient(client);
     const classIds = [DEFAULT_CLASS, ...records.classesOf(client)];
     const obstacles: Record<number, string> = {};
-    let flows = stored.flows.filter(({ classId }) => classIds.includes(classId));
+    const cell = cellsByMsid.get(client.msid);
+    const lackFor = (classId: number): string | undefined =>
+      classId === DEFAULT_CLASS ? undefined : lackOf(cell, "service_flows");
+    let flows = stored.flows.filter(({ classId }) => classIds.includes(classId) && !lackFor(classId));
     for (const classId of classIds.filter((id) => !flows.some((flow) => flow.classId === id))) {
       const more = [...flows, ...flowsOfClass(slice, classId)];
-      let obstacle = tooManyFlows(more);
+      let obstacle = lackFor(classId) ?? tooManyFlows(more);
       if (!obstacle && hasGuarantees(slice, classId)) {
         const check = checks.get(client.sliceId) ?? (await surveySlice(parts, client.sliceId));
         checks.set(client.sliceId, check);

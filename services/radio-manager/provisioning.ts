@@ -53,10 +53,11 @@ async function provision(
   const places = cells.flatMap(({ name, report }) =>
     (report?.stations ?? []).map((station) => ({ cell: name, tunnelIp: report?.tunnelIp, station })),
   );
-  const entered = new Set(places.map(({ station }) => station.msid));
+  const entered = new Map(cells.flatMap((cell) => (cell.report?.stations ?? []).map(({ msid }) => [msid, cell])));
   const admitted = await admitFlows(
     parts,
     clients.filter(({ msid }) => entered.has(msid)),
+    entered,
   );
   const clientIds = new Map(clients.map(({ msid, id }) => [msid, id]));
 
@@ -72,21 +73,28 @@ async function provision(
       station.flows.flatMap(({ flow, draining }) => (flow && !draining ? [[flow.key, flow]] : [])),
     );
     for (const flow of wanted) {
-      const tunnelled = datapathApi.DatapathFlow.fromPartial({ ...flow, clientId: clientIds.get(flow.msid), tunnelIp });
-      if (!isDeepStrictEqual(switchHas.get(flow.key), tunnelled)) forSwitch.push(tunnelled);
+      const gatewayTunnel = flow.direction === Direction.UPLINK ? station.uplinkTunnel : station.downlinkTunnel;
+      if (tunnelIp || gatewayTunnel) {
+        const clientId = clientIds.get(flow.msid);
+        const tunnelled = datapathApi.DatapathFlow.fromPartial({ ...flow, clientId, tunnelIp, gatewayTunnel });
+        if (!isDeepStrictEqual(switchHas.get(flow.key), tunnelled)) forSwitch.push(tunnelled);
+        keep.add(flow.key);
+      }
       if (!isDeepStrictEqual(cellHas.get(flow.key), cellApi.CellFlow.fromPartial(flow)))
         forCells.get(cell)?.add.push(flow);
       cellHas.delete(flow.key);
-      keep.add(flow.key);
     }
     forCells.get(cell)?.remove.push(...cellHas.keys());
-    for (const { flow } of station.flows) if (flow?.direction === Direction.UPLINK) keep.add(flow.key);
+    for (const { flow } of station.flows) if (tunnelIp && flow?.direction === Direction.UPLINK) keep.add(flow.key);
   }
-  // A base station that does not answer may still be carrying its clients' packets.
+  // A base station that does not answer may still be carrying its clients' packets. A gateway's tunnel is never kept
+  // on that chance: its name goes to the next station.
   const unseen = new Set(
     cells.every(({ report }) => report) ? [] : clients.filter(({ msid }) => !entered.has(msid)).map(({ id }) => id),
   );
-  const surplus = inSwitch.filter(({ key, clientId }) => !keep.has(key) && !unseen.has(clientId)).map(({ key }) => key);
+  const surplus = inSwitch
+    .filter(({ key, clientId, gatewayTunnel }) => !keep.has(key) && (gatewayTunnel || !unseen.has(clientId)))
+    .map(({ key }) => key);
 
   const addToSwitch = (direction: Direction): Promise<void> =>
     inBatches(

@@ -1,4 +1,4 @@
-import { Airtime, type cellApi, radioApi, type sliceApi } from "#libs/contracts";
+import { Airtime, type cellApi, lackOf, radioApi, type sliceApi } from "#libs/contracts";
 import type { RadioParts } from "./parts.js";
 
 // Each of these takes bsfb-feedback's reports, and keeps one slice's part.
@@ -13,8 +13,7 @@ export function cellAirtime(cells: readonly cellApi.Cell[], sliceId: string): ra
     return radioApi.CellAirtime.fromPartial({
       ...settings,
       cell: name,
-      downlink: airtime("downlink"),
-      uplink: airtime("uplink"),
+      ...((!report || report.downlink) && { downlink: airtime("downlink"), uplink: airtime("uplink") }),
       frame,
       lateFrames: report?.lateFrames,
       skippedFrames: report?.skippedFrames,
@@ -46,13 +45,19 @@ export function clientsInfo(
     const { flows } = records.ofClient(client);
     const classIds = records.classesOf(client);
     const notGiven = classIds.filter((id) => !flows.some((flow) => flow.classId === id));
+    const lack = lackOf(
+      cells.find(({ name }) => name === station?.cell),
+      "mcs_policy",
+    );
     return radioApi.ClientInfo.fromPartial({
       ...station,
+      ...(station?.unmeasured && { cinrDb: undefined, rssiDbm: undefined }),
+      mcsNotEnforced: station?.flows.some(({ flow }) => flow?.mcsPolicy) ? lack : "",
       msid: client.msid,
       allotment: allotmentOf(client),
       flows: flows.flatMap((installed) => {
         const { flow, link } = onAir.get(installed.key) ?? {};
-        return flow ? [{ ...installed, qos: flow.qos, mcsPolicy: flow.mcsPolicy, link }] : [];
+        return flow ? [{ ...installed, qos: flow.qos, mcsPolicy: lack ? undefined : flow.mcsPolicy, link }] : [];
       }),
       classIds,
       waitingClasses: Object.fromEntries(

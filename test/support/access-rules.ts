@@ -38,11 +38,16 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
   DatapathService: {
     on: "datapath-controller",
     service: `AttachSlice DetachSlice AddClient RemoveClient AddServiceFlow RemoveServiceFlow GetSliceDrops CaptureSlice
-      CheckEntry GetDatapath`,
+      CheckEntry SetShaping GetDatapath`,
+  },
+  SwitchService: {
+    on: "datapath-controller",
+    administrator: `Listen StopListening ListSwitches LoadComponent UnloadComponent ListComponents MapSlice UnmapSlice
+      ListMappings`,
   },
   CellService: {
     on: "bsfb-feedback",
-    administrator: "ListCells WatchLinks AddCell ConfigureCell RemoveCell",
+    administrator: "ListCells WatchLinks AddCell ConfigureCell RemoveCell GetParameters SetParameters RestartCell",
     service: "SetFrame AddServiceFlow RemoveServiceFlow SetShares CaptureAir",
   },
   NodeService: {

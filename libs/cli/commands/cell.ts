@@ -3,11 +3,13 @@ import type { Command } from "commander";
 import type { cellApi, Testbed } from "#libs/client";
 import { type Result, testbedAction } from "../action.js";
 import { decimal, notEmpty } from "../arguments.js";
+import { type NecOptions, necFields, withNecOptions } from "../equipment-arguments.js";
 import { bandwidthKhz, place, positive, ratio } from "../radio-arguments.js";
 import { frameText, inWords } from "../radio-view.js";
 import { counters, percent, table } from "../text.js";
+import { addEquipmentCommands } from "./cell-equipment.js";
 
-interface SiteOptions {
+interface SiteOptions extends NecOptions {
   scheduler?: string;
   position?: ReturnType<typeof place>;
   power?: number;
@@ -24,15 +26,19 @@ interface AddOptions extends SiteOptions {
 export function addCellCommands(program: Command): void {
   const cell = program.command("cell").description("manage the cells");
   const withSite = (command: Command): Command =>
-    command
-      .option("--scheduler <name>", '"slices", "none" to switch slicing off, or a scheduler module\'s file', notEmpty)
+    withNecOptions(command)
+      .option(
+        "--scheduler <name>",
+        '"slices", "vnts" to shape above the cell instead, "none", or a scheduler module\'s file',
+        notEmpty,
+      )
       .option("--position <X,Y>", "the mast's place, in metres", place)
       .option("--power <dBm>", "the transmit power", decimal("dBm", "40"))
       .option("--frequency <kHz>", "the centre frequency", positive)
       .option("--base-station-id <mac>", "its first three bytes name the provider", notEmpty);
 
   withSite(cell.command("add <name>").description("add a cell"))
-    .option("--driver <name>", 'the kind of base station (default: "emulated")', notEmpty)
+    .option("--driver <name>", '"emulated", the default, or "nec"', notEmpty)
     .option("--bandwidth <MHz>", "5, 7, 7.5, 8.75 or 10", bandwidthKhz)
     .option("--ratio <DL:UL>", "in symbols, such as 29:18", ratio)
     .action(testbedAction(add));
@@ -61,6 +67,8 @@ export function addCellCommands(program: Command): void {
         return { value: { name }, text: `Removed cell ${name}.` };
       }),
     );
+
+  addEquipmentCommands(cell);
 }
 
 function settingsOf({ scheduler, position, power, frequency, baseStationId }: SiteOptions): cellApi.CellSettings {
@@ -80,12 +88,27 @@ function shown({ cell }: { cell: cellApi.Cell | undefined }): Result {
 
 async function add({ cells }: Testbed, name: string, options: AddOptions): Promise<Result> {
   const frame = { bandwidthKhz: options.bandwidth, ...options.ratio };
-  return shown(await cells.addCell({ name, driver: options.driver, frame, settings: settingsOf(options) }));
+  return shown(
+    await cells.addCell({
+      name,
+      driver: options.driver,
+      frame,
+      settings: settingsOf(options),
+      ...(await necFields(options)),
+    }),
+  );
 }
 
 async function set({ cells }: Testbed, name: string | undefined, options: SiteOptions): Promise<Result> {
   if (Object.keys(options).length === 0) throw new Error('there is nothing to set; see "airslice cell set --help"');
-  return shown(await cells.configureCell({ cell: name, settings: settingsOf(options) }));
+  return shown(await cells.configureCell({ cell: name, settings: settingsOf(options), ...(await necFields(options)) }));
+}
+
+function loadText({ downlink, uplink, downlinkBps, uplinkBps = 0 }: cellApi.CellReport): string {
+  if (downlink) return `${percent(downlink.measuredPercent)} down, ${percent(uplink?.measuredPercent ?? 0)} up`;
+  return downlinkBps === undefined
+    ? ""
+    : `${(downlinkBps / 1e6).toFixed(2)} down, ${(uplinkBps / 1e6).toFixed(2)} Mbit/s up`;
 }
 
 function cellTable(cells: readonly cellApi.Cell[]): string {
@@ -94,12 +117,10 @@ function cellTable(cells: readonly cellApi.Cell[]): string {
     driver,
     frameText(frame),
     settings?.scheduler ?? "",
-    `${settings?.xM},${settings?.yM}`,
+    settings?.xM === undefined ? "" : `${settings.xM},${settings.yM}`,
     report?.stations.length ?? "",
-    report
-      ? `${percent(report.downlink?.measuredPercent ?? 0)} down, ${percent(report.uplink?.measuredPercent ?? 0)} up`
-      : "",
-    report ? `${report.lateFrames} late, ${report.skippedFrames} skipped of ${report.frames}` : "",
+    report ? loadText(report) : "",
+    report?.downlink ? `${report.lateFrames} late, ${report.skippedFrames} skipped of ${report.frames}` : "",
     reason || report?.fault || counters(report?.drops ?? {}),
   ]);
   return table(

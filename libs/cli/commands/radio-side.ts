@@ -5,6 +5,7 @@ import { addChannelCommands } from "./channel.js";
 import { addClassCommands } from "./class.js";
 import { addFlowCommands } from "./flow.js";
 import { addRadioCommands } from "./radio.js";
+import { addSwitchCommands } from "./switch.js";
 
 export function addRadioSide(program: Command): void {
   addRadioCommands(program);
@@ -13,4 +14,5 @@ export function addRadioSide(program: Command): void {
   addCellCommands(program);
   addChannelCommands(program);
   addCaptureCommand(program);
+  addSwitchCommands(program);
 }

@@ -5,6 +5,7 @@
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
 import { CaptureBatch } from "../../common/v1/capture.js";
+import { Interface } from "../../common/v1/interface.js";
 import { Classifier, McsPolicy, Qos } from "../../common/v1/qos.js";
 import {
   Airtime,
@@ -18,6 +19,61 @@ import {
   Share,
 } from "../../common/v1/radio.js";
 
+export const RestartStage = {
+  UNSPECIFIED: "RESTART_STAGE_UNSPECIFIED",
+  REQUESTED: "RESTART_STAGE_REQUESTED",
+  DOWN: "RESTART_STAGE_DOWN",
+  UP: "RESTART_STAGE_UP",
+  UNRECOGNIZED: "UNRECOGNIZED",
+} as const;
+
+export type RestartStage = typeof RestartStage[keyof typeof RestartStage];
+
+export namespace RestartStage {
+  export type UNSPECIFIED = typeof RestartStage.UNSPECIFIED;
+  export type REQUESTED = typeof RestartStage.REQUESTED;
+  export type DOWN = typeof RestartStage.DOWN;
+  export type UP = typeof RestartStage.UP;
+  export type UNRECOGNIZED = typeof RestartStage.UNRECOGNIZED;
+}
+
+export function restartStageFromJSON(object: any): RestartStage {
+  switch (object) {
+    case 0:
+    case "RESTART_STAGE_UNSPECIFIED":
+      return RestartStage.UNSPECIFIED;
+    case 1:
+    case "RESTART_STAGE_REQUESTED":
+      return RestartStage.REQUESTED;
+    case 2:
+    case "RESTART_STAGE_DOWN":
+      return RestartStage.DOWN;
+    case 3:
+    case "RESTART_STAGE_UP":
+      return RestartStage.UP;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return RestartStage.UNRECOGNIZED;
+  }
+}
+
+export function restartStageToNumber(object: RestartStage): number {
+  switch (object) {
+    case RestartStage.UNSPECIFIED:
+      return 0;
+    case RestartStage.REQUESTED:
+      return 1;
+    case RestartStage.DOWN:
+      return 2;
+    case RestartStage.UP:
+      return 3;
+    case RestartStage.UNRECOGNIZED:
+    default:
+      return -1;
+  }
+}
+
 export interface Cell {
   name: string;
   driver: string;
@@ -27,8 +83,85 @@ export interface Cell {
     | undefined;
   /** Why there is no report. */
   reason: string;
+  /** Absent until a real base station has reported it. */
   frame: Frame | undefined;
-  settings: CellSettings | undefined;
+  settings:
+    | CellSettings
+    | undefined;
+  /**
+   * What the driver can do here. The words are: entry_control, deregistration, link_reports, service_flows,
+   * mcs_policy, slice_scheduling, shaping, frame, site, air_capture, parameters and restart.
+   */
+  capabilities: string[];
+  /** The other words, each with the reason. */
+  lacks: { [key: string]: string };
+  nec: NecSettings | undefined;
+}
+
+export interface Cell_LacksEntry {
+  key: string;
+  value: string;
+}
+
+/** How to reach an NEC base station and its ASN gateway. Addresses are IPv4. */
+export interface NecSettings {
+  /** The base station, for SNMP and SSH. */
+  host?:
+    | string
+    | undefined;
+  /** ADDRESS:PORT, where the gateway's messages arrive and where the answers go. */
+  gatewayListen?: string | undefined;
+  gatewayReply?:
+    | string
+    | undefined;
+  /** ADDRESS or ADDRESS:PORT, the only sender that is heard. By default, any port of gateway_reply's address. */
+  gatewayPeer?:
+    | string
+    | undefined;
+  /** The start of the names of the gateway's tunnel interfaces, such as greAnc_. Without it none is attached. */
+  tunnelPrefix?:
+    | string
+    | undefined;
+  /** Their network namespace, such as /run/netns/gateway; by default the host's. */
+  tunnelNamespace?:
+    | string
+    | undefined;
+  /** The gateway's list of live tunnels; /etc/asnctrl_gre.conf by default. */
+  tunnelFile?:
+    | string
+    | undefined;
+  /** 161 by default. */
+  snmpPort?:
+    | number
+    | undefined;
+  /** From 100 to 60000; 2000 by default. */
+  pollIntervalMs?:
+    | number
+    | undefined;
+  /** 22 and root by default. */
+  sshPort?: number | undefined;
+  sshUser?:
+    | string
+    | undefined;
+  /** The fingerprint that the base station's key must have, as SHA256:BASE64. */
+  sshHostKey?: string | undefined;
+}
+
+/** No call returns these. */
+export interface NecSecrets {
+  snmpCommunity?: string | undefined;
+  snmpWriteCommunity?: string | undefined;
+  sshPassword?: string | undefined;
+  sshPrivateKey?: string | undefined;
+  sshPassphrase?: string | undefined;
+}
+
+export interface Parameter {
+  category: string;
+  name: string;
+  current: string;
+  /** The value after the next restart, if that differs. */
+  pending?: string | undefined;
 }
 
 /** The channel's width, and the split of each 5 ms frame's symbols. */
@@ -39,7 +172,10 @@ export interface Frame {
 }
 
 export interface CellSettings {
-  /** "slices", the default; "none", which ignores shares; or the absolute path of a scheduler module. */
+  /**
+   * "slices", which divides each frame; "vnts", which shapes the downlink above a cell that knows no slices; "none",
+   * which ignores shares; or the absolute path of a scheduler module. By default the first that the driver can do.
+   */
   scheduler?:
     | string
     | undefined;
@@ -85,6 +221,9 @@ export interface CellReport {
   lastFrame: Burst[];
   /** Something that the administrator should mend, if there is anything. */
   fault: string;
+  /** From a base station that measures its throughput and not its slots. */
+  downlinkBps?: number | undefined;
+  uplinkBps?: number | undefined;
 }
 
 export interface CellReport_DropsEntry {
@@ -97,9 +236,19 @@ export interface Station {
   msid: string;
   cinrDb: number;
   rssiDbm: number;
+  /** The base station has not reported on it lately, so the CINR and RSSI mean nothing. */
+  unmeasured?: boolean | undefined;
   downlink: Link | undefined;
   uplink: Link | undefined;
   flows: StationFlow[];
+  /** As the base station hears the client, where it measures that apart. */
+  uplinkCinrDb?: number | undefined;
+  uplinkRssiDbm?:
+    | number
+    | undefined;
+  /** Where a gateway gives each station interfaces of its own. */
+  downlinkTunnel?: Interface | undefined;
+  uplinkTunnel?: Interface | undefined;
 }
 
 export interface StationFlow {
@@ -181,11 +330,13 @@ export interface WatchLinksResponse {
 
 export interface AddCellRequest {
   name: string;
-  /** "emulated" by default. */
+  /** "emulated", the default, or "nec". */
   driver: string;
   /** 10 MHz and 29:18 by default. */
   frame: Frame | undefined;
   settings: CellSettings | undefined;
+  nec: NecSettings | undefined;
+  necSecrets: NecSecrets | undefined;
 }
 
 export interface AddCellResponse {
@@ -194,7 +345,12 @@ export interface AddCellResponse {
 
 export interface ConfigureCellRequest {
   cell: string;
-  settings: CellSettings | undefined;
+  settings:
+    | CellSettings
+    | undefined;
+  /** An empty text removes a setting or a secret. */
+  nec: NecSettings | undefined;
+  necSecrets: NecSecrets | undefined;
 }
 
 export interface ConfigureCellResponse {
@@ -206,6 +362,40 @@ export interface RemoveCellRequest {
 }
 
 export interface RemoveCellResponse {
+}
+
+export interface GetParametersRequest {
+  cell: string;
+  /** A parameter or a category; by default all. */
+  name: string;
+}
+
+export interface GetParametersResponse {
+  parameters: Parameter[];
+}
+
+export interface SetParametersRequest {
+  cell: string;
+  values: { [key: string]: string };
+}
+
+export interface SetParametersRequest_ValuesEntry {
+  key: string;
+  value: string;
+}
+
+export interface SetParametersResponse {
+  /** As read back. */
+  parameters: Parameter[];
+  needsRestart: boolean;
+}
+
+export interface RestartCellRequest {
+  cell: string;
+}
+
+export interface RestartCellResponse {
+  stage: RestartStage;
 }
 
 export interface SetFrameRequest {
@@ -251,7 +441,17 @@ export interface CaptureAirResponse {
 }
 
 function createBaseCell(): Cell {
-  return { name: "", driver: "", report: undefined, reason: "", frame: undefined, settings: undefined };
+  return {
+    name: "",
+    driver: "",
+    report: undefined,
+    reason: "",
+    frame: undefined,
+    settings: undefined,
+    capabilities: [],
+    lacks: {},
+    nec: undefined,
+  };
 }
 
 export const Cell: MessageFns<Cell> = {
@@ -273,6 +473,15 @@ export const Cell: MessageFns<Cell> = {
     }
     if (message.settings !== undefined) {
       CellSettings.encode(message.settings, writer.uint32(50).fork()).join();
+    }
+    for (const v of message.capabilities) {
+      writer.uint32(58).string(v!);
+    }
+    globalThis.Object.entries(message.lacks).forEach(([key, value]: [string, string]) => {
+      Cell_LacksEntry.encode({ key: key as any, value }, writer.uint32(66).fork()).join();
+    });
+    if (message.nec !== undefined) {
+      NecSettings.encode(message.nec, writer.uint32(74).fork()).join();
     }
     return writer;
   },
@@ -338,6 +547,33 @@ export const Cell: MessageFns<Cell> = {
             message.settings = CellSettings.decode(reader, reader.uint32());
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.capabilities.push(reader.string());
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            const entry8 = Cell_LacksEntry.decode(reader, reader.uint32());
+            if (entry8.value !== undefined) {
+              message.lacks[entry8.key] = entry8.value;
+            }
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.nec = NecSettings.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -365,6 +601,484 @@ export const Cell: MessageFns<Cell> = {
     message.settings = (object.settings !== undefined && object.settings !== null)
       ? CellSettings.fromPartial(object.settings)
       : undefined;
+    message.capabilities = object.capabilities?.map((e) => e) || [];
+    message.lacks = (globalThis.Object.entries(object.lacks ?? {}) as [string, string][]).reduce(
+      (acc: { [key: string]: string }, [key, value]: [string, string]) => {
+        if (value !== undefined) {
+          acc[key] = globalThis.String(value);
+        }
+        return acc;
+      },
+      {},
+    );
+    message.nec = (object.nec !== undefined && object.nec !== null) ? NecSettings.fromPartial(object.nec) : undefined;
+    return message;
+  },
+};
+
+function createBaseCell_LacksEntry(): Cell_LacksEntry {
+  return { key: "", value: "" };
+}
+
+export const Cell_LacksEntry: MessageFns<Cell_LacksEntry> = {
+  encode(message: Cell_LacksEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== "") {
+      writer.uint32(18).string(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Cell_LacksEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCell_LacksEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Cell_LacksEntry>): Cell_LacksEntry {
+    return Cell_LacksEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Cell_LacksEntry>): Cell_LacksEntry {
+    const message = createBaseCell_LacksEntry();
+    message.key = object.key ?? "";
+    message.value = object.value ?? "";
+    return message;
+  },
+};
+
+function createBaseNecSettings(): NecSettings {
+  return {
+    host: undefined,
+    gatewayListen: undefined,
+    gatewayReply: undefined,
+    gatewayPeer: undefined,
+    tunnelPrefix: undefined,
+    tunnelNamespace: undefined,
+    tunnelFile: undefined,
+    snmpPort: undefined,
+    pollIntervalMs: undefined,
+    sshPort: undefined,
+    sshUser: undefined,
+    sshHostKey: undefined,
+  };
+}
+
+export const NecSettings: MessageFns<NecSettings> = {
+  encode(message: NecSettings, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.host !== undefined) {
+      writer.uint32(10).string(message.host);
+    }
+    if (message.gatewayListen !== undefined) {
+      writer.uint32(18).string(message.gatewayListen);
+    }
+    if (message.gatewayReply !== undefined) {
+      writer.uint32(26).string(message.gatewayReply);
+    }
+    if (message.gatewayPeer !== undefined) {
+      writer.uint32(34).string(message.gatewayPeer);
+    }
+    if (message.tunnelPrefix !== undefined) {
+      writer.uint32(42).string(message.tunnelPrefix);
+    }
+    if (message.tunnelNamespace !== undefined) {
+      writer.uint32(50).string(message.tunnelNamespace);
+    }
+    if (message.tunnelFile !== undefined) {
+      writer.uint32(58).string(message.tunnelFile);
+    }
+    if (message.snmpPort !== undefined) {
+      writer.uint32(64).uint32(message.snmpPort);
+    }
+    if (message.pollIntervalMs !== undefined) {
+      writer.uint32(72).uint32(message.pollIntervalMs);
+    }
+    if (message.sshPort !== undefined) {
+      writer.uint32(80).uint32(message.sshPort);
+    }
+    if (message.sshUser !== undefined) {
+      writer.uint32(90).string(message.sshUser);
+    }
+    if (message.sshHostKey !== undefined) {
+      writer.uint32(98).string(message.sshHostKey);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): NecSettings {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseNecSettings();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.host = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.gatewayListen = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.gatewayReply = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.gatewayPeer = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.tunnelPrefix = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.tunnelNamespace = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.tunnelFile = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.snmpPort = reader.uint32();
+            continue;
+          }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.pollIntervalMs = reader.uint32();
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.sshPort = reader.uint32();
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.sshUser = reader.string();
+            continue;
+          }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.sshHostKey = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<NecSettings>): NecSettings {
+    return NecSettings.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<NecSettings>): NecSettings {
+    const message = createBaseNecSettings();
+    message.host = object.host ?? undefined;
+    message.gatewayListen = object.gatewayListen ?? undefined;
+    message.gatewayReply = object.gatewayReply ?? undefined;
+    message.gatewayPeer = object.gatewayPeer ?? undefined;
+    message.tunnelPrefix = object.tunnelPrefix ?? undefined;
+    message.tunnelNamespace = object.tunnelNamespace ?? undefined;
+    message.tunnelFile = object.tunnelFile ?? undefined;
+    message.snmpPort = object.snmpPort ?? undefined;
+    message.pollIntervalMs = object.pollIntervalMs ?? undefined;
+    message.sshPort = object.sshPort ?? undefined;
+    message.sshUser = object.sshUser ?? undefined;
+    message.sshHostKey = object.sshHostKey ?? undefined;
+    return message;
+  },
+};
+
+function createBaseNecSecrets(): NecSecrets {
+  return {
+    snmpCommunity: undefined,
+    snmpWriteCommunity: undefined,
+    sshPassword: undefined,
+    sshPrivateKey: undefined,
+    sshPassphrase: undefined,
+  };
+}
+
+export const NecSecrets: MessageFns<NecSecrets> = {
+  encode(message: NecSecrets, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.snmpCommunity !== undefined) {
+      writer.uint32(10).string(message.snmpCommunity);
+    }
+    if (message.snmpWriteCommunity !== undefined) {
+      writer.uint32(18).string(message.snmpWriteCommunity);
+    }
+    if (message.sshPassword !== undefined) {
+      writer.uint32(26).string(message.sshPassword);
+    }
+    if (message.sshPrivateKey !== undefined) {
+      writer.uint32(34).string(message.sshPrivateKey);
+    }
+    if (message.sshPassphrase !== undefined) {
+      writer.uint32(42).string(message.sshPassphrase);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): NecSecrets {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseNecSecrets();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.snmpCommunity = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.snmpWriteCommunity = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.sshPassword = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.sshPrivateKey = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.sshPassphrase = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<NecSecrets>): NecSecrets {
+    return NecSecrets.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<NecSecrets>): NecSecrets {
+    const message = createBaseNecSecrets();
+    message.snmpCommunity = object.snmpCommunity ?? undefined;
+    message.snmpWriteCommunity = object.snmpWriteCommunity ?? undefined;
+    message.sshPassword = object.sshPassword ?? undefined;
+    message.sshPrivateKey = object.sshPrivateKey ?? undefined;
+    message.sshPassphrase = object.sshPassphrase ?? undefined;
+    return message;
+  },
+};
+
+function createBaseParameter(): Parameter {
+  return { category: "", name: "", current: "", pending: undefined };
+}
+
+export const Parameter: MessageFns<Parameter> = {
+  encode(message: Parameter, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.category !== "") {
+      writer.uint32(10).string(message.category);
+    }
+    if (message.name !== "") {
+      writer.uint32(18).string(message.name);
+    }
+    if (message.current !== "") {
+      writer.uint32(26).string(message.current);
+    }
+    if (message.pending !== undefined) {
+      writer.uint32(34).string(message.pending);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Parameter {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseParameter();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.category = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.current = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.pending = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Parameter>): Parameter {
+    return Parameter.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Parameter>): Parameter {
+    const message = createBaseParameter();
+    message.category = object.category ?? "";
+    message.name = object.name ?? "";
+    message.current = object.current ?? "";
+    message.pending = object.pending ?? undefined;
     return message;
   },
 };
@@ -586,6 +1300,8 @@ function createBaseCellReport(): CellReport {
     uplink: undefined,
     lastFrame: [],
     fault: "",
+    downlinkBps: undefined,
+    uplinkBps: undefined,
   };
 }
 
@@ -632,6 +1348,12 @@ export const CellReport: MessageFns<CellReport> = {
     }
     if (message.fault !== "") {
       writer.uint32(114).string(message.fault);
+    }
+    if (message.downlinkBps !== undefined) {
+      writer.uint32(120).uint64(message.downlinkBps);
+    }
+    if (message.uplinkBps !== undefined) {
+      writer.uint32(128).uint64(message.uplinkBps);
     }
     return writer;
   },
@@ -764,6 +1486,22 @@ export const CellReport: MessageFns<CellReport> = {
             message.fault = reader.string();
             continue;
           }
+          case 15: {
+            if (tag !== 120) {
+              break;
+            }
+
+            message.downlinkBps = longToNumber(reader.uint64());
+            continue;
+          }
+          case 16: {
+            if (tag !== 128) {
+              break;
+            }
+
+            message.uplinkBps = longToNumber(reader.uint64());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -809,6 +1547,8 @@ export const CellReport: MessageFns<CellReport> = {
       : undefined;
     message.lastFrame = object.lastFrame?.map((e) => Burst.fromPartial(e)) || [];
     message.fault = object.fault ?? "";
+    message.downlinkBps = object.downlinkBps ?? undefined;
+    message.uplinkBps = object.uplinkBps ?? undefined;
     return message;
   },
 };
@@ -881,7 +1621,19 @@ export const CellReport_DropsEntry: MessageFns<CellReport_DropsEntry> = {
 };
 
 function createBaseStation(): Station {
-  return { msid: "", cinrDb: 0, rssiDbm: 0, downlink: undefined, uplink: undefined, flows: [] };
+  return {
+    msid: "",
+    cinrDb: 0,
+    rssiDbm: 0,
+    unmeasured: undefined,
+    downlink: undefined,
+    uplink: undefined,
+    flows: [],
+    uplinkCinrDb: undefined,
+    uplinkRssiDbm: undefined,
+    downlinkTunnel: undefined,
+    uplinkTunnel: undefined,
+  };
 }
 
 export const Station: MessageFns<Station> = {
@@ -895,6 +1647,9 @@ export const Station: MessageFns<Station> = {
     if (message.rssiDbm !== 0) {
       writer.uint32(25).double(message.rssiDbm);
     }
+    if (message.unmeasured !== undefined) {
+      writer.uint32(88).bool(message.unmeasured);
+    }
     if (message.downlink !== undefined) {
       Link.encode(message.downlink, writer.uint32(34).fork()).join();
     }
@@ -903,6 +1658,18 @@ export const Station: MessageFns<Station> = {
     }
     for (const v of message.flows) {
       StationFlow.encode(v!, writer.uint32(50).fork()).join();
+    }
+    if (message.uplinkCinrDb !== undefined) {
+      writer.uint32(57).double(message.uplinkCinrDb);
+    }
+    if (message.uplinkRssiDbm !== undefined) {
+      writer.uint32(65).double(message.uplinkRssiDbm);
+    }
+    if (message.downlinkTunnel !== undefined) {
+      Interface.encode(message.downlinkTunnel, writer.uint32(74).fork()).join();
+    }
+    if (message.uplinkTunnel !== undefined) {
+      Interface.encode(message.uplinkTunnel, writer.uint32(82).fork()).join();
     }
     return writer;
   },
@@ -944,6 +1711,14 @@ export const Station: MessageFns<Station> = {
             message.rssiDbm = reader.double();
             continue;
           }
+          case 11: {
+            if (tag !== 88) {
+              break;
+            }
+
+            message.unmeasured = reader.bool();
+            continue;
+          }
           case 4: {
             if (tag !== 34) {
               break;
@@ -968,6 +1743,38 @@ export const Station: MessageFns<Station> = {
             message.flows.push(StationFlow.decode(reader, reader.uint32()));
             continue;
           }
+          case 7: {
+            if (tag !== 57) {
+              break;
+            }
+
+            message.uplinkCinrDb = reader.double();
+            continue;
+          }
+          case 8: {
+            if (tag !== 65) {
+              break;
+            }
+
+            message.uplinkRssiDbm = reader.double();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.downlinkTunnel = Interface.decode(reader, reader.uint32());
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.uplinkTunnel = Interface.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -988,6 +1795,7 @@ export const Station: MessageFns<Station> = {
     message.msid = object.msid ?? "";
     message.cinrDb = object.cinrDb ?? 0;
     message.rssiDbm = object.rssiDbm ?? 0;
+    message.unmeasured = object.unmeasured ?? undefined;
     message.downlink = (object.downlink !== undefined && object.downlink !== null)
       ? Link.fromPartial(object.downlink)
       : undefined;
@@ -995,6 +1803,14 @@ export const Station: MessageFns<Station> = {
       ? Link.fromPartial(object.uplink)
       : undefined;
     message.flows = object.flows?.map((e) => StationFlow.fromPartial(e)) || [];
+    message.uplinkCinrDb = object.uplinkCinrDb ?? undefined;
+    message.uplinkRssiDbm = object.uplinkRssiDbm ?? undefined;
+    message.downlinkTunnel = (object.downlinkTunnel !== undefined && object.downlinkTunnel !== null)
+      ? Interface.fromPartial(object.downlinkTunnel)
+      : undefined;
+    message.uplinkTunnel = (object.uplinkTunnel !== undefined && object.uplinkTunnel !== null)
+      ? Interface.fromPartial(object.uplinkTunnel)
+      : undefined;
     return message;
   },
 };
@@ -1909,7 +2725,7 @@ export const WatchLinksResponse: MessageFns<WatchLinksResponse> = {
 };
 
 function createBaseAddCellRequest(): AddCellRequest {
-  return { name: "", driver: "", frame: undefined, settings: undefined };
+  return { name: "", driver: "", frame: undefined, settings: undefined, nec: undefined, necSecrets: undefined };
 }
 
 export const AddCellRequest: MessageFns<AddCellRequest> = {
@@ -1925,6 +2741,12 @@ export const AddCellRequest: MessageFns<AddCellRequest> = {
     }
     if (message.settings !== undefined) {
       CellSettings.encode(message.settings, writer.uint32(34).fork()).join();
+    }
+    if (message.nec !== undefined) {
+      NecSettings.encode(message.nec, writer.uint32(42).fork()).join();
+    }
+    if (message.necSecrets !== undefined) {
+      NecSecrets.encode(message.necSecrets, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -1974,6 +2796,22 @@ export const AddCellRequest: MessageFns<AddCellRequest> = {
             message.settings = CellSettings.decode(reader, reader.uint32());
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.nec = NecSettings.decode(reader, reader.uint32());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.necSecrets = NecSecrets.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1996,6 +2834,10 @@ export const AddCellRequest: MessageFns<AddCellRequest> = {
     message.frame = (object.frame !== undefined && object.frame !== null) ? Frame.fromPartial(object.frame) : undefined;
     message.settings = (object.settings !== undefined && object.settings !== null)
       ? CellSettings.fromPartial(object.settings)
+      : undefined;
+    message.nec = (object.nec !== undefined && object.nec !== null) ? NecSettings.fromPartial(object.nec) : undefined;
+    message.necSecrets = (object.necSecrets !== undefined && object.necSecrets !== null)
+      ? NecSecrets.fromPartial(object.necSecrets)
       : undefined;
     return message;
   },
@@ -2057,7 +2899,7 @@ export const AddCellResponse: MessageFns<AddCellResponse> = {
 };
 
 function createBaseConfigureCellRequest(): ConfigureCellRequest {
-  return { cell: "", settings: undefined };
+  return { cell: "", settings: undefined, nec: undefined, necSecrets: undefined };
 }
 
 export const ConfigureCellRequest: MessageFns<ConfigureCellRequest> = {
@@ -2067,6 +2909,12 @@ export const ConfigureCellRequest: MessageFns<ConfigureCellRequest> = {
     }
     if (message.settings !== undefined) {
       CellSettings.encode(message.settings, writer.uint32(18).fork()).join();
+    }
+    if (message.nec !== undefined) {
+      NecSettings.encode(message.nec, writer.uint32(26).fork()).join();
+    }
+    if (message.necSecrets !== undefined) {
+      NecSecrets.encode(message.necSecrets, writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -2100,6 +2948,22 @@ export const ConfigureCellRequest: MessageFns<ConfigureCellRequest> = {
             message.settings = CellSettings.decode(reader, reader.uint32());
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.nec = NecSettings.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.necSecrets = NecSecrets.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2120,6 +2984,10 @@ export const ConfigureCellRequest: MessageFns<ConfigureCellRequest> = {
     message.cell = object.cell ?? "";
     message.settings = (object.settings !== undefined && object.settings !== null)
       ? CellSettings.fromPartial(object.settings)
+      : undefined;
+    message.nec = (object.nec !== undefined && object.nec !== null) ? NecSettings.fromPartial(object.nec) : undefined;
+    message.necSecrets = (object.necSecrets !== undefined && object.necSecrets !== null)
+      ? NecSecrets.fromPartial(object.necSecrets)
       : undefined;
     return message;
   },
@@ -2274,6 +3142,450 @@ export const RemoveCellResponse: MessageFns<RemoveCellResponse> = {
   },
   fromPartial(_: DeepPartial<RemoveCellResponse>): RemoveCellResponse {
     const message = createBaseRemoveCellResponse();
+    return message;
+  },
+};
+
+function createBaseGetParametersRequest(): GetParametersRequest {
+  return { cell: "", name: "" };
+}
+
+export const GetParametersRequest: MessageFns<GetParametersRequest> = {
+  encode(message: GetParametersRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    if (message.name !== "") {
+      writer.uint32(18).string(message.name);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetParametersRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetParametersRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetParametersRequest>): GetParametersRequest {
+    return GetParametersRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetParametersRequest>): GetParametersRequest {
+    const message = createBaseGetParametersRequest();
+    message.cell = object.cell ?? "";
+    message.name = object.name ?? "";
+    return message;
+  },
+};
+
+function createBaseGetParametersResponse(): GetParametersResponse {
+  return { parameters: [] };
+}
+
+export const GetParametersResponse: MessageFns<GetParametersResponse> = {
+  encode(message: GetParametersResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.parameters) {
+      Parameter.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetParametersResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetParametersResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.parameters.push(Parameter.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetParametersResponse>): GetParametersResponse {
+    return GetParametersResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetParametersResponse>): GetParametersResponse {
+    const message = createBaseGetParametersResponse();
+    message.parameters = object.parameters?.map((e) => Parameter.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseSetParametersRequest(): SetParametersRequest {
+  return { cell: "", values: {} };
+}
+
+export const SetParametersRequest: MessageFns<SetParametersRequest> = {
+  encode(message: SetParametersRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    globalThis.Object.entries(message.values).forEach(([key, value]: [string, string]) => {
+      SetParametersRequest_ValuesEntry.encode({ key: key as any, value }, writer.uint32(18).fork()).join();
+    });
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetParametersRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetParametersRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            const entry2 = SetParametersRequest_ValuesEntry.decode(reader, reader.uint32());
+            if (entry2.value !== undefined) {
+              message.values[entry2.key] = entry2.value;
+            }
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetParametersRequest>): SetParametersRequest {
+    return SetParametersRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetParametersRequest>): SetParametersRequest {
+    const message = createBaseSetParametersRequest();
+    message.cell = object.cell ?? "";
+    message.values = (globalThis.Object.entries(object.values ?? {}) as [string, string][]).reduce(
+      (acc: { [key: string]: string }, [key, value]: [string, string]) => {
+        if (value !== undefined) {
+          acc[key] = globalThis.String(value);
+        }
+        return acc;
+      },
+      {},
+    );
+    return message;
+  },
+};
+
+function createBaseSetParametersRequest_ValuesEntry(): SetParametersRequest_ValuesEntry {
+  return { key: "", value: "" };
+}
+
+export const SetParametersRequest_ValuesEntry: MessageFns<SetParametersRequest_ValuesEntry> = {
+  encode(message: SetParametersRequest_ValuesEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== "") {
+      writer.uint32(18).string(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetParametersRequest_ValuesEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetParametersRequest_ValuesEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetParametersRequest_ValuesEntry>): SetParametersRequest_ValuesEntry {
+    return SetParametersRequest_ValuesEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetParametersRequest_ValuesEntry>): SetParametersRequest_ValuesEntry {
+    const message = createBaseSetParametersRequest_ValuesEntry();
+    message.key = object.key ?? "";
+    message.value = object.value ?? "";
+    return message;
+  },
+};
+
+function createBaseSetParametersResponse(): SetParametersResponse {
+  return { parameters: [], needsRestart: false };
+}
+
+export const SetParametersResponse: MessageFns<SetParametersResponse> = {
+  encode(message: SetParametersResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.parameters) {
+      Parameter.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.needsRestart !== false) {
+      writer.uint32(16).bool(message.needsRestart);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetParametersResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetParametersResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.parameters.push(Parameter.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.needsRestart = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetParametersResponse>): SetParametersResponse {
+    return SetParametersResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetParametersResponse>): SetParametersResponse {
+    const message = createBaseSetParametersResponse();
+    message.parameters = object.parameters?.map((e) => Parameter.fromPartial(e)) || [];
+    message.needsRestart = object.needsRestart ?? false;
+    return message;
+  },
+};
+
+function createBaseRestartCellRequest(): RestartCellRequest {
+  return { cell: "" };
+}
+
+export const RestartCellRequest: MessageFns<RestartCellRequest> = {
+  encode(message: RestartCellRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RestartCellRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRestartCellRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RestartCellRequest>): RestartCellRequest {
+    return RestartCellRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RestartCellRequest>): RestartCellRequest {
+    const message = createBaseRestartCellRequest();
+    message.cell = object.cell ?? "";
+    return message;
+  },
+};
+
+function createBaseRestartCellResponse(): RestartCellResponse {
+  return { stage: RestartStage.UNSPECIFIED };
+}
+
+export const RestartCellResponse: MessageFns<RestartCellResponse> = {
+  encode(message: RestartCellResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.stage !== RestartStage.UNSPECIFIED) {
+      writer.uint32(8).int32(restartStageToNumber(message.stage));
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RestartCellResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRestartCellResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.stage = restartStageFromJSON(reader.int32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RestartCellResponse>): RestartCellResponse {
+    return RestartCellResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RestartCellResponse>): RestartCellResponse {
+    const message = createBaseRestartCellResponse();
+    message.stage = object.stage ?? RestartStage.UNSPECIFIED;
     return message;
   },
 };
@@ -2909,6 +4221,33 @@ export const CellServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** For administrators. The base station's own parameters. */
+    getParameters: {
+      name: "GetParameters",
+      requestType: GetParametersRequest as typeof GetParametersRequest,
+      requestStream: false,
+      responseType: GetParametersResponse as typeof GetParametersResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** For administrators. Sets each in turn, and stops at one that the base station refuses. */
+    setParameters: {
+      name: "SetParameters",
+      requestType: SetParametersRequest as typeof SetParametersRequest,
+      requestStream: false,
+      responseType: SetParametersResponse as typeof SetParametersResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** For administrators. It takes minutes, and goes on if the caller leaves. A second call follows the same restart. */
+    restartCell: {
+      name: "RestartCell",
+      requestType: RestartCellRequest as typeof RestartCellRequest,
+      requestStream: false,
+      responseType: RestartCellResponse as typeof RestartCellResponse,
+      responseStream: true,
+      options: {},
+    },
     /** For services only. Each may be repeated. */
     setFrame: {
       name: "SetFrame",
@@ -2976,6 +4315,21 @@ export interface CellServiceImplementation<CallContextExt = {}> {
     request: RemoveCellRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<RemoveCellResponse>>;
+  /** For administrators. The base station's own parameters. */
+  getParameters(
+    request: GetParametersRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<GetParametersResponse>>;
+  /** For administrators. Sets each in turn, and stops at one that the base station refuses. */
+  setParameters(
+    request: SetParametersRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SetParametersResponse>>;
+  /** For administrators. It takes minutes, and goes on if the caller leaves. A second call follows the same restart. */
+  restartCell(
+    request: RestartCellRequest,
+    context: CallContext & CallContextExt,
+  ): ServerStreamingMethodResult<DeepPartial<RestartCellResponse>>;
   /** For services only. Each may be repeated. */
   setFrame(request: SetFrameRequest, context: CallContext & CallContextExt): Promise<DeepPartial<SetFrameResponse>>;
   /** Replaces flows with the same keys. Flows of stations that have left are skipped. */
@@ -3016,6 +4370,21 @@ export interface CellServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<RemoveCellRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<RemoveCellResponse>;
+  /** For administrators. The base station's own parameters. */
+  getParameters(
+    request: DeepPartial<GetParametersRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<GetParametersResponse>;
+  /** For administrators. Sets each in turn, and stops at one that the base station refuses. */
+  setParameters(
+    request: DeepPartial<SetParametersRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SetParametersResponse>;
+  /** For administrators. It takes minutes, and goes on if the caller leaves. A second call follows the same restart. */
+  restartCell(
+    request: DeepPartial<RestartCellRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): AsyncIterable<RestartCellResponse>;
   /** For services only. Each may be repeated. */
   setFrame(request: DeepPartial<SetFrameRequest>, options?: CallOptions & CallOptionsExt): Promise<SetFrameResponse>;
   /** Replaces flows with the same keys. Flows of stations that have left are skipped. */

@@ -3,7 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
-import { CellSettings, Frame } from "./cell.js";
+import { CellSettings, Frame, NecSecrets, NecSettings } from "./cell.js";
 
 /** Bucket "cells", by name. */
 export interface CellRecord {
@@ -12,16 +12,26 @@ export interface CellRecord {
   frame:
     | Frame
     | undefined;
-  /** Every field is set. */
+  /** For an emulated cell, every field is set. */
   settings:
     | CellSettings
     | undefined;
   /** Counts up as cells are added. The first cell is the one that a fixed CINR applies to by default. */
   number: number;
+  nec?: NecSettings | undefined;
+  necSecrets?: NecSecrets | undefined;
 }
 
 function createBaseCellRecord(): CellRecord {
-  return { name: "", driver: "", frame: undefined, settings: undefined, number: 0 };
+  return {
+    name: "",
+    driver: "",
+    frame: undefined,
+    settings: undefined,
+    number: 0,
+    nec: undefined,
+    necSecrets: undefined,
+  };
 }
 
 export const CellRecord: MessageFns<CellRecord> = {
@@ -40,6 +50,12 @@ export const CellRecord: MessageFns<CellRecord> = {
     }
     if (message.number !== 0) {
       writer.uint32(40).uint32(message.number);
+    }
+    if (message.nec !== undefined) {
+      NecSettings.encode(message.nec, writer.uint32(50).fork()).join();
+    }
+    if (message.necSecrets !== undefined) {
+      NecSecrets.encode(message.necSecrets, writer.uint32(58).fork()).join();
     }
     return writer;
   },
@@ -97,6 +113,22 @@ export const CellRecord: MessageFns<CellRecord> = {
             message.number = reader.uint32();
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.nec = NecSettings.decode(reader, reader.uint32());
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.necSecrets = NecSecrets.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -121,6 +153,10 @@ export const CellRecord: MessageFns<CellRecord> = {
       ? CellSettings.fromPartial(object.settings)
       : undefined;
     message.number = object.number ?? 0;
+    message.nec = (object.nec !== undefined && object.nec !== null) ? NecSettings.fromPartial(object.nec) : undefined;
+    message.necSecrets = (object.necSecrets !== undefined && object.necSecrets !== null)
+      ? NecSecrets.fromPartial(object.necSecrets)
+      : undefined;
     return message;
   },
 };

@@ -5,6 +5,7 @@
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
 import { CaptureBatch } from "../../common/v1/capture.js";
+import { Interface } from "../../common/v1/interface.js";
 import { Classifier } from "../../common/v1/qos.js";
 import { Direction, directionFromJSON, directionToNumber } from "../../common/v1/radio.js";
 
@@ -38,6 +39,42 @@ export interface DatapathFlow {
   /** For the downlink. Of a client's flows that match a packet, the one with the highest precedence takes it. */
   classifier: Classifier | undefined;
   precedence: number;
+  /** Instead of tunnel_ip: a gateway's bare-IP interface that carries this flow alone. */
+  gatewayTunnel?: Interface | undefined;
+}
+
+/** A client always gets its rate. It borrows up to its ceiling while its slice as a whole is below the slice's rate. */
+export interface ShapedClient {
+  msid: string;
+  rateKbps: number;
+  ceilingKbps: number;
+}
+
+/** One slice in one cell. */
+export interface ShapedSlice {
+  /** Any word that stays the same. */
+  id: string;
+  rateKbps: number;
+  clients: ShapedClient[];
+}
+
+/** Stored in bucket "datapath-shaping", under "rates". */
+export interface ShapingRecord {
+  slices: ShapedSlice[];
+  /** The number of each queueing class in the kernel, by "ID" or "ID MSID". */
+  classes: { [key: string]: number };
+}
+
+export interface ShapingRecord_ClassesEntry {
+  key: string;
+  value: number;
+}
+
+export interface SetShapingRequest {
+  slices: ShapedSlice[];
+}
+
+export interface SetShapingResponse {
 }
 
 export interface AttachSliceRequest {
@@ -308,7 +345,15 @@ export const DatapathClient: MessageFns<DatapathClient> = {
 };
 
 function createBaseDatapathFlow(): DatapathFlow {
-  return { key: 0, clientId: "", direction: Direction.UNSPECIFIED, tunnelIp: "", classifier: undefined, precedence: 0 };
+  return {
+    key: 0,
+    clientId: "",
+    direction: Direction.UNSPECIFIED,
+    tunnelIp: "",
+    classifier: undefined,
+    precedence: 0,
+    gatewayTunnel: undefined,
+  };
 }
 
 export const DatapathFlow: MessageFns<DatapathFlow> = {
@@ -330,6 +375,9 @@ export const DatapathFlow: MessageFns<DatapathFlow> = {
     }
     if (message.precedence !== 0) {
       writer.uint32(48).uint32(message.precedence);
+    }
+    if (message.gatewayTunnel !== undefined) {
+      Interface.encode(message.gatewayTunnel, writer.uint32(58).fork()).join();
     }
     return writer;
   },
@@ -395,6 +443,14 @@ export const DatapathFlow: MessageFns<DatapathFlow> = {
             message.precedence = reader.uint32();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.gatewayTunnel = Interface.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -420,6 +476,410 @@ export const DatapathFlow: MessageFns<DatapathFlow> = {
       ? Classifier.fromPartial(object.classifier)
       : undefined;
     message.precedence = object.precedence ?? 0;
+    message.gatewayTunnel = (object.gatewayTunnel !== undefined && object.gatewayTunnel !== null)
+      ? Interface.fromPartial(object.gatewayTunnel)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseShapedClient(): ShapedClient {
+  return { msid: "", rateKbps: 0, ceilingKbps: 0 };
+}
+
+export const ShapedClient: MessageFns<ShapedClient> = {
+  encode(message: ShapedClient, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.msid !== "") {
+      writer.uint32(10).string(message.msid);
+    }
+    if (message.rateKbps !== 0) {
+      writer.uint32(16).uint32(message.rateKbps);
+    }
+    if (message.ceilingKbps !== 0) {
+      writer.uint32(24).uint32(message.ceilingKbps);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ShapedClient {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseShapedClient();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.msid = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.rateKbps = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.ceilingKbps = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ShapedClient>): ShapedClient {
+    return ShapedClient.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ShapedClient>): ShapedClient {
+    const message = createBaseShapedClient();
+    message.msid = object.msid ?? "";
+    message.rateKbps = object.rateKbps ?? 0;
+    message.ceilingKbps = object.ceilingKbps ?? 0;
+    return message;
+  },
+};
+
+function createBaseShapedSlice(): ShapedSlice {
+  return { id: "", rateKbps: 0, clients: [] };
+}
+
+export const ShapedSlice: MessageFns<ShapedSlice> = {
+  encode(message: ShapedSlice, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.rateKbps !== 0) {
+      writer.uint32(16).uint32(message.rateKbps);
+    }
+    for (const v of message.clients) {
+      ShapedClient.encode(v!, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ShapedSlice {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseShapedSlice();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.rateKbps = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.clients.push(ShapedClient.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ShapedSlice>): ShapedSlice {
+    return ShapedSlice.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ShapedSlice>): ShapedSlice {
+    const message = createBaseShapedSlice();
+    message.id = object.id ?? "";
+    message.rateKbps = object.rateKbps ?? 0;
+    message.clients = object.clients?.map((e) => ShapedClient.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseShapingRecord(): ShapingRecord {
+  return { slices: [], classes: {} };
+}
+
+export const ShapingRecord: MessageFns<ShapingRecord> = {
+  encode(message: ShapingRecord, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.slices) {
+      ShapedSlice.encode(v!, writer.uint32(10).fork()).join();
+    }
+    globalThis.Object.entries(message.classes).forEach(([key, value]: [string, number]) => {
+      ShapingRecord_ClassesEntry.encode({ key: key as any, value }, writer.uint32(18).fork()).join();
+    });
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ShapingRecord {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseShapingRecord();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slices.push(ShapedSlice.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            const entry2 = ShapingRecord_ClassesEntry.decode(reader, reader.uint32());
+            if (entry2.value !== undefined) {
+              message.classes[entry2.key] = entry2.value;
+            }
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ShapingRecord>): ShapingRecord {
+    return ShapingRecord.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ShapingRecord>): ShapingRecord {
+    const message = createBaseShapingRecord();
+    message.slices = object.slices?.map((e) => ShapedSlice.fromPartial(e)) || [];
+    message.classes = (globalThis.Object.entries(object.classes ?? {}) as [string, number][]).reduce(
+      (acc: { [key: string]: number }, [key, value]: [string, number]) => {
+        if (value !== undefined) {
+          acc[key] = globalThis.Number(value);
+        }
+        return acc;
+      },
+      {},
+    );
+    return message;
+  },
+};
+
+function createBaseShapingRecord_ClassesEntry(): ShapingRecord_ClassesEntry {
+  return { key: "", value: 0 };
+}
+
+export const ShapingRecord_ClassesEntry: MessageFns<ShapingRecord_ClassesEntry> = {
+  encode(message: ShapingRecord_ClassesEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== 0) {
+      writer.uint32(16).uint32(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ShapingRecord_ClassesEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseShapingRecord_ClassesEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.value = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ShapingRecord_ClassesEntry>): ShapingRecord_ClassesEntry {
+    return ShapingRecord_ClassesEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ShapingRecord_ClassesEntry>): ShapingRecord_ClassesEntry {
+    const message = createBaseShapingRecord_ClassesEntry();
+    message.key = object.key ?? "";
+    message.value = object.value ?? 0;
+    return message;
+  },
+};
+
+function createBaseSetShapingRequest(): SetShapingRequest {
+  return { slices: [] };
+}
+
+export const SetShapingRequest: MessageFns<SetShapingRequest> = {
+  encode(message: SetShapingRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.slices) {
+      ShapedSlice.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetShapingRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetShapingRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slices.push(ShapedSlice.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetShapingRequest>): SetShapingRequest {
+    return SetShapingRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetShapingRequest>): SetShapingRequest {
+    const message = createBaseSetShapingRequest();
+    message.slices = object.slices?.map((e) => ShapedSlice.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseSetShapingResponse(): SetShapingResponse {
+  return {};
+}
+
+export const SetShapingResponse: MessageFns<SetShapingResponse> = {
+  encode(_: SetShapingResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetShapingResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetShapingResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetShapingResponse>): SetShapingResponse {
+    return SetShapingResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<SetShapingResponse>): SetShapingResponse {
+    const message = createBaseSetShapingResponse();
     return message;
   },
 };
@@ -1680,6 +2140,15 @@ export const DatapathServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** From bsfb-feedback: replaces all downlink rates. A client that is not named is not shaped. */
+    setShaping: {
+      name: "SetShaping",
+      requestType: SetShapingRequest as typeof SetShapingRequest,
+      requestStream: false,
+      responseType: SetShapingResponse as typeof SetShapingResponse,
+      responseStream: false,
+      options: {},
+    },
     /** What is stored, for the callers to compare with their own state. */
     getDatapath: {
       name: "GetDatapath",
@@ -1729,6 +2198,11 @@ export interface DatapathServiceImplementation<CallContextExt = {}> {
     request: CheckEntryRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<CheckEntryResponse>>;
+  /** From bsfb-feedback: replaces all downlink rates. A client that is not named is not shaped. */
+  setShaping(
+    request: SetShapingRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SetShapingResponse>>;
   /** What is stored, for the callers to compare with their own state. */
   getDatapath(
     request: GetDatapathRequest,
@@ -1773,6 +2247,11 @@ export interface DatapathServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<CheckEntryRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<CheckEntryResponse>;
+  /** From bsfb-feedback: replaces all downlink rates. A client that is not named is not shaped. */
+  setShaping(
+    request: DeepPartial<SetShapingRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SetShapingResponse>;
   /** What is stored, for the callers to compare with their own state. */
   getDatapath(
     request: DeepPartial<GetDatapathRequest>,

@@ -63,6 +63,8 @@ export interface ClientInfo {
   classIds: number[];
   /** Of those, the ones that it has not been given yet, and why. */
   waitingClasses: { [key: number]: string };
+  /** Why its cell does not follow the MCS that was set for it, if it does not. */
+  mcsNotEnforced: string;
 }
 
 export interface ClientInfo_WaitingClassesEntry {
@@ -89,7 +91,7 @@ export interface CellAirtime {
   frame:
     | Frame
     | undefined;
-  /** With "none", this cell does not enforce shares. */
+  /** With "none", this cell does not enforce shares. With "vnts", it does in the downlink only. */
   scheduler: string;
   /** Frames that the cell ran late, or not at all. While these grow, its timing is not to be trusted. */
   lateFrames: number;
@@ -586,6 +588,7 @@ function createBaseClientInfo(): ClientInfo {
     flows: [],
     classIds: [],
     waitingClasses: {},
+    mcsNotEnforced: "",
   };
 }
 
@@ -625,6 +628,9 @@ export const ClientInfo: MessageFns<ClientInfo> = {
     globalThis.Object.entries(message.waitingClasses).forEach(([key, value]: [string, string]) => {
       ClientInfo_WaitingClassesEntry.encode({ key: key as any, value }, writer.uint32(82).fork()).join();
     });
+    if (message.mcsNotEnforced !== "") {
+      writer.uint32(90).string(message.mcsNotEnforced);
+    }
     return writer;
   },
 
@@ -734,6 +740,14 @@ export const ClientInfo: MessageFns<ClientInfo> = {
             }
             continue;
           }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.mcsNotEnforced = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -775,6 +789,7 @@ export const ClientInfo: MessageFns<ClientInfo> = {
       },
       {},
     );
+    message.mcsNotEnforced = object.mcsNotEnforced ?? "";
     return message;
   },
 };

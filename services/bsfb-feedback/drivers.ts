@@ -1,0 +1,97 @@
+import type { Logger } from "pino";
+import { type baseStationApi, type Capability, type CellRecord, lackOf } from "#libs/contracts";
+import { defaultSite, parseFrame, parseSite } from "#libs/radio";
+import { invalid, notNow, quoted } from "#libs/service-kit";
+import type { BaseStation } from "./base-station.js";
+import { EmulatedBaseStation } from "./emulated-base-station.js";
+import { NecBaseStation } from "./nec/nec-base-station.js";
+import { necLacks, parseNec } from "./nec/settings.js";
+import { VNTS } from "./vnts.js";
+
+export const EMULATED = "emulated";
+
+export type CellChange = Partial<Pick<CellRecord, "frame" | "settings" | "nec" | "necSecrets">>;
+
+export interface DriverParts {
+  readonly emulator: baseStationApi.BaseStationServiceClient;
+  readonly log: Logger;
+}
+
+/** What is known of one kind of base station. */
+export interface Driver {
+  /** What it cannot do for this cell, each with the reason and, if there is one, the mend. It can do the rest. */
+  lacks(record: CellRecord): Partial<Record<Capability, string>>;
+  /** Checks a change, and returns the record with it. A new cell's record has only its name, driver and number. */
+  apply(record: CellRecord, change: CellChange): CellRecord;
+  /** `record` gives the cell as it is stored at the time. */
+  connect(record: () => CellRecord, parts: DriverParts): BaseStation;
+}
+
+const emulated: Driver = {
+  lacks: () => ({
+    parameters: 'an emulated base station has none; use "airslice cell set" and "airslice radio frame"',
+    restart: "an emulated base station takes each change at once, and needs none",
+  }),
+  apply(record, { frame, settings, nec, necSecrets }) {
+    if (isGiven(nec) || isGiven(necSecrets))
+      throw invalid(
+        "BAD_CELL",
+        "an emulated cell has no host, gateway or credentials; leave them out, or use the driver nec",
+      );
+    const scheduler = settings?.scheduler ?? record.settings?.scheduler;
+    const before = parseSite({ ...record.settings, scheduler: undefined }, defaultSite(record.number));
+    if (scheduler && !/^(slices|none|vnts|\/.*)$/s.test(scheduler))
+      throw invalid(
+        "BAD_SCHEDULER",
+        `there is no scheduler ${quoted(scheduler)}; give "slices", "vnts", "none", or a module's absolute path`,
+      );
+    const site = parseSite({ ...settings, scheduler: scheduler === VNTS ? undefined : scheduler }, before);
+    return {
+      ...record,
+      frame: parseFrame(frame, record.frame),
+      settings: { ...site, scheduler: scheduler ?? site.scheduler },
+    };
+  },
+  connect: (record, { emulator, log }) => new EmulatedBaseStation(record().name, emulator, log),
+};
+
+const nec: Driver = {
+  lacks: necLacks,
+  apply(record, change) {
+    const { scheduler = record.settings?.scheduler ?? VNTS, ...site } = change.settings ?? {};
+    if (Object.values(change.frame ?? {}).some(Boolean)) requireAble(record, "frame");
+    if (isGiven(site)) requireAble(record, "site");
+    if (scheduler !== VNTS && scheduler !== "none") requireAble(record, "slice_scheduling");
+    return { ...record, settings: { scheduler }, ...parseNec(record, change) };
+  },
+  connect: (record, { log }) => new NecBaseStation(record, log),
+};
+
+const DRIVERS: ReadonlyMap<string, Driver> = new Map([
+  [EMULATED, emulated],
+  ["nec", nec],
+]);
+
+export function driverOf({ driver }: Pick<CellRecord, "driver">): Driver {
+  const found = DRIVERS.get(driver);
+  if (found) return found;
+  throw invalid("NO_SUCH_DRIVER", `there is no driver ${quoted(driver)}; use ${[...DRIVERS.keys()].join(" or ")}`);
+}
+
+export function requireAble(record: CellRecord, capability: Capability): void {
+  const lack = lackOf({ name: record.name, lacks: driverOf(record).lacks(record) }, capability);
+  if (lack) throw notNow("NOT_SUPPORTED", lack);
+}
+
+/** The emulator's cell has slicing off while it is shaped, as a base station that knows no slices. */
+export function forEmulator(records: readonly CellRecord[]): CellRecord[] {
+  return records
+    .filter(({ driver }) => driver === EMULATED)
+    .map((record) =>
+      record.settings?.scheduler === VNTS ? { ...record, settings: { ...record.settings, scheduler: "none" } } : record,
+    );
+}
+
+function isGiven(fields: object | undefined): boolean {
+  return Object.values(fields ?? {}).some((value) => value !== undefined);
+}

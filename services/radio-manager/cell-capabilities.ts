@@ -1,0 +1,20 @@
+import { type Capability, lackOf, type sliceApi } from "#libs/contracts";
+import { notNow } from "#libs/service-kit";
+import type { RadioParts } from "./parts.js";
+
+/** Refuses what no cell can do, or what the cell of one of these clients cannot. */
+export async function requireCapability(
+  { cellControl }: RadioParts,
+  clients: readonly sliceApi.Client[],
+  capability: Capability,
+): Promise<void> {
+  const { cells } = await cellControl.listCells({ withoutStations: true });
+  let unable = cells.filter((cell) => lackOf(cell, capability));
+  if (unable.length > 0 && unable.length < cells.length) {
+    const msids = clients.map(({ msid }) => msid);
+    const reports = await cellControl.listCells({ msids, withoutStations: msids.length === 0 });
+    unable = reports.cells.filter((cell) => lackOf(cell, capability) && cell.report?.stations.length);
+  }
+  const lack = lackOf(unable[0], capability);
+  if (lack) throw notNow("NOT_SUPPORTED", lack);
+}
