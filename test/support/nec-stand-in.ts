@@ -87,9 +87,10 @@ export async function snmpAgent(
   }
   scalar("uptime", "1.3.6.1.2.1.1.3", TimeTicks, 8_640_000);
   scalar("reset", "1.0.8802.16.1.1.3.3.1", Integer, 0, (request) => {
-    request.done();
     // The library asks first whether the value may be set.
-    if (request.testSet) return;
+    const { testSet } = request;
+    request.done();
+    if (testSet) return;
     onReset();
     mib.setScalarValue("uptime", 1);
   });
