@@ -149,7 +149,8 @@ describe.for(VERSIONS)("OpenFlow $version", ({ id, version }) => {
 test("after a reconnection or a restart, only the difference is sent, and others' rules stay", async () => {
   const file = module(
     "keeper",
-    `create: ({ arguments: ports }) => ({
+    `create: ({ arguments: ports, log }) => ({
+    switchLeft: (_, from) => void log.info(\`lost \${from.version}\`),
     rules: () => ports.map((port, at) => ({ priority: 500 + at, match: { inPort: 1, ethType: 0x88b5 }, output: Number(port) })) })`,
   );
   await rig.json(["switch", "load", `${file}=2,2,2,2`]);
@@ -160,6 +161,7 @@ test("after a reconnection or a restart, only the difference is sent, and others
 
   lab.cut(true);
   await expect.poll(joined).toEqual([]);
+  for (const { version } of VERSIONS) await expect.poll(log).toContain(`lost ${version}`);
   for (const { id } of VERSIONS) {
     await bridges[id].ofctl("--strict del-flows", "priority=500,in_port=1,dl_type=0x88b5");
     await bridges[id].ofctl("add-flow", "priority=509,in_port=3,actions=drop");

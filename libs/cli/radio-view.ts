@@ -82,10 +82,12 @@ function cellText({ downlink, uplink, frame, scheduler, lateFrames, skippedFrame
 
 function linkCells(link: Link | undefined, policy: McsPolicy | undefined): Row {
   if (!link) return [];
+  // A real base station reports no more of a flow than its MCS.
+  if (!link.airtime) return [mcsText(link.mcs)];
   const rule = policy ? (policy.fixed ? " fixed" : ` (min ${mcsText(policy.mcs)})`) : "";
   return [
     mcsText(link.mcs) + rule,
-    percent(link.airtime?.measuredPercent ?? 0),
+    percent(link.airtime.measuredPercent),
     link.packets,
     link.retransmissions,
     `${link.queueDelayMs.toFixed(0)} ms`,

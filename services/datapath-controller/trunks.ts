@@ -35,6 +35,7 @@ export class Trunks {
 
   /** Throws unless the interface exists and nothing else uses it: moving it must not cut the host off. */
   async check({ name, namespace }: Interface): Promise<void> {
+    if (!new NamedNamespace(namespace).interfaces().includes(name)) throw new Error(`there is no interface ${name}`);
     const [link] = Links.parse(
       JSON.parse(await new NamedNamespace(namespace).run(["ip", "-json", "address", "show", "dev", name])),
     );

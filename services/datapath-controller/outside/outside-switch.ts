@@ -13,6 +13,9 @@ import {
 } from "#libs/openflow";
 import { causeOf } from "#libs/rpc";
 
+/** Reading a hardware switch's whole table is dear, so rules that have not changed are compared only this often. */
+const AUDIT_MS = 60_000;
+
 /** One connection to an outside switch, once it has said who it is. */
 export class OutsideSwitch implements Switch {
   readonly id: string;
@@ -23,6 +26,7 @@ export class OutsideSwitch implements Switch {
   private readonly counts = { rules: 0, rulesAdded: 0, rulesRemoved: 0 };
   private readonly turns = new Turns();
   private queued: Promise<void> | undefined;
+  private compared = { cookies: "", atMs: Number.NEGATIVE_INFINITY };
 
   constructor(
     readonly connection: SwitchConnection,
@@ -61,6 +65,9 @@ export class OutsideSwitch implements Switch {
   }
 
   private async sendDifference(wanted: ReadonlyMap<bigint, Rule>): Promise<void> {
+    const now = { cookies: [...wanted.keys()].join(), atMs: performance.now() };
+    if (now.cookies === this.compared.cookies && now.atMs - this.compared.atMs < AUDIT_MS) return;
+    this.compared = now;
     const { connection } = this;
     const { ruleQuery, addRule } = connection.dialect;
     let present = await connection.query(ruleQuery);
