@@ -106,6 +106,11 @@ export function encodeMessage({ type, body }: Message, xid: number, version: num
   return Buffer.concat([pack([1, version], [1, type], [2, length], [4, xid]), body]);
 }
 
+/** A frame that the switch holds is not sent back to it. */
+export function packetOutMessage(head: Buffer, bufferId: number, frame: Buffer): Message {
+  return { type: MessageType.packetOut, body: bufferId === NO_BUFFER ? Buffer.concat([head, frame]) : head };
+}
+
 /** `rest` starts at the name, which the configuration and the state follow. The lowest bit of either means "down". */
 export function decodePort(number: number, mac: Buffer, rest: Buffer): Port {
   const up = ((rest.readUInt32BE(16) | rest.readUInt32BE(20)) & 1) === 0;

@@ -5,6 +5,7 @@ import {
   MessageType,
   NO_BUFFER,
   type Port,
+  packetOutMessage,
   portStatus,
   removalReason,
   type SwitchEvent,
@@ -174,9 +175,6 @@ export const OPENFLOW_1_0: Dialect = {
   packetOut({ frame, inPort = NONE, bufferId = NO_BUFFER }, output) {
     const actions = outputAction(output);
     const head = pack([4, bufferId], [2, inPort], [2, actions.length]);
-    return {
-      type: MessageType.packetOut,
-      body: Buffer.concat([head, actions, ...(bufferId === NO_BUFFER ? [frame] : [])]),
-    };
+    return packetOutMessage(Buffer.concat([head, actions]), bufferId, frame);
   },
 };

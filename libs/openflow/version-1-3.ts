@@ -5,6 +5,7 @@ import {
   MessageType,
   NO_BUFFER,
   type Port,
+  packetOutMessage,
   portStatus,
   type Query,
   type RuleStatistics,
@@ -128,9 +129,6 @@ export const OPENFLOW_1_3: Dialect = {
   packetOut({ frame, inPort = CONTROLLER, bufferId = NO_BUFFER }, output) {
     const actions = encodeOutput(output);
     const head = pack([4, bufferId], [4, inPort], [2, actions.length], [6, 0]);
-    return {
-      type: MessageType.packetOut,
-      body: Buffer.concat([head, actions, ...(bufferId === NO_BUFFER ? [frame] : [])]),
-    };
+    return packetOutMessage(Buffer.concat([head, actions]), bufferId, frame);
   },
 };

@@ -162,6 +162,8 @@ export class Cells {
       }
       return record;
     });
+    // Its stations may have tunnels to attach now.
+    if (saved.nec) this.parts.bus.publish({ $case: "cellConnected", value: { cell: saved.name, msid: "" } });
     await this.shaping.follow();
     return saved;
   }
