@@ -160,13 +160,11 @@ test("link reports come by SNMP with their scales, and set the slice's rate", as
     uplink: { mcs: Mcs.QAM16_3_4, bytes: 7 },
   });
 
-  // A tenth of 2000 kbit/s, for 420 of 510 slots, takes 8 x 1414 x 8 / 164 = 552 ms for eight more full packets.
+  // A tenth of 2000 kbit/s, for 420 of 510 slots, is 69 ms a full packet: 830 ms in a full queue, and 140 at 64QAM 5/6.
   await rig.api.radio.setRadioResource({ slice, share: { percent: 10 } });
   agent.setDownlinkMcs(13);
   const slowestMs = async () =>
-    Number(
-      /\/([\d.]+)\/[\d.]+ ms/.exec((await inSlice(`ping -nq -c 10 -l 3 -i 0.002 -W 5 -s 1372 ${ip}`)).stdout)?.[1],
-    );
+    Number(/\/([\d.]+)\/[\d.]+ ms/.exec((await inSlice(`ping -nq -c 15 -i 0.01 -w 20 -s 1372 ${ip}`)).stdout)?.[1]);
   await expect.poll(slowestMs).toBeGreaterThan(450);
   await rig.api.radio.setRadioResource({ slice });
 });
