@@ -17,7 +17,7 @@ function contest() {
         const { revision, value } = stored;
         return revision ? { revision, string: () => value } : null;
       },
-      async update(_: string, value: string, revision: number) {
+      async put(_: string, value: string, { previousSeq: revision }) {
         reach();
         if (revision !== stored.revision) throw new Error("wrong last sequence");
         stored = { revision: revision + 1, value };

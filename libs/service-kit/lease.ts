@@ -6,10 +6,10 @@ const HOLD_MS = 3000;
 /** ...and a rival takes over only after seeing no renewal for longer. So neither needs the other's clock. */
 const TAKE_OVER_MS = 4000;
 
-/** The part of a key-value bucket that a lease needs. An update with revision 0 creates the key. */
+/** The part of a key-value bucket that a lease needs. A write after revision 0 creates the key. */
 export interface LeaseBucket {
   get(key: string): Promise<{ readonly revision: number; string(): string } | null>;
-  update(key: string, value: string, revision: number): Promise<number>;
+  put(key: string, value: string, after: { previousSeq: number }): Promise<number>;
 }
 
 /** The right to be the one writer of something. */
@@ -48,7 +48,7 @@ export class Lease {
     this.held = false;
     this.cancelExpiry();
     // If this fails, the lease runs out by itself.
-    await this.bucket.update(this.name, "", this.revision).catch(() => {});
+    await this.bucket.put(this.name, "", { previousSeq: this.revision }).catch(() => {});
   }
 
   private async renew(): Promise<void> {
@@ -64,7 +64,7 @@ export class Lease {
   private async write(): Promise<boolean> {
     const beganMs = this.clock.nowMs();
     try {
-      this.revision = await this.bucket.update(this.name, this.holder, this.revision);
+      this.revision = await this.bucket.put(this.name, this.holder, { previousSeq: this.revision });
     } catch {
       return false;
     }

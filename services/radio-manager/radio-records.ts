@@ -1,3 +1,4 @@
+import { randomInt } from "node:crypto";
 import { ClientRadioRecord, type FlowKey, type RadioChoices, SliceRadioRecord, type sliceApi } from "#libs/contracts";
 import type { Collection } from "#libs/service-kit";
 
@@ -17,7 +18,9 @@ export class RadioRecords {
     private readonly clients: Collection<ClientRadioRecord>,
   ) {
     this.keysInUse = this.storedKeys();
-    this.lastKey = [...this.keysInUse].reduce((highest, key) => Math.max(highest, key), 0);
+    const highest = [...this.keysInUse].reduce((most, key) => Math.max(most, key), 0);
+    // The keys just above may be of flows that were deleted before a restart, and are still draining.
+    this.lastKey = highest && highest + randomInt(1000, 100_000);
   }
 
   ofSlice(id: string): SliceRadio {

@@ -19,10 +19,10 @@ export function keepHouse(home: Home, supervisor: Supervisor, signal: AbortSigna
     wasFull ||= bavail * bsize < FULL_BYTES;
     const nats = wasFull && bavail * bsize > ROOMY_BYTES ? home.recordedProcess("nats-server") : undefined;
     if (nats) {
-      // A write that finds no room switches JetStream off until the server restarts.
+      // A write that finds no room can stop JetStream, or hang it, until the server restarts.
       wasFull = false;
       supervisor.log("the disk has room again; restarting nats-server");
-      await terminate(nats, 5000);
+      await terminate(nats, 1000);
     }
     if (++rounds % LOG_CHECK_ROUNDS !== 0) return;
     for (const log of readdirSync(home.path("logs")).map((name) => home.path("logs", name))) {

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { SERVICE_NAMES, type ServiceAddresses, type ServiceName } from "#libs/contracts";
+import { eachService, SERVICE_NAMES, type ServiceAddresses } from "#libs/contracts";
 import { type Home, type RunningTestbed, readToken } from "#libs/home";
 import type { Part } from "../site/site-file.js";
 import { builtInFirmware } from "./home-setup.js";
@@ -12,23 +12,12 @@ export interface Plan {
   settle(): Promise<{ testbed: RunningTestbed; natsConfig: object }>;
 }
 
-export function eachService(addressOf: (name: ServiceName, index: number) => string): ServiceAddresses {
-  const at = (name: ServiceName): string => addressOf(name, SERVICE_NAMES.indexOf(name));
-  return {
-    "slice-manager": at("slice-manager"),
-    "radio-manager": at("radio-manager"),
-    "datapath-controller": at("datapath-controller"),
-    "bsfb-feedback": at("bsfb-feedback"),
-    "device-agent": at("device-agent"),
-    "radio-emulator": at("radio-emulator"),
-  };
-}
-
 export function natsConfig(home: Home, listen: string): object {
   return {
     listen,
     authorization: { token: readToken(home.natsTokenFile) },
-    jetstream: { store_dir: home.path("state", "nats") },
+    // By default the limit is a part of what was free at the start, and a server on a tight disk would not open its streams.
+    jetstream: { store_dir: home.path("state", "nats"), max_file_store: 2 ** 40 },
   };
 }
 
