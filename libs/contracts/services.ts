@@ -14,3 +14,15 @@ export type ServiceAddresses = Readonly<Record<ServiceName, string>>;
 
 /** Every contract as one FileDescriptorSet, which the build writes. */
 export const DESCRIPTORS_URL: URL = new URL("descriptors.binpb", import.meta.url);
+
+export function eachService(addressOf: (name: ServiceName, index: number) => string): ServiceAddresses {
+  const at = (name: ServiceName): string => addressOf(name, SERVICE_NAMES.indexOf(name));
+  return {
+    "slice-manager": at("slice-manager"),
+    "radio-manager": at("radio-manager"),
+    "datapath-controller": at("datapath-controller"),
+    "bsfb-feedback": at("bsfb-feedback"),
+    "device-agent": at("device-agent"),
+    "radio-emulator": at("radio-emulator"),
+  };
+}

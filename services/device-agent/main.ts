@@ -7,6 +7,8 @@ import { attachments } from "./attachments.js";
 import { connectionService } from "./connection-api.js";
 import { deviceService, faultService } from "./device-api.js";
 import { adapterConnector, plugAdapters } from "./emulated-adapters.js";
+import { Fleet } from "./fleet.js";
+import { FleetRouting } from "./fleet-routing.js";
 import { jobService } from "./job-api.js";
 import { NodeAccess } from "./node-access.js";
 import { nodeService } from "./node-api.js";
@@ -16,7 +18,8 @@ import { NodeJobs } from "./node-jobs.js";
 import { NodeRegistry } from "./node-registry.js";
 import { UsbPorts } from "./usb/ports.js";
 
-await runService("device-agent", async ({ home, testbed, store, bus, peers, log }) => {
+await runService("device-agent", async (context) => {
+  const { home, testbed, store, bus, peers, log } = context;
   const slices = peers.client("slice-manager", sliceApi.SliceServiceDefinition);
   const emulator = peers.client("radio-emulator", adapterApi.AdapterServiceDefinition);
   const firmware = new FirmwareLibrary(testbed.firmwareDir);
@@ -26,6 +29,7 @@ await runService("device-agent", async ({ home, testbed, store, bus, peers, log 
   const images = new NodeImages(home, store, peers.client("slice-manager", imageApi.ImageServiceDefinition));
   const jobs = new NodeJobs(containers, home.path("run", "node-jobs"));
   const host = new NodeHost({
+    name: testbed.site?.instance ?? "",
     containers,
     images,
     jobs,
@@ -48,9 +52,11 @@ await runService("device-agent", async ({ home, testbed, store, bus, peers, log 
   });
 
   const access = new NodeAccess(registry, host, slices);
+  const routing = testbed.site && new FleetRouting(await Fleet.join(context, testbed.site), registry);
   return {
+    route: routing?.route,
     apis: [
-      nodeService({ registry, host, containers, images, reconciler, access }),
+      nodeService({ registry, host, containers, images, reconciler, access, routing }),
       jobService(access, jobs),
       deviceService(access),
       connectionService(access),

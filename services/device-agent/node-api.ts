@@ -11,6 +11,7 @@ import {
   type Reconciler,
   serveExec,
 } from "#libs/service-kit";
+import type { FleetRouting } from "./fleet-routing.js";
 import type { NodeAccess } from "./node-access.js";
 import type { NodeHost } from "./node-host.js";
 import type { NodeImages } from "./node-images.js";
@@ -26,9 +27,11 @@ export interface NodeApiParts {
   readonly images: NodeImages;
   readonly reconciler: Reconciler;
   readonly access: NodeAccess;
+  /** Only in a site. */
+  readonly routing: FleetRouting | undefined;
 }
 
-export function nodeService({ registry, host, containers, images, reconciler, access }: NodeApiParts): Api {
+export function nodeService({ registry, host, containers, images, reconciler, access, routing }: NodeApiParts): Api {
   async function destroy(records: readonly NodeRecord[]): Promise<void> {
     await registry.remove(records);
     await reconciler.settle();
@@ -66,8 +69,11 @@ export function nodeService({ registry, host, containers, images, reconciler, ac
       captureNode: "user",
     },
     {
-      async createNodes({ nodes }) {
-        const records = await registry.create(nodes);
+      async createNodes(request, context) {
+        if (request.host && !routing) throw invalid("NO_SUCH_HOST", "this testbed is one machine; leave the host out");
+        const elsewhere = await routing?.createElsewhere(request, context);
+        if (elsewhere) return elsewhere;
+        const records = await (routing ? routing.createHere(request.nodes) : registry.create(request.nodes));
         await reconciler.settle();
         for (const record of records) {
           const failure = host.failure(record.id);
@@ -78,13 +84,21 @@ export function nodeService({ registry, host, containers, images, reconciler, ac
         await Promise.all(records.map((record) => host.find(record.id)?.station.firstBoot));
         return { nodes: records.map((record) => host.describe(record)) };
       },
-      async destroyNodes({ positions }) {
-        await destroy(positions.map((position) => registry.find(label(position))));
+      async destroyNodes({ positions }, context) {
+        const own = (await routing?.destroyElsewhere(positions, context)) ?? positions;
+        await destroy(own.map((position) => registry.find(label(position))));
         return {};
       },
-      async listNodes(_, { caller }) {
-        const nodes = registry.list().map((record) => host.describe(record));
-        return { nodes: isAdministrator(caller) ? nodes : nodes.map((node) => ({ ...node, ip: "", drops: {} })) };
+      async listNodes(_, context) {
+        const elsewhere = (await routing?.listElsewhere(context)) ?? [];
+        const along = (axis: "x" | "y", a: nodeApi.Node, b: nodeApi.Node): number =>
+          (a.position?.[axis] ?? 0) - (b.position?.[axis] ?? 0);
+        const nodes = [...registry.list().map((record) => host.describe(record)), ...elsewhere].sort(
+          (a, b) => along("x", a, b) || along("y", a, b),
+        );
+        return {
+          nodes: isAdministrator(context.caller) ? nodes : nodes.map((node) => ({ ...node, ip: "", drops: {} })),
+        };
       },
       async setNodePower({ node, power }, { caller }) {
         await access.record(node, caller);

@@ -32,6 +32,8 @@ export interface RunningNode {
 }
 
 export interface NodeHostParts {
+  /** In a site, this agent's; otherwise empty. */
+  readonly name: string;
   readonly containers: Containers;
   readonly images: NodeImages;
   readonly jobs: NodeJobs;
@@ -117,6 +119,7 @@ export class NodeHost {
     const node = this.running.get(id);
     return {
       position: { x, y },
+      host: this.parts.name,
       msid,
       model,
       usbPort,

@@ -27,6 +27,13 @@ export function label({ x, y }: nodeApi.Position): string {
   return `${x},${y}`;
 }
 
+/** Takes "X,Y" or an MSID. */
+export function isNamed(name: string): (node: NodeRecord) => boolean {
+  const mac = parseMac(name);
+  const msid = mac && formatMac(mac);
+  return (node) => label(node) === name || node.msid === msid;
+}
+
 export function containerOf({ id, diskId }: NodeRecord): string {
   return diskId || id;
 }
@@ -44,23 +51,25 @@ export class NodeRegistry {
     return this.records.values().sort((a, b) => a.x - b.x || a.y - b.y);
   }
 
-  /** Takes "X,Y" or an MSID. */
+  has(name: string): boolean {
+    return this.records.values().some(isNamed(name));
+  }
+
   find(name: string): NodeRecord {
-    const mac = parseMac(name);
-    const msid = mac && formatMac(mac);
-    const record = this.records.values().find((node) => label(node) === name || node.msid === msid);
+    const record = this.records.values().find(isNamed(name));
     if (record) return record;
     throw notFound("NO_SUCH_NODE", `there is no node at ${quoted(name)}; see "airslice node list"`);
   }
 
-  create(requests: readonly nodeApi.NewNode[]): Promise<NodeRecord[]> {
+  /** `elsewhere` are the other agents' nodes. */
+  create(requests: readonly nodeApi.NewNode[], elsewhere: readonly NodeRecord[] = []): Promise<NodeRecord[]> {
     return this.store.exclusive(async () => {
       const all = this.records.values();
       if (all.length + requests.length > MAX_NODES) {
         throw exhausted("TOO_MANY_NODES", `a testbed holds ${MAX_NODES} nodes and has ${all.length}; create fewer`);
       }
       const created = requests.map((request) => {
-        const record = this.admit(request, all);
+        const record = this.admit(request, all, elsewhere);
         all.push(record);
         return record;
       });
@@ -102,7 +111,8 @@ export class NodeRegistry {
     });
   }
 
-  private admit(request: nodeApi.NewNode, others: readonly NodeRecord[]): NodeRecord {
+  private admit(request: nodeApi.NewNode, here: readonly NodeRecord[], elsewhere: readonly NodeRecord[]): NodeRecord {
+    const others = [...here, ...elsewhere];
     const { x, y } = required(request.position, "position");
     if (x > MAX_COORDINATE || y > MAX_COORDINATE) {
       throw invalid("BAD_POSITION", `${x},${y} is off the grid; give coordinates from 0 to ${MAX_COORDINATE}`);
@@ -110,7 +120,7 @@ export class NodeRegistry {
     const msid = request.msid ? parseMsid(request.msid) : formatMac(Uint8Array.of(0x02, 0xa5, x >> 8, x, y >> 8, y));
     const firstCinrDb = parseCinrDb(request.cinrDb ?? DEFAULT_CINR_DB);
     const { usbPort } = request;
-    const family = usbPort ? this.admitUsb(request, others) : parseFamily(request.model);
+    const family = usbPort ? this.admitUsb(request, here) : parseFamily(request.model);
     if (others.some((other) => other.x === x && other.y === y)) {
       throw alreadyExists("NODE_EXISTS", `there is a node at ${x},${y} already; choose a free position`);
     }

@@ -18,6 +18,7 @@ interface CreateOptions {
   cinr?: number;
   model?: string;
   usb?: string;
+  host?: string;
 }
 
 /** Returns the command `node`. */
@@ -42,6 +43,7 @@ export function addNodeCommands(program: Command): Command {
       "a real adapter at this USB port, such as 1-4.2; needs --msid (default: an emulated one)",
       notEmpty,
     )
+    .option("--host <name>", "in a site: the device-agent to make them on", notEmpty)
     .action(testbedAction(create));
 
   node.command("destroy <nodes>").description("remove nodes with their files").action(testbedAction(destroy));
@@ -121,8 +123,16 @@ function listed(nodes: readonly nodeApi.Node[]): Result {
     model: modelName(model),
     state: word(state, nodeApi.NodeState),
   }));
-  const rows = value.map(({ x, y, msid, model, usbPort, image, ip, state, reason }) => {
-    return [`${x},${y}`, msid, usbPort ? `${model} at USB ${usbPort}` : model, image, ip, state, reason];
+  const rows = value.map(({ x, y, msid, model, host, usbPort, image, ip, state, reason }) => {
+    return [
+      `${x},${y}${host && ` on ${host}`}`,
+      msid,
+      usbPort ? `${model} at USB ${usbPort}` : model,
+      image,
+      ip,
+      state,
+      reason,
+    ];
   });
   return { value, text: table(["NODE", "MSID", "MODEL", "IMAGE", "IP", "STATE", "REASON"], rows) };
 }
@@ -136,7 +146,7 @@ async function create(testbed: Testbed, argument: string, options: CreateOptions
     );
   const adapter = { msid, cinrDb: cinr, model: MODELS[model], usbPort: usb };
   const { nodes } = await testbed.nodes.createNodes(
-    { nodes: positions.map((position) => ({ position, ...adapter })) },
+    { nodes: positions.map((position) => ({ position, ...adapter })), host: options.host },
     withoutDeadline(),
   );
   return listed(nodes);

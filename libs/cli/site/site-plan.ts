@@ -1,9 +1,10 @@
 import { existsSync, readFileSync } from "node:fs";
 import { isIPv4 } from "node:net";
 import { join, resolve } from "node:path";
+import { eachService } from "#libs/contracts";
 import { type Home, readToken } from "#libs/home";
 import { writeWhole } from "../launcher/home-setup.js";
-import { eachService, natsConfig, type Plan } from "../launcher/plan.js";
+import { natsConfig, type Plan } from "../launcher/plan.js";
 import { addressesOf, type Part, REPLICABLE, readSiteFile } from "./site-file.js";
 
 /** From the site's base port. The services take 1 to 6, and their probes 11 to 16. */

@@ -157,6 +157,8 @@ export interface Node {
   image: string;
   /** Empty if its adapter is emulated. */
   usbPort: string;
+  /** In a site: the device-agent that has it. */
+  host: string;
 }
 
 export interface Node_DropsEntry {
@@ -185,6 +187,8 @@ export interface NewNode {
 
 export interface CreateNodesRequest {
   nodes: NewNode[];
+  /** In a site: the device-agent to make them on. By default the one that takes the call. */
+  host: string;
 }
 
 export interface CreateNodesResponse {
@@ -327,6 +331,7 @@ function createBaseNode(): Node {
     drops: {},
     image: "",
     usbPort: "",
+    host: "",
   };
 }
 
@@ -361,6 +366,9 @@ export const Node: MessageFns<Node> = {
     }
     if (message.usbPort !== "") {
       writer.uint32(82).string(message.usbPort);
+    }
+    if (message.host !== "") {
+      writer.uint32(90).string(message.host);
     }
     return writer;
   },
@@ -461,6 +469,14 @@ export const Node: MessageFns<Node> = {
             message.usbPort = reader.string();
             continue;
           }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.host = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -498,6 +514,7 @@ export const Node: MessageFns<Node> = {
     );
     message.image = object.image ?? "";
     message.usbPort = object.usbPort ?? "";
+    message.host = object.host ?? "";
     return message;
   },
 };
@@ -675,13 +692,16 @@ export const NewNode: MessageFns<NewNode> = {
 };
 
 function createBaseCreateNodesRequest(): CreateNodesRequest {
-  return { nodes: [] };
+  return { nodes: [], host: "" };
 }
 
 export const CreateNodesRequest: MessageFns<CreateNodesRequest> = {
   encode(message: CreateNodesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.nodes) {
       NewNode.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.host !== "") {
+      writer.uint32(18).string(message.host);
     }
     return writer;
   },
@@ -707,6 +727,14 @@ export const CreateNodesRequest: MessageFns<CreateNodesRequest> = {
             message.nodes.push(NewNode.decode(reader, reader.uint32()));
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.host = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -725,6 +753,7 @@ export const CreateNodesRequest: MessageFns<CreateNodesRequest> = {
   fromPartial(object: DeepPartial<CreateNodesRequest>): CreateNodesRequest {
     const message = createBaseCreateNodesRequest();
     message.nodes = object.nodes?.map((e) => NewNode.fromPartial(e)) || [];
+    message.host = object.host ?? "";
     return message;
   },
 };
