@@ -1,0 +1,99 @@
+import { existsSync, readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { expect, onTestFinished, test } from "vitest";
+import { execInSlice } from "#libs/client";
+import { Home } from "#libs/home";
+import { seededRandom } from "#libs/ieee80216";
+import { Workload } from "../support/chaos-workload.js";
+import { footprint, NOTHING_LEFT } from "../support/host.js";
+import { ownRig, ping } from "../support/rig.js";
+
+const CONTROL_PLANE = ["slice-manager", "radio-manager", "datapath-controller", "bsfb-feedback", "nats-server"];
+const VICTIMS = [...CONTROL_PLANE, "device-agent", "radio-emulator", "ovs-vswitchd", "ovsdb-server"];
+const KILLS = Number(process.env.AIRSLICE_CHAOS_KILLS || 2 * VICTIMS.length);
+const SEED = process.env.SEED || "1";
+
+test(`${KILLS} kills under traffic and calls, with seed ${SEED}`, { timeout: 60_000 + 20_000 * KILLS }, async () => {
+  const rig = ownRig();
+  const home = new Home(rig.home);
+  await rig.up();
+  const steady = await rig.pair("steady");
+  const workload = await Workload.on(rig, steady);
+  await steady.inNode("touch /tmp/same-node");
+  await steady.inSlice(`${ping(steady.ip)}; ping -n -i 0.02 ${steady.ip} >/tmp/pings 2>&1 &`);
+  const inventory = await workload.inventory();
+
+  // The log is read from outside, since slice-manager may be the one that is dead. Sequence numbers have 16 bits.
+  const used = footprint(rig.home);
+  const log = used.processes.map(({ pid }) => `/proc/${pid}/root/tmp/pings`).find((path) => existsSync(path)) ?? "";
+  const answered = () => (readFileSync(log, "utf8").match(/(?<=bytes from \S+ icmp_seq=)\d+/g) ?? []).map(Number);
+  const isServing = async () => {
+    const answers = Object.values(home.requireTestbed().probes).map((address) =>
+      fetch(`http://${address}/ready`).then(
+        ({ ok }) => ok,
+        () => false,
+      ),
+    );
+    return (await Promise.all(answers)).every(Boolean);
+  };
+
+  const stop = new AbortController();
+  onTestFinished(() => stop.abort());
+  const [moments, choices] = [seededRandom("moments", SEED), seededRandom("calls", SEED)];
+  const calling = (async () => {
+    for (; !stop.signal.aborted; await sleep(30)) await workload.step(choices);
+  })();
+  const worst = { servingMs: 0, trafficMs: 0 };
+
+  async function kill(name: string) {
+    await sleep(100 + 900 * moments());
+    const before = answered().length;
+    const pid = home.recordedProcess(name)?.pid ?? Number.NaN;
+    process.kill(pid, "SIGKILL");
+    const killedMs = performance.now();
+    const often = { interval: 50, message: name };
+    await expect.poll(async () => home.recordedProcess(name)?.pid !== pid && isServing(), often).toBe(true);
+    const servingMs = performance.now() - killedMs;
+    const atRestart = answered().length;
+    await expect.poll(() => answered().length, often).toBeGreaterThan(atRestart + 5);
+    const trafficMs = performance.now() - killedMs;
+
+    // A restarted service first reconciles, so whatever it would break is broken after a while.
+    await expect.poll(() => answered().length, often).toBeGreaterThan(atRestart + 40);
+    if (CONTROL_PLANE.includes(name)) {
+      const seen = new Set(answered().slice(before - 10));
+      const since = answered().slice(before, -10);
+      expect(
+        since.filter((sequence) => !seen.has((sequence + 1) % 65536)),
+        `pings lost after killing ${name}: ${await workload.drops()}`,
+      ).toEqual([]);
+      expect(servingMs, `${name} serving again`).toBeLessThan(5000);
+      worst.servingMs = Math.max(worst.servingMs, servingMs);
+    } else {
+      expect(trafficMs, `traffic after killing ${name}`).toBeLessThan(10_000);
+      worst.trafficMs = Math.max(worst.trafficMs, trafficMs);
+    }
+  }
+
+  const killing = (async () => {
+    for (let count = 0; count < KILLS && !stop.signal.aborted; count++) await kill(VICTIMS[count % VICTIMS.length]);
+  })();
+  await Promise.all([calling, killing].map((work) => work.finally(() => stop.abort())));
+
+  await workload.undo();
+  await expect.poll(() => workload.inventory()).toEqual(inventory);
+  expect(await steady.inNode("test -e /tmp/same-node")).toMatchObject({ exitStatus: 0 });
+  expect(Math.min(workload.acknowledged, workload.refused)).toBeGreaterThan(0);
+  const { acknowledged, refused, slowestRefusalMs } = workload;
+  console.log({ kills: KILLS, acknowledged, refused, slowestRefusalMs, ...worst });
+
+  const last = footprint(rig.home);
+  process.kill(home.recordedProcess("launcher")?.pid ?? Number.NaN, "SIGKILL");
+  await rig.up();
+  expect(last.processes.filter(({ pid }) => existsSync(`/proc/${pid}/ns/net`))).toEqual([]);
+  await expect
+    .poll(() => execInSlice(rig.api, "steady", ["sh", "-c", ping(steady.ip)]))
+    .toMatchObject({ exitStatus: 0 });
+  await rig.json("down");
+  expect(last.left()).toEqual(NOTHING_LEFT);
+});
