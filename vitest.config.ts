@@ -3,19 +3,22 @@ import { defineConfig } from "vitest/config";
 
 const root: string = fileURLToPath(new URL(".", import.meta.url));
 
-// "npm run test:slow" runs test/slow, whose tests download, build or boot whole systems.
-const slow: boolean = process.argv.some((word) => word.startsWith("test/slow"));
+// The suites in these folders build or boot whole systems, and run only when they are named.
+const [slow = false, containers = false] = ["test/slow", "test/containers"].map((folder) =>
+  process.argv.some((word) => word.startsWith(folder)),
+);
 
 export default defineConfig({
   // package.json maps these names to dist/; tests take the sources.
   resolve: { alias: [{ find: /^#(libs|services)\/(.*)$/, replacement: `${root}$1/$2/index.ts` }] },
   test: {
     include: ["{libs,services,test}/**/*.test.ts"],
-    exclude: slow ? [] : ["test/slow/**"],
+    exclude: [...(slow ? [] : ["test/slow/**"]), ...(containers ? [] : ["test/containers/**"])],
+    globalSetup: containers ? ["test/containers/build-image.ts"] : [],
     // The testbeds under test/ run in real time, and would take the processor from each other.
     fileParallelism: false,
-    testTimeout: slow ? 600_000 : 90_000,
-    hookTimeout: slow ? 600_000 : 90_000,
+    testTimeout: slow || containers ? 600_000 : 90_000,
+    hookTimeout: slow || containers ? 600_000 : 90_000,
     expect: { poll: { timeout: 30_000, interval: 100 } },
   },
 });

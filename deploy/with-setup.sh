@@ -6,9 +6,9 @@ cd "$(dirname "$0")/.."
 
 extra=:
 case $1 in
-  --for-tests) extra="sh deploy/install-test-packages.sh deploy/test-packages.txt" ;;
+  --for-tests) extra="sh deploy/install-packages.sh deploy/test-packages.txt" ;;
   # These tests download from apt too, so its lists must be fresh.
-  --for-slow-tests) extra="{ apt-get -qq update || true; } >&2; sh deploy/install-test-packages.sh deploy/*test-packages.txt" ;;
+  --for-slow-tests) extra="{ apt-get -qq update || true; } >&2; sh deploy/install-packages.sh deploy/*test-packages.txt" ;;
 esac
 [ "$extra" = : ] || shift
 

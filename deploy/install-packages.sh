@@ -1,13 +1,15 @@
 #!/bin/sh
-# Usage: install-test-packages.sh LIST...
+# Usage: install-packages.sh LIST...
 # Installs the packages of the lists that are missing. Needs root.
 set -eu
 
 missing=
 while read -r package why; do
   case $package in "" | "#"*) continue ;; esac
+  # Other packages bring kubectl too, and conflict with this one.
+  if [ "$package" = kubernetes-client ] && command -v kubectl >/dev/null; then continue; fi
   if [ "$(dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null)" != installed ]; then
-    echo "Installing $package for the tests: $why" >&2
+    echo "Installing $package: $why" >&2
     missing="$missing $package"
   fi
 done <<END
