@@ -1,11 +1,13 @@
 #!/bin/sh
-# Usage: with-setup.sh [--for-tests | --for-slow-tests] COMMAND...
+# Usage: with-setup.sh [--for-tests | --for-slow-tests | --for-bench] COMMAND...
 # Brings a checkout to where it can run a testbed, then runs the command: as root for the tests, or if it must.
 set -eu
 cd "$(dirname "$0")/.."
 
 extra=:
-case $1 in
+purpose=$1
+case $purpose in
+  --for-bench) extra="sh deploy/install-packages.sh deploy/bench-packages.txt" ;;
   --for-tests) extra="sh deploy/install-packages.sh deploy/test-packages.txt" ;;
   # These tests download from apt too, so its lists must be fresh.
   --for-slow-tests) extra="{ apt-get -qq update || true; } >&2; sh deploy/install-packages.sh deploy/*test-packages.txt" ;;
@@ -17,6 +19,7 @@ if [ ! -f node_modules/.package-lock.json ] || [ -n "$(find package-lock.json -n
   npm ci --include=dev --ignore-scripts --no-audit --no-fund >&2
 fi
 npm run --silent build >&2
+[ "$purpose" != --for-bench ] || npm run --silent build:bench >&2
 
 as_root='report=$(node dist/libs/cli/main.js doctor --install) || { echo "$report" >&2; exit 1; }; '"$extra"' && exec "$@"'
 if [ "$(id -u)" = 0 ]; then

@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { identify, isAlive } from "#libs/linux";
+import { pidsOf } from "../../bench/usage.js";
 
 function read(reader: () => string) {
   try {
@@ -9,14 +10,8 @@ function read(reader: () => string) {
   }
 }
 
-/** Every process of a testbed, found without the launcher's records: by its environment, or by its container's mounts. */
 export function processesOf(home: string) {
-  return readdirSync("/proc")
-    .filter((name) => /^\d+$/.test(name))
-    .filter((pid) =>
-      ["environ", "mountinfo"].some((file) => read(() => readFileSync(`/proc/${pid}/${file}`, "utf8")).includes(home)),
-    )
-    .flatMap((pid) => identify(Number(pid)) ?? []);
+  return pidsOf(home).flatMap((pid) => identify(pid) ?? []);
 }
 
 /** What a running testbed occupies. `left` lists what of it still exists. */

@@ -1,0 +1,65 @@
+import { readdirSync, writeFileSync } from "node:fs";
+import { resolve } from "node:path";
+import { Argument, Command, Option } from "commander";
+import { interruption, progress } from "#dist/libs/cli/action.js";
+import { causeOf } from "#libs/rpc";
+import type { Case, Row } from "./case.js";
+import { hardware, type Judged, judge, report } from "./report.js";
+
+// The sources say which cases there are: the build's folder may hold one that has since been removed.
+const names = readdirSync(new URL("../cases", import.meta.url)).map((file) => file.replace(/\.ts$/, ""));
+
+const program = new Command("npm run bench --")
+  .description("Measures each case beside its baseline. Fails if a case cannot run, but not if it misses its target.")
+  .addArgument(new Argument("[cases...]", "by default, all").choices(names))
+  .addOption(new Option("--skip <cases...>", "leave these out").choices(names))
+  .option("--json <file>", "also write every sample to a file")
+  .parse();
+const { skip = [], json } = program.opts<{ skip?: string[]; json?: string }>();
+
+const signal = interruption();
+
+function fail(what: string, error: unknown): void {
+  progress(`${what}: ${causeOf(signal.aborted ? signal.reason : error)}`);
+  process.exitCode = 1;
+}
+
+async function runCase(name: string, benchmark: Case): Promise<Row[]> {
+  const cleanUps: (() => unknown)[] = [];
+  try {
+    return await benchmark.run({ signal, defer: (cleanUp) => cleanUps.unshift(cleanUp) });
+  } catch (error) {
+    fail(name, error);
+    return [];
+  } finally {
+    for (const cleanUp of cleanUps) {
+      await Promise.resolve()
+        .then(cleanUp)
+        .catch((error) => fail(`cleaning up after ${name}`, error));
+    }
+  }
+}
+
+const cases = await Promise.all(
+  (program.args.length > 0 ? program.args : names)
+    .filter((name) => !skip.includes(name))
+    .map(async (name) => {
+      const { benchmark }: { benchmark: Case } = await import(`./cases/${name}.js`);
+      return { name, benchmark };
+    }),
+);
+cases.sort((a, b) => Number(a.benchmark.long ?? false) - Number(b.benchmark.long ?? false));
+
+const machine = hardware();
+const rows: Judged[] = [];
+for (const { name, benchmark } of cases) {
+  if (signal.aborted) break;
+  progress(`Running ${name}`);
+  rows.push(...(await runCase(name, benchmark)).map((row) => judge(name, row)));
+}
+process.stdout.write(`${report(rows)}\n\n${machine}\n`);
+if (json) {
+  // npm runs a script in the package's folder, and says where the user was.
+  const file = resolve(process.env.INIT_CWD ?? "", json);
+  writeFileSync(file, `${JSON.stringify({ hardware: machine, rows }, null, 2)}\n`);
+}

@@ -1,0 +1,69 @@
+import { readdirSync, readFileSync } from "node:fs";
+import type { Home } from "#libs/home";
+
+/** USER_HZ is 100 on every architecture that Node.js runs on. */
+const TICK_MS = 10;
+
+export interface Usage {
+  /** User and system time since the start, with that of the children that have ended. */
+  readonly cpuMs: number;
+  /** The proportional set size (PSS): a page that processes share is divided among them, so that sums are true. */
+  readonly memoryMb: number;
+  readonly descriptors: number;
+}
+
+/** Empty for a process that has just ended. */
+function procFile(pid: number, name: string): string {
+  try {
+    return readFileSync(`/proc/${pid}/${name}`, "utf8");
+  } catch {
+    return "";
+  }
+}
+
+function descriptorsOf(pid: number): number {
+  try {
+    return readdirSync(`/proc/${pid}/fd`).length;
+  } catch {
+    return 0;
+  }
+}
+
+/** Every process of a testbed, found without the launcher's records: by its environment, or by its container's mounts. */
+export function pidsOf(home: string): number[] {
+  return readdirSync("/proc")
+    .map(Number)
+    .filter((pid) => pid > 0 && ["environ", "mountinfo"].some((file) => procFile(pid, file).includes(home)));
+}
+
+export function usageOf(pids: readonly number[]): Usage {
+  const total = { cpuMs: 0, memoryMb: 0, descriptors: 0 };
+  for (const pid of pids) {
+    const stat = procFile(pid, "stat");
+    // After the name come the state and, 11 fields on, utime, stime, cutime and cstime.
+    const ticks = stat
+      .slice(stat.lastIndexOf(")") + 2)
+      .split(" ")
+      .slice(11, 15);
+    for (const count of ticks) total.cpuMs += Number(count) * TICK_MS;
+    total.memoryMb += (Number(/^Pss:\s+(\d+)/m.exec(procFile(pid, "smaps_rollup"))?.[1] ?? 0) * 1024) / 1e6;
+    total.descriptors += descriptorsOf(pid);
+  }
+  return total;
+}
+
+/** Of all that a testbed runs: launcher, services, NATS, switch, and what is in its slices and nodes. */
+export function testbedUsage(home: Home): Usage {
+  return usageOf(pidsOf(home.root));
+}
+
+/** The same by the launcher's names, such as "radio-emulator". What it did not start itself is "containers". */
+export function usageByProcess(home: Home): Map<string, Usage> {
+  const names = new Map(readdirSync(home.processFolder).map((name) => [home.recordedProcess(name)?.pid, name]));
+  const groups = new Map<string, number[]>();
+  for (const pid of pidsOf(home.root)) {
+    const name = names.get(pid) ?? "containers";
+    groups.set(name, [...(groups.get(name) ?? []), pid]);
+  }
+  return new Map([...groups].map(([name, pids]) => [name, usageOf(pids)]));
+}
