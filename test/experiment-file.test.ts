@@ -70,6 +70,8 @@ test.each([
   [`${BASE}expect: [{ metric: loss, at_most: 1, when: { a: 1 } }]`, "it is not a swept parameter"],
   [`${BASE}sweep: { parameters: { slices.lap.share: [1] } }`, /line 9.*no "lap" there; did you mean "lab"/],
   [`${BASE}sweep: { parameters: { slices.lab.share: [1, 101] } }`, "give 0 to 100% (with slices.lab.share=101)"],
+  [Buffer.from(`${BASE}name: café`, "latin1"), "line 9, column 7: this text is not UTF-8"],
+  [`${BASE}seed: "12"`, "give a number, without quotes"],
   ["a: &a [*a]", "mend the YAML's aliases"],
   ["# nothing\n", "holds no experiment"],
 ])("refusal %# names its place and its mend", (text, message) => {
@@ -80,7 +82,13 @@ test("a file reads the same however it was saved, and whatever its units", () =>
   const streams = (text: string | Buffer) => plans(text)[0]?.streams;
   const windows = `\ufeff${BASE.replaceAll("\n", "\r\n")}`;
   const spelt = changed("10s", "10000 ms").replace("1M", "1000").replace("60%", "60");
-  for (const text of [windows, Buffer.from(windows, "utf16le"), spelt, JSON.stringify(parse(BASE))])
+  for (const text of [
+    windows,
+    Buffer.from(windows, "utf16le"),
+    spelt,
+    BASE.replaceAll(": ", ":\u00a0").replaceAll("  ", "\u00a0 "),
+    JSON.stringify(parse(BASE)),
+  ])
     expect(streams(text)).toEqual(streams(BASE));
 });
 

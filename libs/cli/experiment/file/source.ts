@@ -1,5 +1,5 @@
 import { dirname, resolve } from "node:path";
-import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
+import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import type { z } from "zod";
 import { causeOf } from "#libs/rpc";
 import { readTextFile } from "../../text-file.js";
@@ -30,10 +30,17 @@ export class Source {
   private readonly document: Document;
 
   constructor(readonly file: string) {
-    const text = readTextFile(file);
+    // Text that was pasted from a page has no-break spaces where YAML wants plain ones.
+    const text = readTextFile(file).replace(/^[ \u00a0-]+|[:,]\u00a0/gm, (blank) => blank.replaceAll("\u00a0", " "));
     this.document = parseDocument(text, { lineCounter: this.lines, merge: true, prettyErrors: false });
     const [error] = [...this.document.errors, ...this.document.warnings];
     if (error) throw this.faultAt(error.pos[0], SYNTAX_MENDS[error.code] ?? `${error.message}; mend the YAML`);
+    visit(this.document, {
+      Scalar: (_, { value, range }) => {
+        if (typeof value === "string" && value.includes("\ufffd"))
+          throw this.faultAt(range?.[0] ?? 0, "this text is not UTF-8; save the file as UTF-8");
+      },
+    });
     try {
       this.data = this.document.toJS();
       JSON.stringify(this.data);
@@ -101,6 +108,8 @@ function explain(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.input === null) return "it has no value; give one, or leave it out";
   switch (issue.code) {
     case "invalid_type":
+      if (typeof issue.input === "string" && /^(-?[\d.]+|true|false)$/.test(issue.input))
+        return `${JSON.stringify(issue.input)} is text; give ${KINDS[issue.expected] ?? issue.expected}, without quotes`;
       return `${JSON.stringify(issue.input).slice(0, 60)} will not do; give ${KINDS[issue.expected] ?? issue.expected}`;
     case "invalid_value":
       return `${JSON.stringify(issue.input)} is not known; ${suggest(String(issue.input), issue.values.map(String))}`;
