@@ -62,11 +62,11 @@ test.each(EXAMPLES)("$name runs with real packets", async ({ file }) => {
   expect(readFileSync(result.report, "utf8")).toContain("Run with real packets");
 });
 
-// A busy machine skips frames, and no simulation agrees with that.
-test("UDP agrees with the simulation within 3%", { retry: 2 }, async () => {
+test("UDP agrees with the simulation within 3%", async ({ skip }) => {
   const delivered = (result) =>
     Object.fromEntries(Object.entries(means(result, "loss")).map(([name, loss]) => [name, 100 - loss]));
   const [real, simulated] = [await carryOut(UDP_MIX), await carryOut(UDP_MIX, simulation)];
+  skip(real.notes.length > 0, `no simulation agrees with a machine that falls behind: ${real.notes}`);
   expectWithinPercent(delivered(real), delivered(simulated), 3);
   expect(means(real, "delay")["near downlink"]).toBeGreaterThan(20);
 });

@@ -36,6 +36,7 @@ test("a trace may name cells, and a route has three columns", () => {
 
 test.each([
   'time,x,y\ns,m,m\n1.5,"-1,250.5",2000\n',
+  "time;x;y\n1,5;-1.250,5;2.000\n",
   "time;x;y\n1500 ms;-1.250,5;2 km\n",
   "time_ms;x;y\n# a remark\n1500;-1\u00a0250,5;2 000\n",
 ])("units and thousands are understood in %j", (text) => {

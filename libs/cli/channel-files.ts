@@ -61,6 +61,10 @@ function parseSeries(text: string, source: string, columns: readonly Column[]): 
   const places = columns.map((column) => heading.findIndex((field) => factorOf(column, field)));
   const cellAt = heading.findIndex((field) => plain(field) === "cell");
 
+  const body = lines.slice(headingAt + 1).map((line) => (COMMENT.test(line) ? "" : line));
+  // Beside a 4,5 in the same file, 2.000 is two thousand.
+  const usesDecimalComma = delimiter !== "," && body.some((line) => /\d,(\d{1,2}|\d{4,})(?![\d.,])/.test(line));
+
   const rows: Row[] = [];
   const read = (fields: string[], { lines: lineInBody }: { lines: number }): null => {
     if (fields.every((field) => field.trim() === "") || isHeading(fields)) return null;
@@ -83,7 +87,8 @@ function parseSeries(text: string, source: string, columns: readonly Column[]): 
     const numbers = own.map(({ column, field, factor }) => {
       const [, digits = "", unit] = /^(.*?)\s*([a-z]+)?$/is.exec(field) ?? [];
       const number =
-        parseNumber(digits, delimiter !== ",") * (unit ? (column.units.get(unit.toLowerCase()) ?? Number.NaN) : factor);
+        parseNumber(usesDecimalComma ? digits.replace(/\.(?=\d{3}(\D|$))/g, "") : digits, delimiter !== ",") *
+        (unit ? (column.units.get(unit.toLowerCase()) ?? Number.NaN) : factor);
       if (Number.isNaN(number))
         throw fault(`${column.name} is ${JSON.stringify(field)}, not a plain number; ${wanted}`);
       return number;
@@ -101,7 +106,6 @@ function parseSeries(text: string, source: string, columns: readonly Column[]): 
       relax_quotes: true,
       ltrim: delimiter !== "\t",
     };
-    const body = lines.slice(headingAt + 1).map((line) => (COMMENT.test(line) ? "" : line));
     parse(body.join("\n"), { ...options, on_record: read });
   } catch (cause) {
     throw new Error(`${source}, ${causeOf(cause)}`, { cause });
