@@ -1,5 +1,6 @@
 import { datapathApi } from "#libs/contracts";
 import type { NetworkNamespace } from "#libs/linux";
+import { SwitchError } from "#libs/openflow";
 import { parseClassifier } from "#libs/radio";
 import {
   type Api,
@@ -12,6 +13,7 @@ import {
   type Reconciler,
   required,
   type Store,
+  unavailable,
 } from "#libs/service-kit";
 import type { Datapath, DatapathParts } from "./datapath.js";
 import { parseInterfaceName, parseVlan } from "./port-fields.js";
@@ -99,7 +101,10 @@ export function datapathService({
       const link = records.linkOf(vlan);
       if (!link) return { drops: {} };
       const msids = clients.values().flatMap((client) => (client.vlan === vlan ? client.msid : []));
-      return { drops: { ...(await table.drops(link)), ...(await shaper.drops(msids)), ...relay.drops(msids) } };
+      const inSwitch = await table.drops(link).catch((error: unknown) => {
+        throw error instanceof SwitchError ? unavailable("SWITCH_UNAVAILABLE", `${error.message}; try again`) : error;
+      });
+      return { drops: { ...inSwitch, ...(await shaper.drops(msids)), ...relay.drops(msids) } };
     },
     async setShaping({ slices }) {
       const checked = slices.map((slice) => ({
