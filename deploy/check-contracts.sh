@@ -1,6 +1,5 @@
 #!/bin/sh
-# Fails if the contracts in proto/ would break a program written against a release. At each release, save its contracts:
-#   npx buf build --exclude-source-info -o test/fixtures/releases/VERSION/contracts.binpb.gz
+# Fails if the contracts in proto/ would break a program written against a release that save-release.sh has saved.
 set -eu
 cd "$(dirname "$0")/.."
 for released in test/fixtures/releases/*/contracts.binpb.gz; do

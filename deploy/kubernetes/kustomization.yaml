@@ -2,8 +2,9 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: airslice
-commonLabels:
-  app.kubernetes.io/part-of: airslice
+labels:
+  - pairs: { app.kubernetes.io/part-of: airslice }
+    includeSelectors: true
 resources:
   - namespace.yaml
   - nats.yaml
