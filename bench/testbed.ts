@@ -7,7 +7,7 @@ import { FABRIC, Home, readToken } from "#libs/home";
 import { run } from "#libs/linux";
 import type { Context } from "./case.js";
 
-const MAIN = fileURLToPath(new URL("../../dist/libs/cli/main.js", import.meta.url));
+export const MAIN: string = fileURLToPath(new URL("../../dist/libs/cli/main.js", import.meta.url));
 
 /** A testbed in a home of its own, started as a user starts one. Nothing of it outlasts the case. */
 export class BenchTestbed {

@@ -5,6 +5,7 @@ import { type Home, readIfPresent } from "#libs/home";
 import { identify, type ProcessId, toolEnvironment } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import { writeWhole } from "./home-setup.js";
+import { prioritise } from "./priority.js";
 
 const FIRST_RESTART_MS = 100;
 const LAST_RESTART_MS = 2000;
@@ -58,7 +59,9 @@ export class Supervisor {
     child.once("error", (error) => ended(error.message));
     child.once("exit", (status, signal) => ended(signal ?? `status ${status}`));
     const id = child.pid === undefined ? undefined : identify(child.pid);
-    if (id) recordProcess(this.home, name, id);
+    if (!id) return undefined;
+    recordProcess(this.home, name, id);
+    prioritise(name, id.pid);
     return id;
   }
 

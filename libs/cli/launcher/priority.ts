@@ -1,0 +1,26 @@
+import { writeFileSync } from "node:fs";
+import { setPriority } from "node:os";
+
+/**
+ * The nice values of the processes that carry packets. A busy slice must not make the cell's frames late. What an agent
+ * starts would inherit a nice value, so it has only that of its group.
+ */
+const NICENESS = new Map([
+  ["radio-emulator", { group: -20, own: -20 }],
+  ["ovs-vswitchd", { group: -10, own: -10 }],
+  ["tunnel-relay", { group: -10, own: -10 }],
+  ["device-agent", { group: -10, own: 0 }],
+]);
+
+/** Without CAP_SYS_NICE it changes nothing. */
+export function prioritise(name: string, pid: number): void {
+  const niceness = NICENESS.get(name);
+  if (!niceness) return;
+  try {
+    if (niceness.own) setPriority(pid, niceness.own);
+    // Where the kernel groups processes by session, a nice value counts only within the group.
+    writeFileSync(`/proc/${pid}/autogroup`, `${niceness.group}`);
+  } catch {
+    // Late frames are counted, so whoever suffers from this is told.
+  }
+}
