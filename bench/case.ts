@@ -1,3 +1,5 @@
+import type { Markup } from "#dist/libs/cli/experiment/results/markup.js";
+
 /** What a file in cases/ exports as `benchmark`. The file's name is the case's. */
 export interface Case {
   /** It takes many minutes, and so runs after the others. */
@@ -10,6 +12,8 @@ export interface Context {
   readonly signal: AbortSignal;
   /** Runs when the case ends, however it ends; the last one given runs first. */
   defer(cleanUp: () => unknown): void;
+  /** Adds a chart to the picture that --plot writes. */
+  draw(chart: Markup): void;
 }
 
 /** One line of the table. */

@@ -1,9 +1,12 @@
+import { setMaxListeners } from "node:events";
 import { readdirSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { Argument, Command, Option } from "commander";
 import { interruption, progress } from "#dist/libs/cli/action.js";
+import type { Markup } from "#dist/libs/cli/experiment/results/markup.js";
 import { causeOf } from "#libs/rpc";
 import type { Case, Row } from "./case.js";
+import { picture } from "./plot.js";
 import { hardware, type Judged, judge, report } from "./report.js";
 
 // The sources say which cases there are: the build's folder may hold one that has since been removed.
@@ -14,10 +17,13 @@ const program = new Command("npm run bench --")
   .addArgument(new Argument("[cases...]", "by default, all").choices(names))
   .addOption(new Option("--skip <cases...>", "leave these out").choices(names))
   .option("--json <file>", "also write every sample to a file")
+  .option("--plot <file>", "also draw the accuracy and isolation cases, as SVG")
   .parse();
-const { skip = [], json } = program.opts<{ skip?: string[]; json?: string }>();
+const { skip = [], json, plot } = program.opts<{ skip?: string[]; json?: string; plot?: string }>();
+const charts: Markup[] = [];
 
 const signal = interruption();
+setMaxListeners(0, signal);
 
 function fail(what: string, error: unknown): void {
   progress(`${what}: ${causeOf(signal.aborted ? signal.reason : error)}`);
@@ -27,7 +33,11 @@ function fail(what: string, error: unknown): void {
 async function runCase(name: string, benchmark: Case): Promise<Row[]> {
   const cleanUps: (() => unknown)[] = [];
   try {
-    return await benchmark.run({ signal, defer: (cleanUp) => cleanUps.unshift(cleanUp) });
+    return await benchmark.run({
+      signal,
+      defer: (cleanUp) => cleanUps.unshift(cleanUp),
+      draw: (chart) => charts.push(chart),
+    });
   } catch (error) {
     fail(name, error);
     return [];
@@ -58,8 +68,7 @@ for (const { name, benchmark } of cases) {
   rows.push(...(await runCase(name, benchmark)).map((row) => judge(name, row)));
 }
 process.stdout.write(`${report(rows)}\n\n${machine}\n`);
-if (json) {
-  // npm runs a script in the package's folder, and says where the user was.
-  const file = resolve(process.env.INIT_CWD ?? "", json);
-  writeFileSync(file, `${JSON.stringify({ hardware: machine, rows }, null, 2)}\n`);
-}
+// npm runs a script in the package's folder, and says where the user was.
+const save = (file: string, text: string): void => writeFileSync(resolve(process.env.INIT_CWD ?? "", file), text);
+if (json) save(json, `${JSON.stringify({ hardware: machine, rows }, null, 2)}\n`);
+if (plot) save(plot, picture(charts));

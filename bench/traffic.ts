@@ -20,10 +20,11 @@ export interface Window {
 }
 
 const Sum = z.object({ bytes: z.number(), seconds: z.number() });
+const Udp = z.object({ packets: z.number(), lost_packets: z.number(), out_of_order: z.number() });
 const IperfReport = z.object({
   error: z.string().optional(),
   intervals: z.array(z.object({ sum: Sum })),
-  end: z.object({ sum: z.object({ lost_packets: z.number(), packets: z.number() }).optional() }),
+  end: z.object({ streams: z.array(z.object({ udp: Udp.optional() })) }),
 });
 export type IperfReport = z.infer<typeof IperfReport>;
 
@@ -31,6 +32,15 @@ export function parseIperf(output: string): IperfReport {
   const report = IperfReport.parse(JSON.parse(output));
   if (report.error) throw new Error(`iperf3 failed: ${report.error}`);
   return report;
+}
+
+/** UDP fills the air's packets of 1400 bytes. */
+const UDP_PAYLOAD_BYTES = 1372;
+export const IP_BY_PAYLOAD: number = 1400 / UDP_PAYLOAD_BYTES;
+
+/** iperf3's options for UDP at a steady rate. */
+export function flood(mbps: number): string[] {
+  return ["--udp", "--length", `${UDP_PAYLOAD_BYTES}`, "--bitrate", `${mbps}M`, "--pacing-timer", "4000"];
 }
 
 /** Mbit/s of payload in each second. */
@@ -55,6 +65,13 @@ export class Traffic {
     readonly api: Testbed,
     private readonly context: Context,
   ) {}
+
+  /** Returns its id. */
+  async slice(name: string, percent?: number): Promise<string> {
+    const { slice } = await this.api.slices.createSlice({ name });
+    if (percent) await this.api.radio.setRadioResource({ slice: name, share: { percent } });
+    return slice?.id ?? "";
+  }
 
   /** One new node for each name, as a ready client of the slice of that name. */
   async clients(slices: readonly string[], cinrDb: (index: number) => number = () => 30): Promise<Client[]> {

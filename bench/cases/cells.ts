@@ -50,7 +50,7 @@ export const benchmark: Case = {
       while (clients.length < cells) {
         const [slice, cell] = [`s${clients.length}`, `cell${clients.length}`];
         if (clients.length > 0) await api.cells.addCell({ name: cell });
-        await api.slices.createSlice({ name: slice });
+        await traffic.slice(slice);
         clients.push(...(await traffic.clients([slice])));
         await api.channel.setChannel({ msids: [clients.at(-1)?.msid ?? ""], channel: { cinrDb: 30, cell } });
       }

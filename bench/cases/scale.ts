@@ -29,10 +29,7 @@ async function withNodes(context: Context, count: number): Promise<Outcome> {
   const { api } = testbed;
   const traffic = new Traffic(api, context);
   const ids = new Map<string, string>();
-  for (const { name, percent } of SLICES) {
-    ids.set(name, (await api.slices.createSlice({ name })).slice?.id ?? "");
-    await api.radio.setRadioResource({ slice: name, share: { percent } });
-  }
+  for (const { name, percent } of SLICES) ids.set(name, await traffic.slice(name, percent));
   const emptyMb = testbedUsage(testbed.home).memoryMb;
   const owners = Array.from({ length: count }, (_, index) => `s${index % SLICES.length}`);
   let clients: Client[] = [];

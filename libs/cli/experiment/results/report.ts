@@ -25,7 +25,7 @@ const COMPARED: readonly (readonly [MetricName, string])[] = [
   ["fairness", "Fairness of nodes' goodput"],
 ];
 
-const STYLE = new Markup(`
+export const STYLE: Markup = new Markup(`
 :root { color-scheme: light dark; --ink: #1c2430; --soft: #5b6675; --rule: #e2e6ec; --page: #fff; --good: #0a7a4b; --bad: #b3261e; --note: #fff6e0; }
 @media (prefers-color-scheme: dark) { :root { --ink: #e6eaf0; --soft: #9aa5b4; --rule: #2e3642; --page: #14181f; --good: #4cc790; --bad: #ff8a80; --note: #3a3018; } }
 body { font: 15px/1.5 system-ui, sans-serif; color: var(--ink); background: var(--page); max-width: 1120px; margin: 0 auto; padding: 28px 20px; overflow-wrap: break-word; }
