@@ -6,7 +6,7 @@ FROM ${BASE} AS build
 WORKDIR /build
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund
-COPY buf.yaml tsconfig*.json ./
+COPY buf.yaml rolldown.config.ts tsconfig*.json ./
 COPY proto proto
 COPY libs libs
 COPY services services

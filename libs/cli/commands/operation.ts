@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Command } from "commander";
 import type { Testbed } from "#libs/client";
+import { defaultToken } from "#libs/client";
 import { Home } from "#libs/home";
 import { action, interruption, progress, type Result, testbedAction, wantsJson } from "../action.js";
 import { notEmpty } from "../arguments.js";
@@ -90,7 +91,6 @@ export function addOperationCommands(program: Command): void {
     .option("--with-token", "include your token")
     .action(
       action(async ({ via, withToken }: { via?: string; withToken?: boolean }) => {
-        const { defaultToken } = await import("#libs/client");
         const home = new Home();
         const { services, ca } = home.requireTestbed();
         const moved = Object.entries(services).map(([name, address]) => [

@@ -14,21 +14,20 @@ function tellParent(outcome: true | string): void {
   if (process.connected) process.send?.(outcome, () => {});
 }
 
-try {
-  await upAttached(
-    {
-      home,
-      firmwareDir: firmwareDir || undefined,
-      site: folder && host ? { folder, host } : undefined,
-      signal: interruption(),
-    },
-    async () => {
-      wasUp = true;
-      tellParent(true);
-    },
-  );
-} catch (error) {
+// Not awaited: in the bundle, what is loaded on demand imports this module, and would wait for it.
+upAttached(
+  {
+    home,
+    firmwareDir: firmwareDir || undefined,
+    site: folder && host ? { folder, host } : undefined,
+    signal: interruption(),
+  },
+  async () => {
+    wasUp = true;
+    tellParent(true);
+  },
+).catch((error) => {
   process.exitCode = 1;
   tellParent(causeOf(error));
   if (wasUp) appendFileSync(home.logFile("launcher"), `${new Date().toISOString()} ${causeOf(error)}\n`);
-}
+});

@@ -6,6 +6,7 @@ import { SERVICE_NAMES, type ServiceAddresses } from "#libs/contracts";
 import type { Home } from "#libs/home";
 import { identify, isRootless, run, tryLock } from "#libs/linux";
 import { Channels } from "#libs/rpc";
+import { programUrl } from "../programs.js";
 import type { Part } from "../site/site-file.js";
 import type { SiteHost } from "../site/site-plan.js";
 import { holdNamespace, inside, startFabric } from "./fabric.js";
@@ -87,7 +88,7 @@ async function start(home: Home, { parts, settle }: Plan, supervisor: Supervisor
   const control = !site && isRootless() ? await holdNamespace("control-namespace", supervisor, signal) : undefined;
   await control?.ip("link set lo up");
   const enter = control ? inside(control) : [];
-  const script = (path: string): string[] => [process.execPath, fileURLToPath(new URL(path, import.meta.url))];
+  const script = (url: URL): string[] => [process.execPath, fileURLToPath(url)];
   const env = { AIRSLICE_HOME: home.root, AIRSLICE_TOKEN: undefined, AIRSLICE_PROFILE: undefined };
 
   if (parts.includes("nats")) {
@@ -98,14 +99,17 @@ async function start(home: Home, { parts, settle }: Plan, supervisor: Supervisor
   if (parts.includes("switch")) await startFabric(home, supervisor, signal);
   writeWhole(home.testbedFile, JSON.stringify(testbed, null, 2));
   if (existsSync(home.restoredRecordsFile))
-    await run([...enter, ...script("../backup/finish-restore.js")], { env, timeoutMs: START_TIMEOUT_MS });
+    await run([...enter, ...script(new URL("../backup/finish-restore.js", import.meta.url))], {
+      env,
+      timeoutMs: START_TIMEOUT_MS,
+    });
   if (site && parts.includes("switch"))
-    supervisor.start({ name: "tunnel-relay", command: script("tunnel-relay.js"), env });
-  if (control) supervisor.start({ name: "port-relay", command: script("port-relay.js"), env });
+    supervisor.start({ name: "tunnel-relay", command: script(programUrl("tunnel-relay")), env });
+  if (control) supervisor.start({ name: "port-relay", command: script(programUrl("port-relay")), env });
   // It is a client of the services, so it stays outside their namespace.
-  if (testbed.console) supervisor.start({ name: "console", command: script("../../../services/console/main.js"), env });
+  if (testbed.console) supervisor.start({ name: "console", command: script(programUrl("console")), env });
   for (const name of SERVICE_NAMES.filter((service) => parts.includes(service))) {
-    supervisor.start({ name, command: [...enter, ...script(`../../../services/${name}/main.js`)], env });
+    supervisor.start({ name, command: [...enter, ...script(programUrl(name))], env });
   }
   if (!site) await waitUntilServing(home, testbed.services, signal);
 }

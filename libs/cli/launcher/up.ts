@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { progress } from "../action.js";
+import { programUrl } from "../programs.js";
 import { aborted, type LaunchSettings, withTestbed } from "./launcher.js";
 
 type Up = (settings: LaunchSettings, ready: () => Promise<void>) => Promise<void>;
@@ -18,7 +19,7 @@ export const upAttached: Up = async (settings, ready) => {
 
 /** The launcher runs as a process of its own, which sends `true` once all is healthy, or else why not. */
 export const upDetached: Up = async ({ home, firmwareDir, site, signal }, ready) => {
-  const main = fileURLToPath(new URL("daemon.js", import.meta.url));
+  const main = fileURLToPath(programUrl("launcher"));
   const args = [
     main,
     home.root,

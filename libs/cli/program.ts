@@ -1,0 +1,40 @@
+import { createRequire } from "node:module";
+import { Command } from "commander";
+import { causeOf } from "#libs/rpc";
+import { notEmpty } from "./arguments.js";
+import { addConsoleCommand } from "./commands/console.js";
+import { addDeviceSide } from "./commands/device-side.js";
+import { addExperimentCommands } from "./commands/experiment.js";
+import { addOperationCommands } from "./commands/operation.js";
+import { addRadioSide } from "./commands/radio-side.js";
+import { addSliceSide } from "./commands/slice-side.js";
+import { addTestbedCommands } from "./commands/testbed.js";
+
+const manifest: { version: string; description: string } = createRequire(import.meta.url)("airslice/package.json");
+
+const program = new Command("airslice")
+  .description(manifest.description)
+  .version(manifest.version)
+  .option("--json", "print the result as one JSON value")
+  .option("--idempotency-key <key>", "a command that is repeated with the same key changes nothing more", notEmpty)
+  .configureHelp({ showGlobalOptions: true })
+  .configureOutput({
+    outputError: (text, write) => write(`airslice: ${causeOf(text.replace(/^error: /, "").trim())}\n`),
+  });
+
+addTestbedCommands(program);
+addConsoleCommand(program);
+addSliceSide(program);
+addDeviceSide(program);
+addRadioSide(program);
+addExperimentCommands(program);
+addOperationCommands(program);
+
+// A reader such as `head` may leave early, and a terminal may close. Neither is a reason to skip a clean-up.
+for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+
+// Not awaited: in the bundle, what is loaded on demand imports this module, and would wait for it.
+program.parseAsync().catch((error) => {
+  process.stderr.write(`airslice: ${causeOf(error)}\n`);
+  process.exitCode ||= 1;
+});

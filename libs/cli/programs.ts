@@ -1,0 +1,8 @@
+import type { ServiceName } from "#libs/contracts";
+
+export type ProgramName = ServiceName | "console" | "airslice" | "launcher" | "port-relay" | "tunnel-relay";
+
+/** Where the build puts a program's bundle. rolldown.config.ts says what each is made from. */
+export function programUrl(name: ProgramName): URL {
+  return new URL(`../../programs/${name}/main.js`, import.meta.url);
+}

@@ -1,0 +1,67 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join, relative, resolve } from "node:path";
+import { defineConfig, type Plugin } from "rolldown";
+
+// Node.js takes several times longer to find and load a program's 600 modules than to read them as one file, so each
+// program that a testbed starts is bundled from what tsc wrote. The libraries stay as they are, for those who import them.
+const PROGRAMS: Record<string, string> = {
+  airslice: "libs/cli/program.js",
+  launcher: "libs/cli/launcher/daemon.js",
+  "port-relay": "libs/cli/launcher/port-relay.js",
+  "tunnel-relay": "libs/cli/launcher/tunnel-relay.js",
+  ...Object.fromEntries(readdirSync("services").map((name) => [name, `services/${name}/main.js`])),
+};
+
+/** These find native code or data beside their own files, or are seldom if ever loaded. */
+const LEFT_OUT = ["koffi", "usb", "ssh2", "net-snmp", "@grpc/proto-loader"];
+
+/** A module still finds the files that lie beside its unbundled self. */
+function keepOwnUrls(folder: string): Plugin {
+  return {
+    name: "keep-own-urls",
+    transform: {
+      filter: { id: `${resolve("dist")}/**`, code: "import.meta.url" },
+      handler: (code, id) =>
+        code.replaceAll("import.meta.url", `new URL(${JSON.stringify(relative(folder, id))}, import.meta.url).href`),
+    },
+  };
+}
+
+/** The licences of the bundled packages ask to go wherever their code does. */
+const keepLicences: Plugin = {
+  name: "keep-licences",
+  generateBundle() {
+    const packages = new Set(
+      [...this.getModuleIds()].flatMap((id) => /^\/.*node_modules\/(@[^/]+\/)?[^/]+/.exec(id)?.[0] ?? []),
+    );
+    const texts = [...packages].sort().map((folder) => {
+      const { name, license } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
+      const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice)/i.test(file));
+      return [`${name}: ${license}`, ...files.map((file) => readFileSync(join(folder, file), "utf8"))].join("\n\n");
+    });
+    this.emitFile({ type: "asset", fileName: "LICENSES.txt", source: texts.join("\n\n-----\n\n") });
+  },
+};
+
+export default defineConfig(
+  Object.entries(PROGRAMS).map(([name, file]) => {
+    const dir = resolve("dist/programs", name);
+    return {
+      input: { main: join("dist", file) },
+      platform: "node" as const,
+      external: LEFT_OUT,
+      checks: { ineffectiveChunkOptimization: false, pluginTimings: false },
+      // Importing one thing from a library's index must not load all the rest of it.
+      treeshake: { moduleSideEffects: (id: string) => !id.startsWith(resolve("dist")) },
+      plugins: [keepOwnUrls(dir), keepLicences],
+      output: {
+        dir,
+        chunkFileNames: "[name].js",
+        comments: false,
+        // V8 keeps an ASCII source in half the memory. Names and lines stay, for the stack traces in logs.
+        minify: { compress: false, mangle: false, codegen: { removeWhitespace: false, asciiOnly: true } },
+        codeSplitting: { groups: name === "airslice" ? [{ name: "start", tags: ["$initial" as const] }] : [] },
+      },
+    };
+  }),
+);
