@@ -6,7 +6,7 @@ export interface Judged extends Row {
   readonly case: string;
   readonly median: number;
   readonly baselineMedian: number | undefined;
-  /** What the target bounds. */
+  /** What the target bounds; without a target, the ratio to the baseline. */
   readonly reached: number | undefined;
   readonly met: boolean | undefined;
 }
@@ -20,7 +20,8 @@ export function median(samples: readonly number[]): number {
 export function judge(name: string, row: Row): Judged {
   const { target, baseline } = row;
   const [own, other] = [median(row.samples), median(baseline?.samples ?? [])];
-  const reached = target && { value: own, ratio: own / other, difference: own - other }[target.of];
+  const comparison = target?.of ?? (baseline && "ratio");
+  const reached = comparison && { value: own, ratio: own / other, difference: own - other }[comparison];
   const met =
     target && reached !== undefined && ("atMost" in target ? reached <= target.atMost : reached >= target.atLeast);
   return { case: name, ...row, median: own, baselineMedian: baseline && other, reached, met };
@@ -40,9 +41,9 @@ export function report(rows: readonly Judged[]): string {
       work,
       spread(samples, unit),
       baseline ? `${baseline.name}: ${spread(baseline.samples, unit)}` : "",
-      ...(target && reached !== undefined
-        ? [bound(target, unit), amount(reached, target, unit), met ? "yes" : "NO"]
-        : []),
+      target ? bound(target, unit) : "",
+      reached === undefined ? "" : amount(reached, target ?? { of: "ratio" }, unit),
+      target ? (met ? "yes" : "NO") : "",
     ]),
   );
 }
@@ -58,7 +59,7 @@ function bound(target: Target, unit: string): string {
     : `>= ${amount(target.atLeast, target, unit)}`;
 }
 
-function amount(value: number, { of }: Target, unit: string): string {
+function amount(value: number, { of }: Pick<Target, "of">, unit: string): string {
   if (of === "ratio") return `${figure(value)} x`;
   return `${of === "difference" && value >= 0 ? "+" : ""}${figure(value)} ${unit}`;
 }
