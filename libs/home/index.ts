@@ -151,3 +151,9 @@ export const FABRIC = {
   switchIp: "192.0.2.1",
   baseStationIp: "192.0.2.2",
 } as const;
+
+export const BASE_STATION_TUNNEL = {
+  ownIp: FABRIC.baseStationIp,
+  peerIp: FABRIC.switchIp,
+  port: FABRIC.tunnelUdpPort,
+} as const;

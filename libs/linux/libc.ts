@@ -12,6 +12,7 @@ export interface Libc {
   socket(domain: number, type: number, protocol: number): number;
   bind(fd: number, address: Buffer, bytes: number): number;
   connect(fd: number, address: Buffer, bytes: number): number;
+  sendto(fd: number, from: Buffer, bytes: number, flags: number, address: Buffer, addressBytes: number): number;
   tcgetattr(fd: number, settings: Buffer): number;
   tcsetattr(fd: number, when: number, settings: Buffer): number;
   cfmakeraw(settings: Buffer): void;
@@ -42,6 +43,7 @@ export function libc(): Libc {
     socket: library.func("int socket(int, int, int)"),
     bind: library.func("int bind(int, const void *, unsigned int)"),
     connect: library.func("int connect(int, const void *, unsigned int)"),
+    sendto: library.func("int sendto(int, const void *, size_t, int, const void *, unsigned int)"),
     tcgetattr: library.func("int tcgetattr(int, void *)"),
     tcsetattr: library.func("int tcsetattr(int, int, const void *)"),
     cfmakeraw: library.func("void cfmakeraw(void *)"),

@@ -5,10 +5,12 @@ import { checked, lastError, libc } from "./libc.js";
 import type { NetworkNamespace } from "./namespace.js";
 
 const [AF_INET, SOCK_NONBLOCK, SOCK_CLOEXEC] = [2, 0x800, 0x80000];
-const TYPES = { tcp: 1 | SOCK_NONBLOCK, udp: 2 };
+const TYPES = { tcp: 1, udp: 2 };
 
 export function openSocket(namespace: NetworkNamespace, type: keyof typeof TYPES): number {
-  return namespace.within(() => checked(libc().socket(AF_INET, TYPES[type] | SOCK_CLOEXEC, 0), "open a socket"));
+  return namespace.within(() =>
+    checked(libc().socket(AF_INET, TYPES[type] | SOCK_NONBLOCK | SOCK_CLOEXEC, 0), "open a socket"),
+  );
 }
 
 /** A struct sockaddr_in. */

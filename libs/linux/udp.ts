@@ -1,5 +1,4 @@
-import { createSocket, type Socket } from "node:dgram";
-import { once } from "node:events";
+import koffi from "koffi";
 import { checked, libc } from "./libc.js";
 import type { NetworkNamespace } from "./namespace.js";
 import { openSocket, socketAddress } from "./sockets.js";
@@ -8,34 +7,77 @@ const [SOL_SOCKET, SO_RCVBUF, SO_RCVBUFFORCE, SO_MEMINFO] = [1, 8, 33, 55];
 const MEMINFO_DROPS = 8;
 const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
 
-export interface UdpListener {
-  readonly socket: Socket;
-  /** Datagrams that the kernel dropped because this process fell behind. */
-  overruns(): number;
+// Waking for each datagram costs more than handling it, so a busy socket is emptied by a timer instead.
+const REST_MS = 1;
+const BATCH_DATAGRAMS = 512;
+
+const scratch: Buffer = Buffer.alloc(65536);
+
+/** Both ends use the same port. */
+export interface UdpEnds {
+  readonly ownIp: string;
+  readonly peerIp: string;
+  readonly port: number;
 }
 
-/** A UDP socket inside another network namespace than the process's own. */
-export async function listenUdp(namespace: NetworkNamespace, ip: string, port: number): Promise<UdpListener> {
-  const fd = openSocket(namespace, "udp");
-  const address = socketAddress(ip, port);
-  checked(libc().bind(fd, address, address.length), `bind UDP ${ip}:${port}`);
+/** One end of a UDP tunnel, inside another network namespace than the process's own. It lasts as long as the process. */
+export class UdpTunnel {
+  private readonly fd: number;
+  private readonly peer: Buffer;
+  private readonly poll: ReturnType<typeof koffi.node.poll>;
+  private unsent = 0;
 
-  const size = Buffer.from(Int32Array.of(RECEIVE_BUFFER_BYTES).buffer);
-  if (libc().setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, size, size.length) < 0) {
-    checked(libc().setsockopt(fd, SOL_SOCKET, SO_RCVBUF, size, size.length), "size a socket's buffer");
+  constructor(
+    namespace: NetworkNamespace,
+    { ownIp, peerIp, port }: UdpEnds,
+    private readonly receive: (datagram: Buffer) => void,
+  ) {
+    this.fd = openSocket(namespace, "udp");
+    this.peer = socketAddress(peerIp, port);
+    const address = socketAddress(ownIp, port);
+    checked(libc().bind(this.fd, address, address.length), `bind UDP ${ownIp}:${port}`);
+    const size = Buffer.from(Int32Array.of(RECEIVE_BUFFER_BYTES).buffer);
+    if (libc().setsockopt(this.fd, SOL_SOCKET, SO_RCVBUFFORCE, size, size.length) < 0) {
+      checked(libc().setsockopt(this.fd, SOL_SOCKET, SO_RCVBUF, size, size.length), "size a socket's buffer");
+    }
+    this.poll = koffi.node.poll(this.fd, { readable: true }, this.wake);
   }
 
-  const socket = createSocket("udp4");
-  const listening = once(socket, "listening");
-  socket.bind({ fd, exclusive: true });
-  await listening;
-  return {
-    socket,
-    overruns(): number {
-      const counters = new Uint32Array(MEMINFO_DROPS + 1);
-      const length = Buffer.from(Int32Array.of(counters.byteLength).buffer);
-      checked(libc().getsockopt(fd, SOL_SOCKET, SO_MEMINFO, Buffer.from(counters.buffer), length), "read socket drops");
-      return counters[MEMINFO_DROPS] ?? 0;
-    },
+  send(parts: readonly Buffer[]): void {
+    let bytes = 0;
+    for (const part of parts) bytes += part.copy(scratch, bytes);
+    if (libc().sendto(this.fd, scratch, bytes, 0, this.peer, this.peer.length) < 0) this.unsent++;
+  }
+
+  /** Datagrams that the kernel dropped or refused, because this process or the peer fell behind. */
+  overruns(): number {
+    const counters = new Uint32Array(MEMINFO_DROPS + 1);
+    const length = Buffer.from(Int32Array.of(counters.byteLength).buffer);
+    const result = libc().getsockopt(this.fd, SOL_SOCKET, SO_MEMINFO, Buffer.from(counters.buffer), length);
+    checked(result, "read socket drops");
+    return (counters[MEMINFO_DROPS] ?? 0) + this.unsent;
+  }
+
+  private readonly wake = (): void => {
+    if (this.drain() === 0) return;
+    this.poll.stop();
+    setTimeout(this.rested, REST_MS);
   };
+
+  private readonly rested = (): void => {
+    if (this.drain() > 0) setTimeout(this.rested, REST_MS);
+    else this.poll.start({ readable: true }, this.wake);
+  };
+
+  private drain(): number {
+    let count = 0;
+    for (; count < BATCH_DATAGRAMS; count++) {
+      const bytes = libc().read(this.fd, scratch, scratch.length);
+      if (bytes < 0) break;
+      const datagram = Buffer.allocUnsafe(bytes);
+      scratch.copy(datagram, 0, 0, bytes);
+      this.receive(datagram);
+    }
+    return count;
+  }
 }

@@ -1,8 +1,8 @@
 import { connect } from "node:net";
 import { join } from "node:path";
 import { pipeline } from "node:stream";
-import { FABRIC, listenAddress, readToken, tlsIdentity } from "#libs/home";
-import { listenUdp, NetworkNamespace, socketFolder } from "#libs/linux";
+import { BASE_STATION_TUNNEL, listenAddress, readToken, tlsIdentity } from "#libs/home";
+import { NetworkNamespace, socketFolder, UdpTunnel } from "#libs/linux";
 import { DatagramStream, listenForStreams } from "#libs/relay";
 import { type ServiceContext, sameToken } from "#libs/service-kit";
 import { type Backhaul, receiveFromSwitch, type TunnelListener } from "./tunnel.js";
@@ -14,10 +14,7 @@ export function openBackhaul(context: ServiceContext, listener: TunnelListener):
 
 async function besideSwitch({ home }: ServiceContext, listener: TunnelListener): Promise<Backhaul> {
   const namespace = new NetworkNamespace(home.namespaceHolder("radio-namespace"));
-  const { socket, overruns } = await listenUdp(namespace, FABRIC.baseStationIp, FABRIC.tunnelUdpPort);
-  socket.on("error", () => listener.countDrops("tunnel_error"));
-  socket.on("message", (datagram) => receiveFromSwitch(datagram, listener));
-  return { send: (parts) => socket.send(parts, FABRIC.tunnelUdpPort, FABRIC.switchIp), overruns };
+  return new UdpTunnel(namespace, BASE_STATION_TUNNEL, (datagram) => receiveFromSwitch(datagram, listener));
 }
 
 /** In a site, one port takes the tunnel from the switch's relay, and each adapter's bus from its agent. */
