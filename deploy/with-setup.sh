@@ -10,7 +10,7 @@ case $purpose in
   --for-bench) extra="sh deploy/install-packages.sh deploy/bench-packages.txt" ;;
   --for-tests) extra="sh deploy/install-packages.sh deploy/test-packages.txt" ;;
   # These tests download from apt too, so its lists must be fresh.
-  --for-slow-tests) extra="{ apt-get -qq update || true; } >&2; sh deploy/install-packages.sh deploy/*test-packages.txt" ;;
+  --for-slow-tests) extra="{ apt-get -qq update || true; } >&2; sh deploy/install-packages.sh deploy/test-packages.txt deploy/slow-test-packages.txt" ;;
 esac
 [ "$extra" = : ] || shift
 

@@ -57,6 +57,6 @@ export class Readiness {
     if (this.seen.readyInDatapath.has(client.id)) return undefined;
     return node
       ? "the switch has not confirmed its rules"
-      : 'it has not entered a cell, and no node has this MSID; see "airslice node list"';
+      : 'it has not entered a cell, and no node has this MSID; see "airslice node list" and "airslice cell list"';
   }
 }
