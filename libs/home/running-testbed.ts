@@ -39,6 +39,8 @@ export const RunningTestbed = z.object({
 });
 export type RunningTestbed = z.infer<typeof RunningTestbed>;
 
+export type Site = NonNullable<RunningTestbed["site"]>;
+
 /** Both in PEM. */
 export interface TlsIdentity {
   readonly cert: string;

@@ -67,6 +67,10 @@ export class Bus {
     return bus;
   }
 
+  get isCluster(): boolean {
+    return (this.settings.replicas ?? 1) > 1;
+  }
+
   /** Creates the bucket if it is missing. */
   bucket(name: string, options: Partial<KvOptions> = {}): Promise<KV> {
     // A direct read may be answered by a server that lags.

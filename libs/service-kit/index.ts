@@ -1,7 +1,9 @@
 export * from "./auth.js";
+export * from "./bucket-entries.js";
 export * from "./bus.js";
 export * from "./difference.js";
 export * from "./exec-call.js";
+export * from "./instances.js";
 export * from "./lease.js";
 export type { Metrics, Sample } from "./metrics.js";
 export * from "./reconciler.js";

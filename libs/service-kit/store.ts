@@ -2,6 +2,7 @@ import { statfsSync } from "node:fs";
 import type { KV } from "nats";
 import { StoredRecord } from "#libs/contracts";
 import { causeOf } from "#libs/rpc";
+import { entriesOf } from "./bucket-entries.js";
 import type { Bus } from "./bus.js";
 import { exhausted, unavailable } from "./refusals.js";
 
@@ -34,6 +35,7 @@ export function decodeRecord<T>(type: RecordType<T>, bytes: Uint8Array): T {
 export class Collection<T> {
   private entries = new Map<string, { readonly record: T; readonly revision: number }>();
   private stale = true;
+  private reloadedRevision = 0;
 
   constructor(
     private readonly bus: Bus,
@@ -72,23 +74,20 @@ export class Collection<T> {
   }
 
   /** For a bucket that another process writes. */
-  reload(): Promise<void> {
+  async reload(): Promise<void> {
+    const revision = (await this.write(() => this.kv.status())).streamInfo.state.last_seq;
+    if (revision <= this.reloadedRevision) return;
     this.stale = true;
-    return this.refresh();
+    await this.refresh();
+    this.reloadedRevision = revision;
   }
 
   /** Reads the bucket again if a write has left its contents in doubt. */
   async refresh(): Promise<void> {
     if (!this.stale) return;
-    const stored = await this.write(async () => {
-      const found = [];
-      for await (const entry of await this.kv.history()) found.push(entry);
-      return found;
-    });
     const entries: typeof this.entries = new Map();
-    for (const { key, operation, value, revision } of stored) {
-      if (operation === "PUT") entries.set(fromKvKey(key), { record: decodeRecord(this.type, value), revision });
-    }
+    for (const { key, value, revision } of await this.write(() => entriesOf(this.bus, this.kv)))
+      entries.set(fromKvKey(key), { record: decodeRecord(this.type, value), revision });
     this.entries = entries;
     this.stale = false;
   }

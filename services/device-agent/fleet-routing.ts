@@ -1,19 +1,31 @@
-import { type CallOptions, Metadata, type ServerMiddleware } from "nice-grpc";
+import type { Client, ServerMiddleware } from "nice-grpc";
+import { z } from "zod";
 import { type NodeRecord, nodeApi } from "#libs/contracts";
-import { causeOf } from "#libs/rpc";
-import { type Caller, type CallerContext, type Gate, notFound, quoted } from "#libs/service-kit";
+import { causeOf, type DeadlineOption } from "#libs/rpc";
+import {
+  type CallerContext,
+  forwarded,
+  type Gate,
+  notFound,
+  quoted,
+  type RoutedContext,
+  wasForwarded,
+} from "#libs/service-kit";
 import type { Fleet, OtherAgent } from "./fleet.js";
 import { isNamed, label, type NodeRegistry } from "./node-registry.js";
 
 // Any agent takes any call, and sends it on to the agent that has the node.
 
-const FORWARDED_HEADER = "airslice-forwarded";
 const LIST_TIMEOUT_MS = 1500;
 
-export interface FleetContext extends CallerContext {
-  readonly metadata: Metadata;
-  readonly signal: AbortSignal;
-}
+/** Requests name a node in `node` or `msid`, or as the target of a command. */
+const NamedNode = z.union([
+  z.object({ node: z.string() }).transform(({ node }) => node),
+  z.object({ msid: z.string() }).transform(({ msid }) => msid),
+  z
+    .object({ exec: z.object({ input: z.object({ value: z.object({ target: z.string() }) }) }) })
+    .transform(({ exec }) => exec.input.value.target),
+]);
 
 export class FleetRouting {
   constructor(
@@ -23,32 +35,33 @@ export class FleetRouting {
 
   /** For the calls that name one node. */
   readonly route: NonNullable<Gate["route"]> = (definition): ServerMiddleware<object, CallerContext> => {
-    const ownerOf = (request: unknown): Promise<OtherAgent | undefined> => this.ownerOf(nodeNamedIn(request));
+    const ownerOf = (request: unknown): Promise<OtherAgent | undefined> =>
+      this.ownerOf(NamedNode.safeParse(request).data);
     return async function* (call, context) {
-      if (context.metadata.has(FORWARDED_HEADER)) return yield* call.next(call.request, context);
-      const [key = ""] =
-        Object.entries(definition.methods).find(([, { name }]) => call.method.path.endsWith(`/${name}`)) ?? [];
-      const peeked = call.requestStream ? await peek(call.request) : undefined;
-      const owner = await ownerOf(peeked ? peeked.first : call.request);
-      if (!owner)
-        return yield* call.requestStream
-          ? call.next(peeked?.all ?? call.request, context)
-          : call.next(call.request, context);
-      // Only the method's name is known here, so its types are not.
-      const method: CallableFunction = Reflect.get(owner.channels.client("device-agent", definition), key);
-      const answer = Reflect.apply(method, undefined, [peeked?.all ?? call.request, forwarded(context)]);
-      return call.responseStream ? yield* answer : await answer;
+      const { path } = call.method;
+      const method = Object.values(definition.methods).find(({ name }) => path.endsWith(`/${name}`));
+      if (!method || wasForwarded(context)) return yield* call.next(call.request, context);
+      const { first, all } = await peek(call.requestStream ? call.request : only(call.request));
+      const owner = await ownerOf(first);
+      if (!owner) return yield* call.requestStream ? call.next(all, context) : call.next(call.request, context);
+
+      // On the wire, every kind of call is a stream each way.
+      const asStreams = { ...method, requestStream: true, responseStream: true } as const;
+      const { send } = owner.channels.client("device-agent", { ...definition, methods: { send: asStreams } });
+      const answers = send(all, forwarded(context));
+      if (call.responseStream) return yield* answers;
+      const received = [];
+      for await (const answer of answers) received.push(answer);
+      return received[0];
     };
   };
 
   /** The other agents' nodes. Those of one that does not answer are listed from the store, as failed. */
-  async listElsewhere(context: FleetContext): Promise<nodeApi.Node[]> {
-    if (context.metadata.has(FORWARDED_HEADER)) return [];
-    const lists = (await this.fleet.others()).map(async (agent) => {
+  async listElsewhere(context: RoutedContext): Promise<nodeApi.Node[]> {
+    if (wasForwarded(context)) return [];
+    const lists = (await this.fleet.lastKnown()).map(async (agent) => {
       try {
-        return (
-          await nodesOf(agent).listNodes({}, forwarded({ ...context, signal: AbortSignal.timeout(LIST_TIMEOUT_MS) }))
-        ).nodes;
+        return (await nodesOf(agent).listNodes({}, { ...forwarded(context), deadlineMs: LIST_TIMEOUT_MS })).nodes;
       } catch (error) {
         const reason = `the device-agent ${agent.name} does not answer (${causeOf(error)})`;
         const failed = ({ x, y, ...record }: NodeRecord): nodeApi.Node =>
@@ -69,7 +82,7 @@ export class FleetRouting {
   /** Undefined if the nodes are to be made here. */
   async createElsewhere(
     request: nodeApi.CreateNodesRequest,
-    context: FleetContext,
+    context: RoutedContext,
   ): Promise<nodeApi.CreateNodesResponse | undefined> {
     if (request.host === "" || request.host === this.fleet.name) return undefined;
     return nodesOf(await this.fleet.named(request.host)).createNodes(request, forwarded(context));
@@ -80,17 +93,17 @@ export class FleetRouting {
   }
 
   /** Returns the positions that are this agent's own. If one is nobody's, nothing is destroyed. */
-  async destroyElsewhere(positions: readonly nodeApi.Position[], context: FleetContext): Promise<nodeApi.Position[]> {
+  async destroyElsewhere(positions: readonly nodeApi.Position[], context: RoutedContext): Promise<nodeApi.Position[]> {
     const byOwner = new Map<OtherAgent | undefined, nodeApi.Position[]>();
     for (const position of positions) {
-      const owner = context.metadata.has(FORWARDED_HEADER) ? undefined : await this.ownerOf(label(position));
+      const owner = wasForwarded(context) ? undefined : await this.ownerOf(label(position));
       if (!owner && !this.registry.has(label(position)))
         throw notFound("NO_SUCH_NODE", `there is no node at ${quoted(label(position))}; see "airslice node list"`);
       byOwner.set(owner, [...(byOwner.get(owner) ?? []), position]);
     }
     for (const [owner, theirs] of byOwner)
       if (owner) await nodesOf(owner).destroyNodes({ positions: theirs }, forwarded(context));
-    await this.fleet.others(true);
+    await this.fleet.others();
     return byOwner.get(undefined) ?? [];
   }
 
@@ -98,23 +111,16 @@ export class FleetRouting {
     if (!node || this.registry.has(node)) return undefined;
     const among = (agents: OtherAgent[]): OtherAgent | undefined =>
       agents.find(({ nodes }) => nodes.values().some(isNamed(node)));
-    return among(await this.fleet.others()) ?? among(await this.fleet.others(true));
+    return among(await this.fleet.lastKnown()) ?? among(await this.fleet.others());
   }
 }
 
-function nodesOf({ channels }: OtherAgent): nodeApi.NodeServiceClient {
+function nodesOf({ channels }: OtherAgent): Client<typeof nodeApi.NodeServiceDefinition, DeadlineOption> {
   return channels.client("device-agent", nodeApi.NodeServiceDefinition);
 }
 
-function forwarded({ caller, signal }: { caller: Caller; signal: AbortSignal }): CallOptions {
-  return { signal, metadata: Metadata({ authorization: `Bearer ${caller.token}`, [FORWARDED_HEADER]: "1" }) };
-}
-
-/** Requests name a node in `node` or `msid`, or as the target of a command. */
-function nodeNamedIn(request: unknown): string | undefined {
-  const at = (...path: string[]): unknown =>
-    path.reduce<unknown>((value, name) => Reflect.get(Object(value), name), request);
-  return [at("node"), at("msid"), at("exec", "input", "value", "target")].find((value) => typeof value === "string");
+async function* only<Request>(request: Request): AsyncGenerator<Request> {
+  yield request;
 }
 
 async function peek<Request>(

@@ -1,8 +1,19 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { KV } from "nats";
+import { Turns } from "#libs/clock";
 import { NodeRecord } from "#libs/contracts";
-import { type RunningTestbed, readToken, splitAddress } from "#libs/home";
-import { Channels } from "#libs/rpc";
-import { type Collection, Lease, notFound, quoted, type ServiceContext, unavailable } from "#libs/service-kit";
+import { type Site, splitAddress } from "#libs/home";
+import type { Channels } from "#libs/rpc";
+import {
+  type Collection,
+  channelsTo,
+  entriesOf,
+  Lease,
+  notFound,
+  quoted,
+  type ServiceContext,
+  unavailable,
+} from "#libs/service-kit";
 
 export interface OtherAgent {
   readonly name: string;
@@ -11,16 +22,15 @@ export interface OtherAgent {
   readonly nodes: Collection<NodeRecord>;
 }
 
-/** Forwarded calls carry their caller's signal, and with it the caller's deadline. */
-const FORWARDING_MS = 60_000;
-
-type Site = NonNullable<RunningTestbed["site"]>;
+const STORE_PATIENCE_MS = 1000;
 
 /** The device-agents of a site. Each writes the records of its own nodes, and reads the others'. */
 export class Fleet {
   private readonly known = new Map<string, OtherAgent>();
-  private isStale = true;
-  private turn: Promise<unknown> = Promise.resolve();
+  private readonly creations = new Turns();
+  private isStale = false;
+  private reading: Promise<void> = Promise.resolve();
+  private nextReading: Promise<void> | undefined;
 
   private constructor(
     readonly name: string,
@@ -32,28 +42,37 @@ export class Fleet {
     const { bus, testbed } = context;
     const fleet = new Fleet(instance, context, await bus.bucket("agents"));
     await fleet.directory.put(instance, `${advertised}:${splitAddress(testbed.services["device-agent"]).port}`);
-    bus.subscribe("nodeChanged", () => {
+    const doubt = (): void => {
       fleet.isStale = true;
-    });
+    };
+    bus.subscribe("nodeChanged", doubt);
+    bus.onStatus(doubt);
+    await fleet.others();
     return fleet;
   }
 
-  /** `fresh` reads the store even if no event has said that anything changed. */
-  async others(fresh = false): Promise<OtherAgent[]> {
-    if (fresh || this.isStale) {
-      this.isStale = false;
-      await this.context.bus
-        .whileConnected(() => this.reload())
-        .catch(() => {
-          this.isStale = true;
-          throw unavailable("STORE_UNAVAILABLE", 'NATS did not say where the nodes are; see "airslice status"');
-        });
-    }
+  /** As the store has them now. */
+  async others(): Promise<OtherAgent[]> {
+    this.nextReading ??= this.reading
+      .catch(() => {})
+      .then(() => {
+        this.nextReading = undefined;
+        this.reading = this.reload();
+        return this.reading;
+      });
+    await this.nextReading;
+    return [...this.known.values()];
+  }
+
+  /** Asks the store only if an event has said that something changed, and makes do without its answer. */
+  async lastKnown(): Promise<OtherAgent[]> {
+    const reading = this.isStale ? this.others() : this.reading;
+    await Promise.race([reading.catch(() => {}), sleep(STORE_PATIENCE_MS)]);
     return [...this.known.values()];
   }
 
   async named(name: string): Promise<OtherAgent> {
-    const others = await this.others(true);
+    const others = await this.others();
     const agent = others.find((other) => other.name === name);
     if (agent) return agent;
     throw notFound(
@@ -64,43 +83,36 @@ export class Fleet {
 
   /** Runs while no other agent creates nodes, so that a position or an MSID is given out once. */
   exclusive<T>(create: (elsewhere: NodeRecord[]) => Promise<T>): Promise<T> {
-    const result = this.turn.then(async () => {
-      await this.others(true);
+    return this.creations.run(async () => {
+      // Without NATS this fails, where the lease would wait.
+      await this.others();
       const lease = new Lease(await this.context.bus.bucket("leases"), "node-creation", this.name, () => {});
       await lease.acquire(20);
       try {
-        return await create((await this.others(true)).flatMap(({ nodes }) => nodes.values()));
+        return await create((await this.others()).flatMap(({ nodes }) => nodes.values()));
       } finally {
         await lease.release();
       }
     });
-    this.turn = result.catch(() => {});
-    return result;
-  }
-
-  private connect(address: string): Channels {
-    const { home, testbed } = this.context;
-    const addresses = { ...testbed.services, "device-agent": address };
-    return new Channels({
-      addresses,
-      ca: testbed.ca,
-      token: readToken(home.serviceTokenFile),
-      deadlineMs: FORWARDING_MS,
-      isService: true,
-    });
   }
 
   private async reload(): Promise<void> {
-    const entries: [name: string, address: string][] = [];
-    for await (const entry of await this.directory.history())
-      if (entry.key !== this.name) entries.push([entry.key, entry.string()]);
-    for (const [name, address] of entries) {
-      const before = this.known.get(name);
-      await before?.nodes.reload();
-      if (before?.address === address) continue;
-      before?.channels.close();
-      const nodes = before?.nodes ?? (await this.context.store.ofInstance(name, "nodes", NodeRecord));
-      this.known.set(name, { name, address, nodes, channels: this.connect(address) });
+    const { bus, store } = this.context;
+    this.isStale = false;
+    try {
+      for (const entry of await bus.whileConnected(() => entriesOf(bus, this.directory))) {
+        const [name, address] = [entry.key, entry.string()];
+        if (name === this.name) continue;
+        const before = this.known.get(name);
+        await before?.nodes.reload();
+        if (before?.address === address) continue;
+        before?.channels.close();
+        const nodes = before?.nodes ?? (await store.ofInstance(name, "nodes", NodeRecord));
+        this.known.set(name, { name, address, nodes, channels: channelsTo(this.context, "device-agent", address) });
+      }
+    } catch {
+      this.isStale = true;
+      throw unavailable("STORE_UNAVAILABLE", 'NATS did not say where the nodes are; see "airslice status"');
     }
   }
 }
