@@ -9,6 +9,7 @@ const PROGRAMS: Record<string, string> = {
   launcher: "libs/cli/launcher/daemon.js",
   "port-relay": "libs/cli/launcher/port-relay.js",
   "tunnel-relay": "libs/cli/launcher/tunnel-relay.js",
+  "slice-host": "services/slice-manager/hosts/main.js",
   ...Object.fromEntries(readdirSync("services").map((name) => [name, `services/${name}/main.js`])),
 };
 

@@ -27,8 +27,12 @@ export function namespaceFile(text: string): string {
 
 export function withNecOptions(command: Command): Command {
   return command
+    .option(
+      "--host <host>",
+      "an NEC base station's address; for a new emulated cell in a site, its emulator's host",
+      notEmpty,
+    )
     .optionsGroup("For an NEC base station:")
-    .option("--host <host>", "the base station, for SNMP and SSH", notEmpty)
     .option("--gateway-listen <address>", "ADDRESS:PORT, where the ASN gateway's messages arrive", notEmpty)
     .option("--gateway-reply <address>", "ADDRESS:PORT, where the answers go", notEmpty)
     .option(

@@ -1,6 +1,6 @@
-import type { ServiceName } from "#libs/contracts";
+import type { ProcessName } from "#libs/home";
 
-export type ProgramName = ServiceName | "console" | "airslice" | "launcher" | "port-relay" | "tunnel-relay";
+export type ProgramName = ProcessName | "console" | "airslice" | "launcher" | "port-relay" | "tunnel-relay";
 
 /** Where the build puts a program's bundle. rolldown.config.ts says what each is made from. */
 export function programUrl(name: ProgramName): URL {

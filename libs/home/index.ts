@@ -9,7 +9,7 @@ const ProcessRecord = z.object({ pid: z.number().int().positive(), birth: z.stri
 export * from "./running-testbed.js";
 
 /** Workshops are short-lived containers in which tools handle files that cannot be trusted. */
-export const CONTAINER_KINDS = ["slices", "nodes", "workshops"] as const;
+export const CONTAINER_KINDS = ["slices", "nodes", "workshops", "disk-workshops"] as const;
 export type ContainerKind = (typeof CONTAINER_KINDS)[number];
 
 /**
@@ -146,6 +146,8 @@ export function readIfPresent(file: string): string | undefined {
 export const FABRIC = {
   /** The OpenFlow bridge that slices are attached to. */
   bridge: "slices",
+  /** The interface that carries every tunnel. */
+  backhaulPort: "to-radio",
 
   tunnelUdpPort: 4789,
   switchIp: "192.0.2.1",
@@ -157,3 +159,9 @@ export const BASE_STATION_TUNNEL = {
   peerIp: FABRIC.switchIp,
   port: FABRIC.tunnelUdpPort,
 } as const;
+
+/**
+ * All slices share one tunnel into the emulator, and a flood there would cost a neighbour packets before the scheduler
+ * ever saw them. This rate fills the cell with packets of 120 bytes or more.
+ */
+export const SLICE_METER = { packetsPerSecond: 20_000, burstPackets: 1000 } as const;

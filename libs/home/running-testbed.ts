@@ -1,9 +1,20 @@
 import { readFileSync } from "node:fs";
 import { z } from "zod";
-import { SERVICE_NAMES } from "#libs/contracts";
+import { SERVICE_NAMES, type ServiceName } from "#libs/contracts";
 
 /** HOST:PORT for each service. Replicas have several, with commas between. */
 export const ServiceAddressList = z.record(z.enum(SERVICE_NAMES), z.string());
+
+/** One of the machines that share a job. */
+const Peer = z.object({
+  name: z.string(),
+  /** HOST:PORT of its gRPC API, and of its packet streams. */
+  address: z.string(),
+  streams: z.string(),
+  /** What the datapath's switch knows it by. Empty for the slice host of that switch. */
+  tunnelIp: z.string(),
+});
+export type Peer = z.infer<typeof Peer>;
 
 /** What the launcher writes down for services and clients while a testbed is up. */
 export const RunningTestbed = z.object({
@@ -21,6 +32,8 @@ export const RunningTestbed = z.object({
   /** Only on one of several hosts. */
   site: z
     .object({
+      /** This machine's name in site.yaml. */
+      host: z.string(),
       /** Tells this process from others of the same service. */
       instance: z.string(),
       /** The address at which others reach it, and the one that it listens on. */
@@ -30,9 +43,14 @@ export const RunningTestbed = z.object({
       tls: z.object({ caFile: z.string(), certFile: z.string(), keyFile: z.string() }).optional(),
       natsReplicas: z.number(),
       /** The services that work only while they hold a lease. */
-      leased: z.array(z.enum(SERVICE_NAMES)),
-      /** Where the emulator takes the tunnel and the adapters' buses. */
-      air: z.string(),
+      leased: z.array(z.string()),
+      emulators: z.array(Peer),
+      /** Empty where the only slice-manager runs the slices itself. */
+      sliceHosts: z.array(Peer),
+      /** Where this machine's slice-host listens, if it has one. */
+      sliceHost: z.object({ address: z.string(), probes: z.string() }).optional(),
+      /** This machine, if its switch is not the datapath's. */
+      edge: Peer.optional(),
       sshListen: z.string(),
     })
     .optional(),
@@ -40,6 +58,27 @@ export const RunningTestbed = z.object({
 export type RunningTestbed = z.infer<typeof RunningTestbed>;
 
 export type Site = NonNullable<RunningTestbed["site"]>;
+
+/** A service, or the process that runs one machine's slices for slice-manager. */
+export type ProcessName = ServiceName | "slice-host";
+
+/** Where others reach a process's API and its probes. */
+export function addressesOf(testbed: RunningTestbed, name: ProcessName): { address: string; probes: string } {
+  const { services, probes, site } = testbed;
+  const found = name === "slice-host" ? site?.sliceHost : { address: services[name], probes: probes[name] };
+  if (!found) throw new Error(`this machine runs no ${name}`);
+  return found;
+}
+
+/** Undefined on one machine. */
+export function ownEmulator({ site }: RunningTestbed): Peer | undefined {
+  return site?.emulators.find(({ name }) => name === site.host);
+}
+
+/** The machines to which this one's switch opens a tunnel. */
+export function tunnelPeers({ site }: RunningTestbed): Peer[] {
+  return !site || site.edge ? [] : [...site.emulators, ...site.sliceHosts].filter(({ tunnelIp }) => tunnelIp);
+}
 
 /** Both in PEM. */
 export interface TlsIdentity {

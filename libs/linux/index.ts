@@ -1,3 +1,4 @@
+export * from "./bridge.js";
 export * from "./command.js";
 export * from "./container-exec.js";
 export * from "./container-root.js";

@@ -1,2 +1,2 @@
-export * from "./datagram-stream.js";
 export * from "./streams.js";
+export * from "./tunnel.js";

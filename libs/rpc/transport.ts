@@ -16,6 +16,7 @@ const OPTIONS = {
 const ACROSS_A_NETWORK = {
   "grpc.keepalive_time_ms": 2000,
   "grpc.keepalive_timeout_ms": 3000,
+  "grpc.keepalive_permit_without_calls": 1,
   "grpc.dns_min_time_between_resolutions_ms": 1000,
 };
 

@@ -27,7 +27,10 @@ export class Answers {
     private readonly bus: Bus,
     private readonly service: string,
     private readonly secret: string,
-  ) {}
+  ) {
+    // A cluster makes no bucket while one of its servers is away, so the first call may be too late. It tries again.
+    if (bus.isCluster) this.stored(async () => {}).catch(() => {});
+  }
 
   /** Keyed, because a request may hold a password. */
   digest(content: string | Uint8Array): Buffer {

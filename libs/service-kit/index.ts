@@ -2,6 +2,7 @@ export * from "./auth.js";
 export * from "./bucket-entries.js";
 export * from "./bus.js";
 export * from "./difference.js";
+export * from "./emulators.js";
 export * from "./exec-call.js";
 export * from "./instances.js";
 export * from "./lease.js";

@@ -2,8 +2,16 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { ServerCredentials } from "@grpc/grpc-js";
 import { HealthState } from "nice-grpc-server-health";
 import type { Logger } from "pino";
-import { authApi, type ServiceName } from "#libs/contracts";
-import { Home, listenAddress, type RunningTestbed, readToken, tlsIdentity } from "#libs/home";
+import { authApi } from "#libs/contracts";
+import {
+  addressesOf,
+  Home,
+  listenAddress,
+  type ProcessName,
+  type RunningTestbed,
+  readToken,
+  tlsIdentity,
+} from "#libs/home";
 import { bearer, Channels, causeOf } from "#libs/rpc";
 import { type Authenticate, sameToken } from "./auth.js";
 import { Bus, type EventKind } from "./bus.js";
@@ -49,7 +57,7 @@ export interface Service {
  * leaves all that it made in place for its successor.
  */
 export async function runService(
-  name: ServiceName,
+  name: ProcessName,
   start: (context: ServiceContext) => Promise<Service>,
 ): Promise<void> {
   const log = serviceLog(name);
@@ -66,7 +74,7 @@ export async function runService(
     const metrics = new Metrics();
     let state: ServiceState = "starting";
     const probes = {
-      address: listenAddress(testbed, testbed.probes[name]),
+      address: listenAddress(testbed, addressesOf(testbed, name).probes),
       metricsToken: readToken(home.metricsTokenFile),
     };
     await serveProbes({ ...probes, tls, metrics, state: () => state });
@@ -131,7 +139,7 @@ export async function runService(
       answers: new Answers(bus, name, serviceToken),
     };
     const server = createGrpcServer(service.apis, gate, health, log);
-    const address = listenAddress(testbed, testbed.services[name]);
+    const address = listenAddress(testbed, addressesOf(testbed, name).address);
     await server.listen(
       address,
       tls &&

@@ -1,5 +1,4 @@
-import type { Logger } from "pino";
-import { type baseStationApi, CAPABILITIES, CellRecord, cellApi, type datapathApi } from "#libs/contracts";
+import { CAPABILITIES, CellRecord, cellApi, type datapathApi } from "#libs/contracts";
 import { findCell } from "#libs/radio";
 import { causeOf } from "#libs/rpc";
 import {
@@ -13,7 +12,7 @@ import {
   type Store,
 } from "#libs/service-kit";
 import type { BaseStation, Extras, ReportFilter } from "./base-station.js";
-import { type CellChange, driverOf, EMULATED, forEmulator, requireAble } from "./drivers.js";
+import { type CellChange, type DriverParts, driverOf, EMULATED, forEmulator, requireAble } from "./drivers.js";
 import { EntryControl } from "./entry-control.js";
 import { Shaping } from "./shaping.js";
 import { VNTS } from "./vnts.js";
@@ -21,12 +20,12 @@ import { VNTS } from "./vnts.js";
 const FIRST_CELL = "cell0";
 const MAX_CELLS = 64;
 
-export interface CellsParts {
+export interface CellsParts extends DriverParts {
   readonly store: Store;
   readonly bus: Bus;
-  readonly log: Logger;
+
   readonly records: Collection<CellRecord>;
-  readonly emulator: baseStationApi.BaseStationServiceClient;
+
   readonly datapath: datapathApi.DatapathServiceClient;
   /** Resolves after the next pass of `keep`. */
   settle(): Promise<void>;
@@ -42,7 +41,8 @@ interface Line {
 export class Cells {
   readonly shaping: Shaping;
   private readonly lines = new Map<string, Line>();
-  private emulatorKnows = false;
+  /** The hosts whose emulators have their cells as they are stored. */
+  private readonly told = new Set<string>();
 
   constructor(private readonly parts: CellsParts) {
     const shaped = (): CellRecord[] => this.all().filter(({ settings }) => settings?.scheduler === VNTS);
@@ -72,7 +72,8 @@ export class Cells {
     const { name, driver, frame, settings, nec } = record;
     const lacks = driverOf(record).lacks(record);
     const capabilities = Object.keys(CAPABILITIES).filter((capability) => !(capability in lacks));
-    const cell = cellApi.Cell.fromPartial({ name, driver, frame, settings, nec, capabilities, lacks });
+    const host = driver === EMULATED ? this.hostOf(record) : "";
+    const cell = cellApi.Cell.fromPartial({ name, host, driver, frame, settings, nec, capabilities, lacks });
     try {
       const baseStation = this.baseStation(name);
       const report = await baseStation.report(filter);
@@ -85,7 +86,12 @@ export class Cells {
     }
   }
 
-  add({ name, driver, ...change }: CellChange & Pick<CellRecord, "name" | "driver">): Promise<CellRecord> {
+  add({
+    name,
+    driver,
+    host,
+    ...change
+  }: CellChange & Pick<CellRecord, "name" | "driver" | "host">): Promise<CellRecord> {
     return this.save(() => {
       const others = this.all();
       if (!/^[A-Za-z][\w-]{0,23}$/.test(name))
@@ -99,7 +105,7 @@ export class Cells {
         throw exhausted("TOO_MANY_CELLS", `a testbed holds ${MAX_CELLS} cells; remove one first`);
       const number = (others.at(-1)?.number ?? 0) + 1;
       const blank = CellRecord.fromPartial({ name, driver: driver || EMULATED, number });
-      return driverOf(blank).apply(blank, change);
+      return { ...driverOf(blank).apply(blank, change), host: this.parseHost(blank, host) };
     });
   }
 
@@ -117,7 +123,7 @@ export class Cells {
       if (this.all().length === 1) throw notNow("LAST_CELL", `${record.name} is the only cell; add another first`);
       await records.delete(record.name);
       this.hangUp(record.name);
-      this.emulatorKnows = false;
+      this.told.delete(this.hostOf(record));
     });
     await this.parts.settle();
     bus.publish({ $case: "stationExited", value: { cell: name, msid: "" } });
@@ -125,16 +131,41 @@ export class Cells {
 
   /** Makes the base stations match the records, and puts out the stations that are no longer clients. */
   async keep(): Promise<void> {
-    const { store, records } = this.parts;
-    if (records.values().length === 0) await this.add({ name: FIRST_CELL, driver: EMULATED });
-    await store.exclusive(async () => {
+    const { store, records, emulators } = this.parts;
+    if (records.values().length === 0) await this.add({ name: FIRST_CELL, driver: EMULATED, host: "" });
+    const tellings = await store.exclusive(async () => {
       // The lines come first, so that a real cell does not wait for the emulator.
       for (const name of this.lines.keys()) if (!records.get(name)) this.hangUp(name);
       for (const record of this.all()) this.lineTo(record);
-      if (!this.emulatorKnows) await this.tellEmulator(this.all()).catch((error) => this.withoutModules(error));
+      const begun = emulators.names
+        .filter((host) => !this.told.has(host))
+        .map((host) => this.tellEmulator(host, this.all()).catch((error) => this.withoutModules(host, error)));
+      await Promise.allSettled(begun);
+      return begun;
     });
+    // An emulator that is away fails the pass only now, so that it holds up no other's cells.
     void this.shaping.follow();
-    await Promise.all(this.all().map((record) => this.lineTo(record).entry.expelStrangers()));
+    await Promise.all([...tellings, ...this.all().map((record) => this.lineTo(record).entry.expelStrangers())]);
+  }
+
+  private hostOf({ host }: CellRecord): string {
+    return this.parts.emulators.resolve(host);
+  }
+
+  private parseHost({ driver }: CellRecord, host: string): string {
+    const { emulators } = this.parts;
+    if (driver !== EMULATED) {
+      if (host) throw invalid("BAD_CELL", "only an emulated cell runs on a host of the site; leave that out");
+      return "";
+    }
+    if (!host || emulators.names.includes(host)) return emulators.resolve(host);
+    const names = emulators.names.join(" or ");
+    throw invalid(
+      "NO_SUCH_HOST",
+      names
+        ? `no host named ${quoted(host)} runs an emulator; use ${names}`
+        : "this testbed is one machine; leave the host out, or use the driver nec",
+    );
   }
 
   private all(): CellRecord[] {
@@ -150,13 +181,14 @@ export class Cells {
       const id = record.settings?.baseStationId;
       const twin = id && others.find((other) => other.settings?.baseStationId === id);
       if (twin) throw alreadyExists("CELL_EXISTS", `cell ${twin.name} has that base station id; choose another`);
-      if (record.driver === EMULATED) await this.tellEmulator([...others, record].sort((a, b) => a.number - b.number));
+      const all = [...others, record].sort((a, b) => a.number - b.number);
+      if (record.driver === EMULATED) await this.tellEmulator(this.hostOf(record), all);
       const isNew = !records.get(record.name);
       try {
         if (isNew) await this.lineTo(record).baseStation.check?.();
         await records.put(record.name, record);
       } catch (error) {
-        this.emulatorKnows = false;
+        this.told.delete(this.hostOf(record));
         if (isNew) this.hangUp(record.name);
         throw error;
       }
@@ -168,17 +200,22 @@ export class Cells {
     return saved;
   }
 
-  private async tellEmulator(cells: CellRecord[]): Promise<void> {
-    this.emulatorKnows = true;
-    await this.parts.emulator.setCells({ cells: forEmulator(cells) }).catch((error) => {
-      this.emulatorKnows = false;
-      throw error;
-    });
+  private async tellEmulator(host: string, all: readonly CellRecord[]): Promise<void> {
+    this.told.add(host);
+    const cells = forEmulator(all.filter((record) => this.hostOf(record) === host));
+    await this.parts.emulators
+      .at(host)
+      .setCells({ cells })
+      .catch((error) => {
+        this.told.delete(host);
+        throw error;
+      });
   }
 
   /** A stored module may have been deleted since. That must not keep the testbed from starting. */
-  private async withoutModules(error: unknown): Promise<void> {
-    const custom = this.all().filter(
+  private async withoutModules(host: string, error: unknown): Promise<void> {
+    const own = this.all().filter((record) => this.hostOf(record) === host);
+    const custom = own.filter(
       ({ settings }) => settings?.scheduler?.startsWith("/") && causeOf(error).includes(`${settings.scheduler}:`),
     );
     if (custom.length === 0) throw error;
@@ -186,7 +223,7 @@ export class Cells {
       this.parts.log.warn({ cell: record.name, cause: causeOf(error) }, "back to the built-in scheduler");
       await this.parts.records.put(record.name, { ...record, settings: { ...record.settings, scheduler: "slices" } });
     }
-    await this.tellEmulator(this.all());
+    await this.tellEmulator(host, this.all());
   }
 
   private hangUp(name: string): void {
@@ -201,7 +238,7 @@ export class Cells {
     const { records, datapath, bus, settle } = this.parts;
     const baseStation = driverOf(record).connect(() => records.get(name) ?? record, this.parts);
     const entry = new EntryControl(name, baseStation, datapath, bus, () => {
-      this.emulatorKnows = false;
+      this.told.delete(this.hostOf(record));
       return settle();
     });
     const line = { baseStation, entry, stop: new AbortController() };

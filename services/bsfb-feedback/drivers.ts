@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
 import { type baseStationApi, type Capability, type CellRecord, lackOf } from "#libs/contracts";
 import { defaultSite, parseFrame, parseSite } from "#libs/radio";
-import { invalid, notNow, quoted } from "#libs/service-kit";
+import { type Emulators, invalid, notNow, quoted } from "#libs/service-kit";
 import type { BaseStation } from "./base-station.js";
 import { EmulatedBaseStation } from "./emulated-base-station.js";
 import { NecBaseStation } from "./nec/nec-base-station.js";
@@ -13,7 +13,7 @@ export const EMULATED = "emulated";
 export type CellChange = Partial<Pick<CellRecord, "frame" | "settings" | "nec" | "necSecrets">>;
 
 export interface DriverParts {
-  readonly emulator: baseStationApi.BaseStationServiceClient;
+  readonly emulators: Emulators<typeof baseStationApi.BaseStationServiceDefinition>;
   readonly log: Logger;
 }
 
@@ -36,7 +36,7 @@ const emulated: Driver = {
     if (isGiven(nec) || isGiven(necSecrets))
       throw invalid(
         "BAD_CELL",
-        "an emulated cell has no host, gateway or credentials; leave them out, or use the driver nec",
+        "an emulated cell has no host address, gateway or credentials, and stays with its emulator; leave them out, or use the driver nec",
       );
     const scheduler = settings?.scheduler ?? record.settings?.scheduler;
     const before = parseSite({ ...record.settings, scheduler: undefined }, defaultSite(record.number));
@@ -52,7 +52,7 @@ const emulated: Driver = {
       settings: { ...site, scheduler: scheduler ?? site.scheduler },
     };
   },
-  connect: (record, { emulator, log }) => new EmulatedBaseStation(record().name, emulator, log),
+  connect: (record, { emulators, log }) => new EmulatedBaseStation(record().name, emulators.at(record().host), log),
 };
 
 const nec: Driver = {

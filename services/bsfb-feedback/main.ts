@@ -1,16 +1,17 @@
 import { baseStationApi, CellRecord, datapathApi } from "#libs/contracts";
-import { Reconciler, runService } from "#libs/service-kit";
+import { Emulators, Reconciler, runService } from "#libs/service-kit";
 import { cellService } from "./cell-api.js";
 import { Cells } from "./cells.js";
 
-await runService("bsfb-feedback", async ({ store, bus, peers, log }) => {
+await runService("bsfb-feedback", async (context) => {
+  const { store, bus, peers, log } = context;
   const cells = new Cells({
     store,
     bus,
     log,
     records: await store.collection("cells", CellRecord),
     datapath: peers.client("datapath-controller", datapathApi.DatapathServiceDefinition),
-    emulator: peers.client("radio-emulator", baseStationApi.BaseStationServiceDefinition),
+    emulators: new Emulators(context, baseStationApi.BaseStationServiceDefinition),
     settle: () => reconciler.settle(),
   });
   const reconciler: Reconciler = new Reconciler(log, () => cells.keep());

@@ -1,4 +1,4 @@
-import { datapathApi } from "#libs/contracts";
+import { datapathApi, type hostApi } from "#libs/contracts";
 import type { NetworkNamespace } from "#libs/linux";
 import { SwitchError } from "#libs/openflow";
 import { parseClassifier } from "#libs/radio";
@@ -20,11 +20,15 @@ import { parseInterfaceName, parseVlan } from "./port-fields.js";
 import { captureLink, sliceStopped } from "./slice-capture.js";
 import type { SliceMappings } from "./slice-mappings.js";
 
+const EDGE_PATIENCE_MS = 1500;
+
 export interface DatapathApiParts extends DatapathParts {
   readonly store: Store;
   readonly datapath: Datapath;
   readonly mappings: SliceMappings;
   readonly switchNetwork: NetworkNamespace;
+  /** The slice hosts, by the tunnel address of their switch. */
+  readonly edges: ReadonlyMap<string, hostApi.SliceHostServiceClient>;
   readonly reconciler: Reconciler;
 }
 
@@ -38,6 +42,7 @@ export function datapathService({
   shaper,
   mappings,
   switchNetwork,
+  edges,
   reconciler,
 }: DatapathApiParts): Api {
   const { ports, clients } = records;
@@ -58,9 +63,10 @@ export function datapathService({
   return api(datapathApi.DatapathServiceDefinition, "service", {
     attachSlice: (request) =>
       change(() => {
-        const { vlan, mac, ip, interface: name } = required(request.port, "port");
-
+        const { vlan, mac, ip, interface: name, tunnelIp, sliceId } = required(request.port, "port");
         return ports.put(String(vlan), {
+          sliceId,
+          tunnelIp: tunnelIp && parseIp(tunnelIp),
           vlan: parseVlan(vlan),
           interface: parseInterfaceName(name),
           mac: parseMsid(mac),
@@ -95,7 +101,7 @@ export function datapathService({
       const port = records.linkOf(vlan);
       if (!port) throw sliceStopped();
       if (port.tag) throw notNow("SLICE_IS_OUTSIDE", "the slice is on an outside machine; capture there");
-      yield* captureLink(switchNetwork, port.interface, signal);
+      yield* captureLink(switchNetwork, port, () => ports.get(String(vlan))?.interface === port.interface, signal);
     },
     async getSliceDrops({ vlan }) {
       const link = records.linkOf(vlan);
@@ -104,6 +110,12 @@ export function datapathService({
       const inSwitch = await table.drops(link).catch((error: unknown) => {
         throw error instanceof SwitchError ? unavailable("SWITCH_UNAVAILABLE", `${error.message}; try again`) : error;
       });
+      // The count of a slice host that does not answer is left out.
+      const edge = link.tunnelIp ? edges.get(link.tunnelIp) : undefined;
+      const there = await edge
+        ?.getEdgeDrops({ vlan }, { signal: AbortSignal.timeout(EDGE_PATIENCE_MS) })
+        .catch(() => {});
+      if (there) inSwitch.policed = (inSwitch.policed ?? 0) + there.policed;
       return { drops: { ...inSwitch, ...(await shaper.drops(msids)), ...relay.drops(msids) } };
     },
     async setShaping({ slices }) {

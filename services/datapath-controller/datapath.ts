@@ -1,7 +1,8 @@
 import type { datapathApi } from "#libs/contracts";
+import type { Bridge } from "#libs/linux";
 import type { Rule } from "#libs/openflow";
 import type { Bus } from "#libs/service-kit";
-import type { BridgePorts } from "./bridge-ports.js";
+import { bridgePorts } from "./bridge-ports.js";
 import type { FlowTable } from "./flow-table.js";
 import type { GatewayRelay } from "./gateway-relay.js";
 import type { DatapathRecords } from "./records.js";
@@ -13,7 +14,7 @@ const NO_CLIENT = "";
 
 export interface DatapathParts {
   readonly records: DatapathRecords;
-  readonly ports: BridgePorts;
+  readonly bridge: Bridge;
   readonly table: FlowTable;
   readonly relay: GatewayRelay;
   readonly shaper: Shaper;
@@ -35,7 +36,7 @@ export class Datapath {
   }
 
   async program(): Promise<void> {
-    const { records, ports, table, relay, shaper, trunks } = this.parts;
+    const { records, bridge, table, relay, shaper, trunks } = this.parts;
     records.reindex();
     const state = records.state();
     let connected: datapathApi.DatapathClient[] = [];
@@ -43,13 +44,13 @@ export class Datapath {
     try {
       const hasShaper = await shaper.build();
       const interfaces = [
-        ...state.ports.map((port) => port.interface),
         ...(await trunks.keep(records.mappings.values())),
         ...((await relay.keep(state)) ? [PortName.gateway] : []),
         ...(hasShaper ? [PortName.fromShaper] : []),
       ];
       const tunnelIps = new Set(state.flows.flatMap((flow) => (flow.gatewayTunnel ? [] : flow.tunnelIp)));
-      await ports.keep(interfaces, hasShaper ? [PortName.toShaper] : [], tunnelIps);
+      const internal = hasShaper ? [PortName.toShaper] : [];
+      await bridge.keepPorts(bridgePorts({ slices: state.ports, interfaces, internal, tunnelIps }));
       await shaper.keep();
       const portNumbers = await table.portNumbers();
       const { rules, ready } = this.compile(state.clients, portNumbers);

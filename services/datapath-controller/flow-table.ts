@@ -1,4 +1,5 @@
 import { connect } from "node:net";
+import { SLICE_METER } from "#libs/home";
 import {
   addMeter,
   addRule,
@@ -13,11 +14,6 @@ import {
   SwitchConnection,
 } from "#libs/openflow";
 import { denyRule, type SliceLink } from "./rules.js";
-
-// All slices share one tunnel into the emulator, and a flood there would cost a neighbour packets before the scheduler
-// ever saw them. This rate fills the cell with packets of 120 bytes or more.
-const SLICE_PACKETS_PER_SECOND = 20_000;
-const SLICE_BURST_PACKETS = 1000;
 
 export type RulesByOwner = ReadonlyMap<string, readonly Rule[]>;
 
@@ -45,7 +41,7 @@ export class FlowTable {
     await connection.apply([
       ...meters
         .filter((id) => !meterIds.includes(id))
-        .map((id) => addMeter(id, SLICE_PACKETS_PER_SECOND, SLICE_BURST_PACKETS)),
+        .map((id) => addMeter(id, SLICE_METER.packetsPerSecond, SLICE_METER.burstPackets)),
       ...difference(cookies, wanted),
       ...meterIds.filter((id) => !meters.includes(id)).map((id) => deleteMeter(id)),
     ]);

@@ -1,9 +1,9 @@
 import { join } from "node:path";
-import { datapathApi, sliceApi, switchApi } from "#libs/contracts";
+import { datapathApi, hostApi, sliceApi, switchApi } from "#libs/contracts";
 import { FABRIC } from "#libs/home";
-import { NetworkNamespace, socketFolder } from "#libs/linux";
-import { Reconciler, runService } from "#libs/service-kit";
-import { BridgePorts } from "./bridge-ports.js";
+import { Bridge, NetworkNamespace, socketFolder } from "#libs/linux";
+import { channelsTo, Reconciler, runService } from "#libs/service-kit";
+
 import { Datapath } from "./datapath.js";
 import { datapathService } from "./datapath-api.js";
 import { FlowTable } from "./flow-table.js";
@@ -16,14 +16,21 @@ import { SliceMappings } from "./slice-mappings.js";
 import { switchService } from "./switch-api.js";
 import { Trunks } from "./trunks.js";
 
-await runService("datapath-controller", async ({ home, store, bus, peers, log }) => {
+await runService("datapath-controller", async (context) => {
+  const { home, testbed, store, bus, peers, log } = context;
+  const edges = new Map(
+    testbed.site?.sliceHosts.map(({ tunnelIp, address }) => [
+      tunnelIp,
+      channelsTo(context, "slice-manager", address).client("slice-manager", hostApi.SliceHostServiceDefinition),
+    ]),
+  );
   const records = await DatapathRecords.open(store);
   const switchNetwork = new NetworkNamespace(home.namespaceHolder("switch-namespace"));
   const again = (): void => reconciler.trigger();
   const parts = {
     records,
     bus,
-    ports: new BridgePorts(home.switchFolder),
+    bridge: new Bridge(home.switchFolder, FABRIC.bridge),
     table: new FlowTable(join(socketFolder(home.switchFolder), `${FABRIC.bridge}.mgmt`), again),
     relay: new GatewayRelay(switchNetwork, log, again),
     shaper: new Shaper(switchNetwork, await store.collection("datapath-shaping", datapathApi.ShapingRecord)),
@@ -48,7 +55,7 @@ await runService("datapath-controller", async ({ home, store, bus, peers, log })
   bus.subscribe("sliceChanged", () => records.mappings.keys().length > 0 && again());
   return {
     apis: [
-      datapathService({ ...parts, store, datapath, mappings, switchNetwork, reconciler }),
+      datapathService({ ...parts, store, datapath, mappings, switchNetwork, edges, reconciler }),
       switchService(store, controller, mappings, reconciler),
     ],
     reconciler,

@@ -33,7 +33,8 @@ export class DatapathRecords {
   linkOf(vlan: number): SliceLink | undefined {
     const mapping = this.mappings.get(String(vlan));
     if (!mapping) return this.ports.get(String(vlan));
-    return { vlan, interface: mapping.trunk?.name ?? "", mac: mapping.mac, ip: mapping.ip, tag: mapping.tag };
+    const { sliceId, trunk, mac, ip, tag } = mapping;
+    return { vlan, sliceId, interface: trunk?.name ?? "", mac, ip, tag, tunnelIp: "" };
   }
 
   links(): SliceLink[] {

@@ -6,7 +6,12 @@ import { type Attachment, socketAttachment } from "./driver/bus.js";
 import type { UsbPorts } from "./usb/ports.js";
 
 /** A real adapter is at a USB port, and an emulated one at the end of a byte stream. */
-export function attachments(usb: UsbPorts, connect: (nodeId: string) => Duplex): (record: NodeRecord) => Attachment {
-  return ({ id, model, usbPort }) =>
-    usbPort ? usb.attachment(usbPort, parseFamily(model)) : socketAttachment(USB, () => connect(id));
+export function attachments(
+  usb: UsbPorts,
+  connect: (record: NodeRecord) => Duplex,
+): (record: NodeRecord) => Attachment {
+  return (record) =>
+    record.usbPort
+      ? usb.attachment(record.usbPort, parseFamily(record.model))
+      : socketAttachment(USB, () => connect(record));
 }

@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
-import { type adapterApi, deviceApi, faultApi } from "#libs/contracts";
+import { deviceApi, faultApi } from "#libs/contracts";
 import { decodeControl, isIdleTimeout, isReport, parseBootBarkers, USB, WireError } from "#libs/i2400m";
 import { type Api, api, invalid, notNow, quoted, required } from "#libs/service-kit";
 import { radioBlock } from "./connection/manager.js";
 import type { Reset } from "./driver/loader.js";
+import type { EmulatedAdapters } from "./emulated-adapters.js";
 import { DRIVER_MODULES, Level } from "./journal.js";
 import type { NodeAccess } from "./node-access.js";
 import type { RunningNode } from "./node-host.js";
@@ -116,7 +117,7 @@ export function deviceService(access: NodeAccess): Api {
   });
 }
 
-export function faultService(access: NodeAccess, emulator: adapterApi.AdapterServiceClient): Api {
+export function faultService(access: NodeAccess, emulator: EmulatedAdapters): Api {
   function emulated({ msid, usbPort }: RunningNode): string {
     if (!usbPort) return msid;
     throw notNow(

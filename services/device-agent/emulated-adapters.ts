@@ -1,38 +1,86 @@
 import { connect } from "node:net";
 import { join } from "node:path";
 import type { Duplex } from "node:stream";
-import type { adapterApi, NodeRecord } from "#libs/contracts";
-import { type Home, type RunningTestbed, readToken } from "#libs/home";
+import { adapterApi, cellApi, type NodeRecord, type nodeApi } from "#libs/contracts";
 import { socketFolder } from "#libs/linux";
+import { findCell } from "#libs/radio";
 import { openStream } from "#libs/relay";
-import { applyDifference } from "#libs/service-kit";
+import { applyDifference, Emulators, invalid, type ServiceContext, unavailable } from "#libs/service-kit";
 
-/** On one machine an emulated adapter is a Unix socket. In a site, it is a stream to the emulator's host. */
-export function adapterConnector(home: Home, { site, ca }: RunningTestbed): (nodeId: string) => Duplex {
-  if (site) {
-    const emulator = { address: site.air, token: readToken(home.serviceTokenFile), ca };
-    return (nodeId) => openStream(emulator, `adapter ${nodeId}`);
+export type PlacedNode = nodeApi.NewNode & Pick<NodeRecord, "emulator">;
+
+/** The adapters of the nodes that have no real one. Each is in the emulator that runs its node's cell. */
+export class EmulatedAdapters {
+  private readonly emulators: Emulators<typeof adapterApi.AdapterServiceDefinition>;
+  private readonly cells: cellApi.CellServiceClient;
+  private readonly sockets: string | undefined;
+
+  constructor(
+    private readonly context: ServiceContext,
+    private readonly find: (msid: string) => NodeRecord,
+  ) {
+    this.emulators = new Emulators(context, adapterApi.AdapterServiceDefinition);
+    this.cells = context.peers.client("bsfb-feedback", cellApi.CellServiceDefinition);
+    this.sockets = context.testbed.site ? undefined : socketFolder(context.home.adapterFolder);
   }
-  const folder = socketFolder(home.adapterFolder);
-  return (nodeId) => connect(join(folder, nodeId));
+
+  /** Finds the emulator of each new node. */
+  async place(nodes: readonly nodeApi.NewNode[]): Promise<PlacedNode[]> {
+    if (nodes.some(({ cell, usbPort }) => cell && usbPort))
+      throw invalid("NOT_EMULATED", "a real adapter finds its cell on the air; leave the cell out");
+    const isOpen = nodes.some(({ cell, usbPort }) => cell || (!usbPort && this.emulators.names.length > 1));
+    const cells = isOpen ? (await this.cells.listCells({ withoutStations: true })).cells : [];
+    return nodes.map((node) => {
+      const cell = node.cell ? findCell(cells, node.cell) : cells.find(isEmulated);
+      if (!cell || node.usbPort) return { ...node, emulator: "" };
+      if (!isEmulated(cell)) throw invalid("NOT_EMULATED", `${cell.name} is a real cell; name an emulated one`);
+      if (!cell.report) throw unavailable("CELL_UNAVAILABLE", `cell ${cell.name} does not answer: ${cell.reason}`);
+      return { ...node, emulator: cell.host };
+    });
+  }
+
+  /** Has the emulators plug in exactly these nodes' adapters. It fails only if none of them could. */
+  async plug(nodes: readonly NodeRecord[]): Promise<void> {
+    const { emulators } = this;
+    const plugging = emulators.names.map((name) =>
+      this.plugAt(
+        emulators.at(name),
+        nodes.filter(({ usbPort, emulator }) => !usbPort && emulators.resolve(emulator) === name),
+      ),
+    );
+    if ((await Promise.allSettled(plugging)).every(({ status }) => status === "rejected")) await plugging[0];
+  }
+
+  /** On one machine an emulated adapter is a Unix socket. In a site, it is a stream to its emulator's host. */
+  connect({ id, emulator }: NodeRecord): Duplex {
+    if (this.sockets) return connect(join(this.sockets, id));
+    const { home, testbed } = this.context;
+    const host = testbed.site?.emulators.find(({ name }) => name === this.emulators.resolve(emulator));
+    return openStream(home, testbed, host?.streams ?? "", `adapter ${id}`);
+  }
+
+  async switchFaults(
+    request: Partial<adapterApi.SwitchFaultsRequest> & { msid: string },
+  ): Promise<adapterApi.SwitchFaultsResponse> {
+    return this.emulators.at(this.find(request.msid).emulator).switchFaults(request);
+  }
+
+  private async plugAt(emulator: adapterApi.AdapterServiceClient, nodes: readonly NodeRecord[]): Promise<void> {
+    const agent = this.context.testbed.site?.instance ?? "";
+    const adapters = (await emulator.listAdapters({})).adapters.filter((adapter) => adapter.agent === agent);
+    const plugged = new Map(adapters.map((adapter) => [adapter.nodeId, adapter]));
+    const wanted = nodes.map(
+      ({ id, msid, model, firstCinrDb, firstCell }) =>
+        plugged.get(id) ?? { msid, nodeId: id, model, cinrDb: firstCinrDb, cell: firstCell, agent },
+    );
+    await applyDifference(adapters, wanted, {
+      key: (adapter) => adapter.nodeId,
+      add: (adapter) => emulator.plugAdapter({ adapter }),
+      remove: ({ msid }) => emulator.unplugAdapter({ msid }),
+    });
+  }
 }
 
-/** Has radio-emulator plug one adapter into each node that has no real one. */
-export async function plugAdapters(
-  emulator: adapterApi.AdapterServiceClient,
-  nodes: readonly NodeRecord[],
-  agent: string,
-): Promise<void> {
-  const adapters = (await emulator.listAdapters({})).adapters.filter((adapter) => adapter.agent === agent);
-  const plugged = new Map(adapters.map((adapter) => [adapter.nodeId, adapter]));
-  const wanted = nodes
-    .filter((node) => !node.usbPort)
-    .map(
-      ({ id, msid, model, firstCinrDb }) => plugged.get(id) ?? { msid, nodeId: id, model, cinrDb: firstCinrDb, agent },
-    );
-  await applyDifference(adapters, wanted, {
-    key: (adapter) => adapter.nodeId,
-    add: (adapter) => emulator.plugAdapter({ adapter }),
-    remove: ({ msid }) => emulator.unplugAdapter({ msid }),
-  });
+function isEmulated({ driver }: cellApi.Cell): boolean {
+  return driver === "emulated";
 }

@@ -11,6 +11,7 @@ import {
   type RoutedContext,
   wasForwarded,
 } from "#libs/service-kit";
+import type { PlacedNode } from "./emulated-adapters.js";
 import type { Fleet, OtherAgent } from "./fleet.js";
 import { isNamed, label, type NodeRegistry } from "./node-registry.js";
 
@@ -88,7 +89,7 @@ export class FleetRouting {
     return nodesOf(await this.fleet.named(request.host)).createNodes(request, forwarded(context));
   }
 
-  createHere(nodes: readonly nodeApi.NewNode[]): Promise<NodeRecord[]> {
+  createHere(nodes: readonly PlacedNode[]): Promise<NodeRecord[]> {
     return this.fleet.exclusive((elsewhere) => this.registry.create(nodes, elsewhere));
   }
 

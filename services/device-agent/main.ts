@@ -1,12 +1,13 @@
 import { systemClock } from "#libs/clock";
-import { adapterApi, imageApi, NodeRecord, NodeSettingsRecord, sliceApi } from "#libs/contracts";
+import { imageApi, NodeRecord, NodeSettingsRecord, sliceApi } from "#libs/contracts";
 import { FirmwareLibrary } from "#libs/firmware-folder";
+import { ImageCopies } from "#libs/image-copies";
 import { Containers } from "#libs/linux";
 import { Reconciler, runService } from "#libs/service-kit";
 import { attachments } from "./attachments.js";
 import { connectionService } from "./connection-api.js";
 import { deviceService, faultService } from "./device-api.js";
-import { adapterConnector, plugAdapters } from "./emulated-adapters.js";
+import { EmulatedAdapters } from "./emulated-adapters.js";
 import { Fleet } from "./fleet.js";
 import { FleetRouting } from "./fleet-routing.js";
 import { jobService } from "./job-api.js";
@@ -21,12 +22,13 @@ import { UsbPorts } from "./usb/ports.js";
 await runService("device-agent", async (context) => {
   const { home, testbed, store, bus, peers, log } = context;
   const slices = peers.client("slice-manager", sliceApi.SliceServiceDefinition);
-  const emulator = peers.client("radio-emulator", adapterApi.AdapterServiceDefinition);
+  const adapters = new EmulatedAdapters(context, (msid) => registry.find(msid));
   const firmware = new FirmwareLibrary(testbed.firmwareDir);
   const usb = new UsbPorts(systemClock);
   const registry = new NodeRegistry(store, await store.collection("nodes", NodeRecord), firmware, usb);
   const containers = await Containers.open(home.containerFolders("nodes"));
-  const images = new NodeImages(home, store, peers.client("slice-manager", imageApi.ImageServiceDefinition));
+  const copies = new ImageCopies(context, home.path("state", "node-images"));
+  const images = new NodeImages(copies, peers.client("slice-manager", imageApi.ImageServiceDefinition));
   const jobs = new NodeJobs(containers, home.path("run", "node-jobs"));
   const host = new NodeHost({
     name: testbed.site?.instance ?? "",
@@ -37,8 +39,8 @@ await runService("device-agent", async (context) => {
     store,
     settings: await store.collection("node-settings", NodeSettingsRecord),
     log,
-    attach: attachments(usb, adapterConnector(home, testbed)),
-    clearFaults: (msid) => emulator.switchFaults({ msid, clear: true }),
+    attach: attachments(usb, (record) => adapters.connect(record)),
+    clearFaults: (msid) => adapters.switchFaults({ msid, clear: true }),
     released: (record) => registry.reset(record).then(() => reconciler.trigger()),
     changed: (msid) => bus.publish({ $case: "nodeChanged", value: { msid } }),
   });
@@ -46,7 +48,7 @@ await runService("device-agent", async (context) => {
   const reconciler: Reconciler = new Reconciler(log, async () => {
     const nodes = await store.exclusive(async () => registry.list());
     // Containers start and stop even while the emulator is away.
-    await plugAdapters(emulator, nodes, testbed.site?.instance ?? "").finally(() => host.keep(nodes));
+    await adapters.plug(nodes).finally(() => host.keep(nodes));
     const { clients } = await slices.listClients({});
     await host.follow(nodes, new Map(clients.map((client) => [client.msid, client])));
   });
@@ -56,11 +58,11 @@ await runService("device-agent", async (context) => {
   return {
     route: routing?.route,
     apis: [
-      nodeService({ registry, host, containers, images, reconciler, access, routing }),
+      nodeService({ registry, host, containers, images, reconciler, access, adapters, routing }),
       jobService(access, jobs),
       deviceService(access),
       connectionService(access),
-      faultService(access, emulator),
+      faultService(access, adapters),
     ],
     reconciler,
     reconcileOn: ["sliceChanged", "clientAdmitted", "cellConnected"],

@@ -11,6 +11,7 @@ import {
   type Reconciler,
   serveExec,
 } from "#libs/service-kit";
+import type { EmulatedAdapters } from "./emulated-adapters.js";
 import type { FleetRouting } from "./fleet-routing.js";
 import type { NodeAccess } from "./node-access.js";
 import type { NodeHost } from "./node-host.js";
@@ -27,11 +28,21 @@ export interface NodeApiParts {
   readonly images: NodeImages;
   readonly reconciler: Reconciler;
   readonly access: NodeAccess;
+  readonly adapters: EmulatedAdapters;
   /** Only in a site. */
   readonly routing: FleetRouting | undefined;
 }
 
-export function nodeService({ registry, host, containers, images, reconciler, access, routing }: NodeApiParts): Api {
+export function nodeService({
+  registry,
+  host,
+  containers,
+  images,
+  reconciler,
+  access,
+  adapters,
+  routing,
+}: NodeApiParts): Api {
   async function destroy(records: readonly NodeRecord[]): Promise<void> {
     await registry.remove(records);
     await reconciler.settle();
@@ -73,7 +84,8 @@ export function nodeService({ registry, host, containers, images, reconciler, ac
         if (request.host && !routing) throw invalid("NO_SUCH_HOST", "this testbed is one machine; leave the host out");
         const elsewhere = await routing?.createElsewhere(request, context);
         if (elsewhere) return elsewhere;
-        const records = await (routing ? routing.createHere(request.nodes) : registry.create(request.nodes));
+        const placed = await adapters.place(request.nodes);
+        const records = await (routing ? routing.createHere(placed) : registry.create(placed));
         await reconciler.settle();
         for (const record of records) {
           const failure = host.failure(record.id);

@@ -17,6 +17,7 @@ import {
   required,
   type Store,
 } from "#libs/service-kit";
+import type { PlacedNode } from "./emulated-adapters.js";
 import type { UsbPorts } from "./usb/ports.js";
 
 const MAX_NODES = 1024;
@@ -62,7 +63,7 @@ export class NodeRegistry {
   }
 
   /** `elsewhere` are the other agents' nodes. */
-  create(requests: readonly nodeApi.NewNode[], elsewhere: readonly NodeRecord[] = []): Promise<NodeRecord[]> {
+  create(requests: readonly PlacedNode[], elsewhere: readonly NodeRecord[] = []): Promise<NodeRecord[]> {
     return this.store.exclusive(async () => {
       const all = this.records.values();
       if (all.length + requests.length > MAX_NODES) {
@@ -111,7 +112,7 @@ export class NodeRegistry {
     });
   }
 
-  private admit(request: nodeApi.NewNode, here: readonly NodeRecord[], elsewhere: readonly NodeRecord[]): NodeRecord {
+  private admit(request: PlacedNode, here: readonly NodeRecord[], elsewhere: readonly NodeRecord[]): NodeRecord {
     const others = [...here, ...elsewhere];
     const { x, y } = required(request.position, "position");
     if (x > MAX_COORDINATE || y > MAX_COORDINATE) {
@@ -119,7 +120,7 @@ export class NodeRegistry {
     }
     const msid = request.msid ? parseMsid(request.msid) : formatMac(Uint8Array.of(0x02, 0xa5, x >> 8, x, y >> 8, y));
     const firstCinrDb = parseCinrDb(request.cinrDb ?? DEFAULT_CINR_DB);
-    const { usbPort } = request;
+    const { usbPort, cell: firstCell, emulator } = request;
     const family = usbPort ? this.admitUsb(request, here) : parseFamily(request.model);
     if (others.some((other) => other.x === x && other.y === y)) {
       throw alreadyExists("NODE_EXISTS", `there is a node at ${x},${y} already; choose a free position`);
@@ -129,7 +130,7 @@ export class NodeRegistry {
     const file = this.firmware.find(family);
     if (typeof file === "string") throw notNow("NO_FIRMWARE", `${file}; put ${family} firmware there`);
     const model = family === "6x50" ? AdapterModel.LINK_6X50 : AdapterModel.LINK_5X50;
-    return NodeRecord.create({ id: randomUUID(), x, y, msid, model, firstCinrDb, usbPort });
+    return NodeRecord.create({ id: randomUUID(), x, y, msid, model, firstCinrDb, firstCell, emulator, usbPort });
   }
 
   private admitUsb({ usbPort, msid, cinrDb, model }: nodeApi.NewNode, others: readonly NodeRecord[]): Family {

@@ -1,15 +1,15 @@
 import { connect } from "node:net";
 import { join } from "node:path";
 import { pipeline } from "node:stream";
-import { BASE_STATION_TUNNEL, listenAddress, readToken, tlsIdentity } from "#libs/home";
+import { BASE_STATION_TUNNEL, ownEmulator } from "#libs/home";
 import { NetworkNamespace, socketFolder, UdpTunnel } from "#libs/linux";
-import { DatagramStream, listenForStreams } from "#libs/relay";
-import { type ServiceContext, sameToken } from "#libs/service-kit";
+import { listenForStreams, TUNNEL, TunnelEnd } from "#libs/relay";
+import type { ServiceContext } from "#libs/service-kit";
 import { type Backhaul, receiveFromSwitch, type TunnelListener } from "./tunnel.js";
 
 export function openBackhaul(context: ServiceContext, listener: TunnelListener): Promise<Backhaul> {
-  const { site } = context.testbed;
-  return site ? acrossMachines(context, site.air, listener) : besideSwitch(context, listener);
+  const own = ownEmulator(context.testbed);
+  return own ? acrossMachines(context, own.streams, listener) : besideSwitch(context, listener);
 }
 
 async function besideSwitch({ home }: ServiceContext, listener: TunnelListener): Promise<Backhaul> {
@@ -23,26 +23,13 @@ async function acrossMachines(
   address: string,
   listener: TunnelListener,
 ): Promise<Backhaul> {
-  const serviceToken = readToken(home.serviceTokenFile);
   const adapterFolder = socketFolder(home.adapterFolder);
-  let tunnel: DatagramStream | undefined;
-  let overruns = 0;
-  await listenForStreams({
-    address: listenAddress(testbed, address),
-    tls: tlsIdentity(testbed),
-    admits: (token) => sameToken(token, serviceToken),
-    serve(purpose, socket) {
-      const nodeId = /^adapter ([\w-]+)$/.exec(purpose)?.[1];
-      if (nodeId) return void pipeline(socket, connect(join(adapterFolder, nodeId)), socket, () => {});
-      if (purpose !== "tunnel") return void socket.destroy();
-      tunnel?.close();
-      tunnel = new DatagramStream(socket, (datagram) => receiveFromSwitch(datagram, listener));
-    },
+  const tunnel = new TunnelEnd((datagram) => receiveFromSwitch(datagram, listener));
+  await listenForStreams(home, testbed, address, (purpose, socket) => {
+    const nodeId = /^adapter ([\w-]+)$/.exec(purpose)?.[1];
+    if (nodeId) pipeline(socket, connect(join(adapterFolder, nodeId)), socket, () => {});
+    else if (purpose === TUNNEL) tunnel.use(socket);
+    else socket.destroy();
   });
-  return {
-    send(parts) {
-      if (!tunnel?.send(parts)) overruns++;
-    },
-    overruns: () => overruns,
-  };
+  return { send: (parts) => tunnel.send(parts), overruns: () => tunnel.dropped };
 }

@@ -6,13 +6,13 @@ import {
   type Collection,
   invalid,
   isAdministrator,
-  notFound,
   onBehalfOf,
   parseMsid,
   type Store,
 } from "#libs/service-kit";
 import { parseChannel } from "./channel/channel-rules.js";
 import type { StoredChannels } from "./channel/stored-channels.js";
+import { type ChannelRouting, noSuchAdapter } from "./channel-routing.js";
 import type { RadioNetwork } from "./radio-network.js";
 
 export interface ChannelApiParts {
@@ -22,13 +22,14 @@ export interface ChannelApiParts {
   readonly channels: StoredChannels;
   readonly network: RadioNetwork;
   readonly slices: sliceApi.SliceServiceClient;
+  readonly routing: ChannelRouting;
 }
 
-export function channelService({ store, clock, adapters, channels, network, slices }: ChannelApiParts): Api {
+export function channelService({ store, clock, adapters, channels, network, slices, routing }: ChannelApiParts): Api {
   function plugged(msid: string): adapterApi.Adapter {
     const adapter = adapters.get(parseMsid(msid));
     if (adapter) return adapter;
-    throw notFound("NO_SUCH_ADAPTER", `no emulated adapter has the MSID ${msid}; see "airslice node list"`);
+    throw noSuchAdapter(msid);
   }
 
   function stateOf({ msid }: adapterApi.Adapter): channelApi.ChannelState {
@@ -40,8 +41,11 @@ export function channelService({ store, clock, adapters, channels, network, slic
 
   const access = { setChannel: "administrator", listChannels: "user" } as const;
   return api(channelApi.ChannelServiceDefinition, access, {
-    setChannel: ({ msids, cinrDb, channel }) =>
-      store.exclusive(async () => {
+    async setChannel(request, context) {
+      const { cinrDb, channel } = request;
+      const msids = await routing.setElsewhere(request, context);
+      if (!msids) return {};
+      return store.exclusive(async () => {
         if (cinrDb !== undefined && channel)
           throw invalid("BAD_CHANNEL", "the request has a CINR and a channel; give one");
         const parsed = parseChannel(channel ?? channelApi.Channel.fromPartial({ cinrDb }), network.cells);
@@ -49,11 +53,14 @@ export function channelService({ store, clock, adapters, channels, network, slic
         await channels.set(targets, parsed);
         network.followChannels(targets.map(({ msid }) => msid));
         return {};
-      }),
-    async listChannels(_, { caller }) {
-      if (isAdministrator(caller)) return { channels: adapters.values().map(stateOf) };
+      });
+    },
+    async listChannels(_, context) {
+      const { caller } = context;
+      const elsewhere = await routing.listElsewhere(context);
+      if (isAdministrator(caller)) return { channels: [...adapters.values().map(stateOf), ...elsewhere] };
       const { clients } = await slices.listClients({}, onBehalfOf(caller));
-      return { channels: clients.flatMap(({ msid }) => adapters.get(msid) ?? []).map(stateOf) };
+      return { channels: [...clients.flatMap(({ msid }) => adapters.get(msid) ?? []).map(stateOf), ...elsewhere] };
     },
   });
 }

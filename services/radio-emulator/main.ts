@@ -1,7 +1,7 @@
 import { EventEmitter } from "node:events";
 import { systemClock as clock } from "#libs/clock";
 import { adapterApi, type cellApi, channelApi, sliceApi } from "#libs/contracts";
-import { FABRIC } from "#libs/home";
+import { FABRIC, ownEmulator } from "#libs/home";
 import { Reconciler, runService } from "#libs/service-kit";
 import { startAdapters } from "./adapter/service.js";
 import { openBackhaul } from "./backhaul.js";
@@ -11,14 +11,22 @@ import { type ReportFilter, reportOf } from "./cell/cell-report.js";
 import { addCellMetrics } from "./cell-metrics.js";
 import { StoredChannels } from "./channel/stored-channels.js";
 import { channelService } from "./channel-api.js";
+import { ChannelRouting } from "./channel-routing.js";
 import { RadioNetwork } from "./radio-network.js";
 import { type Backhaul, sendToSwitch } from "./tunnel.js";
 
 await runService("radio-emulator", async (context) => {
-  const { store, log, metrics, peers } = context;
+  const { testbed, store, log, metrics, peers } = context;
+  const own = ownEmulator(testbed);
+  // The first emulator's buckets are those of an only one, so that adding a second costs nothing that is stored.
+  const suffix = own === testbed.site?.emulators[0] ? "" : `-${own?.name}`;
   const slices = peers.client("slice-manager", sliceApi.SliceServiceDefinition);
-  const adapters = await store.collection("adapters", adapterApi.Adapter);
-  const channels = new StoredChannels(adapters, await store.collection("channels", channelApi.ChannelRecord), clock);
+  const adapters = await store.collection(`adapters${suffix}`, adapterApi.Adapter);
+  const channels = new StoredChannels(
+    adapters,
+    await store.collection(`channels${suffix}`, channelApi.ChannelRecord),
+    clock,
+  );
   const events: StationEvents = new EventEmitter();
   const network = new RadioNetwork({
     clock,
@@ -35,18 +43,19 @@ await runService("radio-emulator", async (context) => {
   const rack = startAdapters(context, adapters, network, reconciler);
 
   function report(cell: Cell, filter: ReportFilter): cellApi.CellReport {
-    const own = reportOf(cell, filter);
+    const counted = reportOf(cell, filter);
     const overruns = cell === network.cells[0] ? backhaul.overruns() : 0;
-    if (overruns > 0) own.drops.tunnel_overrun = overruns;
-    return { ...own, tunnelIp: FABRIC.baseStationIp };
+    if (overruns > 0) counted.drops.tunnel_overrun = overruns;
+    return { ...counted, tunnelIp: own?.tunnelIp ?? FABRIC.baseStationIp };
   }
 
   addCellMetrics(metrics, () => network.cells.map((cell) => [cell.name, report(cell, {})]));
 
+  const routing = new ChannelRouting(context, (msid) => adapters.get(msid) !== undefined);
   return {
     apis: [
       baseStationService(network, events, report),
-      channelService({ store, clock, adapters, channels, network, slices }),
+      channelService({ store, clock, adapters, channels, network, slices, routing }),
       ...rack.apis,
     ],
     reconciler,

@@ -1,13 +1,16 @@
 import type { datapathApi, SliceRecord } from "#libs/contracts";
 import { applyDifference } from "#libs/service-kit";
 
+import type { Ports } from "./hosts/hosts.js";
+
 /** Tells the datapath which slices run and whose each client is. Returns the ids of the clients that it has ready. */
 export async function syncDatapath(
   datapath: datapathApi.DatapathServiceClient,
   slices: readonly SliceRecord[],
-  ports: readonly datapathApi.SlicePort[],
+  { running, unseen }: Ports,
 ): Promise<Set<string>> {
   const actual = await datapath.getDatapath({});
+  const ports = [...running, ...actual.ports.filter(({ sliceId }) => unseen.has(sliceId))];
   const clients = slices.flatMap(({ vlan, clients: own }) => own.map(({ id, msid, ip }) => ({ id, vlan, msid, ip })));
   // Clients first: a new slice may have the VLAN of a destroyed one, and must never meet that one's clients.
   const clientsChanged = await applyDifference(actual.clients, clients, {

@@ -2,7 +2,9 @@ import type { adminApi, authApi, ImageRecord, SliceRecord, sliceApi } from "#lib
 import { defaultLimits, limitFault } from "#libs/linux";
 import { exhausted, invalid, notNow } from "#libs/service-kit";
 import { eachLimit, formatAmount, LIMIT_NAMES, LIMIT_WORDS, type LimitName, type Limits } from "#libs/units";
-import { type Backend, NO_QUOTA, quotaOf } from "./backends/backend.js";
+import { NO_QUOTA, quotaOf, type Terms } from "./backends/backend.js";
+import type { Host } from "./hosts/host.js";
+import type { Hosts } from "./hosts/hosts.js";
 
 const MIB = 2 ** 20;
 
@@ -10,19 +12,25 @@ export interface Holdings {
   slices(): readonly SliceRecord[];
   images(): readonly ImageRecord[];
   limitsOf(user: string): authApi.UserLimits | undefined;
-  /** What the machine has for slices. */
-  capacity(): Limits;
+  readonly hosts: Hosts;
 }
 
+type Totals = Record<"total" | "allocated" | "free", Limits>;
 type Grant = Pick<SliceRecord, "asked" | "quota">;
 
-/** Who holds how much of the machine, and whether more fits. Ask inside `Store.exclusive`, and store before leaving. */
+/** Who holds how much of the machines, and whether more fits. Ask inside `Store.exclusive`, and store before leaving. */
 export class Ledger {
   constructor(private readonly holdings: Holdings) {}
 
   totals(): adminApi.GetTotalParamsResponse {
-    const [total, allocated] = [this.holdings.capacity(), sum(this.holdings.slices())];
-    return { total, allocated, free: eachLimit((name) => Math.max(0, total[name] - allocated[name])) };
+    const hosts = this.holdings.hosts.all.map((host) => this.totalsOf(host));
+    const ofAll = (column: keyof Totals): Limits => add(hosts.map((host) => host[column]));
+    return {
+      total: ofAll("total"),
+      allocated: ofAll("allocated"),
+      free: ofAll("free"),
+      hosts: hosts.filter(({ name }) => name),
+    };
   }
 
   heldBy(user: string): { slices: number; cpuPercent: number; diskBytes: number } {
@@ -39,11 +47,13 @@ export class Ledger {
   /** The most that a new image of this user's may take. */
   roomForImage(user: string): number {
     const allowed = (this.holdings.limitsOf(user)?.diskBytes ?? Infinity) - this.heldBy(user).diskBytes;
-    return Math.max(0, Math.min(allowed, this.totals().free?.diskBytes ?? 0));
+    // Every host gets a copy.
+    const free = this.holdings.hosts.all.flatMap((host) => (host.fault ? [] : this.totalsOf(host).free.diskBytes));
+    return Math.max(0, Math.min(allowed, ...(free.length > 0 ? free : [0])));
   }
 
   /** The quota of a new slice, or of `slice` after a change. Throws if it cannot be enforced or does not fit. */
-  grant(owner: string, backend: Backend, change: sliceApi.QuotaChange = {}, slice?: SliceRecord): Grant {
+  grant(owner: string, host: Host, backend: Terms, change: sliceApi.QuotaChange = {}, slice?: SliceRecord): Grant {
     const limits = this.holdings.limitsOf(owner) ?? {};
     const held = this.heldBy(owner);
     if (!slice && held.slices >= (limits.slices ?? Infinity)) {
@@ -73,7 +83,7 @@ export class Ledger {
       slice && change[name] === undefined ? quotaOf(slice)[name] : asked[name] || defaults[name],
     );
     const after = allocation({ asked, quota });
-    const { free = NO_QUOTA } = this.totals();
+    const { free } = this.totalsOf(host);
     for (const name of LIMIT_NAMES.filter((found) => after[found] > before[found])) {
       const tooMuch = (most: number): string =>
         `a ${LIMIT_WORDS[name]} quota of ${formatAmount(name, after[name])} is more than the ${formatAmount(name, Math.max(0, most))}`;
@@ -86,7 +96,7 @@ export class Ledger {
       if (after[name] > before[name] + free[name]) {
         throw exhausted(
           "OVER_ALLOCATED",
-          `${tooMuch(before[name] + free[name])} that is free; ask for less, or see "airslice capacity"`,
+          `${tooMuch(before[name] + free[name])} that is free${host.name && ` on ${host.name}`}; ask for less, or see "airslice capacity"`,
         );
       }
     }
@@ -128,6 +138,12 @@ export class Ledger {
     if (image) throw notNow("IN_USE", `${user} still has the image ${image.name}; remove it first`);
   }
 
+  private totalsOf(host: Host): Totals & Pick<adminApi.HostTotals, "name" | "fault"> {
+    const [total, allocated] = [host.capacity(), sum(this.holdings.hosts.slicesOn(host))];
+    const free = eachLimit((name) => (host.fault ? 0 : Math.max(0, total[name] - allocated[name])));
+    return { name: host.name, fault: host.fault ?? "", total, allocated, free };
+  }
+
   private slicesOf(user: string): SliceRecord[] {
     return this.holdings.slices().filter(({ owner }) => owner === user);
   }
@@ -143,11 +159,15 @@ function allocation({ asked = NO_QUOTA, quota = NO_QUOTA }: Grant): Limits {
 }
 
 function sum(slices: readonly SliceRecord[]): Limits {
-  return eachLimit((name) => slices.reduce((total, slice) => total + allocation(slice)[name], 0));
+  return add(slices.map(allocation));
+}
+
+function add(amounts: readonly Limits[]): Limits {
+  return eachLimit((name) => amounts.reduce((total, amount) => total + amount[name], 0));
 }
 
 /** Sizes are rounded up to whole mebibytes. */
-function parseAmount(name: LimitName, amount: number | undefined, backend: Backend): number | undefined {
+function parseAmount(name: LimitName, amount: number | undefined, backend: Terms): number | undefined {
   if (amount === undefined || amount === 0) return amount;
   if (!(amount >= backend.smallest[name] && amount < Infinity)) {
     const [given, least] = [amount, backend.smallest[name]].map((value) => formatAmount(name, value));

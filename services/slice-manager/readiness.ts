@@ -1,6 +1,8 @@
 import { EventEmitter, once } from "node:events";
 import { type ClientRecord, nodeApi, type SliceRecord, sliceApi } from "#libs/contracts";
 
+import type { Hosts } from "./hosts/hosts.js";
+
 interface Observation {
   readonly readyInDatapath: ReadonlySet<string>;
   readonly nodeByMsid: ReadonlyMap<string, nodeApi.Node>;
@@ -13,7 +15,7 @@ export class Readiness {
   private readonly updates = new EventEmitter().setMaxListeners(0);
   private updateCount = 0;
 
-  constructor(private readonly status: (slice: SliceRecord) => Pick<sliceApi.Slice, "state" | "reason">) {}
+  constructor(private readonly hosts: Hosts) {}
 
   observe(readyInDatapath: ReadonlySet<string>, nodes: readonly nodeApi.Node[]): void {
     this.update({ readyInDatapath, nodeByMsid: new Map(nodes.map((node) => [node.msid, node])) });
@@ -47,8 +49,8 @@ export class Readiness {
   private obstacle(slice: SliceRecord, client: ClientRecord): string | undefined {
     if (!slice.started) return `slice ${slice.name} is stopped; start it with "airslice slice start"`;
     if (typeof this.seen === "string") return this.seen;
-    if (!this.seen.readyInDatapath.has(client.id)) {
-      const { state, reason } = this.status(slice);
+    if (!this.seen.readyInDatapath.has(client.id) || this.hosts.fault(slice)) {
+      const { state, reason } = this.hosts.status(slice);
       if (state !== sliceApi.SliceState.RUNNING) return `slice ${slice.name} is not up: ${reason || "it is starting"}`;
     }
     const node = this.seen.nodeByMsid.get(client.msid);

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { type SliceRecord, sliceApi } from "#libs/contracts";
 import { splitAddress } from "#libs/home";
-import type { ContainerCommand } from "#libs/linux";
+import type { CommandOutput, ContainerCommand } from "#libs/linux";
 import { type Api, api, type Caller, parseMsid, serveExec } from "#libs/service-kit";
 import type { Readiness } from "./readiness.js";
 import { type LifeParts, SliceLife } from "./slice-life.js";
@@ -15,13 +15,13 @@ export interface SliceApiParts extends LifeParts {
 }
 
 export function sliceService(parts: SliceApiParts): Api {
-  const { registry, host, ledger, readiness, gateway, checkClass } = parts;
+  const { registry, hosts, ledger, readiness, gateway, checkClass } = parts;
   const life = new SliceLife(parts);
   const { host: ip, port: sshPort } = splitAddress(gateway.address);
 
   function describe(record: SliceRecord): sliceApi.Slice {
     const airtimeLimitPercent = ledger.airtimeLimitPercent(record.owner);
-    return sliceApi.Slice.fromPartial({ ...record, ...host.status(record), ip, sshPort, airtimeLimitPercent });
+    return sliceApi.Slice.fromPartial({ ...record, ...hosts.status(record), ip, sshPort, airtimeLimitPercent });
   }
 
   function clientsOf(slice: SliceRecord): sliceApi.Client[] {
@@ -59,22 +59,25 @@ export function sliceService(parts: SliceApiParts): Api {
     },
     async getSliceParams({ slice: name }, { caller }) {
       const slice = registry.find(name, caller);
-      const cpu = await host.cpuUse(slice);
-      return { quota: slice.quota, use: { ...(await host.use(slice)), ...cpu } };
+      return { quota: slice.quota, use: await hosts.of(slice).use(slice, true) };
     },
     async getSliceLogin({ slice }, { caller }) {
       const user = registry.find(slice, caller).name;
       return { host: ip, port: sshPort, user, hostKey: (await gateway.hostKey()).publicKey };
     },
     execSlice(requests, { caller, signal }) {
-      const exec = (id: string, command: ContainerCommand) => host.exec(registry.find(id, caller), command);
+      function exec(id: string, command: ContainerCommand): AsyncIterable<CommandOutput> {
+        const slice = registry.find(id, caller);
+        return hosts.of(slice).exec(slice, command);
+      }
       return serveExec(requests, signal, { exec }, (target) => registry.find(target, caller).id);
     },
 
     addClient: async ({ slice, ...client }, { caller }) => ({ client: (await addClients(slice, [client], caller))[0] }),
     addClients: async ({ slice, clients }, { caller }) => ({ clients: await addClients(slice, clients, caller) }),
     async deleteClient({ slice, msid }, { caller }) {
-      await life.applied(registry.deleteClient(slice, msid, caller));
+      await registry.deleteClient(slice, msid, caller);
+      await parts.reconciler.settle();
       return {};
     },
     async getClient({ msid }, { caller }) {

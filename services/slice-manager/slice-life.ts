@@ -2,14 +2,14 @@ import type { SliceRecord, sliceApi } from "#libs/contracts";
 import { type Caller, invalid, notNow, type Reconciler } from "#libs/service-kit";
 import { formatAmount, LIMIT_WORDS } from "#libs/units";
 import { quotaOf } from "./backends/backend.js";
+import type { Hosts } from "./hosts/hosts.js";
 import type { ImageLibrary } from "./images/image-library.js";
 import type { Ledger } from "./ledger.js";
-import type { SliceHost } from "./slice-host.js";
 import type { SliceRegistry } from "./slice-registry.js";
 
 export interface LifeParts {
   readonly registry: SliceRegistry;
-  readonly host: SliceHost;
+  readonly hosts: Hosts;
   readonly images: ImageLibrary;
   readonly ledger: Ledger;
   readonly reconciler: Reconciler;
@@ -23,31 +23,30 @@ export class SliceLife {
 
   /** Resolves after a pass that has dealt with the changed slice. */
   async applied(change: Promise<SliceRecord>): Promise<SliceRecord> {
-    const { host, reconciler } = this.parts;
+    const { hosts, reconciler } = this.parts;
     const slice = await change;
-    await reconciler.settle();
-    while (host.chores.wasLeftOut(slice.id)) {
-      await host.chores.done(slice.id);
-      await reconciler.settle();
-    }
+    await (hosts.find(slice)?.applied(slice.id) ?? reconciler.settle());
     return slice;
   }
 
-  create(request: sliceApi.CreateSliceRequest, caller: Caller): Promise<SliceRecord> {
-    const { registry, host, images, ledger } = this.parts;
+  async create(request: sliceApi.CreateSliceRequest, caller: Caller): Promise<SliceRecord> {
+    const { registry, hosts, images, ledger } = this.parts;
+    const host = await hosts.choose(request.host);
     const created = registry.create(request, caller, () => {
-      const backend = host.backend(request);
+      const backend = host.terms(request);
       const image = images.choose(request, caller);
       const fault = backend.fault();
       if (fault) throw notNow("BACKEND_MISSING", fault);
-      return { image, ...ledger.grant(caller.name, backend, request.quota) };
+      return { host: host.name, image, ...ledger.grant(caller.name, host, backend, request.quota) };
     });
     return this.started(created, (id) => registry.remove(id, caller));
   }
 
-  start(name: string, caller: Caller): Promise<SliceRecord> {
+  async start(name: string, caller: Caller): Promise<SliceRecord> {
+    const { registry, hosts } = this.parts;
+    await hosts.choose(hosts.of(registry.find(name, caller)).name);
     const setStarted = (slice: string, started: boolean): Promise<SliceRecord> =>
-      this.parts.registry.update(slice, caller, () => ({ started }));
+      registry.update(slice, caller, () => ({ started }));
     return this.started(setStarted(name, true), (id) => setStarted(id, false));
   }
 
@@ -74,20 +73,21 @@ export class SliceLife {
     change: sliceApi.QuotaChange,
     caller: Caller,
   ): Promise<{ slice: SliceRecord; restarted: boolean }> {
-    const { registry, host, ledger } = this.parts;
+    const { registry, hosts, ledger } = this.parts;
     const before = registry.find(id, caller);
-    await host.startFailure(before);
+    const host = await hosts.choose(hosts.of(before).name);
+    await host.bootFailure(before);
     const [use, incarnation] = [await host.use(before), host.incarnation(before)];
     const slice = await this.applied(
       registry.update(id, caller, (stored) => {
-        const grant = ledger.grant(stored.owner, host.backend(stored), change, stored);
+        const grant = ledger.grant(stored.owner, host, host.terms(stored), change, stored);
         requireAboveUse(stored, { ...stored, ...grant }, use);
         return grant;
       }),
     );
-    const failure = host.quotaFailure(slice) ?? (incarnation ? await this.bootFailure(slice) : undefined);
+    const failure = host.quotaFailure(slice) ?? (incarnation ? await host.bootFailure(slice) : undefined);
     if (!failure) return { slice, restarted: host.incarnation(slice) !== incarnation };
-    await this.bootFailure(
+    await host.bootFailure(
       await this.applied(registry.update(id, caller, () => ({ asked: before.asked, quota: before.quota }))),
     );
     throw notNow("QUOTA_FAILED", `slice ${slice.name} does not fit that quota (${failure}); give it more`);
@@ -98,19 +98,10 @@ export class SliceLife {
     undo: (id: string) => Promise<SliceRecord>,
   ): Promise<SliceRecord> {
     const slice = await this.applied(change);
-    const failure = await this.bootFailure(slice);
+    const failure = await this.parts.hosts.of(slice).bootFailure(slice);
     if (!failure) return slice;
     await this.applied(undo(slice.id));
     throw notNow("START_FAILED", `slice ${slice.name}: ${failure}; see "airslice doctor"`);
-  }
-
-  private async bootFailure(slice: SliceRecord): Promise<string | undefined> {
-    const { host, reconciler } = this.parts;
-    const wasBooted = host.backend(slice).isBooted(slice);
-    const failure = await host.startFailure(slice);
-    // One that was still booting gets its port on the switch in the pass after.
-    if (!wasBooted && !failure) await reconciler.settle();
-    return failure;
   }
 }
 

@@ -62,7 +62,7 @@ export class SliceRegistry {
   create(
     { name, backend: asked }: sliceApi.CreateSliceRequest,
     caller: Caller,
-    admit: () => Pick<SliceRecord, "image" | "asked" | "quota">,
+    admit: () => Pick<SliceRecord, "host" | "image" | "asked" | "quota">,
   ): Promise<SliceRecord> {
     return this.store.exclusive(() => {
       parseName(name, "slice");

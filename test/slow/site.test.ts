@@ -1,8 +1,49 @@
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { Readable } from "node:stream";
+import { expect, onTestFinished, test } from "vitest";
+import * as contracts from "#libs/contracts";
+import { Home, readToken } from "#libs/home";
+import { Channels, reasonOf } from "#libs/rpc";
 import { ping } from "../support/rig.js";
 import { newSite, SLOWLY } from "../support/site.js";
+
+/** Each call that names a node goes to this machine's agent, which does not have the node. */
+async function expectEveryCallToFind(node: string, { home, ip }: { home: string; ip: string }) {
+  const { services, ca } = new Home(home).requireTestbed();
+  const addresses = { ...services, "device-agent": `${ip}:7405` };
+  const channels = new Channels({ addresses, ca, token: readToken(new Home(home).adminTokenFile), deadlineMs: 30_000 });
+  onTestFinished(() => channels.close());
+  const definitions = Object.values(contracts)
+    .flatMap((api) => Object.values(api))
+    .filter((found) => found?.fullName?.startsWith("airslice.device."));
+  expect(definitions).toHaveLength(5);
+
+  for (const definition of definitions) {
+    for (const [key, method] of Object.entries(definition.methods)) {
+      if (/^(create|destroy|list)Nodes$/.test(key)) continue;
+      const outcome = async (target: string) => {
+        const start = { target, command: ["true"] };
+        const fields = { node: target, msid: target, exec: { input: { $case: "start", value: start } } };
+        const request = method.requestType.fromPartial(fields);
+        // A call that was let in may have nothing to say, or wait on the radio.
+        const signal = AbortSignal.timeout(target === node ? 500 : 30_000);
+        const answer = channels
+          .client("device-agent", definition)
+          [key](method.requestStream ? Readable.from([request]) : request, { signal });
+        try {
+          if (!method.responseStream) await answer;
+          else for await (const _ of answer) break;
+        } catch (error) {
+          if (!signal.aborted) return reasonOf(error) ?? Promise.reject(error);
+        }
+        return "answered";
+      };
+      expect(await outcome("9,9"), key).toBe("NO_SUCH_NODE");
+      expect(await outcome(node), key).not.toMatch(/NO_SUCH_NODE|INTERNAL|UNAVAILABLE/);
+    }
+  }
+}
 
 test("a slice, a cell and a node on three machines, through the loss of a NATS server and of a machine", async () => {
   const { folder, machines, slices, cell, field } = await newSite({
@@ -84,6 +125,11 @@ test("a slice, a cell and a node on three machines, through the loss of a NATS s
   await works(["node", "exec", "1,1", "--", "true"]);
   await expect.poll(() => field.stateOf("radio-manager"), SLOWLY).toBe("standing by");
   expect(await slices.json("radio show --slice lab")).toMatchObject({ allotment: { grantedPercent: 50 } });
+  const file = join(folder, "site.yaml");
+  await slices.json(["node", "put-file", "1,1", file]);
+  await slices.json(["node", "get-file-merged", "1,1", "site.yaml", join(folder, "back")]);
+  expect(readFileSync(join(folder, "back"), "utf8")).toContain(readFileSync(file, "utf8"));
+  await expectEveryCallToFind("1,1", slices);
   await slices.json("node destroy [1,1..2]");
   expect(await slices.json("node list")).toEqual([]);
 });

@@ -28,6 +28,10 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
     owner: `StartSlice StopSlice DestroySlice GetSlice ExecSlice SetSliceParams GetSliceParams GetSliceLogin
       AddClient AddClients DeleteClient GetClient ListClients WatchClients`,
   },
+  SliceHostService: {
+    on: "slice-manager",
+    service: "GetHost AwaitSlice MeasureSlice ExecOnHost GetEdgeDrops ExportImage",
+  },
   RadioService: {
     on: "radio-manager",
     owner: `CreateServiceFlow ListServiceFlows DeleteServiceFlow CreateServiceClass ListServiceClasses

@@ -8,14 +8,19 @@ import { Rig } from "./rig.js";
 
 export const SLOWLY = { timeout: 60_000, interval: 500 };
 
-/** Machines on a network of their own, each with a home, and the site's folder. `hosts` gives each one's parts. */
+/**
+ * Machines on a network of their own, each with a home, and the site's folder. `hosts` gives each one's parts. The
+ * test's own process moves to one more machine there, for good, so that it can make calls as a user would.
+ */
 export async function newSite<Name extends string>(hosts: Record<Name, string>) {
   const folder = mkdtempSync(join(tmpdir(), "airslice-test-"));
   const entries = Object.entries(hosts).map(([name, parts], index) => ({ name, parts, ip: `10.99.0.${index + 1}` }));
   const lines = entries.map(({ name, parts, ip }) => `  ${name}: { address: ${ip}, parts: [${parts}] }\n`);
   writeFileSync(join(folder, "site.yaml"), `hosts:\n${lines.join("")}`);
 
-  const machines = (await newLan(entries.map(({ ip }) => ip))).map((machine, index) => {
+  const [own, ...others] = await newLan(["10.99.0.100", ...entries.map(({ ip }) => ip)]);
+  own.network.enter();
+  const machines = others.map((machine, index) => {
     const rig = new Rig();
     const home = new Home(rig.home);
     return Object.assign(rig, machine, entries[index], {

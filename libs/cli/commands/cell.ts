@@ -88,13 +88,15 @@ function shown({ cell }: { cell: cellApi.Cell | undefined }): Result {
 
 async function add({ cells }: Testbed, name: string, options: AddOptions): Promise<Result> {
   const frame = { bandwidthKhz: options.bandwidth, ...options.ratio };
+  const isReal = options.driver === "nec";
   return shown(
     await cells.addCell({
       name,
       driver: options.driver,
       frame,
       settings: settingsOf(options),
-      ...(await necFields(options)),
+      host: isReal ? "" : options.host,
+      ...(await necFields(isReal ? options : { ...options, host: undefined })),
     }),
   );
 }
@@ -112,8 +114,8 @@ function loadText({ downlink, uplink, downlinkBps, uplinkBps = 0 }: cellApi.Cell
 }
 
 function cellTable(cells: readonly cellApi.Cell[]): string {
-  const rows = cells.map(({ name, driver, frame, settings, report, reason }) => [
-    name,
+  const rows = cells.map(({ name, driver, frame, settings, report, reason, host }) => [
+    `${name}${host && ` on ${host}`}`,
     driver,
     frameText(frame),
     settings?.scheduler ?? "",

@@ -19,6 +19,7 @@ interface CreateOptions {
   model?: string;
   usb?: string;
   host?: string;
+  cell?: string;
 }
 
 /** Returns the command `node`. */
@@ -43,6 +44,7 @@ export function addNodeCommands(program: Command): Command {
       "a real adapter at this USB port, such as 1-4.2; needs --msid (default: an emulated one)",
       notEmpty,
     )
+    .option("--cell <name>", "the emulated cell that they hear (default: the first)", notEmpty)
     .option("--host <name>", "in a site: the device-agent to make them on", notEmpty)
     .action(testbedAction(create));
 
@@ -144,7 +146,7 @@ async function create(testbed: Testbed, argument: string, options: CreateOptions
     throw new Error(
       `${usb ? "--usb" : "--msid"} names one adapter, and ${argument} is ${positions.length} nodes; give X,Y`,
     );
-  const adapter = { msid, cinrDb: cinr, model: MODELS[model], usbPort: usb };
+  const adapter = { msid, cinrDb: cinr, model: MODELS[model], usbPort: usb, cell: options.cell };
   const { nodes } = await testbed.nodes.createNodes(
     { nodes: positions.map((position) => ({ position, ...adapter })), host: options.host },
     withoutDeadline(),

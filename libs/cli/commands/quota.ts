@@ -50,7 +50,10 @@ export function addQuotaCommands(program: Command, slice: Command): void {
     .action(
       testbedAction(async ({ admin }) => {
         const value = await admin.getTotalParams({});
-        return { value, text: amounts({ TOTAL: value.total, ALLOCATED: value.allocated, FREE: value.free }) };
+        const hosts = (value.hosts.length > 1 ? value.hosts : []).map(({ name, free }) => [`FREE ON ${name}`, free]);
+        const columns = { TOTAL: value.total, ALLOCATED: value.allocated, FREE: value.free };
+        const faults = value.hosts.flatMap(({ fault }) => fault || []);
+        return { value, text: [amounts({ ...columns, ...Object.fromEntries(hosts) }), ...faults].join("\n") };
       }),
     );
 }

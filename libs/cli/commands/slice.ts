@@ -12,6 +12,7 @@ const BACKENDS = { container: sliceApi.Backend.CONTAINER, vm: sliceApi.Backend.V
 
 interface CreateOptions extends QuotaOptions {
   image?: string;
+  host?: string;
   backend: keyof typeof BACKENDS;
 }
 
@@ -22,6 +23,7 @@ export function addSliceCommands(program: Command): void {
     .description("create a slice and start it")
     .option("--image <image>", 'its root file system: a name, or type 1, 2 or 3 (default: "host")', notEmpty)
     .addOption(new Option("--backend <backend>", "what runs it").choices(Object.keys(BACKENDS)).default("container"))
+    .option("--host <name>", "in a site: the machine to run it on (default: the one with the fewest slices)", notEmpty)
     .action(testbedAction(create));
 
   slice
@@ -80,14 +82,21 @@ function view(slice: sliceApi.Slice): Omit<sliceApi.Slice, "state" | "backend"> 
 
 function shown({ slice = sliceApi.Slice.fromPartial({}) }: { slice: sliceApi.Slice | undefined }): Result {
   const value = view(slice);
-  const { id, name, owner, image, backend, state, reason, ip, sshPort, dataIp, dataSubnet } = value;
+  const { id, name, owner, image, backend, state, reason, ip, sshPort, dataIp, dataSubnet, host } = value;
   const login = `ssh -p ${sshPort} ${name}@${ip}`;
-  return { value, text: fields({ id, name, owner, image, backend, state, reason, login, dataIp, dataSubnet }) };
+  return {
+    value,
+    text: fields({ id, name, owner, ...(host && { host }), image, backend, state, reason, login, dataIp, dataSubnet }),
+  };
 }
 
-async function create({ slices }: Testbed, name: string, { image, backend, ...quota }: CreateOptions): Promise<Result> {
+async function create(
+  { slices }: Testbed,
+  name: string,
+  { image, backend, host, ...quota }: CreateOptions,
+): Promise<Result> {
   return shown(
-    await slices.createSlice({ name, image, backend: BACKENDS[backend], quota: quotaChange(quota) }, patiently()),
+    await slices.createSlice({ name, image, host, backend: BACKENDS[backend], quota: quotaChange(quota) }, patiently()),
   );
 }
 
@@ -98,8 +107,8 @@ async function destroy({ slices }: Testbed, name: string): Promise<Result> {
 
 async function list(testbed: Testbed): Promise<Result> {
   const value = (await testbed.slices.listSlices({})).slices.map(view);
-  const rows = value.map(({ name, owner, image, backend, state, dataIp }) => [
-    name,
+  const rows = value.map(({ name, owner, image, backend, state, dataIp, host }) => [
+    `${name}${host && ` on ${host}`}`,
     owner,
     image,
     backend,

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { FABRIC, type Home, type NamespaceName, readIfPresent } from "#libs/home";
+import { FABRIC, type Home, type NamespaceName, type Peer, readIfPresent } from "#libs/home";
 import { createVeth, NetworkNamespace, run } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import type { Supervisor } from "./supervisor.js";
@@ -9,7 +9,7 @@ import type { Supervisor } from "./supervisor.js";
 /** The bridge that carries the tunnel, and its link to the base station. */
 const BACKHAUL = {
   bridge: "backhaul",
-  port: "to-radio",
+  port: FABRIC.backhaulPort,
   switchMac: "02:a5:ff:00:01:01",
   baseStationMac: "02:a5:ff:00:01:02",
 };
@@ -26,8 +26,17 @@ const DEAF_KERNEL = {
   "ipv6/conf/default/disable_ipv6": 1,
 };
 
-/** Starts a private Open vSwitch in one new namespace, and wires it to another for the emulated base station. */
-export async function startFabric(home: Home, supervisor: Supervisor, signal: AbortSignal): Promise<void> {
+/**
+ * Starts a private Open vSwitch in one new namespace, and wires it to another for the emulated base station. In a site,
+ * that one has an address for each of `peers`.
+ */
+export async function startFabric(
+  home: Home,
+  supervisor: Supervisor,
+  signal: AbortSignal,
+  peers: readonly Peer[],
+): Promise<void> {
+  const farIps = peers.length > 0 ? peers.map(({ tunnelIp }) => tunnelIp) : [FABRIC.baseStationIp];
   const folder = home.switchFolder;
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   const env = { OVS_RUNDIR: folder, OVS_LOGDIR: folder, OVS_DBDIR: folder, OVS_SYSCONFDIR: folder };
@@ -48,7 +57,7 @@ export async function startFabric(home: Home, supervisor: Supervisor, signal: Ab
     { namespace: radioNetwork, name: "eth0", options: `address ${BACKHAUL.baseStationMac}` },
   );
   await radioNetwork.ip(
-    `address add ${FABRIC.baseStationIp}/24 dev eth0`,
+    ...farIps.map((ip) => `address add ${ip}/24 dev eth0`),
     "link set eth0 up",
     `neighbour add ${FABRIC.switchIp} lladdr ${BACKHAUL.switchMac} dev eth0`,
   );
@@ -62,7 +71,7 @@ export async function startFabric(home: Home, supervisor: Supervisor, signal: Ab
       `address replace ${FABRIC.switchIp}/24 dev ${BACKHAUL.bridge}`,
       `link set ${BACKHAUL.bridge} up`,
     );
-    await ovs("ovs-appctl", "tnl/neigh/set", BACKHAUL.bridge, FABRIC.baseStationIp, BACKHAUL.baseStationMac);
+    for (const ip of farIps) await ovs("ovs-appctl", "tnl/neigh/set", BACKHAUL.bridge, ip, BACKHAUL.baseStationMac);
   }
   const addressAgain = (): void => {
     addressSwitch().catch((error) => supervisor.log(`cannot address the switch: ${causeOf(error)}`));

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { SERVICE_NAMES, type ServiceAddresses } from "#libs/contracts";
-import type { Home } from "#libs/home";
+import { type Home, tunnelPeers } from "#libs/home";
 import { identify, isRootless, run, tryLock } from "#libs/linux";
 import { Channels } from "#libs/rpc";
 import { programUrl } from "../programs.js";
@@ -96,7 +96,7 @@ async function start(home: Home, { parts, settle }: Plan, supervisor: Supervisor
     writeWhole(config, JSON.stringify(natsConfig, null, 2));
     supervisor.start({ name: "nats-server", command: [...enter, "nats-server", "--config", config] });
   }
-  if (parts.includes("switch")) await startFabric(home, supervisor, signal);
+  if (parts.includes("switch")) await startFabric(home, supervisor, signal, tunnelPeers(testbed));
   writeWhole(home.testbedFile, JSON.stringify(testbed, null, 2));
   if (existsSync(home.restoredRecordsFile))
     await run([...enter, ...script(new URL("../backup/finish-restore.js", import.meta.url))], {
@@ -105,6 +105,7 @@ async function start(home: Home, { parts, settle }: Plan, supervisor: Supervisor
     });
   if (site && parts.includes("switch"))
     supervisor.start({ name: "tunnel-relay", command: script(programUrl("tunnel-relay")), env });
+  if (site?.sliceHost) supervisor.start({ name: "slice-host", command: script(programUrl("slice-host")), env });
   if (control) supervisor.start({ name: "port-relay", command: script(programUrl("port-relay")), env });
   // It is a client of the services, so it stays outside their namespace.
   if (testbed.console) supervisor.start({ name: "console", command: script(programUrl("console")), env });

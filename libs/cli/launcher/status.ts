@@ -42,6 +42,7 @@ export async function statusResult(home: Home): Promise<Result> {
   const addresses: Partial<Record<string, string>> = { "nats-server": testbed.nats, console: consoleUrl(testbed) };
   const infrastructure = [
     ...Object.entries(INFRASTRUCTURE).flatMap(([name, part]) => (isHere(part) ? [name] : [])),
+    ...(testbed.site?.sliceHost ? ["slice-host"] : []),
     "launcher",
     ...(testbed.console ? ["console"] : []),
   ].map((name) => {

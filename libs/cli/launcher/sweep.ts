@@ -40,7 +40,7 @@ export async function sweep(home: Home): Promise<void> {
 
   rmSync(home.testbedFile, { force: true });
   // Services first, or they would start the containers again.
-  await end(SERVICE_NAMES);
+  await end([...SERVICE_NAMES, "slice-host"]);
   for (const kind of CONTAINER_KINDS) {
     const containers = await Containers.open(home.containerFolders(kind));
     await pMap(await containers.ids(), (id) => containers.stop(id), { concurrency: 16, stopOnError: false });

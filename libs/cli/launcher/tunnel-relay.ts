@@ -1,32 +1,48 @@
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { BASE_STATION_TUNNEL, Home, readToken } from "#libs/home";
+import { BASE_STATION_TUNNEL, Home, tunnelPeers } from "#libs/home";
 import { NetworkNamespace, UdpTunnel } from "#libs/linux";
-import { DatagramStream, openStream } from "#libs/relay";
+import { listenForStreams, openStream, TUNNEL, TunnelEnd } from "#libs/relay";
 
-// In a site, this process stands in for the base station at the switch, and carries the tunnel to the emulator's machine.
+// In a site, this process stands in at a switch for the far end of each tunnel, and carries the tunnel to that machine.
+// The datapath's switch calls the emulators and the other switches.
 const RECONNECT_MS = 200;
 const REPORT_MS = 10_000;
 
 const home = new Home();
-const { site, ca } = home.requireTestbed();
-const emulator = { address: site?.air ?? "", token: readToken(home.serviceTokenFile), ca };
+const testbed = home.requireTestbed();
 const namespace = new NetworkNamespace(home.namespaceHolder("radio-namespace"));
 
-let tunnel: DatagramStream | undefined;
-let [dropped, reported] = [0, 0];
-const atSwitch = new UdpTunnel(namespace, BASE_STATION_TUNNEL, (datagram) => tunnel?.send([datagram]) || dropped++);
-setInterval(() => {
-  const total = dropped + atSwitch.overruns();
-  if (total > reported)
-    console.log(
-      `${new Date().toISOString()} dropped ${total - reported} packets: the emulator at ${emulator.address} is away or behind`,
-    );
-  reported = total;
-}, REPORT_MS);
+function standIn(ownIp: string, whose: string): TunnelEnd {
+  const end = new TunnelEnd((datagram) => atSwitch.send([datagram]));
+  const atSwitch: UdpTunnel = new UdpTunnel(namespace, { ...BASE_STATION_TUNNEL, ownIp }, (datagram) =>
+    end.send([datagram]),
+  );
+  let reported = 0;
+  setInterval(() => {
+    const total = end.dropped + atSwitch.overruns();
+    if (total > reported)
+      console.log(`${new Date().toISOString()} dropped ${total - reported} packets: ${whose} is away or behind`);
+    reported = total;
+  }, REPORT_MS);
+  return end;
+}
 
-for (; ; await sleep(RECONNECT_MS)) {
-  const stream = openStream(emulator, "tunnel");
-  tunnel = new DatagramStream(stream, (datagram) => atSwitch.send([datagram]));
-  await once(stream, "close").catch(() => {});
+async function call(tunnelIp: string, address: string): Promise<never> {
+  const end = standIn(tunnelIp, `the machine at ${address}`);
+  for (; ; await sleep(RECONNECT_MS)) {
+    const stream = openStream(home, testbed, address, TUNNEL);
+    end.use(stream);
+    await once(stream, "close").catch(() => {});
+  }
+}
+
+const edge = testbed.site?.edge;
+if (edge) {
+  const end = standIn(BASE_STATION_TUNNEL.ownIp, "the datapath's switch");
+  await listenForStreams(home, testbed, edge.streams, (purpose, socket) =>
+    purpose === TUNNEL ? end.use(socket) : socket.destroy(),
+  );
+} else {
+  await Promise.all(tunnelPeers(testbed).map(({ tunnelIp, streams }) => call(tunnelIp, streams)));
 }

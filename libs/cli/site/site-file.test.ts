@@ -26,6 +26,9 @@ test.for([
   [ONE.replace("10.0.0.1", "10.0.0.1:80"), "hosts.a.address"],
   [`${ONE}  b: { address: 10.0.0.2, parts: [nats] }`, "needs a majority"],
   [`${ONE}  b: { address: second, parts: [radio-manager] }`, "IPv4 addresses"],
+  [`${ONE}  b: { address: 10.0.0.2, parts: [slice-manager] }`, "host b needs a switch"],
+  [`${ONE}  b: { address: 10.0.0.2, parts: [switch] }`, "nothing uses the switch of host b"],
+  [`${ONE}  b: { address: 10.0.0.2, parts: [switch, datapath-controller] }`, "a site has one"],
   [`${ONE}  b: [`, "line 3"],
 ])("%j is refused", ([content = "", cause]) => {
   expect(() => read(content)).toThrow(cause);

@@ -1,14 +1,28 @@
 import { existsSync, readFileSync } from "node:fs";
 import { isIPv4 } from "node:net";
 import { join, resolve } from "node:path";
-import { eachService } from "#libs/contracts";
-import { type Home, readToken } from "#libs/home";
+import { eachService, SERVICE_NAMES } from "#libs/contracts";
+import { FABRIC, type Home, type Peer, readToken } from "#libs/home";
 import { writeWhole } from "../launcher/home-setup.js";
 import { natsConfig, type Plan } from "../launcher/plan.js";
-import { addressesOf, type Part, REPLICABLE, readSiteFile } from "./site-file.js";
+import { addressesOf, hostsWith, MAX_PEERS, type Part, readSiteFile, type SiteFile } from "./site-file.js";
 
 /** From the site's base port. The services take 1 to 6, and their probes 11 to 16. */
-const OFFSETS = { nats: 0, services: 1, air: 7, console: 8, natsRoutes: 9, probes: 11, ssh: 22 } as const;
+const OFFSETS = {
+  nats: 0,
+  services: 1,
+  air: 7,
+  console: 8,
+  natsRoutes: 9,
+  sliceHost: 10,
+  probes: 11,
+  sliceHostProbes: 17,
+  edge: 18,
+  ssh: 22,
+} as const;
+
+/** These keep nothing on their machine, so even one host may stand for several replicas. */
+const ALWAYS_LEASED = ["radio-manager", "bsfb-feedback"];
 
 export interface SiteHost {
   readonly folder: string;
@@ -59,6 +73,9 @@ export function sitePlan(home: Home, { folder: given, host: name }: SiteHost, fi
       .map((address) => `${address}:${site.basePort + offset}`)
       .join(",");
   const natsHosts = addressesOf(site, "nats");
+  const { emulators, sliceHosts } = peersOf(site);
+  const sliceHost = sliceHosts.find((peer) => peer.name === name);
+  const ownSsh = `${host.address}:${site.basePort + OFFSETS.ssh}`;
 
   function clusterConfig(): object {
     const files = tls && { cert_file: tls.certFile, key_file: tls.keyFile, ca_file: tls.caFile };
@@ -91,19 +108,26 @@ export function sitePlan(home: Home, { folder: given, host: name }: SiteHost, fi
         services: eachService((service, index) => at(service, OFFSETS.services + index)),
         probes: eachService((_, index) => `${advertised}:${site.basePort + OFFSETS.probes + index}`),
         nats: at("nats", OFFSETS.nats),
-        ssh: site.sshAddress ?? at("slice-manager", OFFSETS.ssh),
+        ssh: site.sshAddress ?? (sliceHost ? ownSsh : at("slice-manager", OFFSETS.ssh)),
         console: parts.includes("console") ? `${advertised}:${site.basePort + OFFSETS.console}` : undefined,
         firmwareDir: resolve(firmwareDir ?? folder),
         ca: tls && readFileSync(tls.caFile, "utf8"),
         site: {
+          host: name,
           instance,
           advertised,
           listen,
           parts,
           tls,
           natsReplicas: Math.min(3, natsHosts.length),
-          leased: [...REPLICABLE],
-          air: at("radio-emulator", OFFSETS.air),
+          leased: [...ALWAYS_LEASED, ...(sliceHosts.length > 1 ? ["slice-manager"] : [])],
+          emulators,
+          sliceHosts,
+          sliceHost: sliceHost && {
+            address: sliceHost.address,
+            probes: `${advertised}:${site.basePort + OFFSETS.sliceHostProbes}`,
+          },
+          edge: sliceHost?.tunnelIp ? sliceHost : undefined,
           sshListen: `${listen}:${site.basePort + OFFSETS.ssh}`,
         },
       };
@@ -112,5 +136,29 @@ export function sitePlan(home: Home, { folder: given, host: name }: SiteHost, fi
         : {};
       return { testbed, natsConfig: nats };
     },
+  };
+}
+
+function peersOf(site: SiteFile): { emulators: Peer[]; sliceHosts: Peer[] } {
+  const peer = (
+    { name, address }: { name: string; address: string },
+    api: number,
+    streams: number,
+  ): Omit<Peer, "tunnelIp"> => ({
+    name,
+    address: `${address}:${site.basePort + api}`,
+    streams: `${address}:${site.basePort + streams}`,
+  });
+  const tunnelIp = (index: number): string => FABRIC.baseStationIp.replace(/\d+$/, (last) => `${Number(last) + index}`);
+  const emulatorApi = OFFSETS.services + SERVICE_NAMES.indexOf("radio-emulator");
+  return {
+    emulators: hostsWith(site, "radio-emulator").map((host, index) => ({
+      ...peer(host, emulatorApi, OFFSETS.air),
+      tunnelIp: tunnelIp(index),
+    })),
+    sliceHosts: (hostsWith(site, "switch").length > 1 ? hostsWith(site, "slice-manager") : []).map((host, index) => ({
+      ...peer(host, OFFSETS.sliceHost, OFFSETS.edge),
+      tunnelIp: host.parts.includes("datapath-controller") ? "" : tunnelIp(MAX_PEERS + index),
+    })),
   };
 }

@@ -20,7 +20,7 @@ export class StoredChannels {
     const record = stored?.nodeId === adapter.nodeId ? stored : undefined;
     let model = this.models.get(record ?? adapter);
     if (!model) {
-      const channel = record?.channel ?? channelApi.Channel.fromPartial({ cinrDb: adapter.cinrDb });
+      const channel = record?.channel ?? channelApi.Channel.fromPartial({ cinrDb: adapter.cinrDb, cell: adapter.cell });
       model = new ChannelModel(channel, msid, this.clock.nowMs() - (record ? Date.now() - record.startUnixMs : 0));
       this.models.set(record ?? adapter, model);
     }

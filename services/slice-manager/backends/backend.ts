@@ -1,5 +1,6 @@
-import type { SliceRecord, sliceApi } from "#libs/contracts";
+import { type SliceRecord, sliceApi } from "#libs/contracts";
 import type { CommandOutput, ContainerCommand, NetworkNamespace } from "#libs/linux";
+import { invalid } from "#libs/service-kit";
 import { eachLimit, type LimitName, type Limits } from "#libs/units";
 
 export const NO_QUOTA: Limits = eachLimit(() => 0);
@@ -13,17 +14,27 @@ export function linkAddress({ dataIp, dataSubnet }: SliceRecord): string {
   return `${dataIp}/${dataSubnet.split("/")[1]}`;
 }
 
+export type BackendName = "container" | "vm";
+
+export function backendName({ backend }: Pick<SliceRecord, "backend">): BackendName {
+  if (backend === sliceApi.Backend.UNRECOGNIZED) throw invalid("BAD_BACKEND", "unknown backend; give container or vm");
+  return backend === sliceApi.Backend.VM ? "vm" : "container";
+}
+
+/** What one machine can do for the slices of one backend. */
+export interface Terms {
+  readonly smallest: Limits;
+  /** Why it cannot run such slices now, with the mend. */
+  fault(): string | undefined;
+  /** Why it cannot hold them to a limit. */
+  limitFault(name: LimitName): string | undefined;
+}
+
 /**
  * One way to run a slice. Each runs it in the container of the slice's id, so that stopping, adopting and cleaning up
  * are the same for all.
  */
-export interface Backend {
-  readonly smallest: Limits;
-  /** Why this machine cannot run such slices now, with the mend. */
-  fault(): string | undefined;
-  /** Why it cannot hold them to a limit. */
-  limitFault(name: LimitName): string | undefined;
-
+export interface Backend extends Terms {
   start(slice: SliceRecord): Promise<NetworkNamespace>;
   /** Gives the slice the link that has just appeared in its container as eth0. */
   connect(slice: SliceRecord, network: NetworkNamespace): Promise<void>;

@@ -9,7 +9,7 @@ import {
   type NetworkNamespace,
 } from "#libs/linux";
 import type { LimitName, Limits } from "#libs/units";
-import type { ImageLibrary } from "../images/image-library.js";
+import type { ImageSource } from "../images/image-library.js";
 import { type Backend, linkAddress, quotaOf } from "./backend.js";
 
 /** A slice that is a runc container. */
@@ -18,7 +18,7 @@ export class ContainerBackend implements Backend {
 
   constructor(
     private readonly containers: Containers,
-    private readonly images: ImageLibrary,
+    private readonly images: ImageSource,
   ) {}
 
   fault(): undefined {}

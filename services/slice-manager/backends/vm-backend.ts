@@ -21,7 +21,7 @@ import {
   writeHostNames,
 } from "#libs/linux";
 import type { LimitName, Limits } from "#libs/units";
-import { type ImageLibrary, KERNEL_IMAGE } from "../images/image-library.js";
+import { type ImageSource, KERNEL_IMAGE } from "../images/image-library.js";
 import { type Backend, linkAddress, quotaOf } from "./backend.js";
 import { GuestAgent } from "./guest-agent.js";
 import { AGENT_NETWORK, AGENT_PORT, GUEST_SCRIPTS, HYPERVISOR } from "./vm-scripts.js";
@@ -43,7 +43,7 @@ export class VmBackend implements Backend {
 
   constructor(
     private readonly containers: Containers,
-    private readonly images: ImageLibrary,
+    private readonly images: ImageSource,
   ) {}
 
   fault(): string | undefined {

@@ -2,8 +2,8 @@ import { randomUUID } from "node:crypto";
 import { type ImageRecord, imageApi, type SliceRecord } from "#libs/contracts";
 import { type Api, api, forbidden, invalid, isAdministrator, notNow, quoted } from "#libs/service-kit";
 import type { Accounts } from "../accounts/accounts.js";
+import type { Hosts } from "../hosts/hosts.js";
 import type { Ledger } from "../ledger.js";
-import type { SliceHost } from "../slice-host.js";
 import type { SliceRegistry } from "../slice-registry.js";
 import type { Workshops } from "../workshops.js";
 import { describeImage, type ImageLibrary, imageType, KERNEL_IMAGE } from "./image-library.js";
@@ -13,7 +13,7 @@ export interface ImageApiParts {
   readonly accounts: Accounts;
   readonly images: ImageLibrary;
   readonly registry: SliceRegistry;
-  readonly host: SliceHost;
+  readonly hosts: Hosts;
   readonly ledger: Ledger;
   readonly workshops: Workshops;
 }
@@ -28,7 +28,7 @@ const PACK_ROOT = `cd / && for name in * .[!.]* ..?*; do
     if [ -e "$name" ] || [ -L "$name" ]; then set -- "$@" "./$name"; fi
   done; exec tar -c -f - --numeric-owner "$@"`;
 
-export function imageService({ accounts, images, registry, host, ledger, workshops }: ImageApiParts): Api {
+export function imageService({ accounts, images, registry, hosts, ledger, workshops }: ImageApiParts): Api {
   const saving = new Set<string>();
 
   async function* install(image: NewImage, job: Omit<UnpackJob, "folder" | "maxBytes">): AsyncGenerator<Step> {
@@ -64,7 +64,7 @@ export function imageService({ accounts, images, registry, host, ledger, worksho
   async function* filesOf(slice: SliceRecord, isRoot: boolean, signal: AbortSignal): AsyncGenerator<Uint8Array> {
     const command = ["sh", "-c", isRoot ? PACK_ROOT : PACK_HOME];
     let complaint = "";
-    for await (const output of host.exec(slice, { command, stdin: [], signal })) {
+    for await (const output of hosts.of(slice).exec(slice, { command, stdin: [], signal })) {
       if (output.$case === "stdout") yield output.value;
       else if (output.$case !== "exitStatus") complaint = Buffer.from(output.value).toString().trim();
       // GNU tar ends with 1 if a file changed while it was read, and BusyBox's on any failure.
@@ -92,7 +92,7 @@ export function imageService({ accounts, images, registry, host, ledger, worksho
         yield* install(image, { archive: archive(), anyFormat: true, signal });
       },
       async *saveSlice({ slice: sliceName, name, shared }, { caller, signal }) {
-        const slice = host.requireRunning(registry.find(sliceName, caller));
+        const slice = registry.find(sliceName, caller);
         if (shared && !isAdministrator(caller))
           throw forbidden("WRONG_ROLE", "only administrators share an image; save it for yourself");
         if (!shared && (imageType(name) || name === KERNEL_IMAGE)) {

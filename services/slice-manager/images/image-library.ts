@@ -1,8 +1,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
-import type { ImageRecord, imageApi, SliceRecord } from "#libs/contracts";
-import { sliceApi } from "#libs/contracts";
+import { type ImageRecord, imageApi, type SliceRecord, sliceApi } from "#libs/contracts";
 import type { ImageFiles } from "#libs/linux";
 import {
   alreadyExists,
@@ -34,8 +33,15 @@ export function imageType(name: string): number {
   return TYPES.findIndex((type) => type.name === name) + 1;
 }
 
+/** The images as one machine has them, by name. */
+export interface ImageSource {
+  has(name: string): boolean;
+  /** Undefined for `host`. */
+  files(name: string): ImageFiles | undefined;
+}
+
 /** The installed images. Each is a folder that never changes, under every slice that uses it. */
-export class ImageLibrary {
+export class ImageLibrary implements ImageSource {
   constructor(
     private readonly store: Store,
     private readonly records: Collection<ImageRecord>,
@@ -57,14 +63,13 @@ export class ImageLibrary {
     return join(this.root, id);
   }
 
-  /** Undefined for `host`. */
   files(name: string): ImageFiles | undefined {
     const record = this.records.get(name);
     return record && { folder: join(this.folder(record.id), "tree"), isRoot: record.isRoot };
   }
 
   list(caller: Caller): imageApi.Image[] {
-    const host = { name: HOST_IMAGE, type: 0, description: "The host's programs", owner: "", shared: true, bytes: 0 };
+    const host = imageApi.Image.create({ name: HOST_IMAGE, description: "The host's programs", shared: true });
     const open = this.records.values().filter((image) => isOpenTo(image, caller));
     return [host, ...open.sort((a, b) => a.name.localeCompare(b.name)).map(describeImage)];
   }
@@ -127,8 +132,8 @@ export class ImageLibrary {
   }
 }
 
-export function describeImage({ name, description, owner, shared, bytes }: ImageRecord): imageApi.Image {
-  return { name, type: imageType(name), description, owner, shared, bytes };
+export function describeImage(record: ImageRecord): imageApi.Image {
+  return { ...record, type: imageType(record.name) };
 }
 
 function isOpenTo(image: ImageRecord, caller: Caller): boolean {

@@ -5,7 +5,7 @@ import type { AuthContext, Connection } from "ssh2";
 import { authApi, type SliceRecord } from "#libs/contracts";
 import { splitAddress } from "#libs/home";
 import type { Accounts } from "../accounts/accounts.js";
-import type { SliceHost } from "../slice-host.js";
+import type { Hosts } from "../hosts/hosts.js";
 import type { SliceRegistry } from "../slice-registry.js";
 import { fingerprintOf, type HostKey, hostKey, readKey, ssh2 } from "./keys.js";
 import { serveSession } from "./session.js";
@@ -19,7 +19,7 @@ const MAX_SESSIONS = 10;
 export interface GatewayParts {
   readonly accounts: Accounts;
   readonly registry: SliceRegistry;
-  readonly host: SliceHost;
+  readonly hosts: Hosts;
   readonly log: Logger;
 }
 
@@ -62,7 +62,7 @@ export class SshGateway {
   }
 
   private serve(client: Connection, socket: Socket): void {
-    const { registry, host, log } = this.parts;
+    const { registry, hosts, log } = this.parts;
     const gone = new AbortController();
     socket.once("close", () => gone.abort());
     let [attempts, sessions] = [0, 0];
@@ -87,7 +87,7 @@ export class SshGateway {
       if (!slice || sessions >= MAX_SESSIONS) return reject();
       sessions++;
       const session = accept().once("close", () => sessions--);
-      serveSession(session, (command) => host.exec(slice, command), gone.signal);
+      serveSession(session, (command) => hosts.of(slice).exec(slice, command), gone.signal);
     });
   }
 

@@ -95,7 +95,11 @@ export interface Cell {
   capabilities: string[];
   /** The other words, each with the reason. */
   lacks: { [key: string]: string };
-  nec: NecSettings | undefined;
+  nec:
+    | NecSettings
+    | undefined;
+  /** In a site: the host of an emulated cell's emulator. */
+  host: string;
 }
 
 export interface Cell_LacksEntry {
@@ -336,7 +340,11 @@ export interface AddCellRequest {
   frame: Frame | undefined;
   settings: CellSettings | undefined;
   nec: NecSettings | undefined;
-  necSecrets: NecSecrets | undefined;
+  necSecrets:
+    | NecSecrets
+    | undefined;
+  /** In a site: the host whose emulator runs an emulated cell. By default the first in site.yaml. */
+  host: string;
 }
 
 export interface AddCellResponse {
@@ -451,6 +459,7 @@ function createBaseCell(): Cell {
     capabilities: [],
     lacks: {},
     nec: undefined,
+    host: "",
   };
 }
 
@@ -482,6 +491,9 @@ export const Cell: MessageFns<Cell> = {
     });
     if (message.nec !== undefined) {
       NecSettings.encode(message.nec, writer.uint32(74).fork()).join();
+    }
+    if (message.host !== "") {
+      writer.uint32(82).string(message.host);
     }
     return writer;
   },
@@ -574,6 +586,14 @@ export const Cell: MessageFns<Cell> = {
             message.nec = NecSettings.decode(reader, reader.uint32());
             continue;
           }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.host = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -612,6 +632,7 @@ export const Cell: MessageFns<Cell> = {
       {},
     );
     message.nec = (object.nec !== undefined && object.nec !== null) ? NecSettings.fromPartial(object.nec) : undefined;
+    message.host = object.host ?? "";
     return message;
   },
 };
@@ -2725,7 +2746,15 @@ export const WatchLinksResponse: MessageFns<WatchLinksResponse> = {
 };
 
 function createBaseAddCellRequest(): AddCellRequest {
-  return { name: "", driver: "", frame: undefined, settings: undefined, nec: undefined, necSecrets: undefined };
+  return {
+    name: "",
+    driver: "",
+    frame: undefined,
+    settings: undefined,
+    nec: undefined,
+    necSecrets: undefined,
+    host: "",
+  };
 }
 
 export const AddCellRequest: MessageFns<AddCellRequest> = {
@@ -2747,6 +2776,9 @@ export const AddCellRequest: MessageFns<AddCellRequest> = {
     }
     if (message.necSecrets !== undefined) {
       NecSecrets.encode(message.necSecrets, writer.uint32(50).fork()).join();
+    }
+    if (message.host !== "") {
+      writer.uint32(58).string(message.host);
     }
     return writer;
   },
@@ -2812,6 +2844,14 @@ export const AddCellRequest: MessageFns<AddCellRequest> = {
             message.necSecrets = NecSecrets.decode(reader, reader.uint32());
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.host = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2839,6 +2879,7 @@ export const AddCellRequest: MessageFns<AddCellRequest> = {
     message.necSecrets = (object.necSecrets !== undefined && object.necSecrets !== null)
       ? NecSecrets.fromPartial(object.necSecrets)
       : undefined;
+    message.host = object.host ?? "";
     return message;
   },
 };

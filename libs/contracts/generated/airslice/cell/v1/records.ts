@@ -19,7 +19,11 @@ export interface CellRecord {
   /** Counts up as cells are added. The first cell is the one that a fixed CINR applies to by default. */
   number: number;
   nec?: NecSettings | undefined;
-  necSecrets?: NecSecrets | undefined;
+  necSecrets?:
+    | NecSecrets
+    | undefined;
+  /** In a site: the host of an emulated cell's emulator. */
+  host: string;
 }
 
 function createBaseCellRecord(): CellRecord {
@@ -31,6 +35,7 @@ function createBaseCellRecord(): CellRecord {
     number: 0,
     nec: undefined,
     necSecrets: undefined,
+    host: "",
   };
 }
 
@@ -56,6 +61,9 @@ export const CellRecord: MessageFns<CellRecord> = {
     }
     if (message.necSecrets !== undefined) {
       NecSecrets.encode(message.necSecrets, writer.uint32(58).fork()).join();
+    }
+    if (message.host !== "") {
+      writer.uint32(66).string(message.host);
     }
     return writer;
   },
@@ -129,6 +137,14 @@ export const CellRecord: MessageFns<CellRecord> = {
             message.necSecrets = NecSecrets.decode(reader, reader.uint32());
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.host = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -157,6 +173,7 @@ export const CellRecord: MessageFns<CellRecord> = {
     message.necSecrets = (object.necSecrets !== undefined && object.necSecrets !== null)
       ? NecSecrets.fromPartial(object.necSecrets)
       : undefined;
+    message.host = object.host ?? "";
     return message;
   },
 };

@@ -17,6 +17,9 @@ export interface SlicePort {
   /** The slice's end. */
   mac: string;
   ip: string;
+  /** For a slice on another machine: that machine's switch, as the end of a tunnel whose key is the VLAN. */
+  tunnelIp: string;
+  sliceId: string;
 }
 
 /** Stored in bucket "datapath-clients", by MSID. */
@@ -163,7 +166,7 @@ export interface GetDatapathResponse {
 }
 
 function createBaseSlicePort(): SlicePort {
-  return { vlan: 0, interface: "", mac: "", ip: "" };
+  return { vlan: 0, interface: "", mac: "", ip: "", tunnelIp: "", sliceId: "" };
 }
 
 export const SlicePort: MessageFns<SlicePort> = {
@@ -179,6 +182,12 @@ export const SlicePort: MessageFns<SlicePort> = {
     }
     if (message.ip !== "") {
       writer.uint32(34).string(message.ip);
+    }
+    if (message.tunnelIp !== "") {
+      writer.uint32(42).string(message.tunnelIp);
+    }
+    if (message.sliceId !== "") {
+      writer.uint32(50).string(message.sliceId);
     }
     return writer;
   },
@@ -228,6 +237,22 @@ export const SlicePort: MessageFns<SlicePort> = {
             message.ip = reader.string();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.tunnelIp = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.sliceId = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -249,6 +274,8 @@ export const SlicePort: MessageFns<SlicePort> = {
     message.interface = object.interface ?? "";
     message.mac = object.mac ?? "";
     message.ip = object.ip ?? "";
+    message.tunnelIp = object.tunnelIp ?? "";
+    message.sliceId = object.sliceId ?? "";
     return message;
   },
 };

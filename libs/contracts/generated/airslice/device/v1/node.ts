@@ -183,6 +183,8 @@ export interface NewNode {
    * must then be the adapter's own MAC address, and there can be no CINR.
    */
   usbPort: string;
+  /** The emulated cell that it hears, at cinr_db; by default the first. Its adapter stays in that cell's emulator. */
+  cell: string;
 }
 
 export interface CreateNodesRequest {
@@ -587,7 +589,7 @@ export const Node_DropsEntry: MessageFns<Node_DropsEntry> = {
 };
 
 function createBaseNewNode(): NewNode {
-  return { position: undefined, msid: "", cinrDb: undefined, model: AdapterModel.UNSPECIFIED, usbPort: "" };
+  return { position: undefined, msid: "", cinrDb: undefined, model: AdapterModel.UNSPECIFIED, usbPort: "", cell: "" };
 }
 
 export const NewNode: MessageFns<NewNode> = {
@@ -606,6 +608,9 @@ export const NewNode: MessageFns<NewNode> = {
     }
     if (message.usbPort !== "") {
       writer.uint32(42).string(message.usbPort);
+    }
+    if (message.cell !== "") {
+      writer.uint32(50).string(message.cell);
     }
     return writer;
   },
@@ -663,6 +668,14 @@ export const NewNode: MessageFns<NewNode> = {
             message.usbPort = reader.string();
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -687,6 +700,7 @@ export const NewNode: MessageFns<NewNode> = {
     message.cinrDb = object.cinrDb ?? undefined;
     message.model = object.model ?? AdapterModel.UNSPECIFIED;
     message.usbPort = object.usbPort ?? "";
+    message.cell = object.cell ?? "";
     return message;
   },
 };

@@ -25,6 +25,10 @@ export interface NodeRecord {
     | undefined;
   /** Names its container and its files, once it has been imaged. A new one leaves the old files to be removed. */
   diskId: string;
+  /** The cell that first_cinr_db applies to, if one was named. */
+  firstCell: string;
+  /** In a site: the host of the emulator that has its adapter. Empty for the first. */
+  emulator: string;
 }
 
 export interface NodeImage {
@@ -64,6 +68,8 @@ function createBaseNodeRecord(): NodeRecord {
     poweredOff: false,
     image: undefined,
     diskId: "",
+    firstCell: "",
+    emulator: "",
   };
 }
 
@@ -98,6 +104,12 @@ export const NodeRecord: MessageFns<NodeRecord> = {
     }
     if (message.diskId !== "") {
       writer.uint32(82).string(message.diskId);
+    }
+    if (message.firstCell !== "") {
+      writer.uint32(90).string(message.firstCell);
+    }
+    if (message.emulator !== "") {
+      writer.uint32(98).string(message.emulator);
     }
     return writer;
   },
@@ -195,6 +207,22 @@ export const NodeRecord: MessageFns<NodeRecord> = {
             message.diskId = reader.string();
             continue;
           }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.firstCell = reader.string();
+            continue;
+          }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.emulator = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -224,6 +252,8 @@ export const NodeRecord: MessageFns<NodeRecord> = {
       ? NodeImage.fromPartial(object.image)
       : undefined;
     message.diskId = object.diskId ?? "";
+    message.firstCell = object.firstCell ?? "";
+    message.emulator = object.emulator ?? "";
     return message;
   },
 };

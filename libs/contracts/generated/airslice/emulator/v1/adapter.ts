@@ -17,6 +17,8 @@ export interface Adapter {
   cinrDb: number;
   /** In a site: the device-agent that plugged it in. */
   agent: string;
+  /** The cell that cinr_db applies to. By default this emulator's first. */
+  cell: string;
 }
 
 export interface PlugAdapterRequest {
@@ -52,7 +54,7 @@ export interface SwitchFaultsResponse {
 }
 
 function createBaseAdapter(): Adapter {
-  return { msid: "", nodeId: "", model: AdapterModel.UNSPECIFIED, cinrDb: 0, agent: "" };
+  return { msid: "", nodeId: "", model: AdapterModel.UNSPECIFIED, cinrDb: 0, agent: "", cell: "" };
 }
 
 export const Adapter: MessageFns<Adapter> = {
@@ -71,6 +73,9 @@ export const Adapter: MessageFns<Adapter> = {
     }
     if (message.agent !== "") {
       writer.uint32(42).string(message.agent);
+    }
+    if (message.cell !== "") {
+      writer.uint32(50).string(message.cell);
     }
     return writer;
   },
@@ -128,6 +133,14 @@ export const Adapter: MessageFns<Adapter> = {
             message.agent = reader.string();
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -150,6 +163,7 @@ export const Adapter: MessageFns<Adapter> = {
     message.model = object.model ?? AdapterModel.UNSPECIFIED;
     message.cinrDb = object.cinrDb ?? 0;
     message.agent = object.agent ?? "";
+    message.cell = object.cell ?? "";
     return message;
   },
 };

@@ -60,7 +60,22 @@ export interface GetTotalParamsResponse {
     | undefined;
   /** The quotas of all slices, running or not. Default memory and process quotas are ceilings, and do not count. */
   allocated: Quota | undefined;
-  free: Quota | undefined;
+  free:
+    | Quota
+    | undefined;
+  /** In a site: the same for each machine that runs slices. A slice has to fit on one. */
+  hosts: HostTotals[];
+}
+
+export interface HostTotals {
+  name: string;
+  total: Quota | undefined;
+  allocated: Quota | undefined;
+  free:
+    | Quota
+    | undefined;
+  /** Why it is out of reach. It then has nothing free. */
+  fault: string;
 }
 
 function createBaseAddUserRequest(): AddUserRequest {
@@ -701,7 +716,7 @@ export const GetTotalParamsRequest: MessageFns<GetTotalParamsRequest> = {
 };
 
 function createBaseGetTotalParamsResponse(): GetTotalParamsResponse {
-  return { total: undefined, allocated: undefined, free: undefined };
+  return { total: undefined, allocated: undefined, free: undefined, hosts: [] };
 }
 
 export const GetTotalParamsResponse: MessageFns<GetTotalParamsResponse> = {
@@ -714,6 +729,9 @@ export const GetTotalParamsResponse: MessageFns<GetTotalParamsResponse> = {
     }
     if (message.free !== undefined) {
       Quota.encode(message.free, writer.uint32(26).fork()).join();
+    }
+    for (const v of message.hosts) {
+      HostTotals.encode(v!, writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -755,6 +773,14 @@ export const GetTotalParamsResponse: MessageFns<GetTotalParamsResponse> = {
             message.free = Quota.decode(reader, reader.uint32());
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.hosts.push(HostTotals.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -777,6 +803,112 @@ export const GetTotalParamsResponse: MessageFns<GetTotalParamsResponse> = {
       ? Quota.fromPartial(object.allocated)
       : undefined;
     message.free = (object.free !== undefined && object.free !== null) ? Quota.fromPartial(object.free) : undefined;
+    message.hosts = object.hosts?.map((e) => HostTotals.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseHostTotals(): HostTotals {
+  return { name: "", total: undefined, allocated: undefined, free: undefined, fault: "" };
+}
+
+export const HostTotals: MessageFns<HostTotals> = {
+  encode(message: HostTotals, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.total !== undefined) {
+      Quota.encode(message.total, writer.uint32(18).fork()).join();
+    }
+    if (message.allocated !== undefined) {
+      Quota.encode(message.allocated, writer.uint32(26).fork()).join();
+    }
+    if (message.free !== undefined) {
+      Quota.encode(message.free, writer.uint32(34).fork()).join();
+    }
+    if (message.fault !== "") {
+      writer.uint32(42).string(message.fault);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): HostTotals {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseHostTotals();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.total = Quota.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.allocated = Quota.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.free = Quota.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.fault = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<HostTotals>): HostTotals {
+    return HostTotals.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<HostTotals>): HostTotals {
+    const message = createBaseHostTotals();
+    message.name = object.name ?? "";
+    message.total = (object.total !== undefined && object.total !== null) ? Quota.fromPartial(object.total) : undefined;
+    message.allocated = (object.allocated !== undefined && object.allocated !== null)
+      ? Quota.fromPartial(object.allocated)
+      : undefined;
+    message.free = (object.free !== undefined && object.free !== null) ? Quota.fromPartial(object.free) : undefined;
+    message.fault = object.fault ?? "";
     return message;
   },
 };

@@ -14,6 +14,10 @@ export interface Image {
   /** Open to every user, and not only to its owner and administrators. */
   shared: boolean;
   bytes: number;
+  /** Never used again, unlike the name. Empty for "host". */
+  id: string;
+  /** A whole root file system, or else a home folder on "host". */
+  isRoot: boolean;
 }
 
 export interface ImageProgress {
@@ -65,7 +69,7 @@ export interface RemoveImageResponse {
 }
 
 function createBaseImage(): Image {
-  return { name: "", type: 0, description: "", owner: "", shared: false, bytes: 0 };
+  return { name: "", type: 0, description: "", owner: "", shared: false, bytes: 0, id: "", isRoot: false };
 }
 
 export const Image: MessageFns<Image> = {
@@ -87,6 +91,12 @@ export const Image: MessageFns<Image> = {
     }
     if (message.bytes !== 0) {
       writer.uint32(48).uint64(message.bytes);
+    }
+    if (message.id !== "") {
+      writer.uint32(58).string(message.id);
+    }
+    if (message.isRoot !== false) {
+      writer.uint32(64).bool(message.isRoot);
     }
     return writer;
   },
@@ -152,6 +162,22 @@ export const Image: MessageFns<Image> = {
             message.bytes = longToNumber(reader.uint64());
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.isRoot = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -175,6 +201,8 @@ export const Image: MessageFns<Image> = {
     message.owner = object.owner ?? "";
     message.shared = object.shared ?? false;
     message.bytes = object.bytes ?? 0;
+    message.id = object.id ?? "";
+    message.isRoot = object.isRoot ?? false;
     return message;
   },
 };

@@ -40,7 +40,11 @@ export interface SliceRecord {
   backend: Backend;
   /** What was asked for, with 0 for a default; and what the slice got. */
   asked: Quota | undefined;
-  quota: Quota | undefined;
+  quota:
+    | Quota
+    | undefined;
+  /** In a site: the machine that has its files. */
+  host: string;
 }
 
 export interface ClientRecord {
@@ -282,6 +286,7 @@ function createBaseSliceRecord(): SliceRecord {
     backend: Backend.UNSPECIFIED,
     asked: undefined,
     quota: undefined,
+    host: "",
   };
 }
 
@@ -325,6 +330,9 @@ export const SliceRecord: MessageFns<SliceRecord> = {
     }
     if (message.quota !== undefined) {
       Quota.encode(message.quota, writer.uint32(114).fork()).join();
+    }
+    if (message.host !== "") {
+      writer.uint32(122).string(message.host);
     }
     return writer;
   },
@@ -446,6 +454,14 @@ export const SliceRecord: MessageFns<SliceRecord> = {
             message.quota = Quota.decode(reader, reader.uint32());
             continue;
           }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.host = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -476,6 +492,7 @@ export const SliceRecord: MessageFns<SliceRecord> = {
     message.backend = object.backend ?? Backend.UNSPECIFIED;
     message.asked = (object.asked !== undefined && object.asked !== null) ? Quota.fromPartial(object.asked) : undefined;
     message.quota = (object.quota !== undefined && object.quota !== null) ? Quota.fromPartial(object.quota) : undefined;
+    message.host = object.host ?? "";
     return message;
   },
 };

@@ -174,7 +174,11 @@ export interface Slice {
   airtimeLimitPercent: number;
   sshPort: number;
   backend: Backend;
-  quota: Quota | undefined;
+  quota:
+    | Quota
+    | undefined;
+  /** In a site: the machine that runs it. */
+  host: string;
 }
 
 export interface Client {
@@ -201,7 +205,11 @@ export interface CreateSliceRequest {
   imageType: number;
   /** A container by default. */
   backend: Backend;
-  quota: QuotaChange | undefined;
+  quota:
+    | QuotaChange
+    | undefined;
+  /** In a site: the machine to run it on. By default the one with the fewest slices. */
+  host: string;
 }
 
 export interface CreateSliceResponse {
@@ -657,6 +665,7 @@ function createBaseSlice(): Slice {
     sshPort: 0,
     backend: Backend.UNSPECIFIED,
     quota: undefined,
+    host: "",
   };
 }
 
@@ -703,6 +712,9 @@ export const Slice: MessageFns<Slice> = {
     }
     if (message.quota !== undefined) {
       Quota.encode(message.quota, writer.uint32(114).fork()).join();
+    }
+    if (message.host !== "") {
+      writer.uint32(122).string(message.host);
     }
     return writer;
   },
@@ -832,6 +844,14 @@ export const Slice: MessageFns<Slice> = {
             message.quota = Quota.decode(reader, reader.uint32());
             continue;
           }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.host = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -863,6 +883,7 @@ export const Slice: MessageFns<Slice> = {
     message.sshPort = object.sshPort ?? 0;
     message.backend = object.backend ?? Backend.UNSPECIFIED;
     message.quota = (object.quota !== undefined && object.quota !== null) ? Quota.fromPartial(object.quota) : undefined;
+    message.host = object.host ?? "";
     return message;
   },
 };
@@ -995,7 +1016,7 @@ export const Client: MessageFns<Client> = {
 };
 
 function createBaseCreateSliceRequest(): CreateSliceRequest {
-  return { name: "", image: "", imageType: 0, backend: Backend.UNSPECIFIED, quota: undefined };
+  return { name: "", image: "", imageType: 0, backend: Backend.UNSPECIFIED, quota: undefined, host: "" };
 }
 
 export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
@@ -1014,6 +1035,9 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
     }
     if (message.quota !== undefined) {
       QuotaChange.encode(message.quota, writer.uint32(42).fork()).join();
+    }
+    if (message.host !== "") {
+      writer.uint32(50).string(message.host);
     }
     return writer;
   },
@@ -1071,6 +1095,14 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
             message.quota = QuotaChange.decode(reader, reader.uint32());
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.host = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1095,6 +1127,7 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
     message.quota = (object.quota !== undefined && object.quota !== null)
       ? QuotaChange.fromPartial(object.quota)
       : undefined;
+    message.host = object.host ?? "";
     return message;
   },
 };

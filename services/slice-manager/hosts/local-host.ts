@@ -2,62 +2,100 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import pMap from "p-map";
 import type { Logger } from "pino";
-import { type datapathApi, type SliceRecord, sliceApi } from "#libs/contracts";
-import {
-  type CommandOutput,
-  type ContainerCommand,
-  type Containers,
-  Disk,
-  type NetworkNamespace,
-  outputOf,
-} from "#libs/linux";
+import { type datapathApi, type hostApi, type SliceRecord, sliceApi } from "#libs/contracts";
+import { type CommandOutput, type ContainerCommand, Containers, Disk, NetworkNamespace, outputOf } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
-import { invalid, notNow } from "#libs/service-kit";
+import { notNow, type ServiceContext } from "#libs/service-kit";
 import type { Limits } from "#libs/units";
-import { type Backend, quotaOf } from "./backends/backend.js";
+import { type Backend, type BackendName, backendName, quotaOf } from "../backends/backend.js";
+import { ContainerBackend } from "../backends/container-backend.js";
+import { VmBackend } from "../backends/vm-backend.js";
+import type { ImageSource } from "../images/image-library.js";
+import type { Workshops } from "../workshops.js";
+import { machineCapacity } from "./capacity.js";
 import { Chores } from "./chores.js";
+import type { EdgeSwitch } from "./edge-switch.js";
+import type { Host, SliceStatus } from "./host.js";
 import { SliceLinks } from "./slice-link.js";
-import type { Workshops } from "./workshops.js";
 
 const { SliceState } = sliceApi;
 const AT_ONCE = { concurrency: 4 };
 /** Ten of the periods in which the kernel counts a CPU quota. */
 const CPU_SAMPLE_MS = 1000;
 
-export interface HostParts {
-  readonly containers: Containers;
+export interface HostSettings {
+  readonly images: ImageSource;
   readonly workshops: Workshops;
+  readonly edge?: EdgeSwitch;
+  /** Resolves after a new pass, which calls `keep`. */
+  settle(): Promise<void>;
+  /** Whether a slice that `keep` was not given still exists. Its files here are then left alone. */
+  isElsewhere?(sliceId: string): boolean;
+}
+
+interface HostParts extends HostSettings {
+  readonly containers: Containers;
   readonly switchNetwork: NetworkNamespace;
-  readonly backends: Readonly<Record<"container" | "vm", Backend>>;
   readonly log: Pick<Logger, "warn">;
-  /** Something has finished between passes, such as a boot. */
-  changed(): void;
 }
 
 /** The slices that run on this machine: each a container with a link to the switch, and in it what its backend runs. */
-export class SliceHost {
+export class LocalHost implements Host {
+  readonly fault = undefined;
+  readonly backends: Readonly<Record<BackendName, Backend>>;
+  /** Those of the last pass. */
+  slices: readonly SliceRecord[] = [];
+  private ports: readonly datapathApi.SlicePort[] = [];
   private failures = new Map<string, string>();
   /** The quota that each slice was last fitted to, and why that failed if it did. */
   private readonly fitted = new Map<string, { readonly quota: Limits; readonly failure?: string }>();
   private readonly booting = new Set<string>();
 
-  readonly chores: Chores;
+  private readonly chores: Chores;
 
-  constructor(private readonly parts: HostParts) {
-    this.chores = new Chores(parts.changed);
+  private constructor(
+    readonly name: string,
+    private readonly parts: HostParts,
+  ) {
+    const { containers, images, settle } = parts;
+    this.chores = new Chores(settle);
+    this.backends = { container: new ContainerBackend(containers, images), vm: new VmBackend(containers, images) };
   }
 
-  backend({ backend }: Pick<SliceRecord, "backend">): Backend {
-    if (backend === sliceApi.Backend.UNRECOGNIZED)
-      throw invalid("BAD_BACKEND", "unknown backend; give container or vm");
-    return this.parts.backends[backend === sliceApi.Backend.VM ? "vm" : "container"];
+  static async open({ home, testbed, log }: ServiceContext, settings: HostSettings): Promise<LocalHost> {
+    const containers = await Containers.open(home.containerFolders("slices"));
+    const switchNetwork = new NetworkNamespace(home.namespaceHolder("switch-namespace"));
+    return new LocalHost(testbed.site?.host ?? "", { ...settings, containers, switchNetwork, log });
+  }
+
+  async refresh(): Promise<void> {}
+
+  capacity(): Limits {
+    return machineCapacity(
+      this.parts.containers,
+      this.slices.map(({ id }) => id),
+    );
+  }
+
+  terms(slice: Pick<SliceRecord, "backend">): Backend {
+    return this.backends[backendName(slice)];
+  }
+
+  describe(): hostApi.HostedSlice[] {
+    return this.slices.map((slice) => ({
+      id: slice.id,
+      ...this.status(slice),
+      port: this.ports.find(({ sliceId }) => sliceId === slice.id),
+      incarnation: this.incarnation(slice),
+      quotaFailure: this.quotaFailure(slice) ?? "",
+    }));
   }
 
   /** Returns the ports of the slices that now run. A slice that fails is noted and holds up no other. */
   async keep(slices: readonly SliceRecord[]): Promise<datapathApi.SlicePort[]> {
-    const { containers } = this.parts;
+    const { containers, edge, isElsewhere } = this.parts;
     const present = new Set(await containers.ids());
-    const stored = await containers.storedIds();
+    const stored = (await containers.storedIds()).filter((id) => !isElsewhere?.(id));
     const wanted = new Map(slices.map((slice) => [slice.id, slice]));
     const ids = new Set([...present, ...stored, ...wanted.keys(), ...this.fitted.keys()]);
     const busy = await this.chores.start(
@@ -69,9 +107,8 @@ export class SliceHost {
     const runOne = async (slice: SliceRecord): Promise<datapathApi.SlicePort[]> => {
       try {
         const link = busy.has(slice.id) ? this.isRunning(slice) && links.find(slice) : await this.run(slice, links);
-        return link && this.hasBooted(slice)
-          ? [{ vlan: slice.vlan, interface: link, mac: slice.mac, ip: slice.dataIp }]
-          : [];
+        const { id: sliceId, vlan, mac, dataIp: ip } = slice;
+        return link && this.hasBooted(slice) ? [{ sliceId, vlan, interface: link, mac, ip, tunnelIp: "" }] : [];
       } catch (error) {
         failures.set(slice.id, causeOf(error));
         return [];
@@ -82,52 +119,64 @@ export class SliceHost {
       runOne,
       AT_ONCE,
     );
-    this.failures = failures;
-    return ports.flat();
+    const attached = edge ? await edge.keep(ports.flat()) : ports.flat();
+    [this.slices, this.ports, this.failures] = [slices, attached, failures];
+    return attached;
   }
 
-  status(slice: SliceRecord): Pick<sliceApi.Slice, "state" | "reason"> {
+  async applied(sliceId: string): Promise<void> {
+    await this.parts.settle();
+    while (this.chores.wasLeftOut(sliceId)) {
+      await this.chores.done(sliceId);
+      await this.parts.settle();
+    }
+  }
+
+  status(slice: SliceRecord): SliceStatus {
     if (!slice.started) return { state: SliceState.STOPPED, reason: "" };
     if (this.chores.wasLeftOut(slice.id) && !this.isRunning(slice)) return { state: SliceState.STARTING, reason: "" };
     const reason = this.failures.get(slice.id) ?? (this.isRunning(slice) ? "" : "its container is not running");
     if (reason) return { state: SliceState.FAILED, reason };
-    return { state: this.backend(slice).isBooted(slice) ? SliceState.RUNNING : SliceState.STARTING, reason };
+    return { state: this.terms(slice).isBooted(slice) ? SliceState.RUNNING : SliceState.STARTING, reason };
   }
 
-  /** Waits for a started slice to boot. Returns why it does not run, if it does not. */
-  async startFailure(slice: SliceRecord): Promise<string | undefined> {
+  async bootFailure(slice: SliceRecord): Promise<string | undefined> {
     if (!slice.started) return undefined;
-    return (
+    const wasBooted = this.terms(slice).isBooted(slice);
+    const failure =
       this.failures.get(slice.id) ??
-      (await this.backend(slice).booted(slice).catch(causeOf)) ??
-      (this.status(slice).reason || undefined)
-    );
+      (await this.terms(slice).booted(slice).catch(causeOf)) ??
+      (this.status(slice).reason || undefined);
+    // One that was still booting gets its port on the switch in the pass after.
+    if (!wasBooted && !failure) await this.parts.settle();
+    return failure;
   }
 
   quotaFailure(slice: SliceRecord): string | undefined {
     return this.fitted.get(slice.id)?.failure;
   }
 
-  requireRunning(slice: SliceRecord): SliceRecord {
-    if (this.isRunning(slice)) return slice;
+  exec(slice: SliceRecord, command: ContainerCommand): AsyncIterable<CommandOutput> {
+    if (this.isRunning(slice)) return this.terms(slice).exec(slice, command);
     throw notNow(
       "NOT_RUNNING",
       `slice ${slice.name} is not running; start it with "airslice slice start ${slice.name}"`,
     );
   }
 
-  exec(slice: SliceRecord, command: ContainerCommand): AsyncIterable<CommandOutput> {
-    return this.backend(slice).exec(this.requireRunning(slice), command);
-  }
-
-  async use(slice: SliceRecord): Promise<sliceApi.SliceUse> {
-    if (this.isRunning(slice)) return this.backend(slice).use(slice);
+  async use(slice: SliceRecord, withCpu = false): Promise<sliceApi.SliceUse> {
+    const cpu = withCpu ? await this.cpuUse(slice) : {};
+    if (this.isRunning(slice)) return { ...(await this.terms(slice).use(slice)), ...cpu };
     const diskBytes = quotaOf(slice).diskBytes ? await this.disk(slice).usedBytes() : undefined;
-    return { memoryBytes: 0, processes: 0, diskBytes };
+    return { memoryBytes: 0, processes: 0, diskBytes, ...cpu };
   }
 
-  /** Watches the slice for a second. */
-  async cpuUse(slice: SliceRecord): Promise<sliceApi.SliceUse> {
+  incarnation(slice: SliceRecord): string {
+    const holder = this.parts.containers.network(slice.id)?.holder;
+    return holder ? `${holder.pid} ${holder.birth}` : "";
+  }
+
+  private async cpuUse(slice: SliceRecord): Promise<sliceApi.SliceUse> {
     if (!this.isRunning(slice)) return { cpuPercent: 0 };
     const before = await this.parts.containers.use(slice.id);
     if (!before) return {};
@@ -136,11 +185,6 @@ export class SliceHost {
     const { cpuSeconds } = (await this.parts.containers.use(slice.id)) ?? before;
     const seconds = (performance.now() - beforeMs) / 1000;
     return { cpuSeconds, cpuPercent: (100 * Math.max(0, cpuSeconds - before.cpuSeconds)) / seconds };
-  }
-
-  /** Changes when the slice is started again. */
-  incarnation(slice: SliceRecord): unknown {
-    return this.parts.containers.network(slice.id);
   }
 
   /** Stops a slice that should not run, and removes or resizes its files. What fails is tried again in the next pass. */
@@ -161,8 +205,7 @@ export class SliceHost {
     const quota = quotaOf(slice);
     if (isDeepStrictEqual(quota, this.fitted.get(slice.id)?.quota)) return;
     try {
-      if (this.isRunning(slice) && !(await this.backend(slice).adjust(slice)))
-        await this.parts.containers.stop(slice.id);
+      if (this.isRunning(slice) && !(await this.terms(slice).adjust(slice))) await this.parts.containers.stop(slice.id);
       const disk = this.disk(slice);
       if (disk.bytes > 0 && disk.bytes !== quota.diskBytes) {
         const { run, close } = await this.parts.workshops.enter(disk.folder);
@@ -176,7 +219,7 @@ export class SliceHost {
 
   /** Returns the switch's end of the slice's link. */
   private async run(slice: SliceRecord, links: SliceLinks): Promise<string> {
-    const backend = this.backend(slice);
+    const backend = this.terms(slice);
     const running = this.parts.containers.network(slice.id);
     const link = running && links.find(slice);
     if (link) return link;
@@ -186,7 +229,7 @@ export class SliceHost {
 
   /** A boot takes too long to wait for in a pass. Until its end, the slice's clients must not be called ready. */
   private hasBooted(slice: SliceRecord): boolean {
-    const backend = this.backend(slice);
+    const backend = this.terms(slice);
     if (backend.isBooted(slice)) return true;
     if (!this.booting.has(slice.id)) {
       this.booting.add(slice.id);
@@ -194,7 +237,7 @@ export class SliceHost {
       backend
         .booted(slice)
         .finally(done)
-        .then(this.parts.changed, () => {});
+        .then(this.parts.settle, () => {});
     }
     return false;
   }

@@ -1,0 +1,138 @@
+import { isDeepStrictEqual } from "node:util";
+import type { Logger } from "pino";
+import { type datapathApi, type ExecInput, hostApi, type SliceRecord, sliceApi } from "#libs/contracts";
+import type { CommandOutput, ContainerCommand } from "#libs/linux";
+import { causeOf, reasonOf } from "#libs/rpc";
+import { Reconciler, unavailable } from "#libs/service-kit";
+import type { Limits } from "#libs/units";
+import { backendName, NO_QUOTA, type Terms } from "../backends/backend.js";
+import type { Host, SliceStatus } from "./host.js";
+
+const { SliceState } = sliceApi;
+
+export interface RemoteHostParts {
+  readonly client: hostApi.SliceHostServiceClient;
+  readonly log: Logger;
+  /** Resolves after slice-manager's next pass. */
+  settle(): Promise<void>;
+}
+
+/** A slice-host process. It is asked outside slice-manager's pass, so that one that is cut off holds up no other. */
+export class RemoteHost implements Host {
+  fault: string | undefined;
+  private report: hostApi.GetHostResponse | undefined;
+  private readonly asking: Reconciler;
+
+  constructor(
+    readonly name: string,
+    private readonly parts: RemoteHostParts,
+  ) {
+    this.fault = `the slice host ${name} has not answered yet`;
+    this.asking = new Reconciler(parts.log.child({ host: name }), () => this.ask());
+    this.asking.trigger();
+  }
+
+  refresh(): Promise<void> {
+    return this.asking.settle();
+  }
+
+  async keep(slices: readonly SliceRecord[]): Promise<datapathApi.SlicePort[] | undefined> {
+    return this.report && slices.flatMap((slice) => (slice.started && this.hosted(slice)?.port) || []);
+  }
+
+  capacity(): Limits {
+    return this.report?.capacity ?? NO_QUOTA;
+  }
+
+  terms(slice: Pick<SliceRecord, "backend">): Terms {
+    const { smallest = NO_QUOTA, fault, limitFaults } = hostApi.BackendTerms.create(this.report?.[backendName(slice)]);
+    return { smallest, fault: () => fault || undefined, limitFault: (name) => limitFaults[name] || undefined };
+  }
+
+  status(slice: SliceRecord): SliceStatus {
+    if (!slice.started) return { state: SliceState.STOPPED, reason: "" };
+    const { state = SliceState.STARTING, reason = "" } = this.hosted(slice) ?? {};
+    return { state: state === SliceState.STOPPED ? SliceState.STARTING : state, reason };
+  }
+
+  quotaFailure(slice: SliceRecord): string | undefined {
+    return this.hosted(slice)?.quotaFailure || undefined;
+  }
+
+  incarnation(slice: SliceRecord): string {
+    return this.hosted(slice)?.incarnation ?? "";
+  }
+
+  async applied(sliceId: string): Promise<void> {
+    await this.awaitSlice(sliceId, false);
+  }
+
+  bootFailure({ id }: SliceRecord): Promise<string | undefined> {
+    return this.awaitSlice(id, true);
+  }
+
+  async use({ id }: SliceRecord, withCpu = false): Promise<sliceApi.SliceUse> {
+    const answer = await this.parts.client.measureSlice({ sliceId: id, withCpu }).catch((error) => {
+      throw this.explained(error);
+    });
+    return answer.use ?? {};
+  }
+
+  async *exec(
+    { id }: SliceRecord,
+    { command, stdin, terminal, signal }: ContainerCommand,
+  ): AsyncIterable<CommandOutput> {
+    async function* requests(): AsyncGenerator<{ exec: ExecInput }> {
+      yield { exec: { input: { $case: "start", value: { target: id, command: [...command], terminal } } } };
+      for await (const value of stdin)
+        yield { exec: { input: value instanceof Uint8Array ? { $case: "stdin", value } : { $case: "resize", value } } };
+    }
+    try {
+      for await (const { exec } of this.parts.client.execOnHost(requests(), { signal }))
+        if (exec?.output) yield exec.output;
+    } catch (error) {
+      throw signal.aborted ? error : this.explained(error);
+    }
+  }
+
+  /** A host that is away follows the record when it is back. */
+  private async awaitSlice(sliceId: string, boot: boolean): Promise<string | undefined> {
+    let failure = this.fault;
+    if (!failure) {
+      // A boot, or the copy of an image, outlasts the usual deadline.
+      failure = await this.parts.client.awaitSlice({ sliceId, boot }, { signal: new AbortController().signal }).then(
+        (answer) => answer.failure || undefined,
+        (error) => causeOf(this.explained(error)),
+      );
+      await this.refresh();
+    }
+    await this.parts.settle();
+    return failure;
+  }
+
+  private async ask(): Promise<void> {
+    const before = [this.fault, this.report?.slices];
+    try {
+      this.report = await this.parts.client.getHost({});
+      this.fault = undefined;
+    } catch (error) {
+      this.fault = this.silence;
+      throw error;
+    } finally {
+      if (!isDeepStrictEqual(before, [this.fault, this.report?.slices])) void this.parts.settle();
+    }
+  }
+
+  private hosted(slice: SliceRecord): hostApi.HostedSlice | undefined {
+    return this.report?.slices.find(({ id }) => id === slice.id);
+  }
+
+  private get silence(): string {
+    return `the slice host ${this.name} does not answer`;
+  }
+
+  /** The host's own refusals pass on as they came. */
+  private explained(error: unknown): unknown {
+    return reasonOf(error) ? error : unavailable("HOST_UNAVAILABLE", `${this.silence}; see "airslice status" there`);
+  }
+}
