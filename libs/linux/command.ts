@@ -4,7 +4,7 @@ import { accessSync, constants } from "node:fs";
 import { delimiter, join } from "node:path";
 import { text } from "node:stream/consumers";
 
-const TIMEOUT_MS = 30_000;
+export const TIMEOUT_MS = 30_000;
 
 /** Debian keeps several of our programs in sbin, which an ordinary PATH leaves out. */
 export function toolEnvironment(extra: NodeJS.ProcessEnv = {}): NodeJS.ProcessEnv {
@@ -27,8 +27,6 @@ export interface RunOptions {
   readonly env?: NodeJS.ProcessEnv;
   readonly cwd?: string;
   readonly timeoutMs?: number;
-  /** For a program that leaves a child behind, which would keep pipes open. */
-  readonly withoutPipes?: boolean;
 }
 
 /** Runs a program, without a shell, and returns its output. A failure throws with the program's own complaint. */
@@ -37,14 +35,13 @@ export async function run(command: readonly string[], options: RunOptions = {}):
   const child = spawn(program, args, {
     env: toolEnvironment(options.env),
     cwd: options.cwd,
-    stdio: options.withoutPipes ? "ignore" : "pipe",
     // In a session of its own, Ctrl-C cannot cut it off halfway through a change or a clean-up.
     detached: true,
   });
   const timer = setTimeout(() => child.kill("SIGKILL"), options.timeoutMs ?? TIMEOUT_MS);
   // A program that exits without reading its input is judged by its exit status.
-  child.stdin?.on("error", () => {}).end(options.input);
-  const outputs = [child.stdout, child.stderr].map((stream) => (stream ? text(stream).catch(() => "") : ""));
+  child.stdin.on("error", () => {}).end(options.input);
+  const outputs = [child.stdout, child.stderr].map((stream) => text(stream).catch(() => ""));
   try {
     await once(child, "close");
   } catch (cause) {
@@ -54,6 +51,9 @@ export async function run(command: readonly string[], options: RunOptions = {}):
   }
   const [stdout = "", stderr = ""] = await Promise.all(outputs);
   if (child.exitCode === 0) return stdout;
-  const complaint = stderr.trim().replaceAll("\n", "; ") || `it ended with ${child.signalCode ?? child.exitCode}`;
-  throw new Error(`${program} failed: ${complaint}`);
+  throw failureOf(program, stderr, `${child.signalCode ?? child.exitCode}`);
+}
+
+export function failureOf(program: string, stderr: string, status: string): Error {
+  return new Error(`${program} failed: ${stderr.trim().replaceAll("\n", "; ") || `it ended with ${status}`}`);
 }

@@ -9,6 +9,7 @@ import { type CommandOutput, type ContainerCommand, execInContainer } from "./co
 import { prepareRoot, type RootOptions } from "./container-root.js";
 import { containerSpec } from "./container-spec.js";
 import { Disk } from "./disk.js";
+import { runErrand } from "./errands.js";
 import { CGROUP_ROOT, type CgroupUse, cgroupResources, defaultLimits, parseCgroupUse } from "./limits.js";
 import { NetworkNamespace } from "./namespace.js";
 import { containerIds, isRootless } from "./privilege.js";
@@ -117,7 +118,7 @@ export class Containers {
         "init.pid",
         id,
       ];
-      await run(["unshare", "--mount", ...mountThen, ...create], { withoutPipes: true, cwd: bundle });
+      await runErrand(["unshare", "--mount", ...mountThen, ...create], { withoutPipes: true, cwd: bundle });
       const first = identify(Number(await readFile(join(bundle, "init.pid"), "utf8")));
       if (!first) throw new Error("its first process ended at once");
       const network = new NetworkNamespace(first);
@@ -154,7 +155,7 @@ export class Containers {
     if (init && existsSync(join(this.bundle(id), "ends-itself"))) await terminate(init, INIT_GRACE_MS);
     // runc would kill it too, but looks for its end only ten times a second.
     else if (init) await terminate(init, 0);
-    await run([...this.runc, "delete", "--force", id]);
+    await runErrand([...this.runc, "delete", "--force", id]);
     await this.removeCgroups(id);
     await rm(this.bundle(id), { recursive: true, force: true });
   }

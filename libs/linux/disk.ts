@@ -3,6 +3,7 @@ import { chown, open, rename, truncate, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { run } from "./command.js";
+import { runErrand } from "./errands.js";
 import { libc } from "./libc.js";
 import { containerIds } from "./privilege.js";
 
@@ -36,7 +37,15 @@ export class Disk {
     await truncate(draft, bytes);
     // The smallest journal, so that nearly all of a small disk is the user's. A new sparse file is all zeros already.
     const layout = ["-b", `${BLOCK_BYTES}`, "-i", "16384", "-m", "0", "-J", "size=4", "-O", "^resize_inode,meta_bg"];
-    await run(["mkfs.ext4", "-q", "-F", ...layout, "-E", "lazy_itable_init=1,lazy_journal_init=1,nodiscard", draft]);
+    await runErrand([
+      "mkfs.ext4",
+      "-q",
+      "-F",
+      ...layout,
+      "-E",
+      "lazy_itable_init=1,lazy_journal_init=1,nodiscard",
+      draft,
+    ]);
     await chown(draft, containerIds().first, containerIds().first);
     await rename(draft, this.file);
   }

@@ -8,6 +8,7 @@ export * from "./disk.js";
 export * from "./features.js";
 export * from "./file-lock.js";
 export { layOutHostImage, writeHostNames } from "./host-image.js";
+export * from "./interface-settings.js";
 export * from "./ip-link.js";
 export * from "./limits.js";
 export * from "./named-namespace.js";

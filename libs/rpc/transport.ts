@@ -8,6 +8,8 @@ const OPTIONS = {
   "grpc.initial_reconnect_backoff_ms": 50,
   "grpc.max_reconnect_backoff_ms": 250,
   "grpc.enable_http_proxy": 0,
+  // Nothing reads these statistics.
+  "grpc.enable_channelz": 0,
   "grpc.use_local_subchannel_pool": 1,
   "grpc.max_receive_message_length": 64 * 1024 * 1024,
 };

@@ -1,4 +1,4 @@
-import { createHash, timingSafeEqual } from "node:crypto";
+import { hash, timingSafeEqual } from "node:crypto";
 import { type CallContext, type CallOptions, type ServerMiddleware, Status } from "nice-grpc";
 import { authApi } from "#libs/contracts";
 import { bearer } from "#libs/rpc";
@@ -41,11 +41,17 @@ export function onBehalfOf(caller: Caller): CallOptions {
 }
 
 export function tokenDigest(token: string): Buffer {
-  return createHash("sha256").update(token).digest();
+  return hash("sha256", token, "buffer");
 }
 
+/** Its time tells nothing but whether the lengths are the same. */
 export function sameToken(a: string, b: string): boolean {
-  return timingSafeEqual(tokenDigest(a), tokenDigest(b));
+  const [first, second] = [Buffer.from(a), Buffer.from(b)];
+  return first.length === second.length && timingSafeEqual(first, second);
+}
+
+export function badToken(): Error {
+  return unauthenticated("BAD_TOKEN", 'the token is unknown, revoked or expired; get one with "airslice login"');
 }
 
 export function requireAccess(

@@ -2,6 +2,8 @@ import type { Logger } from "pino";
 import { causeOf, currentRequestId, serving } from "#libs/rpc";
 
 const PERIOD_MS = 5000;
+/** Events come in bursts, and one pass serves any number of them. Nobody who waits for a pass is held up by this. */
+const REST_MS = 100;
 const FIRST_RETRY_MS = 50;
 const LAST_RETRY_MS = 1000;
 
@@ -19,6 +21,8 @@ export class Reconciler {
   /** Of the first request that the queued pass is for. */
   private requestId: string | undefined;
   private timer: NodeJS.Timeout | undefined;
+  private rest: NodeJS.Timeout | undefined;
+  private lastStartMs = Number.NEGATIVE_INFINITY;
   private retryMs = FIRST_RETRY_MS;
   private lastFailure = "";
   private stopped = false;
@@ -44,8 +48,12 @@ export class Reconciler {
     return this.queued;
   }
 
+  /** Asks for a pass: at once, unless the last has only just begun. */
   trigger(): void {
-    void this.settle();
+    this.requestId ??= currentRequestId();
+    const restMs = this.lastStartMs + REST_MS - performance.now();
+    if (restMs <= 0) void this.settle();
+    else this.rest ??= setTimeout(() => this.settle(), restMs);
   }
 
   async stop(): Promise<void> {
@@ -57,6 +65,9 @@ export class Reconciler {
   private async attempt(): Promise<void> {
     if (this.stopped) return;
     clearTimeout(this.timer);
+    clearTimeout(this.rest);
+    this.rest = undefined;
+    this.lastStartMs = performance.now();
     let delayMs = PERIOD_MS;
     try {
       await this.pass();
@@ -72,6 +83,6 @@ export class Reconciler {
       delayMs = this.retryMs;
       this.retryMs = Math.min(2 * this.retryMs, LAST_RETRY_MS);
     }
-    this.timer = setTimeout(() => this.trigger(), delayMs);
+    this.timer = setTimeout(() => this.settle(), delayMs);
   }
 }

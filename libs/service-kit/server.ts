@@ -71,7 +71,7 @@ export function api<Definition extends TsProtoServiceDefinition>(
 }
 
 export function createGrpcServer(apis: readonly Api[], gate: Gate, health: HealthState, log: Logger): Server {
-  const server = createServer({ "grpc.max_receive_message_length": MAX_MESSAGE_BYTES }).use(
+  const server = createServer({ "grpc.max_receive_message_length": MAX_MESSAGE_BYTES, "grpc.enable_channelz": 0 }).use(
     errorDetailsServerMiddleware,
   );
   for (const served of apis) served.addTo(server, gate, log);

@@ -12,7 +12,7 @@ import {
   readToken,
   tlsIdentity,
 } from "#libs/home";
-import { bearer, Channels, causeOf } from "#libs/rpc";
+import { Channels, causeOf } from "#libs/rpc";
 import { type Authenticate, sameToken } from "./auth.js";
 import { Bus, type EventKind } from "./bus.js";
 import { CallMeters, limitCalls } from "./call-limits.js";
@@ -22,13 +22,14 @@ import { Lease } from "./lease.js";
 import { Metrics } from "./metrics.js";
 import { type ServiceState, serveProbes } from "./probes.js";
 import type { Reconciler } from "./reconciler.js";
-import { required } from "./requests.js";
 import { type Api, createGrpcServer, type Gate } from "./server.js";
 import { serviceLog } from "./service-log.js";
 import { Store } from "./store.js";
+import { askInBatches } from "./token-questions.js";
 
 const PEER_DEADLINE_MS = 5000;
 const DRAIN_MS = 3000;
+const TIDY_MS = 60_000;
 
 export interface ServiceContext {
   readonly home: Home;
@@ -159,6 +160,11 @@ export async function runService(
       log.info("stopped");
       process.exit(0);
     });
+    setInterval(() => {
+      store
+        .tidy(new Date(Date.now() - 2 * TIDY_MS))
+        .catch((error) => log.warn({ cause: causeOf(error) }, "cannot tidy the store"));
+    }, TIDY_MS);
     for (const kind of service.reconcileOn) bus.subscribe(kind, () => reconciler.trigger());
     bus.onStatus(() => {
       if (state !== "starting") become(bus.connected ? "serving" : "cut off");
@@ -175,5 +181,5 @@ export async function runService(
 
 function askSliceManager(peers: Channels): Authenticate {
   const auth = peers.client("slice-manager", authApi.AuthServiceDefinition);
-  return async (token) => required((await auth.whoAmI({}, { metadata: bearer(token) })).user, "user");
+  return askInBatches(async (digests) => (await auth.findTokenHolders({ digests })).users);
 }

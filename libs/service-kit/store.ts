@@ -5,6 +5,7 @@ import { causeOf } from "#libs/rpc";
 import { entriesOf } from "./bucket-entries.js";
 import type { Bus } from "./bus.js";
 import { exhausted, unavailable } from "./refusals.js";
+import { purgeTombstones } from "./tombstones.js";
 
 /** Raise it, and migrate in `decodeRecord`, only for a change that protobuf's own rules do not cover. */
 export const FORMAT_VERSION = 1;
@@ -73,6 +74,10 @@ export class Collection<T> {
     this.entries.delete(key);
   }
 
+  tidy(before: Date): Promise<void> {
+    return purgeTombstones(this.bus, this.kv, (key) => this.entries.has(fromKvKey(key)), before);
+  }
+
   /** For a bucket that another process writes. */
   async reload(): Promise<void> {
     const revision = (await this.write(() => this.kv.status())).streamInfo.state.last_seq;
@@ -105,7 +110,7 @@ export class Collection<T> {
 
 /** A service's stored state. */
 export class Store {
-  private readonly collections = new Map<string, Pick<Collection<unknown>, "refresh" | "keys">>();
+  private readonly collections = new Map<string, Pick<Collection<unknown>, "refresh" | "keys" | "tidy">>();
   private last: Promise<unknown> = Promise.resolve();
 
   /** `folder` is on NATS's disk, if that is this machine's. Each `instance` of a service has buckets of its own. */
@@ -131,6 +136,11 @@ export class Store {
 
   sizes(): [bucket: string, records: number][] {
     return Array.from(this.collections, ([bucket, collection]) => [bucket, collection.keys().length]);
+  }
+
+  /** Forgets the keys that were deleted before a time. */
+  async tidy(before: Date): Promise<void> {
+    for (const collection of this.collections.values()) await collection.tidy(before);
   }
 
   /** Runs one change at a time, so that what it checked still holds when it writes. */

@@ -99,7 +99,7 @@ export class NodeHost {
     const followOne = async (record: NodeRecord): Promise<void> => {
       const node = this.running.get(record.id);
       const { ip = "", sliceId = "" } = clientByMsid.get(record.msid) ?? {};
-      if (node && node.wmx0.ip !== ip) await this.noting(record, () => node.wmx0.setIp(ip));
+      if (node && node.wmx0.ip !== ip) await this.noting(record, async () => node.wmx0.setIp(ip));
       if (ip) node?.station.manager.connector.nudge();
       await this.moveTo(record, sliceId);
     };
@@ -187,7 +187,7 @@ export class NodeHost {
     const { id, msid, model, usbPort } = record;
     const container = containerOf(record);
     const network = containers.network(container) ?? (await this.startContainer(record));
-    const wmx0 = await WimaxInterface.open(network, msid, {
+    const wmx0 = WimaxInterface.open(network, msid, {
       transmit: (packet) => this.running.get(id)?.station.transmit(packet),
       lost: () => this.detach(id),
     });

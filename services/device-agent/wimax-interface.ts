@@ -1,7 +1,7 @@
 import { Feed } from "#libs/clock";
 import type { nodeApi } from "#libs/contracts";
 import { AIR_MTU, macBytes } from "#libs/ieee80216";
-import { type NetworkNamespace, TapInterface } from "#libs/linux";
+import { type NetworkNamespace, raisePointToPoint, setOnlyAddress, TapInterface } from "#libs/linux";
 import type { NetworkPort } from "./driver/network-port.js";
 
 export const INTERFACE_NAME = "wmx0";
@@ -44,11 +44,11 @@ export class WimaxInterface implements NetworkPort {
     });
   }
 
-  static async open(network: NetworkNamespace, msid: string, listener: InterfaceListener): Promise<WimaxInterface> {
+  static open(network: NetworkNamespace, msid: string, listener: InterfaceListener): WimaxInterface {
     network.sysctl({ "ipv6/conf/default/disable_ipv6": 1 });
     const opened = new WimaxInterface(network, msid, listener);
     try {
-      await network.ip(`link set ${INTERFACE_NAME} address ${msid} mtu ${AIR_MTU} arp off multicast off up`);
+      raisePointToPoint(network, INTERFACE_NAME, macBytes(msid), AIR_MTU);
       return opened;
     } catch (error) {
       opened.close();
@@ -57,16 +57,8 @@ export class WimaxInterface implements NetworkPort {
   }
 
   /** Everything but the node's own address is beyond the base station. */
-  async setIp(ip: string): Promise<void> {
-    if (ip === this.ip) return;
-    const commands = ip
-      ? [
-          `link set ${INTERFACE_NAME} up`,
-          `address add ${ip}/32 dev ${INTERFACE_NAME}`,
-          `route replace default dev ${INTERFACE_NAME}`,
-        ]
-      : [];
-    await this.network.ip(`address flush dev ${INTERFACE_NAME}`, ...commands);
+  setIp(ip: string): void {
+    setOnlyAddress(this.network, INTERFACE_NAME, ip);
     this.ip = ip;
   }
 

@@ -9,6 +9,7 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
     on: "slice-manager",
     anyone: "Login",
     user: "Logout WhoAmI",
+    service: "FindTokenHolders",
     owner: "GetAccount ChangePassword RevokeTokens AddSshKey RemoveSshKey",
   },
   AdminService: {

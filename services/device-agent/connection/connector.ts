@@ -13,6 +13,7 @@ import type { Service, Services } from "./services.js";
 const { ServiceState } = connectionApi;
 const { StackState, DevicePhase } = deviceApi;
 const FIRST_RETRY_MS = 250;
+const FIRST_DENIED_RETRY_MS = 4000;
 /** A node that is denied is told when that changes, so it can wait long. One that is out of range is not. */
 const LAST_RETRY_MS = { denied: 30_000, other: 2000 };
 const ASSOCIATION_TIMEOUT_MS = 10_000;
@@ -281,9 +282,9 @@ export class Connector {
     service.error = error;
     service.serving = undefined;
     service.portalDetail = "";
-    const backOffMs = error
-      ? Math.min(FIRST_RETRY_MS * 2 ** service.failures++, LAST_RETRY_MS[error === DENIED ? "denied" : "other"])
-      : 0;
+    const [firstMs, lastMs] =
+      error === DENIED ? [FIRST_DENIED_RETRY_MS, LAST_RETRY_MS.denied] : [FIRST_RETRY_MS, LAST_RETRY_MS.other];
+    const backOffMs = error ? Math.min(firstMs * 2 ** service.failures++, lastMs) : 0;
     service.retryAtMs = attempt.nudged ? 0 : this.parts.clock.nowMs() + backOffMs;
     this.planAfter(0);
   }

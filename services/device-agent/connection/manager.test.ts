@@ -75,9 +75,7 @@ test("a denied node backs off to 30 s, and a nudge cuts the wait short", async (
   const bench = await Bench.started({ prepare: (bench) => Object.assign(bench.air, { denies: () => true }) });
   await bench.clock.elapse(99_000);
   const { joins } = bench.air;
-  expect(joins.slice(1).map((time, index) => time - joins[index])).toEqual([
-    250, 500, 1000, 2000, 4000, 8000, 16_000, 30_000, 30_000,
-  ]);
+  expect(joins.slice(1).map((time, index) => time - joins[index])).toEqual([4000, 8000, 16_000, 30_000, 30_000]);
   expect(bench.station.summary()).toEqual({
     state: nodeApi.NodeState.CONNECTING,
     reason: expect.stringContaining("denied"),

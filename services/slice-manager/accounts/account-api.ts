@@ -19,6 +19,7 @@ export function accountServices(accounts: Accounts, ledger: Ledger, limitsChange
         login: "anyone",
         logout: "user",
         whoAmI: "user",
+        findTokenHolders: "service",
         getAccount: "user",
         changePassword: "user",
         revokeTokens: "user",
@@ -29,6 +30,9 @@ export function accountServices(accounts: Accounts, ledger: Ledger, limitsChange
         login: (request) => accounts.login(request),
         logout: (_, { caller }) => done(accounts.logout(caller)),
         whoAmI: async (_, { caller }) => ({ user: { name: caller.name, role: caller.role } }),
+        findTokenHolders: async ({ digests }) => ({
+          users: digests.map((digest) => accounts.holderOfDigest(digest) ?? {}),
+        }),
         getAccount: async ({ user }, { caller }) => ({ account: describe(accounts.find(user, caller)) }),
         changePassword: (request, { caller }) => done(accounts.changePassword(request, caller)),
         revokeTokens: async ({ user, tokenId }, { caller }) => ({

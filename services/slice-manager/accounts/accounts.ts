@@ -1,6 +1,7 @@
 import { authApi, UserRecord } from "#libs/contracts";
 import {
   alreadyExists,
+  badToken,
   type Caller,
   type Collection,
   exhausted,
@@ -11,7 +12,7 @@ import {
   notNow,
   quoted,
   type Store,
-  sameToken,
+  tokenDigest,
   unauthenticated,
 } from "#libs/service-kit";
 import { parseName } from "../names.js";
@@ -29,13 +30,16 @@ const SERVICES_NAME = "service";
 /** Users, and how each proves who they are. */
 export class Accounts {
   private readonly guard = new LoginGuard();
+  private readonly adminDigest: Buffer;
 
   constructor(
     private readonly store: Store,
     private readonly users: Collection<UserRecord>,
     readonly tokens: Tokens,
-    private readonly adminToken: string,
-  ) {}
+    adminToken: string,
+  ) {
+    this.adminDigest = tokenDigest(adminToken);
+  }
 
   get(name: string): UserRecord | undefined {
     return this.users.get(name) ?? (name === HOME_ADMINISTRATOR.name ? HOME_ADMINISTRATOR : undefined);
@@ -130,7 +134,7 @@ export class Accounts {
   }
 
   async logout(caller: Caller): Promise<void> {
-    if (!this.tokens.userOf(caller.token)) {
+    if (!this.tokens.userOf(tokenDigest(caller.token))) {
       throw notNow(
         "HOME_TOKEN",
         "this token is a file of the home; to replace it, delete the file while the testbed is down",
@@ -157,8 +161,13 @@ export class Accounts {
   }
 
   holderOf(token: string): authApi.User | undefined {
+    return this.holderOfDigest(tokenDigest(token));
+  }
+
+  /** How long a comparison of digests takes says nothing about a token. */
+  holderOfDigest(digest: Uint8Array): authApi.User | undefined {
     const user = this.get(
-      sameToken(token, this.adminToken) ? HOME_ADMINISTRATOR.name : (this.tokens.userOf(token) ?? ""),
+      this.adminDigest.equals(digest) ? HOME_ADMINISTRATOR.name : (this.tokens.userOf(digest) ?? ""),
     );
     return user && { name: user.name, role: user.role };
   }
@@ -166,7 +175,7 @@ export class Accounts {
   async authenticate(token: string): Promise<authApi.User> {
     const user = this.holderOf(token);
     if (user) return user;
-    throw unauthenticated("BAD_TOKEN", 'the token is unknown, revoked or expired; get one with "airslice login"');
+    throw badToken();
   }
 }
 

@@ -21,8 +21,8 @@ export class Tokens {
     return { token, expiresUnixMs, tokenId: tokenId(token) };
   }
 
-  userOf(token: string): string | undefined {
-    return this.live(keyOf(token))?.user;
+  userOf(digest: Uint8Array): string | undefined {
+    return this.live(Buffer.from(digest).toString("hex"))?.user;
   }
 
   /** The one that ends soonest is first. */

@@ -132,6 +132,16 @@ export interface WhoAmIResponse {
   user: User | undefined;
 }
 
+export interface FindTokenHoldersRequest {
+  /** The SHA-256 of each token. */
+  digests: Uint8Array[];
+}
+
+export interface FindTokenHoldersResponse {
+  /** In the same order. The name is empty for a token that is unknown, revoked or expired. */
+  users: User[];
+}
+
 export interface GetAccountRequest {
   user: string;
 }
@@ -943,6 +953,116 @@ export const WhoAmIResponse: MessageFns<WhoAmIResponse> = {
   },
 };
 
+function createBaseFindTokenHoldersRequest(): FindTokenHoldersRequest {
+  return { digests: [] };
+}
+
+export const FindTokenHoldersRequest: MessageFns<FindTokenHoldersRequest> = {
+  encode(message: FindTokenHoldersRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.digests) {
+      writer.uint32(10).bytes(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FindTokenHoldersRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFindTokenHoldersRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.digests.push(reader.bytes());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<FindTokenHoldersRequest>): FindTokenHoldersRequest {
+    return FindTokenHoldersRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<FindTokenHoldersRequest>): FindTokenHoldersRequest {
+    const message = createBaseFindTokenHoldersRequest();
+    message.digests = object.digests?.map((e) => e) || [];
+    return message;
+  },
+};
+
+function createBaseFindTokenHoldersResponse(): FindTokenHoldersResponse {
+  return { users: [] };
+}
+
+export const FindTokenHoldersResponse: MessageFns<FindTokenHoldersResponse> = {
+  encode(message: FindTokenHoldersResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.users) {
+      User.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FindTokenHoldersResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFindTokenHoldersResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.users.push(User.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<FindTokenHoldersResponse>): FindTokenHoldersResponse {
+    return FindTokenHoldersResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<FindTokenHoldersResponse>): FindTokenHoldersResponse {
+    const message = createBaseFindTokenHoldersResponse();
+    message.users = object.users?.map((e) => User.fromPartial(e)) || [];
+    return message;
+  },
+};
+
 function createBaseGetAccountRequest(): GetAccountRequest {
   return { user: "" };
 }
@@ -1567,6 +1687,15 @@ export const AuthServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** For the other services, which ask it for the calls that they get. */
+    findTokenHolders: {
+      name: "FindTokenHolders",
+      requestType: FindTokenHoldersRequest as typeof FindTokenHoldersRequest,
+      requestStream: false,
+      responseType: FindTokenHoldersResponse as typeof FindTokenHoldersResponse,
+      responseStream: false,
+      options: {},
+    },
     getAccount: {
       name: "GetAccount",
       requestType: GetAccountRequest as typeof GetAccountRequest,
@@ -1620,6 +1749,11 @@ export interface AuthServiceImplementation<CallContextExt = {}> {
   logout(request: LogoutRequest, context: CallContext & CallContextExt): Promise<DeepPartial<LogoutResponse>>;
   /** Says whose token the call carries. */
   whoAmI(request: WhoAmIRequest, context: CallContext & CallContextExt): Promise<DeepPartial<WhoAmIResponse>>;
+  /** For the other services, which ask it for the calls that they get. */
+  findTokenHolders(
+    request: FindTokenHoldersRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<FindTokenHoldersResponse>>;
   getAccount(
     request: GetAccountRequest,
     context: CallContext & CallContextExt,
@@ -1649,6 +1783,11 @@ export interface AuthServiceClient<CallOptionsExt = {}> {
   logout(request: DeepPartial<LogoutRequest>, options?: CallOptions & CallOptionsExt): Promise<LogoutResponse>;
   /** Says whose token the call carries. */
   whoAmI(request: DeepPartial<WhoAmIRequest>, options?: CallOptions & CallOptionsExt): Promise<WhoAmIResponse>;
+  /** For the other services, which ask it for the calls that they get. */
+  findTokenHolders(
+    request: DeepPartial<FindTokenHoldersRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<FindTokenHoldersResponse>;
   getAccount(
     request: DeepPartial<GetAccountRequest>,
     options?: CallOptions & CallOptionsExt,

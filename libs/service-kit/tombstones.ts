@@ -1,0 +1,19 @@
+import type { KV } from "nats";
+import type { Bus } from "./bus.js";
+
+/**
+ * Deleting a key leaves a marker, which JetStream keeps for good. This removes those from before `before`. A young one
+ * must stay: until the server has written out that the value is gone, the marker is what a crash would go by.
+ */
+export async function purgeTombstones(bus: Bus, kv: KV, isLive: (key: string) => boolean, before: Date): Promise<void> {
+  const { bucket } = await kv.status();
+  const stream = `KV_${bucket}`;
+  const { state } = await bus.streams.info(stream, { subjects_filter: ">" });
+  for (const subject of Object.keys(state.subjects ?? {})) {
+    const key = subject.slice(`$KV.${bucket}.`.length);
+    const entry = isLive(key) ? null : await kv.get(key);
+    // The bound on the sequence spares a value that is written meanwhile.
+    if (entry && entry.operation !== "PUT" && entry.created < before)
+      await bus.streams.purge(stream, { filter: subject, seq: entry.revision + 1 });
+  }
+}
