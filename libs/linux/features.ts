@@ -1,4 +1,4 @@
-import { accessSync, constants, existsSync } from "node:fs";
+import { accessSync, constants, existsSync, readFileSync } from "node:fs";
 import { hasProgram } from "./command.js";
 
 /** Something that a testbed runs without, and the programs that it takes, each with its Debian package. */
@@ -25,10 +25,11 @@ export function featureFault({ programs }: Feature): string | undefined {
   return missing[0] && `${missing[0][0]} is missing; install it with "apt-get install ${packages}"`;
 }
 
+/** A paravirtual KVM, such as PVM, has the device without VT-x or AMD-V, and an ordinary kernel hangs in it. */
 export function hasKvm(): boolean {
   try {
     accessSync("/dev/kvm", constants.R_OK | constants.W_OK);
-    return process.arch === "x64";
+    return /^flags\s*:.* (vmx|svm)\b/m.test(readFileSync("/proc/cpuinfo", "utf8"));
   } catch {
     return false;
   }

@@ -91,7 +91,9 @@ export function checkOptions(): Check[] {
     return check(`${LIMIT_WORDS[name]} quota`, "is enforced", fault && `cannot be enforced: ${fault}`);
   });
   const features = Object.entries(FEATURES).map(([name, feature]) => check(name, feature.why, featureFault(feature)));
-  const slow = hasKvm() ? undefined : "/dev/kvm cannot be opened, so virtual machines are emulated in software";
+  const slow = hasKvm()
+    ? undefined
+    : "needs /dev/kvm and VT-x or AMD-V; without them, virtual machines are emulated in software";
   return [...quotas, ...features, check("KVM", "virtual machines run on the processor itself", slow)];
 }
 
