@@ -71,11 +71,13 @@ export async function startFabric(
       `address replace ${FABRIC.switchIp}/24 dev ${BACKHAUL.bridge}`,
       `link set ${BACKHAUL.bridge} up`,
     );
+    await ovs("ovs-appctl", "ovs/route/add", `${FABRIC.switchIp}/24`, BACKHAUL.bridge);
+    await nameNeighbours();
+  }
+  async function nameNeighbours(): Promise<void> {
     for (const ip of farIps) await ovs("ovs-appctl", "tnl/neigh/set", BACKHAUL.bridge, ip, BACKHAUL.baseStationMac);
   }
-  const addressAgain = (): void => {
-    addressSwitch().catch((error) => supervisor.log(`cannot address the switch: ${causeOf(error)}`));
-  };
+  const complain = (error: unknown): void => supervisor.log(`cannot address the switch: ${causeOf(error)}`);
 
   const settings = [
     `add-br ${FABRIC.bridge}`,
@@ -86,10 +88,13 @@ export async function startFabric(
     "set Open_vSwitch . other_config:n-handler-threads=1 other_config:n-revalidator-threads=1",
   ];
   await ovs("ovs-vsctl", "--no-wait", "init", ...settings.flatMap((setting) => ["--", ...setting.split(" ")]));
-  const command = [...inside(switchNetwork), "ovs-vswitchd", "unix:db.sock", "--pidfile", "--disable-system", ...quiet];
-  supervisor.start({ name: "ovs-vswitchd", command, env, restarted: addressAgain });
+  // The switch would read the kernel's routes anew whenever a slice's link came or went, and meanwhile lose packets of
+  // every other slice's tunnel. A route of its own stays.
+  const options = ["--pidfile", "--disable-system", "--disable-system-route", ...quiet];
+  const command = [...inside(switchNetwork), "ovs-vswitchd", "unix:db.sock", ...options];
+  supervisor.start({ name: "ovs-vswitchd", command, env, restarted: () => void addressSwitch().catch(complain) });
   await addressSwitch();
-  setInterval(addressAgain, NEIGHBOUR_REFRESH_MS).unref();
+  setInterval(() => nameNeighbours().catch(complain), NEIGHBOUR_REFRESH_MS).unref();
 }
 
 export async function holdNamespace(
