@@ -30,7 +30,8 @@ export class Workload {
   ) {}
 
   static async on(rig: Rig, steady: Pair) {
-    const { slices, radio, nodes } = rig.api;
+    // A client that tried again would ride out most restarts, and meet no refusal.
+    const { slices, radio, nodes } = rig.connect({ retryMs: 0 });
     const slice = steady.name;
     const flowId =
       (await radio.createServiceFlow({ slice, direction: Direction.BOTH, classifier: { protocol: 1 } })).flow?.id ?? 0;
