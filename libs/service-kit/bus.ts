@@ -78,6 +78,18 @@ export class Bus {
     return this.connection.jetstream({ timeout: REQUEST_TIMEOUT_MS }).views.kv(name, { ...usual, ...options });
   }
 
+  /** Repeats a request until JetStream answers it, which in a cluster may take an election. */
+  async patiently<T>(request: () => Promise<T>): Promise<T> {
+    for (let lastCause = ""; ; await sleep(200)) {
+      try {
+        return await request();
+      } catch (error) {
+        if (causeOf(error) !== lastCause) this.log.warn({ cause: causeOf(error) }, "waiting for JetStream");
+        lastCause = causeOf(error);
+      }
+    }
+  }
+
   /** Fails as soon as the connection does, instead of waiting for an answer that cannot come. */
   async whileConnected<T>(request: () => Promise<T>): Promise<T> {
     let stop = (): void => {};
@@ -125,15 +137,9 @@ export class Bus {
       discard: DiscardPolicy.Old,
       num_replicas: this.settings.replicas ?? 1,
     };
-    for (let lastCause = ""; ; await sleep(200)) {
-      try {
-        await this.streams.info(EVENT_STREAM).catch(() => this.streams.add({ ...config, ...EVENT_RETENTION }));
-        return;
-      } catch (error) {
-        if (causeOf(error) !== lastCause) this.log.warn({ cause: causeOf(error) }, "waiting for JetStream");
-        lastCause = causeOf(error);
-      }
-    }
+    await this.patiently(() =>
+      this.streams.info(EVENT_STREAM).catch(() => this.streams.add({ ...config, ...EVENT_RETENTION })),
+    );
   }
 
   private async followStatus(): Promise<void> {

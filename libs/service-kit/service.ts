@@ -93,9 +93,8 @@ export async function runService(
     let lease: Lease | undefined;
     if (site?.leased.includes(name)) {
       state = "standing by";
-      lease = new Lease(await bus.bucket("leases"), name, site.instance, () =>
-        fail(new Error("the lease has run out")),
-      );
+      const leases = await bus.patiently(() => bus.bucket("leases"));
+      lease = new Lease(leases, name, site.instance, () => fail(new Error("the lease has run out")));
       await lease.acquire();
       state = "starting";
     }

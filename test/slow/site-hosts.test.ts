@@ -16,8 +16,7 @@ test("slices on two hosts and cells on two emulators, through the loss of the wo
   for (const started of await Promise.all(machines.map((machine) => machine.start())))
     expect(started).toMatchObject({ status: 0 });
   await west.works("status");
-  if ((await west.stateOf("slice-manager")) === "serving") west.signal("slice-manager", "SIGTERM");
-  await expect.poll(() => east.stateOf("slice-manager"), SLOWLY).toBe("serving");
+  await east.takeLease("slice-manager");
 
   const { api } = west;
   const inSlice = (slice: string, script: string) => execInSlice(api, slice, ["sh", "-c", script]);
@@ -111,7 +110,9 @@ test("slices on two hosts and cells on two emulators, through the loss of the wo
   // east goes, with the lease. west's slice loses no packet, and users' calls go on.
   await api.admin.addUser({ name: "ada", password: "ada's password" });
   const login = () => west.connect({ token: null }).auth.login({ user: "ada", password: "ada's password" });
-  const ada = west.connect({ token: (await login()).token });
+  // Each bucket that east led elects another leader in its own time.
+  const patient = west.connect({ retryMs: SLOWLY.timeout });
+  const ada = west.connect({ token: (await login()).token, retryMs: SLOWLY.timeout });
   await inSlice("near", `ping -n -q -i 0.1 -c 200 -W 20 ${ofNear.ip} >/tmp/pings 2>&1 &`);
   await east.cutOff();
   await expect.poll(() => west.stateOf("slice-manager"), SLOWLY).toBe("serving");
@@ -123,25 +124,28 @@ test("slices on two hosts and cells on two emulators, through the loss of the wo
     .toMatchObject({
       slice: { host: "west" },
     });
-  await api.slices.deleteClient({ msid: inCell0.msid });
+  await patient.slices.deleteClient({ msid: inCell0.msid });
   await reaches("late", (await ada.slices.addClient({ slice: "late", msid: inCell0.msid })).client);
-  expect((await api.slices.getSlice({ slice: "far" })).slice).toMatchObject({
+  expect((await patient.slices.getSlice({ slice: "far" })).slice).toMatchObject({
     state: sliceApi.SliceState.FAILED,
     reason: expect.stringContaining("east"),
   });
-  expect((await api.slices.getClient({ msid: ofFar.msid })).client).toMatchObject({ ready: false });
-  expect(await refusal(inSlice("far", "true"))).toBe("HOST_UNAVAILABLE");
-  expect(await refusal(api.slices.createSlice({ name: "lost", host: "east" }))).toBe("HOST_UNAVAILABLE");
-  await api.slices.destroySlice({ slice: "beside" });
-  await expect.poll(async () => (await inSlice("near", "cat /tmp/pings")).stdout, SLOWLY).toContain("transmitted");
-  expect((await inSlice("near", "cat /tmp/pings")).stdout).toContain("200 received");
+  expect((await patient.slices.getClient({ msid: ofFar.msid })).client).toMatchObject({ ready: false });
+  await expect.poll(() => refusal(inSlice("far", "true")), SLOWLY).toBe("HOST_UNAVAILABLE");
+  await expect
+    .poll(() => refusal(api.slices.createSlice({ name: "lost", host: "east" })), SLOWLY)
+    .toBe("HOST_UNAVAILABLE");
+  await patient.slices.destroySlice({ slice: "beside" });
+  await expect.poll(async () => (await inSlice("near", "cat /tmp/pings")).stdout, SLOWLY).toContain("200 received");
 
   // Back again, it carries on with its slice, and clears away the one that was destroyed.
   await east.heal();
   await reaches("far", ofFar);
   await expect.poll(() => readdirSync(join(east.home, "state", "slices")), SLOWLY).toHaveLength(1);
-  await expect.poll(() => east.stateOf("slice-manager"), SLOWLY).toBe("standing by");
-  await api.slices.stopSlice({ slice: "far" });
-  await api.slices.startSlice({ slice: "far" });
+  // A NATS server that returns may force elections, after which either may have the lease.
+  const states = async () => (await Promise.all([west, east].map((host) => host.stateOf("slice-manager")))).sort();
+  await expect.poll(states, SLOWLY).toEqual(["serving", "standing by"]);
+  await expect.poll(() => api.slices.stopSlice({ slice: "far" }), SLOWLY).toBeDefined();
+  await expect.poll(() => api.slices.startSlice({ slice: "far" }), SLOWLY).toBeDefined();
   await reaches("far", ofFar);
 });

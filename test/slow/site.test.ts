@@ -39,8 +39,10 @@ async function expectEveryCallToFind(node: string, { home, ip }: { home: string;
         }
         return "answered";
       };
-      expect(await outcome("9,9"), key).toBe("NO_SUCH_NODE");
-      expect(await outcome(node), key).not.toMatch(/NO_SUCH_NODE|INTERNAL|UNAVAILABLE/);
+      // NATS may still be electing leaders.
+      const patiently = { ...SLOWLY, message: key };
+      await expect.poll(() => outcome("9,9"), patiently).toBe("NO_SUCH_NODE");
+      await expect.poll(() => outcome(node), patiently).not.toMatch(/NO_SUCH_NODE|INTERNAL|UNAVAILABLE/);
     }
   }
 }
@@ -101,16 +103,14 @@ test("a slice, a cell and a node on three machines, through the loss of a NATS s
     await works("radio share 60 --slice lab");
     await expect
       .poll(async () => (await slices.cli("slice exec lab -- cat /tmp/pings")).stdout, SLOWLY)
-      .toContain("transmitted");
-    expect((await slices.cli("slice exec lab -- cat /tmp/pings")).stdout).toContain("300 received");
+      .toContain("300 received");
   } finally {
     cell.signal("nats-server", "SIGKILL");
   }
   await works("status");
 
   // The machine that will be cut off gets the lease first.
-  if ((await cell.stateOf("radio-manager")) === "serving") cell.signal("radio-manager", "SIGTERM");
-  await expect.poll(() => field.stateOf("radio-manager"), SLOWLY).toBe("serving");
+  await field.takeLease("radio-manager");
   await field.cutOff();
   await expect.poll(() => cell.stateOf("radio-manager"), SLOWLY).toBe("serving");
   await works("radio share 50 --slice lab");
@@ -123,13 +123,16 @@ test("a slice, a cell and a node on three machines, through the loss of a NATS s
   await field.heal();
   await works(pingOf(far));
   await works(["node", "exec", "1,1", "--", "true"]);
-  await expect.poll(() => field.stateOf("radio-manager"), SLOWLY).toBe("standing by");
-  expect(await slices.json("radio show --slice lab")).toMatchObject({ allotment: { grantedPercent: 50 } });
+  // A NATS server that returns may force elections, after which either may have the lease.
+  const states = async () => (await Promise.all([cell, field].map((host) => host.stateOf("radio-manager")))).sort();
+  await expect.poll(states, SLOWLY).toEqual(["serving", "standing by"]);
+  await expect
+    .poll(() => slices.json("radio show --slice lab"), SLOWLY)
+    .toMatchObject({ allotment: { grantedPercent: 50 } });
   const file = join(folder, "site.yaml");
-  await slices.json(["node", "put-file", "1,1", file]);
-  await slices.json(["node", "get-file-merged", "1,1", "site.yaml", join(folder, "back")]);
+  await works(["node", "put-file", "1,1", file]);
+  await works(["node", "get-file-merged", "1,1", "site.yaml", join(folder, "back")]);
   expect(readFileSync(join(folder, "back"), "utf8")).toContain(readFileSync(file, "utf8"));
   await expectEveryCallToFind("1,1", slices);
-  await slices.json("node destroy [1,1..2]");
-  expect(await slices.json("node list")).toEqual([]);
+  await expect.poll(() => slices.cli("node destroy 1,1").then(() => slices.json("node list")), SLOWLY).toHaveLength(1);
 });

@@ -30,6 +30,17 @@ export async function newSite<Name extends string>(hosts: Record<Name, string>) 
       works: (command: string | string[]) => expect.poll(() => rig.cli(command), SLOWLY).toMatchObject({ status: 0 }),
       signal: (name: string, signal: NodeJS.Signals) =>
         process.kill(home.recordedProcess(name)?.pid ?? Number.NaN, signal),
+      /** Ends whichever other replica works, until this one does. */
+      async takeLease(service: string) {
+        const state = async () => {
+          for (const other of machines) {
+            if (other.home !== rig.home && (await other.stateOf(service)) === "serving")
+              other.signal(service, "SIGTERM");
+          }
+          return machines[index].stateOf(service);
+        };
+        await expect.poll(state, SLOWLY).toBe("serving");
+      },
       async stateOf(service: string) {
         const url = `https://${home.requireTestbed().probes[service]}/live`;
         const curl = ["curl", "-sS", "--noproxy", "*", "--cacert", join(folder, "ca.crt"), url];
