@@ -193,8 +193,11 @@ function qemuCommand(slice: SliceRecord, diskName: string): string[] {
   const share = (tag: string, path: string): string =>
     `-virtfs local,mount_tag=${tag},path=${path},security_model=none,readonly=on,multidevs=remap`;
   const options = [
-    hasKvm() ? "-accel kvm -cpu host" : "-accel tcg,tb-size=64 -cpu Nehalem",
-    `-smp ${Math.min(MAX_CORES, availableParallelism())} -m ${memorySize(slice)}`,
+    // With several emulated cores, a guest of QEMU 7.2 can lock up.
+    hasKvm()
+      ? `-accel kvm -cpu host -smp ${Math.min(MAX_CORES, availableParallelism())}`
+      : "-accel tcg,tb-size=64 -cpu Nehalem",
+    `-m ${memorySize(slice)}`,
     "-nodefaults -no-user-config -no-reboot -display none -serial file:/dev/stdout",
     "-sandbox on,obsolete=deny,elevateprivileges=deny,spawn=deny",
     "-kernel /kernel/vmlinuz -initrd /run/initrd.cpio -device virtio-rng-pci",
