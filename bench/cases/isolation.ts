@@ -11,8 +11,8 @@ const CROWD = 20;
 async function besideNeighbour(context: Context, scheduler: string): Promise<number[]> {
   const testbed = await BenchTestbed.start(context);
   const traffic = new Traffic(testbed.api, context);
-  await testbed.api.cells.configureCell({ settings: { scheduler } });
   for (const name of ["own", "neighbour"]) await traffic.slice(name, 50);
+  await testbed.api.cells.configureCell({ settings: { scheduler } });
   const [own, neighbour] = await traffic.clients(["own", "neighbour"]);
   if (!own || !neighbour) throw new Error("no clients were made");
   const [ownTest, neighbourTest] = await Promise.all([own, neighbour].map((one) => traffic.iperf(one, "downlink")));

@@ -34,6 +34,8 @@ export interface ContainerOptions extends RootOptions {
 
 const RuncList = z.array(z.object({ id: z.string(), pid: z.number(), status: z.string() })).nullable();
 const INIT_GRACE_MS = 30_000;
+/** How long a look at a container's first process is believed. A look costs more than the rest of most calls. */
+const ALIVE_MS = 10;
 
 /** With SIGCHLD ignored the kernel reaps orphans, so no init program is needed. */
 const IDLE = ["env", "--ignore-signal=CHLD", "sleep", "infinity"];
@@ -48,6 +50,7 @@ const IDLE_ANYWHERE = [
 export class Containers {
   private readonly runc: readonly string[];
   private readonly networks = new Map<string, NetworkNamespace>();
+  private readonly aliveUntilMs = new WeakMap<NetworkNamespace, number>();
 
   private constructor(readonly folders: ContainerFolders) {
     this.runc = ["runc", "--root", join(folders.run, "runc")];
@@ -73,7 +76,12 @@ export class Containers {
   /** Undefined unless the container runs. */
   network(id: string): NetworkNamespace | undefined {
     const network = this.networks.get(id);
-    return network && isAlive(network.holder) ? network : undefined;
+    if (!network) return undefined;
+    const nowMs = performance.now();
+    if (nowMs < (this.aliveUntilMs.get(network) ?? 0)) return network;
+    if (!isAlive(network.holder)) return undefined;
+    this.aliveUntilMs.set(network, nowMs + ALIVE_MS);
+    return network;
   }
 
   /** The folder of a container's own files. */

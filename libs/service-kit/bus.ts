@@ -57,6 +57,8 @@ export class Bus {
       reconnectTimeWait: 100,
       reconnectJitterTLS: 100,
       ignoreClusterUpdates: true,
+      // Or each request would record a stack, in case it fails.
+      noAsyncTraces: true,
       // A machine that is cut off closes no connection.
       ...(isLoopback(servers) ? {} : { pingInterval: 1500, timeout: 2000 }),
     });

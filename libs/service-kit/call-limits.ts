@@ -60,10 +60,8 @@ export class CallMeters {
 
 /** The testbed's own services have no limits, even where they call on a user's behalf. */
 export function limitCalls(meters: CallMeters, serviceToken: string): ServerMiddleware<object, CallerContext> {
-  return async function* (call, context) {
-    const sender = context.metadata.get(SENDER_HEADER) ?? context.caller.token;
-    if (sameToken(sender, serviceToken)) return yield* call.next(call.request, context);
-    const ended = meters.admit(context.caller, call.requestStream || call.responseStream);
+  const limitStream: ServerMiddleware<object, CallerContext> = async function* (call, context) {
+    const ended = meters.admit(context.caller, true);
     try {
       if (call.requestStream) return yield* call.next(withShortLists(call.request), context);
       requireShortLists(call.request, "the request");
@@ -71,6 +69,15 @@ export function limitCalls(meters: CallMeters, serviceToken: string): ServerMidd
     } finally {
       ended();
     }
+  };
+  // Most calls need no generator here, and each layer of them costs several promises.
+  return (call, context) => {
+    const sender = context.metadata.get(SENDER_HEADER) ?? context.caller.token;
+    if (sameToken(sender, serviceToken)) return call.next(call.request, context);
+    if (call.requestStream || call.responseStream) return limitStream(call, context);
+    meters.admit(context.caller, false);
+    requireShortLists(call.request, "the request");
+    return call.next(call.request, context);
   };
 }
 

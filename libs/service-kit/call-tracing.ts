@@ -1,12 +1,13 @@
 import { randomBytes } from "node:crypto";
-import { ServerError, type ServerMiddleware, Status } from "nice-grpc";
+import { ClientError, ServerError, type ServerMiddleware, Status } from "nice-grpc";
+import { RichClientError, RichServerError } from "nice-grpc-error-details";
 import type { Logger } from "pino";
-import { inScope, REQUEST_ID_HEADER } from "#libs/rpc";
+import { causeOf, inScope, REQUEST_ID_HEADER } from "#libs/rpc";
 import { CHANGES_NOTHING } from "./idempotency.js";
 import type { Metrics } from "./metrics.js";
-import { unavailable } from "./refusals.js";
+import { refusal, unavailable } from "./refusals.js";
 
-/** The calls of one service: each gets a request id, a line in the log and a count. */
+/** The calls of one service: each gets a request id, a status, a line in the log and a count. */
 export class CallTracing {
   private underWay = 0;
   private onIdle: (() => void) | undefined;
@@ -51,15 +52,27 @@ export class CallTracing {
           yield step.value;
         }
       } catch (error) {
-        if (!context.signal.aborted) status = error instanceof ServerError ? error.code : Status.UNKNOWN;
-        throw error;
+        if (context.signal.aborted) throw error;
+        const explained = inScope(scope, () => tracing.explain(error, call.method.path));
+        status = explained.code;
+        throw explained;
       } finally {
         const unfinished: AsyncGenerator<unknown, unknown> = steps;
-        await unfinished.return(undefined);
+        if (status !== Status.OK) await unfinished.return(undefined);
         tracing.ended(call.method.path, status, isUnary ? performance.now() - beganMs : undefined, scope.id);
         scope.id = undefined;
       }
     };
+  }
+
+  /** Passes another service's refusal on as it came, and gives a status to what has none. */
+  private explain(error: unknown, method: string): ServerError {
+    if (error instanceof ServerError) return error;
+    if (error instanceof RichClientError && error.extra.length > 0)
+      return new RichServerError(error.code, error.details, error.extra);
+    if (error instanceof ClientError) return unavailable("PEER_UNAVAILABLE", error.details);
+    this.log.error({ err: error, method }, "call failed");
+    return refusal(Status.INTERNAL, "INTERNAL", causeOf(error));
   }
 
   private ended(path: string, code: Status, ms: number | undefined, requestId: string | undefined): void {

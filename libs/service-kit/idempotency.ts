@@ -91,13 +91,19 @@ export function answerOnce(
   answers: Answers,
   codecOf: (path: string) => MessageCodec | undefined,
 ): ServerMiddleware<object, CallerContext> {
-  return async function* (call, context) {
+  return (call, context) => {
     const { path } = call.method;
     const given = context.metadata.get(IDEMPOTENCY_HEADER);
     const codec = codecOf(path);
-    if (given === undefined || !codec || !context.caller.name || CHANGES_NOTHING.test(path)) {
-      return yield* call.next(call.request, context);
-    }
+    if (given === undefined || !codec || !context.caller.name || CHANGES_NOTHING.test(path))
+      return call.next(call.request, context);
+    return underKey(answers, codec, given)(call, context);
+  };
+}
+
+function underKey(answers: Answers, codec: MessageCodec, given: string): ServerMiddleware<object, CallerContext> {
+  return async function* (call, context) {
+    const { path } = call.method;
     if (!/^[!-~]{1,200}$/.test(given)) {
       throw invalid("BAD_KEY", "an idempotency key has 1 to 200 ASCII characters and no space; use a UUID");
     }

@@ -1,29 +1,18 @@
 import { readFileSync } from "node:fs";
-import {
-  ClientError,
-  createServer,
-  type Server,
-  ServerError,
-  type ServerMiddleware,
-  type ServiceImplementation,
-  Status,
-} from "nice-grpc";
+import { createServer, type Server, type ServerMiddleware, type ServiceImplementation } from "nice-grpc";
 import type { TsProtoServiceDefinition } from "nice-grpc/lib/service-definitions/ts-proto.js";
-import { errorDetailsServerMiddleware, RichClientError, RichServerError } from "nice-grpc-error-details";
+import { errorDetailsServerMiddleware } from "nice-grpc-error-details";
 import { HealthDefinition, HealthServiceImpl, type HealthState } from "nice-grpc-server-health";
 import { ServerReflection, ServerReflectionService } from "nice-grpc-server-reflection";
-import type { Logger } from "pino";
 import { DESCRIPTORS_URL } from "#libs/contracts";
-import { causeOf } from "#libs/rpc";
 import { type Access, type Authenticate, type CallerContext, requireAccess } from "./auth.js";
 import { MAX_MESSAGE_BYTES } from "./call-limits.js";
 import type { CallTracing } from "./call-tracing.js";
 import { type Answers, answerOnce, type MessageCodec } from "./idempotency.js";
-import { refusal, unavailable } from "./refusals.js";
 
 export interface Api {
   readonly fullName: string;
-  addTo(server: Server, gate: Gate, log: Logger): void;
+  addTo(server: Server, gate: Gate): void;
 }
 
 /** What every call to a service passes through. */
@@ -57,10 +46,9 @@ export function api<Definition extends TsProtoServiceDefinition>(
   }
   return {
     fullName: definition.fullName,
-    addTo(server, { authenticate, limits, answers, tracing, route }, log): void {
+    addTo(server, { authenticate, limits, answers, tracing, route }): void {
       server
         .with(tracing.middleware())
-        .with(explainFailures(log))
         .with(requireAccess((path) => rules.get(path) ?? "service", authenticate))
         .with(limits)
         .with(answerOnce(answers, (path) => codecs.get(path)))
@@ -70,11 +58,11 @@ export function api<Definition extends TsProtoServiceDefinition>(
   };
 }
 
-export function createGrpcServer(apis: readonly Api[], gate: Gate, health: HealthState, log: Logger): Server {
+export function createGrpcServer(apis: readonly Api[], gate: Gate, health: HealthState): Server {
   const server = createServer({ "grpc.max_receive_message_length": MAX_MESSAGE_BYTES, "grpc.enable_channelz": 0 }).use(
     errorDetailsServerMiddleware,
   );
-  for (const served of apis) served.addTo(server, gate, log);
+  for (const served of apis) served.addTo(server, gate);
   server.add(HealthDefinition, HealthServiceImpl(health));
 
   // Many tools still ask for v1alpha, which differs from v1 only in name.
@@ -83,27 +71,10 @@ export function createGrpcServer(apis: readonly Api[], gate: Gate, health: Healt
   const v1 = ServerReflectionService.serverReflectionInfo;
   for (const path of [v1.path, v1.path.replace(".v1.", ".v1alpha.")]) {
     server
-      .with(explainFailures(log))
+      .with(gate.tracing.middleware())
       .with(requireAccess(() => "user", gate.authenticate))
       .with(gate.limits)
       .add({ serverReflectionInfo: { ...v1, path, options: {} } }, reflection);
   }
   return server;
-}
-
-/** Passes another service's refusal on as it came, and gives a status to what has none. */
-function explainFailures(log: Logger): ServerMiddleware {
-  return async function* (call, context) {
-    try {
-      return yield* call.next(call.request, context);
-    } catch (error) {
-      if (error instanceof ServerError || context.signal.aborted) throw error;
-      if (error instanceof RichClientError && error.extra.length > 0) {
-        throw new RichServerError(error.code, error.details, error.extra);
-      }
-      if (error instanceof ClientError) throw unavailable("PEER_UNAVAILABLE", error.details);
-      log.error({ err: error, method: call.method.path }, "call failed");
-      throw refusal(Status.INTERNAL, "INTERNAL", causeOf(error));
-    }
-  };
 }

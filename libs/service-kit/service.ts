@@ -138,7 +138,7 @@ export async function runService(
       limits: limitCalls(new CallMeters(), serviceToken),
       answers: new Answers(bus, name, serviceToken),
     };
-    const server = createGrpcServer(service.apis, gate, health, log);
+    const server = createGrpcServer(service.apis, gate, health);
     const address = listenAddress(testbed, addressesOf(testbed, name).address);
     await server.listen(
       address,
