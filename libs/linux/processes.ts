@@ -1,5 +1,8 @@
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
+import { libc } from "./libc.js";
+
+const [SCHED_RR, SCHED_RESET_ON_FORK] = [2, 0x40000000];
 
 /** Names one process for good: a pid alone is used again, after a reboot at the latest. */
 export interface ProcessId {
@@ -30,6 +33,11 @@ export function isAlive(id: ProcessId): boolean {
 }
 
 /** A negative pid is a process group. One that has just ended is no error. */
+/** Gives a process's first thread, and nothing that it starts, the lowest real-time priority. False if refused. */
+export function runInRealTime(pid: number): boolean {
+  return libc().setScheduler(pid, SCHED_RR | SCHED_RESET_ON_FORK, Buffer.from(Int32Array.of(1).buffer)) === 0;
+}
+
 export function sendSignal(pid: number, signal: NodeJS.Signals): void {
   try {
     process.kill(pid, signal);

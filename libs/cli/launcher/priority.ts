@@ -1,5 +1,6 @@
 import { writeFileSync } from "node:fs";
-import { setPriority } from "node:os";
+import { availableParallelism, setPriority } from "node:os";
+import { runInRealTime } from "#libs/linux";
 
 /**
  * The nice values of the processes that carry packets. A busy slice must not make the cell's frames late. What an agent
@@ -18,6 +19,9 @@ export function prioritise(name: string, pid: number): void {
   if (!niceness) return;
   try {
     if (niceness.own) setPriority(pid, niceness.own);
+    // Whatever its nice value, a process that wakes may wait 4 ms for its turn, which is most of a frame. A lone core
+    // is not given away like this.
+    if (name === "radio-emulator" && availableParallelism() > 1) runInRealTime(pid);
     // Where the kernel groups processes by session, a nice value counts only within the group.
     writeFileSync(`/proc/${pid}/autogroup`, `${niceness.group}`);
   } catch {
