@@ -32,12 +32,12 @@ export function isAlive(id: ProcessId): boolean {
   return identify(id.pid)?.birth === id.birth;
 }
 
-/** A negative pid is a process group. One that has just ended is no error. */
 /** Gives a process's first thread, and nothing that it starts, the lowest real-time priority. False if refused. */
 export function runInRealTime(pid: number): boolean {
   return libc().setScheduler(pid, SCHED_RR | SCHED_RESET_ON_FORK, Buffer.from(Int32Array.of(1).buffer)) === 0;
 }
 
+/** A negative pid is a process group. One that has just ended is no error. */
 export function sendSignal(pid: number, signal: NodeJS.Signals): void {
   try {
     process.kill(pid, signal);
