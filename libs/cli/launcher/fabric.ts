@@ -16,6 +16,7 @@ const BACKHAUL = {
 
 /** The switch forgets a tunnel's next hop after 15 idle minutes, and would drop a packet while it asked again. */
 const NEIGHBOUR_REFRESH_MS = 5 * 60 * 1000;
+const ROUTE_TRIES = 100;
 
 /** The kernel of the switch's namespace also sees what slices send, and must neither answer nor forward it. */
 const DEAF_KERNEL = {
@@ -71,8 +72,18 @@ export async function startFabric(
       `address replace ${FABRIC.switchIp}/24 dev ${BACKHAUL.bridge}`,
       `link set ${BACKHAUL.bridge} up`,
     );
-    await ovs("ovs-appctl", "ovs/route/add", `${FABRIC.switchIp}/24`, BACKHAUL.bridge);
+    await addRoute(ROUTE_TRIES);
     await nameNeighbours();
+  }
+  /** The switch refuses it until it has heard of the address. */
+  async function addRoute(tries: number): Promise<void> {
+    try {
+      await ovs("ovs-appctl", "ovs/route/add", `${FABRIC.switchIp}/24`, BACKHAUL.bridge);
+    } catch (error) {
+      if (tries === 1) throw error;
+      await sleep(50);
+      await addRoute(tries - 1);
+    }
   }
   async function nameNeighbours(): Promise<void> {
     for (const ip of farIps) await ovs("ovs-appctl", "tnl/neigh/set", BACKHAUL.bridge, ip, BACKHAUL.baseStationMac);
