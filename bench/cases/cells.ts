@@ -2,14 +2,19 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { fileURLToPath } from "node:url";
 import { AIR_MTU } from "#libs/ieee80216";
-import { identify, NetworkNamespace } from "#libs/linux";
+import { identify, NetworkNamespace, run } from "#libs/linux";
 import type { Case, Context } from "../case.js";
 import { BenchTestbed } from "../testbed.js";
 import { type Client, latePercent, mean, parseIperf, rates, sum, Traffic } from "../traffic.js";
+import { usageByProcess } from "../usage.js";
 
 const CELL_COUNTS = [4, 8, 12, 16, 20, 24, 32];
 const MAX_LATE_PERCENT = 0.1;
-const [WARM_UP_S, MEASURED_S, TAIL_S] = [3, 8, 1];
+/** One stall of the machine can put a step over the limit, so the steps go on until it is far behind. */
+const HOPELESS_PERCENT = 1;
+const [WARM_UP_S, MEASURED_S, TAIL_S] = [3, 20, 1];
+const PACKET_PATH = ["ovs-vswitchd", "radio-emulator", "device-agent"];
+const TIMER = fileURLToPath(new URL("../bare-timer.js", import.meta.url));
 const RELAY = fileURLToPath(new URL("../tap-relay.js", import.meta.url));
 
 /** A process in a new network namespace. It says one line when it is ready, and ends with its input. */
@@ -41,10 +46,11 @@ export const benchmark: Case = {
   async run(context) {
     const throughRelay = await bareRelay(context);
     const bare = await throughRelay();
-    const { api } = await BenchTestbed.start(context);
+    const idleLate = Number(await run([process.execPath, TIMER, `${MEASURED_S}`]));
+    const { api, home } = await BenchTestbed.start(context);
     const traffic = new Traffic(api, context);
     const clients: Client[] = [];
-    const steps: { cells: number; mbps: number[]; late: number }[] = [];
+    const steps: { cells: number; mbps: number[]; late: number; cpu: number[] }[] = [];
 
     for (const cells of CELL_COUNTS) {
       while (clients.length < cells) {
@@ -55,6 +61,7 @@ export const benchmark: Case = {
         await api.channel.setChannel({ msids: [clients.at(-1)?.msid ?? ""], channel: { cinrDb: 30, cell } });
       }
       const tests = await Promise.all(clients.map((client) => traffic.iperf(client, "downlink")));
+      const before = usageByProcess(home);
       const [window, ...reports] = await Promise.all([
         traffic.window(WARM_UP_S, MEASURED_S),
         ...tests.map((test) => test(WARM_UP_S + MEASURED_S + TAIL_S)),
@@ -63,11 +70,13 @@ export const benchmark: Case = {
         sum(reports.map((report) => rates(report)[WARM_UP_S + second] ?? 0)),
       );
       const late = latePercent(window);
-      steps.push({ cells, mbps, late });
+      const after = usageByProcess(home);
+      const cpuMs = PACKET_PATH.map((name) => (after.get(name)?.cpuMs ?? 0) - (before.get(name)?.cpuMs ?? 0));
+      steps.push({ cells, mbps, late, cpu: cpuMs.map((ms) => ms / 10 / (WARM_UP_S + MEASURED_S + TAIL_S)) });
       // A cell that is not kept full is no longer what this case is about.
       const first = steps[0] ?? { cells, mbps };
       const isFull = mean(mbps) / cells > (0.95 * mean(first.mbps)) / first.cells;
-      if (late >= MAX_LATE_PERCENT || !isFull) break;
+      if (late >= HOPELESS_PERCENT || !isFull) break;
     }
     bare.push(...(await throughRelay()));
 
@@ -86,8 +95,16 @@ export const benchmark: Case = {
         work: `late frames with ${step.cells} cells`,
         unit: "%",
         samples: [step.late],
-        ...(step === best && { target: { of: "value", atMost: MAX_LATE_PERCENT } }),
+        ...(step === best && {
+          baseline: { name: "empty frames", samples: [idleLate] },
+          target: { of: "value", atMost: MAX_LATE_PERCENT },
+        }),
       },
+      ...(step === best ? PACKET_PATH : []).map((name, index) => ({
+        work: `${name} meanwhile`,
+        unit: "% of a core",
+        samples: [step.cpu[index] ?? 0],
+      })),
     ]);
   },
 };

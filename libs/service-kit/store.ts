@@ -45,6 +45,10 @@ export class Collection<T> {
     private readonly requireRoom: () => void,
   ) {}
 
+  get isStale(): boolean {
+    return this.stale;
+  }
+
   get(key: string): T | undefined {
     return this.entries.get(key)?.record;
   }
@@ -110,7 +114,7 @@ export class Collection<T> {
 
 /** A service's stored state. */
 export class Store {
-  private readonly collections = new Map<string, Pick<Collection<unknown>, "refresh" | "keys" | "tidy">>();
+  private readonly collections = new Map<string, Pick<Collection<unknown>, "isStale" | "refresh" | "keys" | "tidy">>();
   private last: Promise<unknown> = Promise.resolve();
 
   /** `folder` is on NATS's disk, if that is this machine's. Each `instance` of a service has buckets of its own. */
@@ -146,7 +150,7 @@ export class Store {
   /** Runs one change at a time, so that what it checked still holds when it writes. */
   exclusive<R>(change: () => Promise<R>): Promise<R> {
     const result = this.last.then(async () => {
-      for (const collection of this.collections.values()) await collection.refresh();
+      for (const collection of this.collections.values()) if (collection.isStale) await collection.refresh();
       return change();
     });
     this.last = result.catch(() => {});
