@@ -212,3 +212,24 @@ test("a node that leaves its slice loses its jobs, its image, and being off", as
   await expect.poll(() => inNode("cat /proc/*/cmdline")).toMatch(/^(?!.*4001).*infinity/);
   expect(await listed()).toMatchObject({ ip: "" });
 });
+
+test("a node's files and processes stay for the same user's next slice, and never reach another user", async () => {
+  const { msid } = nodes[1];
+  const as = async (user: Testbed, script: string) => (await execInNode(user, TWO, ["sh", "-c", script])).stdout;
+  const look = "cat ~/secret /tmp/secret; cat /proc/*/cmdline | grep -ac '400[2]'";
+  await as(
+    ada,
+    "echo kept | tee ~/secret /tmp/secret; setsid sleep 4002 >/dev/null 2>&1 </dev/null & until grep -q ^sleep /proc/$!/cmdline; do :; done",
+  );
+  await ada.slices.createSlice({ name: "next" });
+  await ada.slices.deleteClient({ slice: "hers", msid });
+  await ada.slices.addClient({ slice: "next", msid });
+  expect(await as(ada, look)).toBe("kept\nkept\n1\n");
+
+  await ada.slices.deleteClient({ slice: "next", msid });
+  await bob.slices.addClient({ slice: "his", msid });
+  expect(await as(bob, look)).toBe("0\n");
+  await waitForClients(bob, "his", [msid]);
+  const { slice } = await bob.slices.getSlice({ slice: "his" });
+  expect(await as(bob, ping(slice?.dataIp ?? ""))).toContain(" 1 received");
+});

@@ -45,15 +45,22 @@ await runService("device-agent", async (context) => {
     changed: (msid) => bus.publish({ $case: "nodeChanged", value: { msid } }),
   });
 
-  const reconciler: Reconciler = new Reconciler(log, async () => {
+  async function keepNodes(): Promise<NodeRecord[]> {
     const nodes = await store.exclusive(async () => registry.list());
     // Containers start and stop even while the emulator is away.
     await adapters.plug(nodes).finally(() => host.keep(nodes));
+    return nodes;
+  }
+
+  const reconciler: Reconciler = new Reconciler(log, async () => {
+    let nodes = await keepNodes();
     const { clients } = await slices.listClients({});
-    await host.follow(nodes, new Map(clients.map((client) => [client.msid, client])));
+    const clientByMsid = new Map(clients.map((client) => [client.msid, client]));
+    if (await registry.handOver(clientByMsid)) nodes = await keepNodes();
+    await host.follow(nodes, clientByMsid);
   });
 
-  const access = new NodeAccess(registry, host, slices);
+  const access = new NodeAccess(registry, host, slices, reconciler);
   const routing = testbed.site && new FleetRouting(await Fleet.join(context, testbed.site), registry);
   return {
     route: routing?.route,

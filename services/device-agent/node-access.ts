@@ -7,11 +7,13 @@ import {
   isAdministrator,
   notNow,
   onBehalfOf,
+  type Reconciler,
   refusal,
+  unavailable,
 } from "#libs/service-kit";
 import { DeviceError, type Errno } from "./driver/errors.js";
 import type { NodeHost, RunningNode } from "./node-host.js";
-import { label, type NodeRegistry } from "./node-registry.js";
+import { containerOf, label, type NodeRegistry } from "./node-registry.js";
 
 const STATUSES: Partial<Record<Errno, Status>> = {
   EINVAL: Status.INVALID_ARGUMENT,
@@ -27,19 +29,21 @@ export class NodeAccess {
     private readonly registry: NodeRegistry,
     private readonly host: NodeHost,
     private readonly slices: sliceApi.SliceServiceClient,
+    private readonly reconciler: Reconciler,
   ) {}
 
   /** A user reaches a node if slice-manager shows them its client. */
   async record(name: string, caller: Caller): Promise<NodeRecord> {
     const record = this.registry.find(name);
+    if (isAdministrator(caller)) return record;
     try {
-      if (!isAdministrator(caller)) await this.slices.getClient({ msid: record.msid }, onBehalfOf(caller));
+      await this.slices.getClient({ msid: record.msid }, onBehalfOf(caller));
     } catch (error) {
       if (!(error instanceof ClientError && [Status.NOT_FOUND, Status.PERMISSION_DENIED].includes(error.code)))
         throw error;
       throw forbidden("NOT_OWNER", `node ${label(record)} is not a client of a slice of ${caller.name}; add it to one`);
     }
-    return record;
+    return this.handedOver(name, caller.name);
   }
 
   async running(name: string, caller: Caller): Promise<RunningNode> {
@@ -80,5 +84,16 @@ export class NodeAccess {
         end();
       }
     };
+  }
+
+  /** slice-manager shows a new client at once, while the node may still hold what its last user left. */
+  private async handedOver(name: string, user: string): Promise<NodeRecord> {
+    let record = this.registry.find(name);
+    const runsOwnFiles = (): boolean => this.host.find(record.id)?.container === containerOf(record);
+    if (record.tenant === user && (record.poweredOff || runsOwnFiles())) return record;
+    await this.reconciler.settle();
+    record = this.registry.find(name);
+    if (record.tenant === user && (runsOwnFiles() || !this.host.find(record.id))) return record;
+    throw unavailable("NODE_NOT_READY", `node ${label(record)} is being made ready for ${user}; try again`);
   }
 }

@@ -96,7 +96,22 @@ export class NodeRegistry {
 
   /** The node loses its files, even if the image is the one that it has. */
   setImage(record: NodeRecord, image: NodeImage | undefined): Promise<void> {
-    return this.update(record, { image, diskId: randomUUID() });
+    return this.update(record, { image, diskId: randomUUID(), tenant: "" });
+  }
+
+  /** A node that another user had loses its files, and so its container. Returns whether any did. */
+  handOver(clientByMsid: ReadonlyMap<string, { readonly owner: string }>): Promise<boolean> {
+    return this.store.exclusive(async () => {
+      let anyEmptied = false;
+      for (const record of this.records.values()) {
+        const tenant = clientByMsid.get(record.msid)?.owner;
+        if (!tenant || tenant === record.tenant) continue;
+        const emptied = record.tenant ? { image: undefined, diskId: randomUUID() } : undefined;
+        await this.records.put(record.id, { ...record, ...emptied, tenant });
+        if (emptied) anyEmptied = true;
+      }
+      return anyEmptied;
+    });
   }
 
   /** Undoes what a slice's owner may have set. */

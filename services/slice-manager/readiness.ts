@@ -27,7 +27,7 @@ export class Readiness {
 
   describe(slice: SliceRecord, client: ClientRecord): sliceApi.Client {
     const reason = this.obstacle(slice, client) ?? "";
-    return { ...client, sliceId: slice.id, ready: reason === "", reason };
+    return { ...client, sliceId: slice.id, owner: slice.owner, ready: reason === "", reason };
   }
 
   /** Yields at once, and then whenever there has been an update since the last time. */

@@ -23,12 +23,14 @@ export interface NodeRecord {
   image:
     | NodeImage
     | undefined;
-  /** Names its container and its files, once it has been imaged. A new one leaves the old files to be removed. */
+  /** Names its container and its files, once they have been replaced. A new one leaves the old files to be removed. */
   diskId: string;
   /** The cell that first_cinr_db applies to, if one was named. */
   firstCell: string;
   /** In a site: the host of the emulator that has its adapter. Empty for the first. */
   emulator: string;
+  /** The user whose slice last had the node. Empty if none has had it since it was created or imaged. */
+  tenant: string;
 }
 
 export interface NodeImage {
@@ -70,6 +72,7 @@ function createBaseNodeRecord(): NodeRecord {
     diskId: "",
     firstCell: "",
     emulator: "",
+    tenant: "",
   };
 }
 
@@ -110,6 +113,9 @@ export const NodeRecord: MessageFns<NodeRecord> = {
     }
     if (message.emulator !== "") {
       writer.uint32(98).string(message.emulator);
+    }
+    if (message.tenant !== "") {
+      writer.uint32(106).string(message.tenant);
     }
     return writer;
   },
@@ -223,6 +229,14 @@ export const NodeRecord: MessageFns<NodeRecord> = {
             message.emulator = reader.string();
             continue;
           }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.tenant = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -254,6 +268,7 @@ export const NodeRecord: MessageFns<NodeRecord> = {
     message.diskId = object.diskId ?? "";
     message.firstCell = object.firstCell ?? "";
     message.emulator = object.emulator ?? "";
+    message.tenant = object.tenant ?? "";
     return message;
   },
 };

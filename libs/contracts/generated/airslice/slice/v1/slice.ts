@@ -194,6 +194,8 @@ export interface Client {
   reason: string;
   /** The service class that it was added with; 0 for none. */
   serviceClassId: number;
+  /** The owner of its slice. */
+  owner: string;
 }
 
 export interface CreateSliceRequest {
@@ -889,7 +891,7 @@ export const Slice: MessageFns<Slice> = {
 };
 
 function createBaseClient(): Client {
-  return { id: "", msid: "", sliceId: "", ip: "", ready: false, reason: "", serviceClassId: 0 };
+  return { id: "", msid: "", sliceId: "", ip: "", ready: false, reason: "", serviceClassId: 0, owner: "" };
 }
 
 export const Client: MessageFns<Client> = {
@@ -914,6 +916,9 @@ export const Client: MessageFns<Client> = {
     }
     if (message.serviceClassId !== 0) {
       writer.uint32(56).uint32(message.serviceClassId);
+    }
+    if (message.owner !== "") {
+      writer.uint32(66).string(message.owner);
     }
     return writer;
   },
@@ -987,6 +992,14 @@ export const Client: MessageFns<Client> = {
             message.serviceClassId = reader.uint32();
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.owner = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1011,6 +1024,7 @@ export const Client: MessageFns<Client> = {
     message.ready = object.ready ?? false;
     message.reason = object.reason ?? "";
     message.serviceClassId = object.serviceClassId ?? 0;
+    message.owner = object.owner ?? "";
     return message;
   },
 };
