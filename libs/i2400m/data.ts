@@ -1,4 +1,4 @@
-import { type Payload, PayloadType } from "./message.js";
+import { type OutgoingPayload, PayloadType } from "./message.js";
 import { WireError } from "./wire.js";
 
 export const ReorderOp = { reset: 0, packet: 1, window: 2, packetAndWindow: 3 } as const;
@@ -21,18 +21,18 @@ export interface ExtendedData {
 const OUTBOUND_PREFIX = Buffer.alloc(4);
 const EXTENDED_PREFIX_BYTES = 16;
 
-export function encodeOutboundData(packet: Buffer): Payload {
-  return { type: PayloadType.data, bytes: Buffer.concat([OUTBOUND_PREFIX, packet]) };
+export function encodeOutboundData(packet: Buffer): OutgoingPayload {
+  return { type: PayloadType.data, prefix: OUTBOUND_PREFIX, bytes: packet };
 }
 
 export function decodeOutboundData(bytes: Buffer): Buffer {
   return bytes.subarray(OUTBOUND_PREFIX.length);
 }
 
-export function encodeExtendedData(reorder: ReorderCommand | undefined, packet: Buffer): Payload {
+export function encodeExtendedData(reorder: ReorderCommand | undefined, packet: Buffer): OutgoingPayload {
   const prefix = Buffer.alloc(EXTENDED_PREFIX_BYTES);
   if (reorder) prefix.writeUInt32LE((1 | (reorder.op << 1) | (reorder.queue << 4) | (reorder.sequence << 21)) >>> 0);
-  return { type: PayloadType.extendedData, bytes: Buffer.concat([prefix, packet]) };
+  return { type: PayloadType.extendedData, prefix, bytes: packet };
 }
 
 export function decodeExtendedData(bytes: Buffer): ExtendedData {

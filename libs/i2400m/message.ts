@@ -8,6 +8,11 @@ export interface Payload {
   readonly bytes: Buffer;
 }
 
+/** On the wire the prefix is the start of the payload. It is apart here so that a packet is not copied to get one. */
+export interface OutgoingPayload extends Payload {
+  readonly prefix?: Buffer;
+}
+
 const HEADER_BYTES = 16;
 const ALIGNMENT = 16;
 const MAX_PAYLOADS = 60;
@@ -22,7 +27,7 @@ function tableEnd(payloads: number): number {
 /** Packs the payloads of one turn of the event loop, in order, into as few numbered messages as the limits allow. */
 export class MessageWriter {
   private sequence = 0;
-  private payloads: Payload[] = [];
+  private payloads: OutgoingPayload[] = [];
   private payloadBytes = 0;
 
   constructor(
@@ -31,8 +36,8 @@ export class MessageWriter {
     private readonly profile: BusProfile = USB,
   ) {}
 
-  add(payload: Payload): void {
-    const { length } = payload.bytes;
+  add(payload: OutgoingPayload): void {
+    const length = (payload.prefix?.length ?? 0) + payload.bytes.length;
     if (length > this.profile.maxPayloadBytes) throw new WireError(`a payload of ${length} bytes is too large`);
     const filled = roundUp(length, ALIGNMENT);
     const count = this.payloads.length + 1;
@@ -51,9 +56,11 @@ export class MessageWriter {
     message.writeUInt32LE(this.barker, 0);
     message.writeUInt32LE(this.sequence, 4);
     message.writeUInt16LE(payloads.length, 8);
-    for (const [index, { type, bytes }] of payloads.entries()) {
-      message.writeUInt32LE((type << 16) | bytes.length, HEADER_BYTES + 4 * index);
-      offset += roundUp(bytes.copy(message, offset), ALIGNMENT);
+    for (const [index, { type, prefix, bytes }] of payloads.entries()) {
+      let length = prefix?.copy(message, offset) ?? 0;
+      length += bytes.copy(message, offset + length);
+      message.writeUInt32LE((type << 16) | length, HEADER_BYTES + 4 * index);
+      offset += roundUp(length, ALIGNMENT);
     }
     this.sequence = (this.sequence + 1) >>> 0;
     this.payloads = [];

@@ -49,7 +49,12 @@ test.for([
     (bytes: Buffer) => wire.decodeMessage(bytes, Barker.deviceMessage).map((payload) => payload.bytes),
   ],
   ["TLVs", control.bytes, 20_000, readControl],
-  ["extended data", data.bytes, 5000, (bytes: Buffer) => [wire.decodeExtendedData(bytes).packet]],
+  [
+    "extended data",
+    Buffer.concat([data.prefix, data.bytes]),
+    5000,
+    (bytes: Buffer) => [wire.decodeExtendedData(bytes).packet],
+  ],
 ] as const)("damaged %s are read in place or refused, and nothing else happens", ([, original, rounds, read]) => {
   const random = seeded(FUZZ.seed);
   const outcomes = { read: 0, refused: 0 };

@@ -53,8 +53,10 @@ export class TapInterface {
   }
 
   /** False if the kernel refused the frame, as it does while the interface is down. */
-  write(frame: Buffer): boolean {
-    return this.open && libc().write(this.fd, frame, frame.length) >= 0;
+  write(...parts: readonly Buffer[]): boolean {
+    let bytes = 0;
+    for (const part of parts) bytes += part.copy(scratch, bytes);
+    return this.open && libc().write(this.fd, scratch, bytes) >= 0;
   }
 
   /** While it is paused, frames wait in the kernel's queue of the interface. */

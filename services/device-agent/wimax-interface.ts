@@ -63,8 +63,7 @@ export class WimaxInterface implements NetworkPort {
   }
 
   deliver(packet: Buffer): void {
-    const frame = Buffer.concat([this.inboundHeader, packet]);
-    if (this.tap.write(frame)) this.capture(frame);
+    if (this.tap.write(this.inboundHeader, packet)) this.capture(this.inboundHeader, packet);
     else this.drop("interface_down");
   }
 
@@ -85,10 +84,10 @@ export class WimaxInterface implements NetworkPort {
   }
 
   /** A frame that is too large for the air is cut to the largest that is not. */
-  private capture(frame: Buffer): void {
+  private capture(...parts: readonly Buffer[]): void {
     this.frames.publish(() => ({
       unixUs: Math.round(1000 * (performance.timeOrigin + performance.now())),
-      data: frame.subarray(0, ETHERNET_HEADER_BYTES + AIR_MTU),
+      data: Buffer.concat(parts).subarray(0, ETHERNET_HEADER_BYTES + AIR_MTU),
     }));
   }
 }

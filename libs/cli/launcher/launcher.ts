@@ -13,6 +13,7 @@ import { holdNamespace, inside, startFabric } from "./fabric.js";
 import { claimHome, familiesIn, furnishHome, writeWhole } from "./home-setup.js";
 import { keepHouse } from "./housekeeping.js";
 import { oneMachinePlan, type Plan } from "./plan.js";
+import { nodeOptions } from "./priority.js";
 import { checkMachine, firstFault } from "./requirements.js";
 import { isServing } from "./status.js";
 import { lastWords, recordProcess, Supervisor } from "./supervisor.js";
@@ -88,7 +89,11 @@ async function start(home: Home, { parts, settle }: Plan, supervisor: Supervisor
   const control = !site && isRootless() ? await holdNamespace("control-namespace", supervisor, signal) : undefined;
   await control?.ip("link set lo up");
   const enter = control ? inside(control) : [];
-  const script = (url: URL): string[] => [process.execPath, fileURLToPath(url)];
+  const script = (url: URL, options: readonly string[] = []): string[] => [
+    process.execPath,
+    ...options,
+    fileURLToPath(url),
+  ];
   const env = { AIRSLICE_HOME: home.root, AIRSLICE_TOKEN: undefined, AIRSLICE_PROFILE: undefined };
 
   if (parts.includes("nats")) {
@@ -110,7 +115,7 @@ async function start(home: Home, { parts, settle }: Plan, supervisor: Supervisor
   // It is a client of the services, so it stays outside their namespace.
   if (testbed.console) supervisor.start({ name: "console", command: script(programUrl("console")), env });
   for (const name of SERVICE_NAMES.filter((service) => parts.includes(service))) {
-    supervisor.start({ name, command: [...enter, ...script(programUrl(name))], env });
+    supervisor.start({ name, command: [...enter, ...script(programUrl(name), nodeOptions(name))], env });
   }
   if (!site) await waitUntilServing(home, testbed.services, signal);
 }

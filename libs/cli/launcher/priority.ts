@@ -13,6 +13,17 @@ const NICENESS = new Map([
   ["device-agent", { group: -10, own: 0 }],
 ]);
 
+/**
+ * Packets lie outside the heap but count towards its limit, which V8 sets from the little that is inside. Left alone it
+ * collects the whole heap several times a second under load. A small young generation frees packets soon, and
+ * collecting it alone spares the first thread a wait for others of lower priority.
+ */
+const PACKET_HEAP = ["--initial-old-space-size=48", "--max-semi-space-size=4", "--no-parallel-scavenge"];
+
+export function nodeOptions(name: string): readonly string[] {
+  return name === "radio-emulator" || name === "device-agent" ? PACKET_HEAP : [];
+}
+
 /** Without CAP_SYS_NICE it changes nothing. */
 export function prioritise(name: string, pid: number): void {
   const niceness = NICENESS.get(name);

@@ -1,6 +1,6 @@
 import {
   encodeExtendedData,
-  type Payload,
+  type OutgoingPayload,
   PayloadType,
   REORDER_WINDOW,
   type ReorderCommand,
@@ -24,7 +24,7 @@ export class Downlink {
   private readonly ownQueues = new Map<number, ReorderQueue<Buffer>>();
 
   constructor(
-    private readonly send: (payload: Payload) => void,
+    private readonly send: (payload: OutgoingPayload) => void,
     private readonly isCongested: () => boolean,
   ) {}
 
