@@ -6,6 +6,8 @@ const PERIOD_MS = 5000;
 const REST_MS = 100;
 const FIRST_RETRY_MS = 50;
 const LAST_RETRY_MS = 1000;
+/** A peer that starts or restarts is away for a second or two, and its return should be noticed well within that. */
+const RETRY_GROWTH = 1.05;
 
 /**
  * Runs a pass, which compares stored with actual state and applies the difference: when asked, after a failure, and
@@ -81,7 +83,7 @@ export class Reconciler {
       if (cause !== this.lastFailure) this.log.warn({ cause }, "cannot reconcile yet");
       this.lastFailure = cause;
       delayMs = this.retryMs;
-      this.retryMs = Math.min(2 * this.retryMs, LAST_RETRY_MS);
+      this.retryMs = Math.min(RETRY_GROWTH * this.retryMs, LAST_RETRY_MS);
     }
     this.timer = setTimeout(() => this.settle(), delayMs);
   }
