@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import type { authApi } from "#libs/contracts";
 import { type Authenticate, badToken, tokenDigest } from "./auth.js";
 
@@ -13,7 +14,9 @@ export function askInBatches(findHolders: FindHolders): Authenticate {
   return async (token) => {
     if (!next) {
       const digests: Uint8Array[] = [];
-      const holders = last.then(() => {
+      const holders = last.then(async () => {
+        // Calls come several to a read, and all of those should go in this question.
+        await setImmediate();
         next = undefined;
         return findHolders(digests);
       });
