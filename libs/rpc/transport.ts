@@ -1,4 +1,5 @@
-import { type Channel, ChannelCredentials, createChannel } from "nice-grpc";
+import { type Channel, ChannelCredentials, type ChannelOptions, createChannel } from "nice-grpc";
+import { followName } from "./moving-names.js";
 
 /** Every certificate of a site has this name, and clients check for it, so a host may be reached by any address. */
 export const TLS_SERVER_NAME = "airslice";
@@ -20,6 +21,8 @@ const ACROSS_A_NETWORK = {
   "grpc.keepalive_timeout_ms": 3000,
   "grpc.keepalive_permit_without_calls": 1,
   "grpc.dns_min_time_between_resolutions_ms": 1000,
+  // Or each lookup would ask for a TXT record as well.
+  "grpc.service_config_disable_resolution": 1,
 };
 
 export function isLoopback(address: string): boolean {
@@ -29,9 +32,10 @@ export function isLoopback(address: string): boolean {
 /** Takes HOST:PORT, or the IPv4 addresses of replicas with commas between. With `ca`, a certificate in PEM, it uses TLS. */
 export function openChannel(address: string, ca: string | undefined): Channel {
   const tls = { "grpc.ssl_target_name_override": TLS_SERVER_NAME };
-  return createChannel(
-    address.includes(",") ? `ipv4:${address}` : address,
-    ca ? ChannelCredentials.createSsl(Buffer.from(ca)) : ChannelCredentials.createInsecure(),
-    { ...OPTIONS, ...(isLoopback(address) ? {} : ACROSS_A_NETWORK), ...(ca ? tls : {}) },
-  );
+  const credentials = ca ? ChannelCredentials.createSsl(Buffer.from(ca)) : ChannelCredentials.createInsecure();
+  const options = { ...OPTIONS, ...(isLoopback(address) ? {} : ACROSS_A_NETWORK), ...(ca ? tls : {}) };
+  const open = (target: string, more?: ChannelOptions): Channel =>
+    createChannel(target, credentials, { ...options, ...more });
+  if (address.includes(",")) return open(`ipv4:${address}`);
+  return /^[a-z][\w.-]*:\d+$/i.test(address) && !isLoopback(address) ? followName(address, open) : open(address);
 }
