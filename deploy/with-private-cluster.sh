@@ -9,13 +9,8 @@ if [ "${1:-}" != --inside ]; then
   for program in etcd kube-apiserver kube-controller-manager kube-scheduler kubelet kubectl coredns; do
     command -v $program >/dev/null || { echo "$program is not on PATH; see docs/deployment.md#kubernetes" >&2 && exit 1; }
   done
-  work=$(mktemp -d "${TMPDIR:-/tmp}/airslice-cluster-XXXXXX")
-  clean_up() {
-    find /sys/fs/cgroup -depth -type d -path "*/${work##*/}*" -exec rmdir {} + 2>/dev/null || true
-    rm -rf "$work"
-  }
-  trap clean_up EXIT
-  trap 'exit 130' INT TERM
+  . deploy/work-folder.sh
+  make_work_folder cluster
   docker build --quiet --file deploy/Dockerfile --build-arg BASE="$AIRSLICE_BASE_IMAGE" --tag airslice . >/dev/null
   printf 'FROM airslice\nENTRYPOINT ["tini", "--", "sleep", "infinity"]\nCMD []\n' | docker build --quiet --tag pause - >/dev/null
   image=airslice:$(node -p 'require("./package.json").version')

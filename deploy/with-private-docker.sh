@@ -25,13 +25,8 @@ fi
 
 sh deploy/install-packages.sh deploy/container-test-packages.txt
 sh deploy/with-setup.sh --for-tests true
-work=$(mktemp -d "${TMPDIR:-/tmp}/airslice-docker-XXXXXX")
-clean_up() {
-  find /sys/fs/cgroup -depth -type d -path "*/${work##*/}*" -exec rmdir {} + 2>/dev/null || true
-  rm -rf "$work"
-}
-trap clean_up EXIT
-trap 'exit 130' INT TERM
+. deploy/work-folder.sh
+make_work_folder docker
 
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/airslice
 system=$cache/system-$({ cat deploy/image-packages.txt /etc/os-release; } | sha256sum | cut -c1-12).tar

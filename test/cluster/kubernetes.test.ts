@@ -1,9 +1,10 @@
 import { execFile } from "node:child_process";
-import { appendFileSync, cpSync } from "node:fs";
+import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
-import { ownRig, ping } from "../support/rig.js";
+import { expectWorkingLab, ownManifests } from "../support/deployments.js";
+import { ping } from "../support/rig.js";
 
 const kubectl = async (command: string, ...more: string[]) =>
   (await promisify(execFile)("kubectl", ["--namespace", "airslice", ...command.split(" "), ...more])).stdout;
@@ -33,10 +34,7 @@ test("the manifests bring up a testbed that carries packets, and keeps its state
     console.log(await kubectl("get pods --output wide"));
     console.log(await kubectl("logs --selector app.kubernetes.io/part-of=airslice --prefix --tail 15 --ignore-errors"));
   });
-  const rig = ownRig();
-  const folder = join(rig.home, "kubernetes");
-  cpSync("deploy/kubernetes", folder, { recursive: true });
-  await rig.json(["site", "init", join(folder, "site")]);
+  const folder = await ownManifests();
   // The pods ask for more processors than a small machine has.
   const patch = JSON.stringify([{ op: "remove", path: "/spec/template/spec/containers/0/resources/requests/cpu" }]);
   appendFileSync(
@@ -48,12 +46,7 @@ test("the manifests bring up a testbed that carries packets, and keeps its state
   expect(restarted.map(({ metadata }) => metadata.name)).toEqual([]);
 
   await airslice("status");
-  await airslice("slice create lab");
-  await airslice("node create 1,1");
-  await airslice("client add --nodes 1,1 --slice lab --wait");
-  await airslice("slice exec lab -- sh -c", `${ping("10.1.0.2")} && echo results >notes && iperf3 --server --daemon`);
-  const download = JSON.parse(await airslice("node exec 1,1 -- iperf3 --client 10.1.0.1 --reverse --bytes 2M --json"));
-  expect(download.end.sum_received.bytes).toBeGreaterThan(1e6);
+  await expectWorkingLab(airslice);
 
   // A new pod has a new address, which the others must find.
   const patiently = { timeout: 120_000, interval: 500 };

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
 import { hasProgram } from "#libs/linux";
+import { expectWorkingLab } from "../support/deployments.js";
 import { ownRig, ping } from "../support/rig.js";
 
 const sh = async (...[program = "", ...args]: string[]) =>
@@ -63,12 +64,7 @@ test("Compose brings up a testbed that carries packets, keeps its state, and has
     expect(result, result.stderr).toMatchObject({ status: 0 });
     return result.stdout;
   }
-  await succeeds("slice create lab");
-  await succeeds("node create 1,1");
-  await succeeds("client add --nodes 1,1 --slice lab --wait");
-  await succeeds("slice exec lab -- sh -c", `${ping("10.1.0.2")} && echo results >notes && iperf3 --server --daemon`);
-  const download = JSON.parse(await succeeds("node exec 1,1 -- iperf3 --client 10.1.0.1 --reverse --bytes 2M --json"));
-  expect(download.end.sum_received.bytes).toBeGreaterThan(1e6);
+  await expectWorkingLab(succeeds);
   await Promise.all([
     succeeds(`capture --slice lab --count 2 -w ${join(rig.home, "lab.pcap")}`),
     succeeds("slice exec lab -- ping -c 8 10.1.0.2"),

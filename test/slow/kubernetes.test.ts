@@ -1,10 +1,9 @@
 import { execFileSync } from "node:child_process";
-import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { parseAllDocuments } from "yaml";
 import { readSiteFile } from "../../libs/cli/site/site-file.js";
-import { ownRig } from "../support/rig.js";
+import { ownManifests } from "../support/deployments.js";
 
 /** Throws if an object breaks the OpenAPI schema of its kind. */
 async function validate(object) {
@@ -13,10 +12,7 @@ async function validate(object) {
 }
 
 test("the manifests render, fit the Kubernetes schemas, and agree with their site", async () => {
-  const rig = ownRig();
-  const folder = join(rig.home, "kubernetes");
-  cpSync("deploy/kubernetes", folder, { recursive: true });
-  await rig.json(["site", "init", join(folder, "site")]);
+  const folder = await ownManifests();
   const objects = parseAllDocuments(
     execFileSync("kubectl", ["kustomize", folder], { encoding: "utf8", stdio: "pipe" }),
   ).map((document) => document.toJS());
