@@ -7,6 +7,7 @@ import { Reconciler, runService } from "#libs/service-kit";
 import { attachments } from "./attachments.js";
 import { connectionService } from "./connection-api.js";
 import { deviceService, faultService } from "./device-api.js";
+import { DiscardedFiles } from "./discarded-files.js";
 import { EmulatedAdapters } from "./emulated-adapters.js";
 import { Fleet } from "./fleet.js";
 import { FleetRouting } from "./fleet-routing.js";
@@ -25,14 +26,16 @@ await runService("device-agent", async (context) => {
   const adapters = new EmulatedAdapters(context, (msid) => registry.find(msid));
   const firmware = new FirmwareLibrary(testbed.firmwareDir);
   const usb = new UsbPorts(systemClock);
-  const registry = new NodeRegistry(store, await store.collection("nodes", NodeRecord), firmware, usb);
   const containers = await Containers.open(home.containerFolders("nodes"));
+  const discarded = await DiscardedFiles.open(containers, home.path("state", "discarded-nodes"));
+  const registry = new NodeRegistry(store, await store.collection("nodes", NodeRecord), firmware, usb, discarded);
   const copies = new ImageCopies(context, home.path("state", "node-images"));
   const images = new NodeImages(copies, peers.client("slice-manager", imageApi.ImageServiceDefinition));
   const jobs = new NodeJobs(containers, home.path("run", "node-jobs"));
   const host = new NodeHost({
     name: testbed.site?.instance ?? "",
     containers,
+    discarded,
     images,
     jobs,
     firmware,

@@ -8,6 +8,7 @@ import type { Containers, NetworkNamespace } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import { type Collection, parseFamily, type Store } from "#libs/service-kit";
 import { probeFrom } from "./connection/probe.js";
+import type { DiscardedFiles } from "./discarded-files.js";
 import type { Attachment } from "./driver/bus.js";
 import { Journal } from "./journal.js";
 import { HOST_IMAGE, type NodeImages } from "./node-images.js";
@@ -35,6 +36,7 @@ export interface NodeHostParts {
   /** In a site, this agent's; otherwise empty. */
   readonly name: string;
   readonly containers: Containers;
+  readonly discarded: DiscardedFiles;
   readonly images: NodeImages;
   readonly jobs: NodeJobs;
   readonly firmware: FirmwareLibrary;
@@ -64,13 +66,11 @@ export class NodeHost {
   private readonly running = new Map<string, RunningNode>();
   private readonly failures = new Map<string, string>();
 
-  private disks: ReadonlySet<string> = new Set();
-
   constructor(private readonly parts: NodeHostParts) {}
 
   /** A node that fails is noted and holds up no other. */
   async keep(records: readonly NodeRecord[]): Promise<void> {
-    const { containers, images, store, settings, changed } = this.parts;
+    const { containers, discarded, images, store, settings, changed } = this.parts;
     const powered = records.filter((record) => !record.poweredOff);
     const toRun = new Set(powered.map(containerOf));
     for (const [id, { container, msid }] of this.running) {
@@ -82,10 +82,7 @@ export class NodeHost {
     const surplus = (await containers.ids()).filter((container) => !toRun.has(container));
     await pMap(surplus, (container) => this.stop(container), AT_ONCE);
 
-    // Only files whose record was seen to go are removed, so that a store that is empty by mistake costs none.
-    const disks = new Set(records.map(containerOf));
-    for (const container of this.disks) if (!disks.has(container)) await containers.removeFiles(container);
-    this.disks = disks;
+    await discarded.remove(new Set(records.map(containerOf)));
     await images.keep(records.flatMap((record) => record.image ?? []));
 
     const missing = powered.filter((record) => !this.running.has(record.id));

@@ -17,6 +17,7 @@ import {
   required,
   type Store,
 } from "#libs/service-kit";
+import type { DiscardedFiles } from "./discarded-files.js";
 import type { PlacedNode } from "./emulated-adapters.js";
 import type { UsbPorts } from "./usb/ports.js";
 
@@ -46,6 +47,7 @@ export class NodeRegistry {
     private readonly records: Collection<NodeRecord>,
     private readonly firmware: FirmwareLibrary,
     private readonly usb: UsbPorts,
+    private readonly discarded: DiscardedFiles,
   ) {}
 
   list(): NodeRecord[] {
@@ -86,7 +88,11 @@ export class NodeRegistry {
 
   remove(records: readonly NodeRecord[]): Promise<void> {
     return this.store.exclusive(async () => {
-      for (const { id } of records) await this.records.delete(id);
+      for (const { id } of records) {
+        const record = this.records.get(id);
+        if (record) await this.discarded.note(containerOf(record));
+        await this.records.delete(id);
+      }
     });
   }
 
@@ -107,7 +113,7 @@ export class NodeRegistry {
         const tenant = clientByMsid.get(record.msid)?.owner;
         if (!tenant || tenant === record.tenant) continue;
         const emptied = record.tenant ? { image: undefined, diskId: randomUUID() } : undefined;
-        await this.records.put(record.id, { ...record, ...emptied, tenant });
+        await this.change(record, { ...emptied, tenant });
         if (emptied) anyEmptied = true;
       }
       return anyEmptied;
@@ -123,8 +129,13 @@ export class NodeRegistry {
   private update({ id }: NodeRecord, change: Partial<NodeRecord>): Promise<void> {
     return this.store.exclusive(async () => {
       const record = this.records.get(id);
-      if (record) await this.records.put(id, { ...record, ...change });
+      if (record) await this.change(record, change);
     });
+  }
+
+  private async change(record: NodeRecord, change: Partial<NodeRecord>): Promise<void> {
+    if (change.diskId) await this.discarded.note(containerOf(record));
+    await this.records.put(record.id, { ...record, ...change });
   }
 
   private admit(request: PlacedNode, here: readonly NodeRecord[], elsewhere: readonly NodeRecord[]): NodeRecord {
