@@ -25,6 +25,14 @@ airslice class install --slice lab 1
 airslice client add --nodes 1,1 --slice lab --wait
 airslice slice exec lab -- sh -c 'echo results >notes'
 airslice node exec 1,1 -- sh -c 'echo samples >notes'
+airslice slice save lab notes
+airslice slice create copy --image notes --disk 64M
+airslice slice exec copy -- sh -c 'echo more >>notes'
+airslice slice stop copy
+airslice node create 2,1
+airslice node image 2,1 notes
+airslice node exec 2,1 -- sh -c 'echo imaged >>notes'
+echo "bob's password" | airslice user add bob --airtime 10
 airslice down
 
 # These name ports that were free on this machine.
