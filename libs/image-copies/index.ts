@@ -14,6 +14,8 @@ import { channelsTo, type ServiceContext } from "#libs/service-kit";
 
 const TAR = ["--numeric-owner", "--xattrs", "--xattrs-include=*", "--file", "-"];
 const DRAFT = ".new";
+/** Added to the name of an image's folder, it names an empty file that says that its import has not ended. */
+export const UNFINISHED = ".unfinished";
 
 /** Where an image was unpacked, if that was on this machine. */
 export function originalTree(home: Home, id: string): string {
@@ -41,13 +43,14 @@ export class ImageCopies {
     return join(this.root, id);
   }
 
-  /** Begins the copies that are missing, and removes all others. Returns the ids of those that it removed. */
-  async keep(ids: readonly string[]): Promise<string[]> {
+  /** Begins the copies that are missing, and removes those that are `unwanted` and not among `ids`. */
+  async keep(ids: readonly string[], unwanted: (id: string) => boolean): Promise<void> {
     await mkdir(this.root, { recursive: true, mode: 0o700 });
-    const surplus = (await readdir(this.root)).filter(
-      (name) => !ids.includes(name) && !this.copying.has(name.replace(DRAFT, "")),
-    );
-    for (const name of surplus) await rm(this.folder(name), { recursive: true, force: true });
+    for (const name of await readdir(this.root)) {
+      const isSurplus = name.endsWith(DRAFT) || (unwanted(name) && !ids.includes(name));
+      if (isSurplus && !this.copying.has(name.replace(DRAFT, "")))
+        await rm(this.folder(name), { recursive: true, force: true });
+    }
     for (const id of ids) {
       if (this.copying.has(id) || existsSync(this.folder(id))) continue;
       const copied = this.copy(id).catch((error) => void this.failures.set(id, causeOf(error)));
@@ -56,7 +59,6 @@ export class ImageCopies {
         copied.finally(() => this.copying.delete(id)),
       );
     }
-    return surplus;
   }
 
   /** Resolves when the copies of these that are under way have been made, or have failed. */

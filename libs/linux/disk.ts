@@ -1,5 +1,5 @@
-import { closeSync, existsSync, openSync, readdirSync, readFileSync, statSync } from "node:fs";
-import { chown, open, rename, truncate, writeFile } from "node:fs/promises";
+import { closeSync, existsSync, openSync, readdirSync, readFileSync, readSync, statSync } from "node:fs";
+import { chown, rename, truncate, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { run } from "./command.js";
@@ -11,8 +11,9 @@ const FILE_NAME = "disk.ext4";
 const BLOCK_BYTES = 4096;
 const EXT4_IOC_RESIZE_FS = 0x40086610;
 const UNMOUNT_WAIT_MS = 60_000;
-/** The superblock's place in the disk, and that of its count of free blocks in it. */
-const FREE_BLOCKS_OFFSET = 1024 + 0x0c;
+/** Where the superblock is in the disk, and where its fields are in it. */
+const SUPERBLOCK = { start: 1024, blocks: 0x04, freeBlocks: 0x0c, logBlockSize: 0x18, magic: 0x38, end: 0x3a };
+const EXT4_MAGIC = 0xef53;
 
 /** Runs a shell script where it can write to the disk's folder and nowhere else. */
 export type Confined = (script: string, ...args: string[]) => Promise<unknown>;
@@ -28,6 +29,18 @@ export class Disk {
   /** 0 if there is none yet. */
   get bytes(): number {
     return statSync(this.file, { throwIfNoEntry: false })?.size ?? 0;
+  }
+
+  /** Why it cannot be mounted, as far as its size and its superblock show. */
+  fault(): string | undefined {
+    if (!existsSync(this.file)) return `its disk ${this.file} is missing; put it back from a backup`;
+    if (this.bytes === 0) return `its disk ${this.file} is empty; put it back from a backup`;
+    const block = this.superblock();
+    if (block.readUInt16LE(SUPERBLOCK.magic) !== EXT4_MAGIC)
+      return `its disk ${this.file} has no ext4 superblock; mend it with e2fsck, or put it back from a backup`;
+    const needed = block.readUInt32LE(SUPERBLOCK.blocks) * 1024 * 2 ** block.readUInt32LE(SUPERBLOCK.logBlockSize);
+    if (this.bytes >= needed) return undefined;
+    return `its disk ${this.file} has only ${this.bytes} of its ${needed} bytes; put it back from a backup`;
   }
 
   async createIfMissing(bytes: number): Promise<void> {
@@ -54,9 +67,7 @@ export class Disk {
   async usedBytes(): Promise<number> {
     if (!existsSync(this.file)) return 0;
     await this.unmounted();
-    const file = await open(this.file);
-    const { buffer } = await file.read(Buffer.alloc(4), 0, 4, FREE_BLOCKS_OFFSET).finally(() => file.close());
-    return Math.max(0, this.bytes - BLOCK_BYTES * buffer.readUInt32LE());
+    return Math.max(0, this.bytes - BLOCK_BYTES * this.superblock().readUInt32LE(SUPERBLOCK.freeBlocks));
   }
 
   /** False if the kernel refuses, as it does to a root without CAP_SYS_RESOURCE. */
@@ -86,6 +97,16 @@ export class Disk {
     const script = `e2fsck -f -y "$1" >/dev/null 2>&1; [ $? -lt 4 ] || { echo "its file system is beyond repair" >&2; exit 1; }
       resize2fs "$1" "$(($2 / 1024))K" >/dev/null && truncate -s "$2" "$1"`;
     await confined(script, FILE_NAME, `${bytes}`);
+  }
+
+  private superblock(): Buffer {
+    const [fd, block] = [openSync(this.file, "r"), Buffer.alloc(SUPERBLOCK.end)];
+    try {
+      readSync(fd, block, 0, block.length, SUPERBLOCK.start);
+      return block;
+    } finally {
+      closeSync(fd);
+    }
   }
 
   /** The kernel unmounts the disk of a container that has ended in its own time. */

@@ -13,6 +13,7 @@ export * from "./ip-link.js";
 export * from "./limits.js";
 export * from "./named-namespace.js";
 export * from "./namespace.js";
+export * from "./own-files.js";
 export * from "./packet-socket.js";
 export * from "./privilege.js";
 export * from "./processes.js";

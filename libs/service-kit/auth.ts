@@ -29,9 +29,9 @@ export type Authenticate = (token: string) => Promise<authApi.User>;
 const RECHECK_MS = 2000;
 const LAPSES: readonly Status[] = [Status.UNAUTHENTICATED, Status.PERMISSION_DENIED];
 
-const ANONYMOUS: Caller = { name: "", role: Role.UNSPECIFIED, token: "" };
+const ANONYMOUS: Caller = { id: "", name: "", role: Role.UNSPECIFIED, token: "" };
 
-export function isAdministrator(caller: Caller): boolean {
+export function isAdministrator(caller: authApi.User): boolean {
   return ROLES.administrator.includes(caller.role);
 }
 

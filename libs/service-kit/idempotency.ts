@@ -107,7 +107,7 @@ function underKey(answers: Answers, codec: MessageCodec, given: string): ServerM
     if (!/^[!-~]{1,200}$/.test(given)) {
       throw invalid("BAD_KEY", "an idempotency key has 1 to 200 ASCII characters and no space; use a UUID");
     }
-    const key = answers.digest(JSON.stringify([context.caller.name, path, given])).toString("hex");
+    const key = answers.digest(JSON.stringify([context.caller.id, path, given])).toString("hex");
     const asked = answers.digest(call.requestStream ? "" : codec.encodeRequest(call.request));
     const remember = (response: unknown): Promise<void> =>
       answers.put(key, Buffer.concat([asked, codec.encodeResponse(response)]));

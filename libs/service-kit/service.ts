@@ -122,7 +122,9 @@ export async function runService(
 
     const authenticateUser = service.authenticate ?? askSliceManager(peers);
     const authenticate: Authenticate = async (token) =>
-      sameToken(token, serviceToken) ? { name: "service", role: authApi.Role.SERVICE } : authenticateUser(token);
+      sameToken(token, serviceToken)
+        ? { id: "service", name: "service", role: authApi.Role.SERVICE }
+        : authenticateUser(token);
     const health = HealthState();
     const become = (next: ServiceState): void => {
       if (state !== "stopping") state = next;

@@ -61,8 +61,9 @@ export class Collection<T> {
     return Array.from(this.entries.values(), (entry) => entry.record);
   }
 
-  async put(key: string, record: T): Promise<void> {
-    this.requireRoom();
+  /** A record that `freesRoom` is stored even on a disk that is nearly full. */
+  async put(key: string, record: T, { freesRoom } = { freesRoom: false }): Promise<void> {
+    if (!freesRoom) this.requireRoom();
     const bytes = encodeRecord(this.type, record);
     const known = this.entries.get(key);
     const revision = await this.write(() =>

@@ -27,28 +27,28 @@ function cutOff(): Error {
 export function jobService(access: NodeAccess, jobs: NodeJobs): Api {
   return api(jobApi.JobServiceDefinition, "user", {
     startJob: access.unary(async ({ container }, { command }: jobApi.StartJobRequest, caller) => {
-      const { id, log } = await jobs.start(container, caller.name, parseCommand(command));
+      const { id, log } = await jobs.start(container, caller.id, parseCommand(command));
       return { job: { id, command, running: true, log } };
     }),
     runJob: access.stream(async function* ({ container }, signal, { command }: jobApi.RunJobRequest, caller) {
-      for await (const output of jobs.run(container, caller.name, parseCommand(command), signal)) {
+      for await (const output of jobs.run(container, caller.id, parseCommand(command), signal)) {
         if (signal.aborted) throw cutOff();
         yield { exec: { output } };
       }
     }),
     listJobs: access.unary(async ({ container }, _: jobApi.ListJobsRequest, caller) => {
       const book = jobs.book(container);
-      return { jobs: await book.describe(book.matching(caller.name, "")) };
+      return { jobs: await book.describe(book.matching(caller.id, "")) };
     }),
     waitJobs: access.stream(async function* ({ container }, signal, { pattern }: jobApi.WaitJobsRequest, caller) {
       const book = jobs.book(container);
-      const matching = book.matching(caller.name, parsePattern(pattern));
+      const matching = book.matching(caller.id, parsePattern(pattern));
       if (!(await book.wait(matching, signal)) || signal.aborted) throw cutOff();
       yield { jobs: await book.describe(matching) };
     }),
     killJobs: access.unary(async ({ container }, { pattern, onlyFirst }: jobApi.KillJobsRequest, caller) => {
       const book = jobs.book(container);
-      return { jobs: await book.kill(book.matching(caller.name, parsePattern(pattern)), onlyFirst) };
+      return { jobs: await book.kill(book.matching(caller.id, parsePattern(pattern)), onlyFirst) };
     }),
   });
 }

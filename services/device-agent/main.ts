@@ -27,7 +27,7 @@ await runService("device-agent", async (context) => {
   const firmware = new FirmwareLibrary(testbed.firmwareDir);
   const usb = new UsbPorts(systemClock);
   const containers = await Containers.open(home.containerFolders("nodes"));
-  const discarded = await DiscardedFiles.open(containers, home.path("state", "discarded-nodes"));
+  const discarded = await DiscardedFiles.open(home.path("state", "discarded-nodes"));
   const registry = new NodeRegistry(store, await store.collection("nodes", NodeRecord), firmware, usb, discarded);
   const copies = new ImageCopies(context, home.path("state", "node-images"));
   const images = new NodeImages(copies, peers.client("slice-manager", imageApi.ImageServiceDefinition));
@@ -35,7 +35,6 @@ await runService("device-agent", async (context) => {
   const host = new NodeHost({
     name: testbed.site?.instance ?? "",
     containers,
-    discarded,
     images,
     jobs,
     firmware,
@@ -49,9 +48,13 @@ await runService("device-agent", async (context) => {
   });
 
   async function keepNodes(): Promise<NodeRecord[]> {
-    const nodes = await store.exclusive(async () => registry.list());
+    const { nodes, discarded: ids } = await registry.snapshot();
     // Containers start and stop even while the emulator is away.
-    await adapters.plug(nodes).finally(() => host.keep(nodes));
+    await adapters.plug(nodes).finally(async () => {
+      await host.keep(nodes, ids);
+      await discarded.forget(ids);
+      await registry.confirmFiles((container) => containers.network(container) !== undefined);
+    });
     return nodes;
   }
 

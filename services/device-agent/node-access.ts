@@ -43,7 +43,7 @@ export class NodeAccess {
         throw error;
       throw forbidden("NOT_OWNER", `node ${label(record)} is not a client of a slice of ${caller.name}; add it to one`);
     }
-    return this.handedOver(name, caller.name);
+    return this.handedOver(name, caller);
   }
 
   async running(name: string, caller: Caller): Promise<RunningNode> {
@@ -87,13 +87,13 @@ export class NodeAccess {
   }
 
   /** slice-manager shows a new client at once, while the node may still hold what its last user left. */
-  private async handedOver(name: string, user: string): Promise<NodeRecord> {
+  private async handedOver(name: string, user: Caller): Promise<NodeRecord> {
     let record = this.registry.find(name);
     const runsOwnFiles = (): boolean => this.host.find(record.id)?.container === containerOf(record);
-    if (record.tenant === user && (record.poweredOff || runsOwnFiles())) return record;
+    if (record.tenant === user.id && (record.poweredOff || runsOwnFiles())) return record;
     await this.reconciler.settle();
     record = this.registry.find(name);
-    if (record.tenant === user && (runsOwnFiles() || !this.host.find(record.id))) return record;
-    throw unavailable("NODE_NOT_READY", `node ${label(record)} is being made ready for ${user}; try again`);
+    if (record.tenant === user.id && (runsOwnFiles() || !this.host.find(record.id))) return record;
+    throw unavailable("NODE_NOT_READY", `node ${label(record)} is being made ready for ${user.name}; try again`);
   }
 }

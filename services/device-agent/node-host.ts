@@ -4,11 +4,17 @@ import type { Logger } from "pino";
 import { systemClock } from "#libs/clock";
 import { type NodeRecord, type NodeSettingsRecord, nodeApi } from "#libs/contracts";
 import type { FirmwareLibrary } from "#libs/firmware-folder";
-import type { Containers, NetworkNamespace } from "#libs/linux";
+import {
+  type Containers,
+  Disk,
+  defaultLimits,
+  hasPlainFolder,
+  type NetworkNamespace,
+  startOnOwnFiles,
+} from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import { type Collection, parseFamily, type Store } from "#libs/service-kit";
 import { probeFrom } from "./connection/probe.js";
-import type { DiscardedFiles } from "./discarded-files.js";
 import type { Attachment } from "./driver/bus.js";
 import { Journal } from "./journal.js";
 import { HOST_IMAGE, type NodeImages } from "./node-images.js";
@@ -36,7 +42,6 @@ export interface NodeHostParts {
   /** In a site, this agent's; otherwise empty. */
   readonly name: string;
   readonly containers: Containers;
-  readonly discarded: DiscardedFiles;
   readonly images: NodeImages;
   readonly jobs: NodeJobs;
   readonly firmware: FirmwareLibrary;
@@ -68,9 +73,9 @@ export class NodeHost {
 
   constructor(private readonly parts: NodeHostParts) {}
 
-  /** A node that fails is noted and holds up no other. */
-  async keep(records: readonly NodeRecord[]): Promise<void> {
-    const { containers, discarded, images, store, settings, changed } = this.parts;
+  /** A node that fails is noted and holds up no other. The files of the `discarded` containers and images are removed. */
+  async keep(records: readonly NodeRecord[], discarded: readonly string[]): Promise<void> {
+    const { containers, images, store, settings, changed } = this.parts;
     const powered = records.filter((record) => !record.poweredOff);
     const toRun = new Set(powered.map(containerOf));
     for (const [id, { container, msid }] of this.running) {
@@ -82,8 +87,11 @@ export class NodeHost {
     const surplus = (await containers.ids()).filter((container) => !toRun.has(container));
     await pMap(surplus, (container) => this.stop(container), AT_ONCE);
 
-    await discarded.remove(new Set(records.map(containerOf)));
-    await images.keep(records.flatMap((record) => record.image ?? []));
+    for (const id of discarded) await containers.removeFiles(id);
+    await images.keep(
+      records.flatMap((record) => record.image ?? []),
+      discarded,
+    );
 
     const missing = powered.filter((record) => !this.running.has(record.id));
     await pMap(missing, (record) => this.noting(record, () => this.start(record)), AT_ONCE);
@@ -206,7 +214,12 @@ export class NodeHost {
   private startContainer(record: NodeRecord): Promise<NetworkNamespace> {
     const { containers, images } = this.parts;
     const image = record.image && images.files(record.image);
-    return containers.start(containerOf(record), `node${record.x}-${record.y}`, "127.0.1.1", { image });
+    const disk = new Disk(containers.storage(containerOf(record)));
+    // A node that was made where no disk can be mounted keeps its folder.
+    const limits = { ...defaultLimits(), ...(hasPlainFolder(disk) && { diskBytes: 0 }) };
+    return startOnOwnFiles(disk, { onDisk: limits.diskBytes > 0, isPending: record.filesPending }, () =>
+      containers.start(containerOf(record), `node${record.x}-${record.y}`, "127.0.1.1", { image, limits }),
+    );
   }
 
   private async stop(container: string): Promise<void> {

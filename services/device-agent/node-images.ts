@@ -23,10 +23,10 @@ export class NodeImages {
     throw invalid("NO_SUCH_IMAGE", `there is no image ${quoted(given)} for a node; see "airslice image list"`);
   }
 
-  /** Keeps a copy of exactly these. One that cannot be made fails only the nodes that need it. */
-  async keep(images: readonly NodeImage[]): Promise<void> {
+  /** Keeps a copy of these, and removes the `discarded`. One that cannot be made fails only the nodes that need it. */
+  async keep(images: readonly NodeImage[], discarded: readonly string[]): Promise<void> {
     const ids = images.map(({ id }) => id);
-    await this.copies.keep(ids);
+    await this.copies.keep(ids, (id) => discarded.includes(id));
     await this.copies.done(ids);
   }
 

@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import pMap from "p-map";
 import { AdapterModel, type NodeImage, NodeRecord, type nodeApi } from "#libs/contracts";
 import type { FirmwareLibrary } from "#libs/firmware-folder";
 import type { Family } from "#libs/i2400m";
@@ -38,6 +39,11 @@ export function isNamed(name: string): (node: NodeRecord) => boolean {
 
 export function containerOf({ id, diskId }: NodeRecord): string {
   return diskId || id;
+}
+
+/** The ids of a node's files. */
+function filesOf(record: NodeRecord): string[] {
+  return [containerOf(record), ...(record.image ? [record.image.id] : [])];
 }
 
 /** The nodes that should exist. */
@@ -90,9 +96,28 @@ export class NodeRegistry {
     return this.store.exclusive(async () => {
       for (const { id } of records) {
         const record = this.records.get(id);
-        if (record) await this.discarded.note(containerOf(record));
+        if (record) await this.discard(record);
         await this.records.delete(id);
       }
+    });
+  }
+
+  /** The nodes, and the ids of the containers and images that they have let go of, as of one moment. */
+  snapshot(): Promise<{ nodes: NodeRecord[]; discarded: string[] }> {
+    return this.store.exclusive(async () => {
+      const nodes = this.list();
+      return { nodes, discarded: await this.discarded.due(new Set(nodes.flatMap(filesOf))) };
+    });
+  }
+
+  /** Notes that the nodes whose containers run have their files. */
+  confirmFiles(runs: (container: string) => boolean): Promise<void> {
+    return this.store.exclusive(async () => {
+      const made = this.records.values().filter((record) => record.filesPending && runs(containerOf(record)));
+      await pMap(made, (record) => this.change(record, { filesPending: false }), {
+        concurrency: 64,
+        stopOnError: false,
+      });
     });
   }
 
@@ -106,11 +131,11 @@ export class NodeRegistry {
   }
 
   /** A node that another user had loses its files, and so its container. Returns whether any did. */
-  handOver(clientByMsid: ReadonlyMap<string, { readonly owner: string }>): Promise<boolean> {
+  handOver(clientByMsid: ReadonlyMap<string, { readonly ownerId: string }>): Promise<boolean> {
     return this.store.exclusive(async () => {
       let anyEmptied = false;
       for (const record of this.records.values()) {
-        const tenant = clientByMsid.get(record.msid)?.owner;
+        const tenant = clientByMsid.get(record.msid)?.ownerId;
         if (!tenant || tenant === record.tenant) continue;
         const emptied = record.tenant ? { image: undefined, diskId: randomUUID() } : undefined;
         await this.change(record, { ...emptied, tenant });
@@ -134,8 +159,12 @@ export class NodeRegistry {
   }
 
   private async change(record: NodeRecord, change: Partial<NodeRecord>): Promise<void> {
-    if (change.diskId) await this.discarded.note(containerOf(record));
-    await this.records.put(record.id, { ...record, ...change });
+    if (change.diskId) await this.discard(record);
+    await this.records.put(record.id, { ...record, ...(change.diskId && { filesPending: true }), ...change });
+  }
+
+  private async discard(record: NodeRecord): Promise<void> {
+    for (const id of filesOf(record)) await this.discarded.note(id);
   }
 
   private admit(request: PlacedNode, here: readonly NodeRecord[], elsewhere: readonly NodeRecord[]): NodeRecord {
@@ -156,7 +185,8 @@ export class NodeRegistry {
     const file = this.firmware.find(family);
     if (typeof file === "string") throw notNow("NO_FIRMWARE", `${file}; put ${family} firmware there`);
     const model = family === "6x50" ? AdapterModel.LINK_6X50 : AdapterModel.LINK_5X50;
-    return NodeRecord.create({ id: randomUUID(), x, y, msid, model, firstCinrDb, firstCell, emulator, usbPort });
+    const adapter = { msid, model, firstCinrDb, firstCell, emulator, usbPort };
+    return NodeRecord.create({ id: randomUUID(), x, y, filesPending: true, ...adapter });
   }
 
   private admitUsb({ usbPort, msid, cinrDb, model }: nodeApi.NewNode, others: readonly NodeRecord[]): Family {

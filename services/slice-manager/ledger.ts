@@ -1,4 +1,4 @@
-import type { adminApi, authApi, ImageRecord, SliceRecord, sliceApi } from "#libs/contracts";
+import { type adminApi, authApi, type ImageRecord, type SliceRecord, type sliceApi } from "#libs/contracts";
 import { defaultLimits, limitFault } from "#libs/linux";
 import { exhausted, invalid, notNow } from "#libs/service-kit";
 import { eachLimit, formatAmount, LIMIT_NAMES, LIMIT_WORDS, type LimitName, type Limits } from "#libs/units";
@@ -20,6 +20,9 @@ type Grant = Pick<SliceRecord, "asked" | "quota">;
 
 /** Who holds how much of the machines, and whether more fits. Ask inside `Store.exclusive`, and store before leaving. */
 export class Ledger {
+  /** By slice id: what it had before a change that may yet be put back. Nobody else can have that meanwhile. */
+  private readonly revertible = new Map<string, Limits>();
+
   constructor(private readonly holdings: Holdings) {}
 
   totals(): adminApi.GetTotalParamsResponse {
@@ -33,11 +36,24 @@ export class Ledger {
     };
   }
 
-  heldBy(user: string): { slices: number; cpuPercent: number; diskBytes: number } {
+  heldBy(user: string): { slices: number; clients: number; cpuPercent: number; diskBytes: number } {
     const slices = this.slicesOf(user);
-    const { cpuPercent, diskBytes } = sum(slices);
+    const { cpuPercent, diskBytes } = this.sum(slices);
     const imageBytes = this.imagesOf(user).reduce((total, image) => total + image.bytes, 0);
-    return { slices: slices.length, cpuPercent, diskBytes: diskBytes + imageBytes };
+    const clients = slices.reduce((total, slice) => total + slice.clients.length, 0);
+    return { slices: slices.length, clients, cpuPercent, diskBytes: diskBytes + imageBytes };
+  }
+
+  requireRoomForClients(user: string, more: number): void {
+    const [limit = Infinity, held] = [this.holdings.limitsOf(user)?.clients, this.heldBy(user).clients];
+    if (held + more <= limit) return;
+    throw exhausted("USER_LIMIT", `${user} has ${held} of their limit of ${limit} clients; add fewer, or delete some`);
+  }
+
+  /** Keeps the slice's present quota set aside until `change` ends. */
+  async keepingQuota<T>(slice: SliceRecord, change: () => Promise<T>): Promise<T> {
+    this.revertible.set(slice.id, allocation(slice));
+    return change().finally(() => this.revertible.delete(slice.id));
   }
 
   airtimeLimitPercent(user: string): number {
@@ -112,9 +128,14 @@ export class Ledger {
     if (!(cpuPercent >= 0 && cpuPercent < Infinity)) {
       throw invalid("BAD_LIMIT", `a CPU limit of ${cpuPercent}% is out of range; give 0 or more`);
     }
+    if (limits.claims === authApi.Claims.UNRECOGNIZED)
+      throw invalid("BAD_LIMIT", "unknown claims; give any, nodes or assigned");
     const held = this.heldBy(user);
     if (held.slices > (limits.slices ?? Infinity)) {
       throw notNow("BELOW_USE", `${user} has ${held.slices} slices; destroy some first`);
+    }
+    if (held.clients > (limits.clients ?? Infinity)) {
+      throw notNow("BELOW_USE", `${user} has ${held.clients} clients; delete some first`);
     }
     for (const name of ["cpuPercent", "diskBytes"] as const) {
       const limit = limits[name];
@@ -139,9 +160,18 @@ export class Ledger {
   }
 
   private totalsOf(host: Host): Totals & Pick<adminApi.HostTotals, "name" | "fault"> {
-    const [total, allocated] = [host.capacity(), sum(this.holdings.hosts.slicesOn(host))];
+    const [total, allocated] = [host.capacity(), this.sum(this.holdings.hosts.slicesOn(host))];
     const free = eachLimit((name) => (host.fault ? 0 : Math.max(0, total[name] - allocated[name])));
     return { name: host.name, fault: host.fault ?? "", total, allocated, free };
+  }
+
+  private sum(slices: readonly SliceRecord[]): Limits {
+    return add(
+      slices.map((slice) => {
+        const [now, before = NO_QUOTA] = [allocation(slice), this.revertible.get(slice.id)];
+        return eachLimit((name) => Math.max(now[name], before[name]));
+      }),
+    );
   }
 
   private slicesOf(user: string): SliceRecord[] {
@@ -156,10 +186,6 @@ export class Ledger {
 /** A default memory or process quota is a ceiling against accidents, and sets nothing aside. */
 function allocation({ asked = NO_QUOTA, quota = NO_QUOTA }: Grant): Limits {
   return { ...quota, memoryBytes: asked.memoryBytes, processes: asked.processes };
-}
-
-function sum(slices: readonly SliceRecord[]): Limits {
-  return add(slices.map(allocation));
 }
 
 function add(amounts: readonly Limits[]): Limits {

@@ -1,4 +1,5 @@
 import {
+  DestroyedRecord,
   datapathApi,
   hostApi,
   ImageRecord,
@@ -15,8 +16,10 @@ import { causeOf } from "#libs/rpc";
 import { type Api, channelsTo, Reconciler, runService } from "#libs/service-kit";
 import { accountServices } from "./accounts/account-api.js";
 import { Accounts } from "./accounts/accounts.js";
+import { Assignments } from "./accounts/assignments.js";
 import { Tokens } from "./accounts/tokens.js";
 import { syncDatapath } from "./datapath-sync.js";
+import { Destructions } from "./destructions.js";
 import { eventService } from "./event-api.js";
 import type { Host } from "./hosts/host.js";
 import { hostService } from "./hosts/host-api.js";
@@ -37,23 +40,36 @@ await runService("slice-manager", async (context) => {
   const datapath = peers.client("datapath-controller", datapathApi.DatapathServiceDefinition);
   const agent = peers.client("device-agent", nodeApi.NodeServiceDefinition);
   const radio = peers.client("radio-manager", radioApi.RadioServiceDefinition);
-  const [users, tokens, slices, imageRecords] = await Promise.all([
+  const [users, tokens, slices, imageRecords, destroyed] = await Promise.all([
     store.collection("users", UserRecord),
     store.collection("tokens", TokenRecord),
     store.collection("slices", SliceRecord),
     store.collection("images", ImageRecord),
+    store.collection("destroyed", DestroyedRecord),
   ]);
   const workshops = await Workshops.open(await Containers.open(home.containerFolders("workshops")));
 
   const sliceChanged = (sliceId: string): void => bus.publish({ $case: "sliceChanged", value: { sliceId } });
   const accounts = new Accounts(store, users, new Tokens(tokens), readToken(home.adminTokenFile));
-  const registry = new SliceRegistry(store, slices, sliceChanged);
-  const images = new ImageLibrary(store, imageRecords, home.path("state", "images"), () => slices.values());
+  const assignments = new Assignments({ users: () => users.values(), slices: () => slices.values() });
+  const destructions = new Destructions(destroyed);
+  const registry = new SliceRegistry(store, slices, destructions, sliceChanged);
+  const images = new ImageLibrary(store, imageRecords, destructions, home.path("state", "images"), () =>
+    slices.values(),
+  );
 
   const reconciler: Reconciler = new Reconciler(log, async () => {
     try {
-      const wanted = await store.exclusive(async () => registry.all());
-      const ready = await syncDatapath(datapath, wanted, await hosts.keep(wanted));
+      const wanted = await store.exclusive(async () => {
+        await registry.finishRemovals();
+        await images.finishRemovals();
+        await destructions.forgetFinished(() => hosts.storedIds());
+        return registry.all();
+      });
+      const ports = await hosts.keep(wanted);
+      await registry.confirmFiles((slice) => Boolean(hosts.find(slice)?.incarnation(slice)));
+      await images.clearDestroyed();
+      const ready = await syncDatapath(datapath, wanted, ports);
       readiness.observe(ready, (await agent.listNodes({})).nodes);
     } catch (error) {
       readiness.cannotObserve(causeOf(error));
@@ -63,7 +79,12 @@ await runService("slice-manager", async (context) => {
   const settle = (): Promise<void> => reconciler.settle();
 
   async function thisMachine(): Promise<{ all: Host[]; apis: Api[] }> {
-    const host = await LocalHost.open(context, { images, workshops, settle });
+    const host = await LocalHost.open(context, {
+      images,
+      workshops,
+      settle,
+      isDestroyed: (id) => destructions.has(id),
+    });
     const treesOf = (id: string): string[] => [originalTree(home, id)];
     return { all: [host], apis: [hostService({ host, treesOf, converged: () => reconciler.converged })] };
   }
@@ -86,14 +107,18 @@ await runService("slice-manager", async (context) => {
 
   const gateway = new SshGateway({ accounts, registry, hosts, log }, testbed.ssh, home.path("state", "ssh-host.key"));
   await Promise.all([gateway.listen(testbed.site?.sshListen), images.tidy()]);
-  const parts = { accounts, registry, hosts, images, ledger, workshops, readiness, gateway, reconciler };
+  const parts = { accounts, assignments, registry, hosts, images, ledger, workshops, readiness, gateway, reconciler };
   return {
     apis: [
-      ...accountServices(accounts, ledger, (user) => {
-        for (const { id, owner } of slices.values()) if (owner === user) sliceChanged(id);
+      ...accountServices({
+        ...parts,
+        limitsChanged(user) {
+          for (const { id, owner } of slices.values()) if (owner === user) sliceChanged(id);
+        },
       }),
       sliceService({
         ...parts,
+        nodeMsids: async () => (await agent.listNodes({})).nodes.map(({ msid }) => msid),
         checkClass: (slice, classId, msids) => radio.checkServiceClass({ slice, classId, msids }),
       }),
       imageService(parts),

@@ -25,7 +25,7 @@ export class Readiness {
     this.update(cause);
   }
 
-  describe(slice: SliceRecord, client: ClientRecord): sliceApi.Client {
+  describe(slice: SliceRecord, client: ClientRecord): Omit<sliceApi.Client, "ownerId"> {
     const reason = this.obstacle(slice, client) ?? "";
     return { ...client, sliceId: slice.id, owner: slice.owner, ready: reason === "", reason };
   }

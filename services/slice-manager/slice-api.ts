@@ -1,8 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
-import { type SliceRecord, sliceApi } from "#libs/contracts";
+import { authApi, type SliceRecord, sliceApi } from "#libs/contracts";
 import { splitAddress } from "#libs/home";
 import type { CommandOutput, ContainerCommand } from "#libs/linux";
 import { type Api, api, type Caller, parseMsid, serveExec } from "#libs/service-kit";
+import { userOf } from "./accounts/accounts.js";
+import type { Assignments } from "./accounts/assignments.js";
 import type { Readiness } from "./readiness.js";
 import { type LifeParts, SliceLife } from "./slice-life.js";
 import type { SshGateway } from "./ssh/gateway.js";
@@ -10,12 +12,14 @@ import type { SshGateway } from "./ssh/gateway.js";
 export interface SliceApiParts extends LifeParts {
   readonly readiness: Readiness;
   readonly gateway: SshGateway;
+  readonly assignments: Assignments;
+  nodeMsids(): Promise<string[]>;
   /** Throws radio-manager's refusal if these clients may not have the class. */
   checkClass(sliceId: string, classId: number, msids: string[]): Promise<unknown>;
 }
 
 export function sliceService(parts: SliceApiParts): Api {
-  const { registry, hosts, ledger, readiness, gateway, checkClass } = parts;
+  const { accounts, assignments, registry, hosts, ledger, readiness, gateway, checkClass } = parts;
   const life = new SliceLife(parts);
   const { host: ip, port: sshPort } = splitAddress(gateway.address);
 
@@ -24,21 +28,28 @@ export function sliceService(parts: SliceApiParts): Api {
     return sliceApi.Slice.fromPartial({ ...record, ...hosts.status(record), ip, sshPort, airtimeLimitPercent });
   }
 
-  function clientsOf(slice: SliceRecord): sliceApi.Client[] {
-    return slice.clients.map((client) => readiness.describe(slice, client));
+  function clientsOf(slice: SliceRecord, clients = slice.clients): sliceApi.Client[] {
+    const owner = accounts.get(slice.owner);
+    const ownerId = owner ? userOf(owner).id : slice.owner;
+    return clients.map((client) => ({ ...readiness.describe(slice, client), ownerId }));
   }
 
   async function addClients(name: string, requests: sliceApi.NewClient[], caller: Caller): Promise<sliceApi.Client[]> {
-    const { id } = registry.find(name, caller);
+    const { id, owner } = registry.find(name, caller);
     for (const classId of new Set(requests.map(({ serviceClassId }) => serviceClassId))) {
       const msids = requests
         .filter(({ serviceClassId }) => serviceClassId === classId)
         .map(({ msid }) => parseMsid(msid));
       if (classId !== 0) await checkClass(id, classId, msids);
     }
-    const { slice, added } = await registry.addClients(id, requests, caller);
+    const isHeldToNodes = accounts.get(owner)?.limits?.claims === authApi.Claims.NODES;
+    const nodeMsids = new Set(isHeldToNodes ? await parts.nodeMsids() : []);
+    const { slice, added } = await registry.addClients(id, requests, caller, (msids) => {
+      assignments.admit(accounts.find(owner, caller), msids, caller, nodeMsids);
+      ledger.requireRoomForClients(owner, msids.length);
+    });
     await parts.reconciler.settle();
-    return added.map((client) => readiness.describe(slice, client));
+    return clientsOf(slice, added);
   }
 
   return api(sliceApi.SliceServiceDefinition, "user", {
@@ -82,10 +93,10 @@ export function sliceService(parts: SliceApiParts): Api {
     },
     async getClient({ msid }, { caller }) {
       const { slice, client } = registry.findClient(msid, caller);
-      return { client: readiness.describe(slice, client) };
+      return { client: clientsOf(slice, [client])[0] };
     },
     listClients: async ({ slice }, { caller }) => ({
-      clients: (slice ? [registry.find(slice, caller)] : registry.openTo(caller)).flatMap(clientsOf),
+      clients: (slice ? [registry.find(slice, caller)] : registry.openTo(caller)).flatMap((found) => clientsOf(found)),
     }),
     async *watchClients({ slice }, { caller, signal }) {
       const { id } = registry.find(slice, caller);

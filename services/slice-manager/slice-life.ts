@@ -1,6 +1,7 @@
 import type { SliceRecord, sliceApi } from "#libs/contracts";
 import { type Caller, invalid, notNow, type Reconciler } from "#libs/service-kit";
 import { formatAmount, LIMIT_WORDS } from "#libs/units";
+import { type Accounts, userOf } from "./accounts/accounts.js";
 import { quotaOf } from "./backends/backend.js";
 import type { Hosts } from "./hosts/hosts.js";
 import type { ImageLibrary } from "./images/image-library.js";
@@ -8,6 +9,7 @@ import type { Ledger } from "./ledger.js";
 import type { SliceRegistry } from "./slice-registry.js";
 
 export interface LifeParts {
+  readonly accounts: Accounts;
   readonly registry: SliceRegistry;
   readonly hosts: Hosts;
   readonly images: ImageLibrary;
@@ -30,14 +32,15 @@ export class SliceLife {
   }
 
   async create(request: sliceApi.CreateSliceRequest, caller: Caller): Promise<SliceRecord> {
-    const { registry, hosts, images, ledger } = this.parts;
+    const { accounts, registry, hosts, images, ledger } = this.parts;
     const host = await hosts.choose(request.host);
-    const created = registry.create(request, caller, () => {
+    const created = registry.create(request, () => {
+      const owner = userOf(accounts.find(request.owner, caller));
       const backend = host.terms(request);
-      const image = images.choose(request, caller);
+      const image = images.choose(request, owner);
       const fault = backend.fault();
       if (fault) throw notNow("BACKEND_MISSING", fault);
-      return { host: host.name, image, ...ledger.grant(caller.name, host, backend, request.quota) };
+      return { owner: owner.name, host: host.name, image, ...ledger.grant(owner.name, host, backend, request.quota) };
     });
     return this.started(created, (id) => registry.remove(id, caller));
   }
@@ -56,11 +59,14 @@ export class SliceLife {
     change: sliceApi.QuotaChange,
     caller: Caller,
   ): Promise<{ slice: SliceRecord; restarted: boolean }> {
-    const { id } = this.parts.registry.find(name, caller);
+    const { registry, ledger } = this.parts;
+    const { id } = registry.find(name, caller);
     if (Object.values(change).every((amount) => amount === undefined)) {
       throw invalid("MISSING_FIELD", "the request changes no quota; give CPU, memory, processes or disk");
     }
-    const result = (this.resizing.get(id) ?? Promise.resolve()).then(() => this.resize(id, change, caller));
+    const result = (this.resizing.get(id) ?? Promise.resolve()).then(() =>
+      ledger.keepingQuota(registry.find(id, caller), () => this.resize(id, change, caller)),
+    );
     const turn: Promise<unknown> = result
       .catch(() => {})
       .then(() => this.resizing.get(id) === turn && this.resizing.delete(id));

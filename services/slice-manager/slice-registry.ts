@@ -14,6 +14,7 @@ import {
   type Store,
 } from "#libs/service-kit";
 import { AddressPool, addressesForNewSlice } from "./addressing.js";
+import type { Destructions } from "./destructions.js";
 import { parseName } from "./names.js";
 
 /** A slice is one record, and NATS takes a megabyte. */
@@ -24,6 +25,7 @@ export class SliceRegistry {
   constructor(
     private readonly store: Store,
     private readonly records: Collection<SliceRecord>,
+    private readonly destructions: Destructions,
     private readonly changed: (sliceId: string) => void,
   ) {}
 
@@ -61,8 +63,7 @@ export class SliceRegistry {
   /** `admit` throws if the slice may not be made. Nothing else changes while it runs. */
   create(
     { name, backend: asked }: sliceApi.CreateSliceRequest,
-    caller: Caller,
-    admit: () => Pick<SliceRecord, "host" | "image" | "asked" | "quota">,
+    admit: () => Pick<SliceRecord, "owner" | "host" | "image" | "asked" | "quota">,
   ): Promise<SliceRecord> {
     return this.store.exclusive(() => {
       parseName(name, "slice");
@@ -71,7 +72,7 @@ export class SliceRegistry {
         throw alreadyExists("SLICE_EXISTS", `there is a slice ${name} already; choose another name`);
       }
       const backend = asked === sliceApi.Backend.UNSPECIFIED ? sliceApi.Backend.CONTAINER : asked;
-      const slice = { id: randomUUID(), name, owner: caller.name, backend, started: true, clients: [] };
+      const slice = { id: randomUUID(), name, backend, started: true, filesPending: true, clients: [] };
       return this.save({ ...slice, ...admit(), ...addressesForNewSlice(others) });
     });
   }
@@ -86,16 +87,35 @@ export class SliceRegistry {
   remove(nameOrId: string, caller: Caller): Promise<SliceRecord> {
     return this.store.exclusive(async () => {
       const slice = this.find(nameOrId, caller);
-      await this.records.delete(slice.id);
-      this.changed(slice.id);
+      await this.destructions.record(slice.id);
+      await this.finishRemovals();
       return slice;
     });
   }
 
+  /** A removal is two writes, and the second may have been cut off. Call it inside `Store.exclusive`. */
+  async finishRemovals(): Promise<void> {
+    for (const id of this.records.keys().filter((found) => this.destructions.has(found))) {
+      await this.records.delete(id);
+      this.changed(id);
+    }
+  }
+
+  /** Notes that the slices which run have their files. */
+  async confirmFiles(runs: (slice: SliceRecord) => boolean): Promise<void> {
+    const made = (): SliceRecord[] => this.records.values().filter((slice) => slice.filesPending && runs(slice));
+    if (made().length === 0) return;
+    await this.store.exclusive(async () => {
+      for (const slice of made()) await this.save({ ...slice, filesPending: false });
+    });
+  }
+
+  /** `admit` throws if the slice's owner may not have these MSIDs. */
   addClients(
     nameOrId: string,
     requests: readonly sliceApi.NewClient[],
     caller: Caller,
+    admit: (msids: string[]) => void,
   ): Promise<{ slice: SliceRecord; added: ClientRecord[] }> {
     return this.store.exclusive(async () => {
       const slice = this.find(nameOrId, caller);
@@ -120,6 +140,7 @@ export class SliceRegistry {
         holders.set(msid, slice);
         return { ...request, id: randomUUID(), msid, ip: request.ip && pool.claim(request.ip, msid) };
       });
+      admit(added.map(({ msid }) => msid));
       // Only now, so that no allocated address is one that a later request asked for.
       for (const client of added) client.ip ||= pool.allocate(client.msid);
       return { slice: await this.save({ ...slice, clients: [...slice.clients, ...added] }), added };

@@ -14,7 +14,7 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
   },
   AdminService: {
     on: "slice-manager",
-    administrator: "AddUser RemoveUser ListUsers SetUserRole SetUserLimits GetTotalParams",
+    administrator: "AddUser RemoveUser ListUsers SetUserRole SetUserLimits AssignMsids UnassignMsids GetTotalParams",
   },
   EventService: { on: "slice-manager", administrator: "WatchEvents" },
   ImageService: {

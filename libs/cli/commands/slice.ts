@@ -13,6 +13,7 @@ const BACKENDS = { container: sliceApi.Backend.CONTAINER, vm: sliceApi.Backend.V
 interface CreateOptions extends QuotaOptions {
   image?: string;
   host?: string;
+  owner?: string;
   backend: keyof typeof BACKENDS;
 }
 
@@ -24,6 +25,7 @@ export function addSliceCommands(program: Command): void {
     .option("--image <image>", 'its root file system: a name, or type 1, 2 or 3 (default: "host")', notEmpty)
     .addOption(new Option("--backend <backend>", "what runs it").choices(Object.keys(BACKENDS)).default("container"))
     .option("--host <name>", "in a site: the machine to run it on (default: the one with the fewest slices)", notEmpty)
+    .option("--owner <user>", "for an administrator: the user whose slice it is (default: you)", notEmpty)
     .action(testbedAction(create));
 
   slice
@@ -93,10 +95,13 @@ function shown({ slice = sliceApi.Slice.fromPartial({}) }: { slice: sliceApi.Sli
 async function create(
   { slices }: Testbed,
   name: string,
-  { image, backend, host, ...quota }: CreateOptions,
+  { image, backend, host, owner, ...quota }: CreateOptions,
 ): Promise<Result> {
   return shown(
-    await slices.createSlice({ name, image, host, backend: BACKENDS[backend], quota: quotaChange(quota) }, patiently()),
+    await slices.createSlice(
+      { name, image, host, owner, backend: BACKENDS[backend], quota: quotaChange(quota) },
+      patiently(),
+    ),
   );
 }
 
@@ -107,12 +112,12 @@ async function destroy({ slices }: Testbed, name: string): Promise<Result> {
 
 async function list(testbed: Testbed): Promise<Result> {
   const value = (await testbed.slices.listSlices({})).slices.map(view);
-  const rows = value.map(({ name, owner, image, backend, state, dataIp, host }) => [
+  const rows = value.map(({ name, owner, image, backend, state, reason, dataIp, host }) => [
     `${name}${host && ` on ${host}`}`,
     owner,
     image,
     backend,
-    state,
+    reason ? `${state}: ${reason}` : state,
     dataIp,
   ]);
   return { value, text: table(["NAME", "OWNER", "IMAGE", "BACKEND", "STATE", "DATA IP"], rows) };

@@ -1,17 +1,15 @@
 import { Argument, type Command } from "commander";
 import { authApi, connect, type Testbed } from "#libs/client";
-import { formatBytes } from "#libs/units";
 import { action, type Result, testbedAction } from "../action.js";
-import { decimal, notEmpty, size, whole } from "../arguments.js";
+import { decimal, notEmpty } from "../arguments.js";
 import { readPasswords } from "../password.js";
-import { count, fields, percent, table, word } from "../text.js";
+import { count, fields, table, word } from "../text.js";
 import { readTextFile } from "../text-file.js";
+import { findNodes } from "./node.js";
+import { holdings, type LimitOptions, withChanges, withLimitOptions } from "./user-limits.js";
 
 const { Role } = authApi;
-const NONE = "none";
 const PASSWORDS = "passwords are asked for, or read from standard input";
-
-type LimitOptions = Partial<Record<"slices" | "cpu" | "disk" | "airtime", number | typeof NONE>>;
 
 export function addUserCommands(program: Command): void {
   const user = program.command("user").description("manage users");
@@ -50,6 +48,23 @@ export function addUserCommands(program: Command): void {
   withLimitOptions(user.command("limit <name>"))
     .description("limit what all of a user's slices have together")
     .action(testbedAction(limit));
+
+  for (const [name, call, description] of [
+    ["assign", "assignMsids", "set nodes or MSIDs aside for a user, so that nobody else can add them"],
+    ["unassign", "unassignMsids", "free nodes or MSIDs that were assigned to a user"],
+  ] as const) {
+    user
+      .command(`${name} <name> [msids...]`)
+      .description(description)
+      .option("--nodes <nodes>", "the MSIDs of these nodes", notEmpty)
+      .action(
+        testbedAction(async (testbed, owner: string, given: string[], { nodes }: { nodes?: string }) => {
+          if (given.length === 0 && !nodes) throw new Error("give MSIDs or --nodes");
+          const ofNodes = nodes ? (await findNodes(testbed, nodes)).map(({ msid }) => msid) : [];
+          return shown(await testbed.admin[call]({ user: owner, msids: [...given, ...ofNodes] }));
+        }),
+      );
+  }
 
   user
     .command("passwd")
@@ -97,43 +112,18 @@ export function addUserCommands(program: Command): void {
     .action(testbedAction(({ auth }) => done(auth.logout({}), "The token is revoked.")));
 }
 
-function withLimitOptions(command: Command): Command {
-  const orNone = (parse: (text: string) => number) => (text: string) => (text === NONE ? NONE : parse(text));
-  return command
-    .option("--slices <count>", `how many slices, or ${NONE}`, orNone(whole("2")))
-    .option("--cpu <percent>", `of one processor core, or ${NONE}`, orNone(decimal("%", "50")))
-    .option("--disk <size>", `for slices and saved images, or ${NONE}`, orNone(size))
-    .option("--airtime <percent>", `of the cell, or ${NONE}`, orNone(decimal("%", "30")));
-}
-
-function withChanges(old: authApi.UserLimits, { slices, cpu, disk, airtime }: LimitOptions): authApi.UserLimits {
-  const pick = (given: LimitOptions["cpu"], before?: number): number | undefined =>
-    given === NONE ? undefined : (given ?? before);
-  return {
-    slices: pick(slices, old.slices),
-    cpuPercent: pick(cpu, old.cpuPercent),
-    diskBytes: pick(disk, old.diskBytes),
-    airtimePercent: pick(airtime, old.airtimePercent),
-  };
-}
-
 async function done(call: Promise<object>, text: string): Promise<Result> {
   return { value: await call, text };
 }
 
-function holdings({ limits = {}, used = {} }: authApi.Account): Record<"slices" | "cpu" | "disk" | "airtime", string> {
-  const of = (key: keyof authApi.UserLimits, format: (amount: number) => string): string =>
-    format(used[key] ?? 0) + (limits[key] === undefined ? "" : ` of ${format(limits[key])}`);
-  const airtime = `up to ${percent(limits.airtimePercent ?? 100)}`;
-  return { slices: of("slices", String), cpu: of("cpuPercent", percent), disk: of("diskBytes", formatBytes), airtime };
-}
-
 function shown({ account = authApi.Account.fromPartial({}) }: { account: authApi.Account | undefined }): Result {
-  const value = { ...account, role: word(account.role, Role) };
+  const claims = account.limits?.claims && word(account.limits.claims, authApi.Claims);
+  const value = { ...account, role: word(account.role, Role), limits: { ...account.limits, claims } };
   const text = fields({
     name: value.name,
     role: value.role,
     ...holdings(account),
+    assigned: account.assignedMsids.join(" "),
     ...Object.fromEntries(
       account.sshKeys.map((key, index) => [`key ${index + 1}`, `${key.fingerprint} ${key.comment}`]),
     ),
@@ -149,7 +139,7 @@ async function list({ admin }: Testbed): Promise<Result> {
   const rows = accounts.map((account) => [account.name, word(account.role, Role), ...Object.values(holdings(account))]);
   return {
     value: accounts.map((account) => shown({ account }).value),
-    text: table(["NAME", "ROLE", "SLICES", "CPU", "DISK", "AIRTIME"], rows),
+    text: table(["NAME", "ROLE", "SLICES", "CPU", "DISK", "AIRTIME", "CLIENTS", "CLAIMS"], rows),
   };
 }
 
@@ -161,7 +151,8 @@ async function add(testbed: Testbed, name: string, options: LimitOptions & { adm
 }
 
 async function limit({ auth, admin }: Testbed, user: string, options: LimitOptions): Promise<Result> {
-  if (Object.keys(options).length === 0) throw new Error("give --slices, --cpu, --disk or --airtime");
+  if (Object.keys(options).length === 0)
+    throw new Error("give --slices, --cpu, --disk, --airtime, --clients or --claims");
   const { account } = await auth.getAccount({ user });
   return shown(await admin.setUserLimits({ user, limits: withChanges(account?.limits ?? {}, options) }));
 }

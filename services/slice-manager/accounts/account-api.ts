@@ -1,14 +1,38 @@
 import { adminApi, authApi, type UserRecord } from "#libs/contracts";
-import { type Api, api } from "#libs/service-kit";
+import { type Api, api, type Caller, invalid, parseMsid } from "#libs/service-kit";
 import type { Ledger } from "../ledger.js";
 import { parseName } from "../names.js";
 import { parseSshKey } from "../ssh/keys.js";
-import type { Accounts } from "./accounts.js";
+import { type Accounts, userOf } from "./accounts.js";
+import type { Assignments } from "./assignments.js";
 
-/** `limitsChanged` tells radio-manager, which holds users to their airtime. */
-export function accountServices(accounts: Accounts, ledger: Ledger, limitsChanged: (user: string) => void): Api[] {
-  function describe({ name, role, limits = {}, sshKeys }: UserRecord): authApi.Account {
-    return { name, role, limits, sshKeys, used: ledger.heldBy(name), tokens: accounts.tokens.of(name) };
+export interface AccountApiParts {
+  readonly accounts: Accounts;
+  readonly assignments: Assignments;
+  readonly ledger: Ledger;
+  /** Tells radio-manager, which holds users to their airtime. */
+  limitsChanged(user: string): void;
+}
+
+export function accountServices({ accounts, assignments, ledger, limitsChanged }: AccountApiParts): Api[] {
+  function describe(record: UserRecord): authApi.Account {
+    const { name, limits = {}, sshKeys, assignedMsids } = record;
+    const [used, tokens] = [ledger.heldBy(name), accounts.tokens.of(name)];
+    return { ...userOf(record), limits, sshKeys, assignedMsids, used, tokens };
+  }
+  async function reassign(
+    how: "with" | "without",
+    { user, msids }: adminApi.AssignMsidsRequest,
+    caller: Caller,
+  ): Promise<adminApi.AssignMsidsResponse> {
+    if (msids.length === 0) throw invalid("MISSING_FIELD", "the request has no MSID; give at least one");
+    const changed = await accounts.update(parseName(user, "user"), caller, (record) => ({
+      assignedMsids: assignments[how](
+        record,
+        msids.map((msid) => parseMsid(msid)),
+      ),
+    }));
+    return { account: describe(changed) };
   }
   const done = (change: Promise<unknown>): Promise<object> => change.then(() => ({}));
 
@@ -29,7 +53,7 @@ export function accountServices(accounts: Accounts, ledger: Ledger, limitsChange
       {
         login: (request) => accounts.login(request),
         logout: (_, { caller }) => done(accounts.logout(caller)),
-        whoAmI: async (_, { caller }) => ({ user: { name: caller.name, role: caller.role } }),
+        whoAmI: async (_, { caller }) => ({ user: { id: caller.id, name: caller.name, role: caller.role } }),
         findTokenHolders: async ({ digests }) => ({
           users: digests.map((digest) => accounts.holderOfDigest(digest) ?? {}),
         }),
@@ -63,6 +87,8 @@ export function accountServices(accounts: Accounts, ledger: Ledger, limitsChange
         limitsChanged(changed.name);
         return { account: describe(changed) };
       },
+      assignMsids: (request, { caller }) => reassign("with", request, caller),
+      unassignMsids: (request, { caller }) => reassign("without", request, caller),
       getTotalParams: async () => ledger.totals(),
     }),
   ];

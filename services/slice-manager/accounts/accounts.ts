@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { authApi, UserRecord } from "#libs/contracts";
 import {
   alreadyExists,
@@ -27,6 +28,10 @@ const MAX_SSH_KEYS = 32;
 const HOME_ADMINISTRATOR = UserRecord.fromPartial({ name: "admin", role: Role.ADMINISTRATOR });
 const SERVICES_NAME = "service";
 
+export function userOf({ id, name, role }: UserRecord): authApi.User {
+  return { id: id || name, name, role };
+}
+
 /** Users, and how each proves who they are. */
 export class Accounts {
   private readonly guard = new LoginGuard();
@@ -49,28 +54,36 @@ export class Accounts {
     return [...new Set([HOME_ADMINISTRATOR.name, ...this.users.keys().sort()])].flatMap((name) => this.get(name) ?? []);
   }
 
+  /** Throws if the user has been removed since `user` was read, even if another now has the name. */
+  current(user: authApi.User): UserRecord {
+    const record = this.get(user.name);
+    if (record && userOf(record).id === user.id) return record;
+    throw notFound("NO_SUCH_USER", `there is no user ${quoted(user.name)}; see "airslice user list"`);
+  }
+
   /** An empty name is the caller's. */
   find(name: string, caller: Caller): UserRecord {
-    if (name && name !== caller.name && !isAdministrator(caller)) {
+    if (!name || name === caller.name) return this.current(caller);
+    if (!isAdministrator(caller)) {
       throw forbidden("NOT_OWNER", `${quoted(name)} is not your account; ask an administrator`);
     }
-    const user = this.get(name || caller.name);
+    const user = this.get(name);
     if (user) return user;
-    throw notFound("NO_SUCH_USER", `there is no user ${quoted(name || caller.name)}; see "airslice user list"`);
+    throw notFound("NO_SUCH_USER", `there is no user ${quoted(name)}; see "airslice user list"`);
   }
 
   async add(name: string, password: string, asked: authApi.Role, limits?: authApi.UserLimits): Promise<authApi.User> {
     parseName(name, "user");
     const role = parseRole(asked === Role.UNSPECIFIED ? Role.USER : asked);
-    const stored = await storePassword(password);
+    const record = UserRecord.create({ id: randomUUID(), name, role, limits, ...(await storePassword(password)) });
     await this.store.exclusive(() => {
       if (this.get(name) || name === SERVICES_NAME) {
         throw alreadyExists("USER_EXISTS", `there is a user ${name} already; choose another name`);
       }
-      return this.users.put(name, { name, role, limits, sshKeys: [], ...stored });
+      return this.users.put(name, record);
     });
     this.guard.pardon(name);
-    return { name, role };
+    return userOf(record);
   }
 
   /** `requireIdle` throws if the user still owns anything. */
@@ -134,7 +147,7 @@ export class Accounts {
   }
 
   async logout(caller: Caller): Promise<void> {
-    if (!this.tokens.userOf(tokenDigest(caller.token))) {
+    if (!this.tokens.find(tokenDigest(caller.token))) {
       throw notNow(
         "HOME_TOKEN",
         "this token is a file of the home; to replace it, delete the file while the testbed is down",
@@ -148,9 +161,9 @@ export class Accounts {
     const right = await this.isPasswordOf(user, password);
     return this.store.exclusive(() => {
       // The password may have been changed, or the user removed, while it was checked.
-      const hash = this.get(user)?.passwordHash;
-      if (right && hash && hashBefore && Buffer.compare(hash, hashBefore) === 0)
-        return this.tokens.issue(user, lifetimeSeconds);
+      const record = this.get(user);
+      if (right && record && hashBefore && Buffer.compare(record.passwordHash, hashBefore) === 0)
+        return this.tokens.issue(record, lifetimeSeconds);
       throw unauthenticated("BAD_LOGIN", "the user name or the password is wrong; try again");
     });
   }
@@ -166,10 +179,10 @@ export class Accounts {
 
   /** How long a comparison of digests takes says nothing about a token. */
   holderOfDigest(digest: Uint8Array): authApi.User | undefined {
-    const user = this.get(
-      this.adminDigest.equals(digest) ? HOME_ADMINISTRATOR.name : (this.tokens.userOf(digest) ?? ""),
-    );
-    return user && { name: user.name, role: user.role };
+    if (this.adminDigest.equals(digest)) return userOf(HOME_ADMINISTRATOR);
+    const token = this.tokens.find(digest);
+    const user = token && this.get(token.user);
+    return user && user.id === token.userId ? userOf(user) : undefined;
   }
 
   async authenticate(token: string): Promise<authApi.User> {

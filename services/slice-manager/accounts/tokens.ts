@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import type { authApi, TokenRecord } from "#libs/contracts";
+import type { authApi, TokenRecord, UserRecord } from "#libs/contracts";
 import { type Collection, invalid, tokenDigest } from "#libs/service-kit";
 
 const DAY_S = 24 * 60 * 60;
@@ -10,19 +10,19 @@ const MAX_TOKENS_A_USER = 100;
 export class Tokens {
   constructor(private readonly records: Collection<TokenRecord>) {}
 
-  async issue(user: string, lifetimeSeconds: number): Promise<authApi.LoginResponse> {
+  async issue({ name: user, id: userId }: UserRecord, lifetimeSeconds: number): Promise<authApi.LoginResponse> {
     if (lifetimeSeconds > MAX_LIFETIME_S) throw invalid("BAD_LIFETIME", "a token lasts 30 days at most; ask for less");
     for (const key of this.records.keys()) if (!this.live(key)) await this.records.delete(key);
     const oldest = this.of(user).slice(0, 1 - MAX_TOKENS_A_USER);
     await this.revoke(user, (id) => oldest.some((token) => token.id === id));
     const token = randomBytes(32).toString("base64url");
     const expiresUnixMs = Date.now() + 1000 * (lifetimeSeconds || DAY_S);
-    await this.records.put(keyOf(token), { user, expiresUnixMs });
+    await this.records.put(keyOf(token), { user, userId, expiresUnixMs });
     return { token, expiresUnixMs, tokenId: tokenId(token) };
   }
 
-  userOf(digest: Uint8Array): string | undefined {
-    return this.live(Buffer.from(digest).toString("hex"))?.user;
+  find(digest: Uint8Array): TokenRecord | undefined {
+    return this.live(Buffer.from(digest).toString("hex"));
   }
 
   /** The one that ends soonest is first. */

@@ -31,7 +31,8 @@ export function hostService({ host, edge, converged, prepare, treesOf }: HostApi
     async getHost() {
       await converged();
       const { container, vm } = host.backends;
-      return { capacity: host.capacity(), container: inFull(container), vm: inFull(vm), slices: host.describe() };
+      const files = { slices: host.describe(), storedIds: host.storedIds() };
+      return { capacity: host.capacity(), container: inFull(container), vm: inFull(vm), ...files };
     },
     async awaitSlice({ sliceId, boot }) {
       if (boot) return { failure: await host.bootFailure(find(sliceId)) };

@@ -17,6 +17,8 @@ export interface Host {
   keep(slices: readonly SliceRecord[]): Promise<datapathApi.SlicePort[] | undefined>;
 
   capacity(): Limits;
+  /** The slices and images of which it has files. */
+  storedIds(): readonly string[];
   terms(slice: Pick<SliceRecord, "backend">): Terms;
   status(slice: SliceRecord): SliceStatus;
   quotaFailure(slice: SliceRecord): string | undefined;

@@ -42,6 +42,11 @@ export class Hosts {
     return { state: slice.started ? sliceApi.SliceState.FAILED : sliceApi.SliceState.STOPPED, reason };
   }
 
+  /** The slices and images of which any host has files. Undefined unless all answer. */
+  storedIds(): Set<string> | undefined {
+    return this.all.some(({ fault }) => fault) ? undefined : new Set(this.all.flatMap((host) => host.storedIds()));
+  }
+
   /** The host for a new slice: the named one, or else the one with the fewest slices of those that answer. */
   async choose(name: string): Promise<Host> {
     const candidates = this.all

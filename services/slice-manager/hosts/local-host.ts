@@ -1,22 +1,33 @@
+import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import pMap from "p-map";
 import type { Logger } from "pino";
 import { type datapathApi, type hostApi, type SliceRecord, sliceApi } from "#libs/contracts";
-import { type CommandOutput, type ContainerCommand, Containers, Disk, NetworkNamespace, outputOf } from "#libs/linux";
+import type { Home } from "#libs/home";
+import {
+  type CommandOutput,
+  type ContainerCommand,
+  Containers,
+  Disk,
+  NetworkNamespace,
+  outputOf,
+  startOnOwnFiles,
+} from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import { notNow, type ServiceContext } from "#libs/service-kit";
 import type { Limits } from "#libs/units";
 import { type Backend, type BackendName, backendName, quotaOf } from "../backends/backend.js";
 import { ContainerBackend } from "../backends/container-backend.js";
 import { VmBackend } from "../backends/vm-backend.js";
-import type { ImageSource } from "../images/image-library.js";
+import { HOST_IMAGE, type ImageSource } from "../images/image-library.js";
 import type { Workshops } from "../workshops.js";
 import { machineCapacity } from "./capacity.js";
 import { Chores } from "./chores.js";
 import type { EdgeSwitch } from "./edge-switch.js";
 import type { Host, SliceStatus } from "./host.js";
 import { SliceLinks } from "./slice-link.js";
+import { storedIds } from "./stored-ids.js";
 
 const { SliceState } = sliceApi;
 const AT_ONCE = { concurrency: 4 };
@@ -29,11 +40,12 @@ export interface HostSettings {
   readonly edge?: EdgeSwitch;
   /** Resolves after a new pass, which calls `keep`. */
   settle(): Promise<void>;
-  /** Whether a slice that `keep` was not given still exists. Its files here are then left alone. */
-  isElsewhere?(sliceId: string): boolean;
+  /** The files of a slice that `keep` was not given are left alone unless this says so. */
+  isDestroyed(sliceId: string): boolean;
 }
 
 interface HostParts extends HostSettings {
+  readonly home: Home;
   readonly containers: Containers;
   readonly switchNetwork: NetworkNamespace;
   readonly log: Pick<Logger, "warn">;
@@ -65,7 +77,7 @@ export class LocalHost implements Host {
   static async open({ home, testbed, log }: ServiceContext, settings: HostSettings): Promise<LocalHost> {
     const containers = await Containers.open(home.containerFolders("slices"));
     const switchNetwork = new NetworkNamespace(home.namespaceHolder("switch-namespace"));
-    return new LocalHost(testbed.site?.host ?? "", { ...settings, containers, switchNetwork, log });
+    return new LocalHost(testbed.site?.host ?? "", { ...settings, home, containers, switchNetwork, log });
   }
 
   async refresh(): Promise<void> {}
@@ -75,6 +87,10 @@ export class LocalHost implements Host {
       this.parts.containers,
       this.slices.map(({ id }) => id),
     );
+  }
+
+  storedIds(): string[] {
+    return storedIds(this.parts.home);
   }
 
   terms(slice: Pick<SliceRecord, "backend">): Backend {
@@ -93,9 +109,9 @@ export class LocalHost implements Host {
 
   /** Returns the ports of the slices that now run. A slice that fails is noted and holds up no other. */
   async keep(slices: readonly SliceRecord[]): Promise<datapathApi.SlicePort[]> {
-    const { containers, edge, isElsewhere } = this.parts;
+    const { containers, edge, isDestroyed } = this.parts;
     const present = new Set(await containers.ids());
-    const stored = (await containers.storedIds()).filter((id) => !isElsewhere?.(id));
+    const stored = (await containers.storedIds()).filter(isDestroyed);
     const wanted = new Map(slices.map((slice) => [slice.id, slice]));
     const ids = new Set([...present, ...stored, ...wanted.keys(), ...this.fitted.keys()]);
     const busy = await this.chores.start(
@@ -158,10 +174,9 @@ export class LocalHost implements Host {
 
   exec(slice: SliceRecord, command: ContainerCommand): AsyncIterable<CommandOutput> {
     if (this.isRunning(slice)) return this.terms(slice).exec(slice, command);
-    throw notNow(
-      "NOT_RUNNING",
-      `slice ${slice.name} is not running; start it with "airslice slice start ${slice.name}"`,
-    );
+    const failure = this.failures.get(slice.id);
+    const why = failure ? `: ${failure}` : `; start it with "airslice slice start ${slice.name}"`;
+    throw notNow("NOT_RUNNING", `slice ${slice.name} is not running${why}`);
   }
 
   async use(slice: SliceRecord, withCpu = false): Promise<sliceApi.SliceUse> {
@@ -189,12 +204,12 @@ export class LocalHost implements Host {
 
   /** Stops a slice that should not run, and removes or resizes its files. What fails is tried again in the next pass. */
   private async tend(id: string, slice: SliceRecord | undefined, isPresent: boolean): Promise<void> {
-    const { containers, log } = this.parts;
+    const { containers, log, isDestroyed } = this.parts;
     try {
       if (isPresent && !slice?.started) await containers.stop(id);
       if (slice) return await this.fit(slice);
       this.fitted.delete(id);
-      await containers.removeFiles(id);
+      if (isDestroyed(id)) await containers.removeFiles(id);
     } catch (error) {
       log.warn({ sliceId: id, cause: causeOf(error) }, "cannot clear a slice away yet");
     }
@@ -208,6 +223,9 @@ export class LocalHost implements Host {
       if (this.isRunning(slice) && !(await this.terms(slice).adjust(slice))) await this.parts.containers.stop(slice.id);
       const disk = this.disk(slice);
       if (disk.bytes > 0 && disk.bytes !== quota.diskBytes) {
+        // Resizing begins with a repair, which would drop whatever lay in the missing part of a shortened disk.
+        const fault = disk.fault();
+        if (fault) throw new Error(fault);
         const { run, close } = await this.parts.workshops.enter(disk.folder);
         await disk.resizeUnmounted(quota.diskBytes, (...script) => outputOf(run(...script))).finally(close);
       }
@@ -223,8 +241,19 @@ export class LocalHost implements Host {
     const running = this.parts.containers.network(slice.id);
     const link = running && links.find(slice);
     if (link) return link;
-    const network = running ?? (await backend.start(slice));
+    const network = running ?? (await this.start(slice));
     return links.replace(slice, network, () => backend.connect(slice, network));
+  }
+
+  private start(slice: SliceRecord): Promise<NetworkNamespace> {
+    const { images } = this.parts;
+    const image = images.files(slice.image);
+    if (slice.image !== HOST_IMAGE && !(image && existsSync(image.folder)))
+      throw new Error(
+        `its image ${slice.image} is missing${image ? ` from ${image.folder}` : ""}; put it back from a backup`,
+      );
+    const place = { onDisk: quotaOf(slice).diskBytes > 0, isPending: slice.filesPending };
+    return startOnOwnFiles(this.disk(slice), place, () => this.terms(slice).start(slice));
   }
 
   /** A boot takes too long to wait for in a pass. Until its end, the slice's clients must not be called ready. */

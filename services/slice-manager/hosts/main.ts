@@ -1,7 +1,7 @@
 import { rm } from "node:fs/promises";
 import { dirname } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import { type hostApi, ImageRecord, SliceRecord, sliceApi } from "#libs/contracts";
+import { DestroyedRecord, type hostApi, ImageRecord, SliceRecord, sliceApi } from "#libs/contracts";
 import { ImageCopies, originalTree } from "#libs/image-copies";
 import { Containers } from "#libs/linux";
 import { Reconciler, runService } from "#libs/service-kit";
@@ -17,6 +17,8 @@ await runService("slice-host", async (context) => {
   const { site } = testbed;
   const slices = await store.ofInstance(undefined, "slices", SliceRecord);
   const imageRecords = await store.ofInstance(undefined, "images", ImageRecord);
+  const destroyed = await store.ofInstance(undefined, "destroyed", DestroyedRecord);
+  const isDestroyed = (id: string): boolean => destroyed.get(id) !== undefined;
   const copies = new ImageCopies(context, home.path("state", "slice-images"));
   const images: ImageSource = {
     has: (name) => imageRecords.get(name) !== undefined,
@@ -31,15 +33,18 @@ await runService("slice-host", async (context) => {
     edge,
     workshops: await Workshops.open(await Containers.open(home.containerFolders("disk-workshops"))),
     settle: () => reconciler.settle(),
-    isElsewhere: (id) => slices.get(id) !== undefined,
+    isDestroyed,
   });
 
   let told: readonly hostApi.HostedSlice[] = [];
   const reconciler: Reconciler = new Reconciler(log, async () => {
     await slices.reload();
     await imageRecords.reload();
+    await destroyed.reload();
     // Every host copies every image, so that none is lost with a machine.
-    for (const id of await copies.keep(imageRecords.values().map((image) => image.id)))
+    const imageIds = imageRecords.values().map((image) => image.id);
+    await copies.keep(imageIds, isDestroyed);
+    for (const id of destroyed.keys().filter((found) => !imageIds.includes(found)))
       await rm(dirname(originalTree(home, id)), { recursive: true, force: true });
     await host.keep(slices.values().filter((slice) => slice.host === site?.host));
     const now = host.describe();

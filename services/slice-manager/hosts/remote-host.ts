@@ -44,6 +44,10 @@ export class RemoteHost implements Host {
     return this.report?.capacity ?? NO_QUOTA;
   }
 
+  storedIds(): readonly string[] {
+    return this.report?.storedIds ?? [];
+  }
+
   terms(slice: Pick<SliceRecord, "backend">): Terms {
     const { smallest = NO_QUOTA, fault, limitFaults } = hostApi.BackendTerms.create(this.report?.[backendName(slice)]);
     return { smallest, fault: () => fault || undefined, limitFault: (name) => limitFaults[name] || undefined };

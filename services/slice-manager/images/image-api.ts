@@ -36,7 +36,9 @@ export function imageService({ accounts, images, registry, hosts, ledger, worksh
     const id = randomUUID();
     const maxBytes = ledger.roomForImage(image.shared ? "" : image.owner);
     const steps = unpack(workshops, { ...job, maxBytes, folder: images.folder(id) });
+    const owner = image.shared ? undefined : accounts.get(image.owner);
     let record: ImageRecord | undefined;
+    await images.beginImport(id);
     try {
       let step = await steps.next();
       for (; !step.done; step = await steps.next())
@@ -45,17 +47,16 @@ export function imageService({ accounts, images, registry, hosts, ledger, worksh
       const unpacked = { ...image, id, bytes, description: image.description || description };
       await images.add(unpacked, () => {
         if (image.shared) return;
-        if (!accounts.get(image.owner))
+        if (!owner || accounts.get(image.owner)?.id !== owner.id)
           throw notNow("NO_SUCH_USER", `${image.owner} has been removed; nothing was saved`);
         const room = ledger.roomForImage(image.owner);
         if (bytes > room) throw noRoom(room);
       });
       record = unpacked;
     } finally {
-      if (!record) {
-        await steps.throw(new Error("the call has ended")).catch(() => {});
-        await images.removeFiles(id);
-      }
+      if (!record) await steps.throw(new Error("the call has ended")).catch(() => {});
+      // Without the store, this is left to the next start.
+      await images.endImport(id).catch(() => {});
     }
     yield { progress: { step: { $case: "image", value: describeImage(record) } } };
   }

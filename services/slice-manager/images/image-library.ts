@@ -1,7 +1,8 @@
 import { existsSync, readdirSync } from "node:fs";
-import { rm } from "node:fs/promises";
+import { mkdir, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { type ImageRecord, imageApi, type SliceRecord, sliceApi } from "#libs/contracts";
+import { type authApi, type ImageRecord, imageApi, type SliceRecord, sliceApi } from "#libs/contracts";
+import { UNFINISHED } from "#libs/image-copies";
 import type { ImageFiles } from "#libs/linux";
 import {
   alreadyExists,
@@ -15,9 +16,10 @@ import {
   quoted,
   type Store,
 } from "#libs/service-kit";
+import type { Destructions } from "../destructions.js";
 import { parseName } from "../names.js";
 
-const HOST_IMAGE = "host";
+export const HOST_IMAGE = "host";
 /** Not a slice's files, but the kernel that virtual machines boot. */
 export const KERNEL_IMAGE = "kernel";
 
@@ -45,14 +47,28 @@ export class ImageLibrary implements ImageSource {
   constructor(
     private readonly store: Store,
     private readonly records: Collection<ImageRecord>,
+    private readonly destructions: Destructions,
     private readonly root: string,
     private readonly slices: () => readonly SliceRecord[],
   ) {}
 
-  /** Removes what an import that was cut off has left. */
+  /** Ends the imports that the last slice-manager was cut off in. */
   async tidy(): Promise<void> {
-    const ids = new Set(this.records.values().map(({ id }) => id));
-    for (const id of existsSync(this.root) ? readdirSync(this.root) : []) if (!ids.has(id)) await this.removeFiles(id);
+    for (const name of existsSync(this.root) ? readdirSync(this.root) : [])
+      if (name.endsWith(UNFINISHED)) await this.endImport(name.slice(0, -UNFINISHED.length));
+  }
+
+  /** Marks the folder as one that may go if it never gets a record. */
+  async beginImport(id: string): Promise<void> {
+    await mkdir(this.root, { recursive: true, mode: 0o700 });
+    await writeFile(this.folder(id) + UNFINISHED, "");
+  }
+
+  /** The store is asked first, since a write that seemed to fail may have been stored. */
+  async endImport(id: string): Promise<void> {
+    const isStored = await this.store.exclusive(async () => this.records.values().some((image) => image.id === id));
+    if (!isStored) await this.removeFiles(id);
+    await rm(this.folder(id) + UNFINISHED);
   }
 
   has(name: string): boolean {
@@ -75,13 +91,13 @@ export class ImageLibrary implements ImageSource {
   }
 
   /** The name of the image that a new slice asks for, by name or by type. */
-  choose({ image, imageType: type }: sliceApi.CreateSliceRequest, caller: Caller): string {
+  choose({ image, imageType: type }: sliceApi.CreateSliceRequest, owner: authApi.User): string {
     if (image && type) throw invalid("BAD_IMAGE", "the request has both an image and an image type; give one");
     const given = image || (type ? `${type}` : HOST_IMAGE);
     const known = TYPES.find(({ name }, index) => given === name || given === `${index + 1}`);
     const name = known?.name ?? given;
     const record = this.records.get(name);
-    if (name === HOST_IMAGE || (record && name !== KERNEL_IMAGE && isOpenTo(record, caller))) return name;
+    if (name === HOST_IMAGE || (record && name !== KERNEL_IMAGE && isOpenTo(record, owner))) return name;
     if (known) {
       throw notNow(
         "IMAGE_NOT_INSTALLED",
@@ -121,13 +137,24 @@ export class ImageLibrary implements ImageSource {
         name === KERNEL_IMAGE ? slice.backend === sliceApi.Backend.VM : slice.image === name,
       );
       if (user) throw notNow("IN_USE", `slice ${user.name} uses the image ${name}; destroy it first`);
-      await this.records.delete(name);
+      await this.destructions.record(record.id);
+      await this.finishRemovals();
       return record;
     });
     await this.removeFiles(id);
   }
 
-  removeFiles(id: string): Promise<void> {
+  /** A removal is two writes, and the second may have been cut off. Call it inside `Store.exclusive`. */
+  async finishRemovals(): Promise<void> {
+    for (const { id, name } of this.records.values()) if (this.destructions.has(id)) await this.records.delete(name);
+  }
+
+  /** Removes the files that a removal which was cut off has left. */
+  async clearDestroyed(): Promise<void> {
+    for (const id of this.destructions.ids()) if (existsSync(this.folder(id))) await this.removeFiles(id);
+  }
+
+  private removeFiles(id: string): Promise<void> {
     return rm(this.folder(id), { recursive: true, force: true });
   }
 }
@@ -136,6 +163,6 @@ export function describeImage(record: ImageRecord): imageApi.Image {
   return { ...record, type: imageType(record.name) };
 }
 
-function isOpenTo(image: ImageRecord, caller: Caller): boolean {
+function isOpenTo(image: ImageRecord, caller: authApi.User): boolean {
   return image.shared || image.owner === caller.name || isAdministrator(caller);
 }

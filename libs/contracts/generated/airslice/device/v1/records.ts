@@ -29,8 +29,10 @@ export interface NodeRecord {
   firstCell: string;
   /** In a site: the host of the emulator that has its adapter. Empty for the first. */
   emulator: string;
-  /** The user whose slice last had the node. Empty if none has had it since it was created or imaged. */
+  /** The id of the user whose slice last had the node. Empty if none has had it since it was created or imaged. */
   tenant: string;
+  /** Its files have not been made yet. Without this, files that are missing are a fault, and are never made anew. */
+  filesPending: boolean;
 }
 
 export interface NodeImage {
@@ -73,6 +75,7 @@ function createBaseNodeRecord(): NodeRecord {
     firstCell: "",
     emulator: "",
     tenant: "",
+    filesPending: false,
   };
 }
 
@@ -116,6 +119,9 @@ export const NodeRecord: MessageFns<NodeRecord> = {
     }
     if (message.tenant !== "") {
       writer.uint32(106).string(message.tenant);
+    }
+    if (message.filesPending !== false) {
+      writer.uint32(112).bool(message.filesPending);
     }
     return writer;
   },
@@ -237,6 +243,14 @@ export const NodeRecord: MessageFns<NodeRecord> = {
             message.tenant = reader.string();
             continue;
           }
+          case 14: {
+            if (tag !== 112) {
+              break;
+            }
+
+            message.filesPending = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -269,6 +283,7 @@ export const NodeRecord: MessageFns<NodeRecord> = {
     message.firstCell = object.firstCell ?? "";
     message.emulator = object.emulator ?? "";
     message.tenant = object.tenant ?? "";
+    message.filesPending = object.filesPending ?? false;
     return message;
   },
 };

@@ -51,6 +51,24 @@ export interface SetUserLimitsResponse {
   account: Account | undefined;
 }
 
+export interface AssignMsidsRequest {
+  user: string;
+  msids: string[];
+}
+
+export interface AssignMsidsResponse {
+  account: Account | undefined;
+}
+
+export interface UnassignMsidsRequest {
+  user: string;
+  msids: string[];
+}
+
+export interface UnassignMsidsResponse {
+  account: Account | undefined;
+}
+
 export interface GetTotalParamsRequest {
 }
 
@@ -672,6 +690,254 @@ export const SetUserLimitsResponse: MessageFns<SetUserLimitsResponse> = {
   },
 };
 
+function createBaseAssignMsidsRequest(): AssignMsidsRequest {
+  return { user: "", msids: [] };
+}
+
+export const AssignMsidsRequest: MessageFns<AssignMsidsRequest> = {
+  encode(message: AssignMsidsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.user !== "") {
+      writer.uint32(10).string(message.user);
+    }
+    for (const v of message.msids) {
+      writer.uint32(18).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): AssignMsidsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAssignMsidsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.user = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.msids.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<AssignMsidsRequest>): AssignMsidsRequest {
+    return AssignMsidsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<AssignMsidsRequest>): AssignMsidsRequest {
+    const message = createBaseAssignMsidsRequest();
+    message.user = object.user ?? "";
+    message.msids = object.msids?.map((e) => e) || [];
+    return message;
+  },
+};
+
+function createBaseAssignMsidsResponse(): AssignMsidsResponse {
+  return { account: undefined };
+}
+
+export const AssignMsidsResponse: MessageFns<AssignMsidsResponse> = {
+  encode(message: AssignMsidsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.account !== undefined) {
+      Account.encode(message.account, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): AssignMsidsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAssignMsidsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.account = Account.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<AssignMsidsResponse>): AssignMsidsResponse {
+    return AssignMsidsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<AssignMsidsResponse>): AssignMsidsResponse {
+    const message = createBaseAssignMsidsResponse();
+    message.account = (object.account !== undefined && object.account !== null)
+      ? Account.fromPartial(object.account)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseUnassignMsidsRequest(): UnassignMsidsRequest {
+  return { user: "", msids: [] };
+}
+
+export const UnassignMsidsRequest: MessageFns<UnassignMsidsRequest> = {
+  encode(message: UnassignMsidsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.user !== "") {
+      writer.uint32(10).string(message.user);
+    }
+    for (const v of message.msids) {
+      writer.uint32(18).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UnassignMsidsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUnassignMsidsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.user = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.msids.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<UnassignMsidsRequest>): UnassignMsidsRequest {
+    return UnassignMsidsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UnassignMsidsRequest>): UnassignMsidsRequest {
+    const message = createBaseUnassignMsidsRequest();
+    message.user = object.user ?? "";
+    message.msids = object.msids?.map((e) => e) || [];
+    return message;
+  },
+};
+
+function createBaseUnassignMsidsResponse(): UnassignMsidsResponse {
+  return { account: undefined };
+}
+
+export const UnassignMsidsResponse: MessageFns<UnassignMsidsResponse> = {
+  encode(message: UnassignMsidsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.account !== undefined) {
+      Account.encode(message.account, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UnassignMsidsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUnassignMsidsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.account = Account.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<UnassignMsidsResponse>): UnassignMsidsResponse {
+    return UnassignMsidsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UnassignMsidsResponse>): UnassignMsidsResponse {
+    const message = createBaseUnassignMsidsResponse();
+    message.account = (object.account !== undefined && object.account !== null)
+      ? Account.fromPartial(object.account)
+      : undefined;
+    return message;
+  },
+};
+
 function createBaseGetTotalParamsRequest(): GetTotalParamsRequest {
   return {};
 }
@@ -964,6 +1230,24 @@ export const AdminServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** Sets MSIDs aside for a user, whether or not a node has them yet. If one is another user's, nothing changes. */
+    assignMsids: {
+      name: "AssignMsids",
+      requestType: AssignMsidsRequest as typeof AssignMsidsRequest,
+      requestStream: false,
+      responseType: AssignMsidsResponse as typeof AssignMsidsResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** An MSID that is a client of the user's stays one. */
+    unassignMsids: {
+      name: "UnassignMsids",
+      requestType: UnassignMsidsRequest as typeof UnassignMsidsRequest,
+      requestStream: false,
+      responseType: UnassignMsidsResponse as typeof UnassignMsidsResponse,
+      responseStream: false,
+      options: {},
+    },
     /** What there is to give to slices. */
     getTotalParams: {
       name: "GetTotalParams",
@@ -993,6 +1277,16 @@ export interface AdminServiceImplementation<CallContextExt = {}> {
     request: SetUserLimitsRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<SetUserLimitsResponse>>;
+  /** Sets MSIDs aside for a user, whether or not a node has them yet. If one is another user's, nothing changes. */
+  assignMsids(
+    request: AssignMsidsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<AssignMsidsResponse>>;
+  /** An MSID that is a client of the user's stays one. */
+  unassignMsids(
+    request: UnassignMsidsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<UnassignMsidsResponse>>;
   /** What there is to give to slices. */
   getTotalParams(
     request: GetTotalParamsRequest,
@@ -1017,6 +1311,16 @@ export interface AdminServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<SetUserLimitsRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<SetUserLimitsResponse>;
+  /** Sets MSIDs aside for a user, whether or not a node has them yet. If one is another user's, nothing changes. */
+  assignMsids(
+    request: DeepPartial<AssignMsidsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<AssignMsidsResponse>;
+  /** An MSID that is a client of the user's stays one. */
+  unassignMsids(
+    request: DeepPartial<UnassignMsidsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<UnassignMsidsResponse>;
   /** What there is to give to slices. */
   getTotalParams(
     request: DeepPartial<GetTotalParamsRequest>,

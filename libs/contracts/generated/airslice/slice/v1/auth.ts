@@ -61,9 +61,74 @@ export function roleToNumber(object: Role): number {
   }
 }
 
+/**
+ * Which MSIDs a user may add as clients, besides those that are assigned to them. Nobody gets one that is assigned to
+ * another user.
+ */
+export const Claims = {
+  /** UNSPECIFIED - As CLAIMS_ANY. */
+  UNSPECIFIED: "CLAIMS_UNSPECIFIED",
+  /** ANY - Any that is free, even one that no node has yet. */
+  ANY: "CLAIMS_ANY",
+  /** NODES - Those of the free nodes that exist. */
+  NODES: "CLAIMS_NODES",
+  /** ASSIGNED - No others. */
+  ASSIGNED: "CLAIMS_ASSIGNED",
+  UNRECOGNIZED: "UNRECOGNIZED",
+} as const;
+
+export type Claims = typeof Claims[keyof typeof Claims];
+
+export namespace Claims {
+  export type UNSPECIFIED = typeof Claims.UNSPECIFIED;
+  export type ANY = typeof Claims.ANY;
+  export type NODES = typeof Claims.NODES;
+  export type ASSIGNED = typeof Claims.ASSIGNED;
+  export type UNRECOGNIZED = typeof Claims.UNRECOGNIZED;
+}
+
+export function claimsFromJSON(object: any): Claims {
+  switch (object) {
+    case 0:
+    case "CLAIMS_UNSPECIFIED":
+      return Claims.UNSPECIFIED;
+    case 1:
+    case "CLAIMS_ANY":
+      return Claims.ANY;
+    case 2:
+    case "CLAIMS_NODES":
+      return Claims.NODES;
+    case 3:
+    case "CLAIMS_ASSIGNED":
+      return Claims.ASSIGNED;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return Claims.UNRECOGNIZED;
+  }
+}
+
+export function claimsToNumber(object: Claims): number {
+  switch (object) {
+    case Claims.UNSPECIFIED:
+      return 0;
+    case Claims.ANY:
+      return 1;
+    case Claims.NODES:
+      return 2;
+    case Claims.ASSIGNED:
+      return 3;
+    case Claims.UNRECOGNIZED:
+    default:
+      return -1;
+  }
+}
+
 export interface User {
   name: string;
   role: Role;
+  /** Never used again, unlike the name. */
+  id: string;
 }
 
 /** What all of a user's slices may have together. An absent field is no limit. */
@@ -78,6 +143,8 @@ export interface UserLimits {
   /** The user's saved images count too. */
   diskBytes?: number | undefined;
   airtimePercent?: number | undefined;
+  clients?: number | undefined;
+  claims?: Claims | undefined;
 }
 
 export interface SshKey {
@@ -104,6 +171,10 @@ export interface Account {
   used: UserLimits | undefined;
   sshKeys: SshKey[];
   tokens: Token[];
+  /** Never used again, unlike the name. */
+  id: string;
+  /** The MSIDs that only this user's slices may have as clients. */
+  assignedMsids: string[];
 }
 
 export interface LoginRequest {
@@ -189,7 +260,7 @@ export interface RemoveSshKeyResponse {
 }
 
 function createBaseUser(): User {
-  return { name: "", role: Role.UNSPECIFIED };
+  return { name: "", role: Role.UNSPECIFIED, id: "" };
 }
 
 export const User: MessageFns<User> = {
@@ -199,6 +270,9 @@ export const User: MessageFns<User> = {
     }
     if (message.role !== Role.UNSPECIFIED) {
       writer.uint32(16).int32(roleToNumber(message.role));
+    }
+    if (message.id !== "") {
+      writer.uint32(26).string(message.id);
     }
     return writer;
   },
@@ -232,6 +306,14 @@ export const User: MessageFns<User> = {
             message.role = roleFromJSON(reader.int32());
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -251,12 +333,20 @@ export const User: MessageFns<User> = {
     const message = createBaseUser();
     message.name = object.name ?? "";
     message.role = object.role ?? Role.UNSPECIFIED;
+    message.id = object.id ?? "";
     return message;
   },
 };
 
 function createBaseUserLimits(): UserLimits {
-  return { slices: undefined, cpuPercent: undefined, diskBytes: undefined, airtimePercent: undefined };
+  return {
+    slices: undefined,
+    cpuPercent: undefined,
+    diskBytes: undefined,
+    airtimePercent: undefined,
+    clients: undefined,
+    claims: undefined,
+  };
 }
 
 export const UserLimits: MessageFns<UserLimits> = {
@@ -272,6 +362,12 @@ export const UserLimits: MessageFns<UserLimits> = {
     }
     if (message.airtimePercent !== undefined) {
       writer.uint32(33).double(message.airtimePercent);
+    }
+    if (message.clients !== undefined) {
+      writer.uint32(40).uint32(message.clients);
+    }
+    if (message.claims !== undefined) {
+      writer.uint32(48).int32(claimsToNumber(message.claims));
     }
     return writer;
   },
@@ -321,6 +417,22 @@ export const UserLimits: MessageFns<UserLimits> = {
             message.airtimePercent = reader.double();
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.clients = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.claims = claimsFromJSON(reader.int32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -342,6 +454,8 @@ export const UserLimits: MessageFns<UserLimits> = {
     message.cpuPercent = object.cpuPercent ?? undefined;
     message.diskBytes = object.diskBytes ?? undefined;
     message.airtimePercent = object.airtimePercent ?? undefined;
+    message.clients = object.clients ?? undefined;
+    message.claims = object.claims ?? undefined;
     return message;
   },
 };
@@ -493,7 +607,16 @@ export const Token: MessageFns<Token> = {
 };
 
 function createBaseAccount(): Account {
-  return { name: "", role: Role.UNSPECIFIED, limits: undefined, used: undefined, sshKeys: [], tokens: [] };
+  return {
+    name: "",
+    role: Role.UNSPECIFIED,
+    limits: undefined,
+    used: undefined,
+    sshKeys: [],
+    tokens: [],
+    id: "",
+    assignedMsids: [],
+  };
 }
 
 export const Account: MessageFns<Account> = {
@@ -515,6 +638,12 @@ export const Account: MessageFns<Account> = {
     }
     for (const v of message.tokens) {
       Token.encode(v!, writer.uint32(50).fork()).join();
+    }
+    if (message.id !== "") {
+      writer.uint32(58).string(message.id);
+    }
+    for (const v of message.assignedMsids) {
+      writer.uint32(66).string(v!);
     }
     return writer;
   },
@@ -580,6 +709,22 @@ export const Account: MessageFns<Account> = {
             message.tokens.push(Token.decode(reader, reader.uint32()));
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.assignedMsids.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -607,6 +752,8 @@ export const Account: MessageFns<Account> = {
       : undefined;
     message.sshKeys = object.sshKeys?.map((e) => SshKey.fromPartial(e)) || [];
     message.tokens = object.tokens?.map((e) => Token.fromPartial(e)) || [];
+    message.id = object.id ?? "";
+    message.assignedMsids = object.assignedMsids?.map((e) => e) || [];
     return message;
   },
 };

@@ -46,6 +46,8 @@ export interface GetHostResponse {
   container: BackendTerms | undefined;
   vm: BackendTerms | undefined;
   slices: HostedSlice[];
+  /** The slices and images of which it has files. */
+  storedIds: string[];
 }
 
 export interface AwaitSliceRequest {
@@ -411,7 +413,7 @@ export const GetHostRequest: MessageFns<GetHostRequest> = {
 };
 
 function createBaseGetHostResponse(): GetHostResponse {
-  return { capacity: undefined, container: undefined, vm: undefined, slices: [] };
+  return { capacity: undefined, container: undefined, vm: undefined, slices: [], storedIds: [] };
 }
 
 export const GetHostResponse: MessageFns<GetHostResponse> = {
@@ -427,6 +429,9 @@ export const GetHostResponse: MessageFns<GetHostResponse> = {
     }
     for (const v of message.slices) {
       HostedSlice.encode(v!, writer.uint32(34).fork()).join();
+    }
+    for (const v of message.storedIds) {
+      writer.uint32(42).string(v!);
     }
     return writer;
   },
@@ -476,6 +481,14 @@ export const GetHostResponse: MessageFns<GetHostResponse> = {
             message.slices.push(HostedSlice.decode(reader, reader.uint32()));
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.storedIds.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -501,6 +514,7 @@ export const GetHostResponse: MessageFns<GetHostResponse> = {
       : undefined;
     message.vm = (object.vm !== undefined && object.vm !== null) ? BackendTerms.fromPartial(object.vm) : undefined;
     message.slices = object.slices?.map((e) => HostedSlice.fromPartial(e)) || [];
+    message.storedIds = object.storedIds?.map((e) => e) || [];
     return message;
   },
 };

@@ -16,12 +16,18 @@ export interface UserRecord {
   scryptCost: number;
   limits: UserLimits | undefined;
   sshKeys: SshKey[];
+  /** Empty for the home's administrator and for a user of release 0.1.0, whose id is their name. */
+  id: string;
+  /** The MSIDs that only this user's slices may have as clients. */
+  assignedMsids: string[];
 }
 
 /** Bucket "tokens", by the token's SHA-256 in hexadecimal. */
 export interface TokenRecord {
   user: string;
   expiresUnixMs: number;
+  /** Empty where the user's id is their name. */
+  userId: string;
 }
 
 /** Bucket "slices", by id. The clients are inside, so that any change to a slice is one write. */
@@ -45,6 +51,8 @@ export interface SliceRecord {
     | undefined;
   /** In a site: the machine that has its files. */
   host: string;
+  /** Its files have not been made yet. Without this, files that are missing are a fault, and are never made anew. */
+  filesPending: boolean;
 }
 
 export interface ClientRecord {
@@ -52,6 +60,14 @@ export interface ClientRecord {
   msid: string;
   ip: string;
   serviceClassId: number;
+}
+
+/**
+ * Bucket "destroyed", by the id of a slice or an image. Only this lets a machine remove their files. It is written before
+ * their own record is deleted, and is kept until no machine has the files.
+ */
+export interface DestroyedRecord {
+  unixMs: number;
 }
 
 /** Bucket "images", by name. */
@@ -76,6 +92,8 @@ function createBaseUserRecord(): UserRecord {
     scryptCost: 0,
     limits: undefined,
     sshKeys: [],
+    id: "",
+    assignedMsids: [],
   };
 }
 
@@ -101,6 +119,12 @@ export const UserRecord: MessageFns<UserRecord> = {
     }
     for (const v of message.sshKeys) {
       SshKey.encode(v!, writer.uint32(58).fork()).join();
+    }
+    if (message.id !== "") {
+      writer.uint32(66).string(message.id);
+    }
+    for (const v of message.assignedMsids) {
+      writer.uint32(74).string(v!);
     }
     return writer;
   },
@@ -174,6 +198,22 @@ export const UserRecord: MessageFns<UserRecord> = {
             message.sshKeys.push(SshKey.decode(reader, reader.uint32()));
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.assignedMsids.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -200,12 +240,14 @@ export const UserRecord: MessageFns<UserRecord> = {
       ? UserLimits.fromPartial(object.limits)
       : undefined;
     message.sshKeys = object.sshKeys?.map((e) => SshKey.fromPartial(e)) || [];
+    message.id = object.id ?? "";
+    message.assignedMsids = object.assignedMsids?.map((e) => e) || [];
     return message;
   },
 };
 
 function createBaseTokenRecord(): TokenRecord {
-  return { user: "", expiresUnixMs: 0 };
+  return { user: "", expiresUnixMs: 0, userId: "" };
 }
 
 export const TokenRecord: MessageFns<TokenRecord> = {
@@ -215,6 +257,9 @@ export const TokenRecord: MessageFns<TokenRecord> = {
     }
     if (message.expiresUnixMs !== 0) {
       writer.uint32(16).uint64(message.expiresUnixMs);
+    }
+    if (message.userId !== "") {
+      writer.uint32(26).string(message.userId);
     }
     return writer;
   },
@@ -248,6 +293,14 @@ export const TokenRecord: MessageFns<TokenRecord> = {
             message.expiresUnixMs = longToNumber(reader.uint64());
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.userId = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -267,6 +320,7 @@ export const TokenRecord: MessageFns<TokenRecord> = {
     const message = createBaseTokenRecord();
     message.user = object.user ?? "";
     message.expiresUnixMs = object.expiresUnixMs ?? 0;
+    message.userId = object.userId ?? "";
     return message;
   },
 };
@@ -287,6 +341,7 @@ function createBaseSliceRecord(): SliceRecord {
     asked: undefined,
     quota: undefined,
     host: "",
+    filesPending: false,
   };
 }
 
@@ -333,6 +388,9 @@ export const SliceRecord: MessageFns<SliceRecord> = {
     }
     if (message.host !== "") {
       writer.uint32(122).string(message.host);
+    }
+    if (message.filesPending !== false) {
+      writer.uint32(128).bool(message.filesPending);
     }
     return writer;
   },
@@ -462,6 +520,14 @@ export const SliceRecord: MessageFns<SliceRecord> = {
             message.host = reader.string();
             continue;
           }
+          case 16: {
+            if (tag !== 128) {
+              break;
+            }
+
+            message.filesPending = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -493,6 +559,7 @@ export const SliceRecord: MessageFns<SliceRecord> = {
     message.asked = (object.asked !== undefined && object.asked !== null) ? Quota.fromPartial(object.asked) : undefined;
     message.quota = (object.quota !== undefined && object.quota !== null) ? Quota.fromPartial(object.quota) : undefined;
     message.host = object.host ?? "";
+    message.filesPending = object.filesPending ?? false;
     return message;
   },
 };
@@ -584,6 +651,61 @@ export const ClientRecord: MessageFns<ClientRecord> = {
     message.msid = object.msid ?? "";
     message.ip = object.ip ?? "";
     message.serviceClassId = object.serviceClassId ?? 0;
+    return message;
+  },
+};
+
+function createBaseDestroyedRecord(): DestroyedRecord {
+  return { unixMs: 0 };
+}
+
+export const DestroyedRecord: MessageFns<DestroyedRecord> = {
+  encode(message: DestroyedRecord, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.unixMs !== 0) {
+      writer.uint32(8).uint64(message.unixMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DestroyedRecord {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDestroyedRecord();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.unixMs = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<DestroyedRecord>): DestroyedRecord {
+    return DestroyedRecord.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<DestroyedRecord>): DestroyedRecord {
+    const message = createBaseDestroyedRecord();
+    message.unixMs = object.unixMs ?? 0;
     return message;
   },
 };

@@ -170,7 +170,7 @@ export interface Slice {
   dataSubnet: string;
   /** The slice's number in the datapath. */
   vlan: number;
-  /** The owner's limit on the sum of the shares of all their slices; 100 if they have none. */
+  /** The owner's limit on the airtime that all their slices are granted; 100 if they have none. */
   airtimeLimitPercent: number;
   sshPort: number;
   backend: Backend;
@@ -196,6 +196,8 @@ export interface Client {
   serviceClassId: number;
   /** The owner of its slice. */
   owner: string;
+  /** That user's id. A user who is removed and added again has a new one. */
+  ownerId: string;
 }
 
 export interface CreateSliceRequest {
@@ -212,6 +214,11 @@ export interface CreateSliceRequest {
     | undefined;
   /** In a site: the machine to run it on. By default the one with the fewest slices. */
   host: string;
+  /**
+   * The user whose slice it is, and whose limits it counts against. The caller by default; only an administrator may name
+   * another.
+   */
+  owner: string;
 }
 
 export interface CreateSliceResponse {
@@ -891,7 +898,7 @@ export const Slice: MessageFns<Slice> = {
 };
 
 function createBaseClient(): Client {
-  return { id: "", msid: "", sliceId: "", ip: "", ready: false, reason: "", serviceClassId: 0, owner: "" };
+  return { id: "", msid: "", sliceId: "", ip: "", ready: false, reason: "", serviceClassId: 0, owner: "", ownerId: "" };
 }
 
 export const Client: MessageFns<Client> = {
@@ -919,6 +926,9 @@ export const Client: MessageFns<Client> = {
     }
     if (message.owner !== "") {
       writer.uint32(66).string(message.owner);
+    }
+    if (message.ownerId !== "") {
+      writer.uint32(74).string(message.ownerId);
     }
     return writer;
   },
@@ -1000,6 +1010,14 @@ export const Client: MessageFns<Client> = {
             message.owner = reader.string();
             continue;
           }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.ownerId = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1025,12 +1043,13 @@ export const Client: MessageFns<Client> = {
     message.reason = object.reason ?? "";
     message.serviceClassId = object.serviceClassId ?? 0;
     message.owner = object.owner ?? "";
+    message.ownerId = object.ownerId ?? "";
     return message;
   },
 };
 
 function createBaseCreateSliceRequest(): CreateSliceRequest {
-  return { name: "", image: "", imageType: 0, backend: Backend.UNSPECIFIED, quota: undefined, host: "" };
+  return { name: "", image: "", imageType: 0, backend: Backend.UNSPECIFIED, quota: undefined, host: "", owner: "" };
 }
 
 export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
@@ -1052,6 +1071,9 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
     }
     if (message.host !== "") {
       writer.uint32(50).string(message.host);
+    }
+    if (message.owner !== "") {
+      writer.uint32(58).string(message.owner);
     }
     return writer;
   },
@@ -1117,6 +1139,14 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
             message.host = reader.string();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.owner = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1142,6 +1172,7 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
       ? QuotaChange.fromPartial(object.quota)
       : undefined;
     message.host = object.host ?? "";
+    message.owner = object.owner ?? "";
     return message;
   },
 };
