@@ -64,5 +64,6 @@ export function sleep(clock: Clock, delayMs: number): Promise<void> {
 
 export { Conditions } from "./conditions.js";
 export { type Batch, Feed } from "./feed.js";
+export { type Question, SilenceWatch } from "./silence-watch.js";
 export { Turns } from "./turns.js";
 export { VirtualClock } from "./virtual-clock.js";

@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { z } from "zod";
@@ -6,6 +6,7 @@ import { RunningTestbed } from "./running-testbed.js";
 
 const ProcessRecord = z.object({ pid: z.number().int().positive(), birth: z.string() });
 
+export * from "./pulse.js";
 export * from "./running-testbed.js";
 
 /** Workshops are short-lived containers in which tools handle files that cannot be trusted. */
@@ -65,7 +66,30 @@ export class Home {
     return process.env.AIRSLICE_SWITCH_HOME ? new Home(process.env.AIRSLICE_SWITCH_HOME) : this;
   }
 
-  /** What `restore` leaves for the next `up` to load. */
+  get natsFolder(): string {
+    return this.path("state", "nats");
+  }
+
+  /** The launcher's copies of the store's buckets. */
+  get recordCopyFolder(): string {
+    return this.path("state", "records");
+  }
+
+  /** What a recovery has replaced. */
+  get setAsideFolder(): string {
+    return this.path("state", "set-aside");
+  }
+
+  /** Empty. It is there if the home was last up as one host of a site. */
+  get siteHostFile(): string {
+    return this.path("state", "site-host");
+  }
+
+  get isSiteHost(): boolean {
+    return existsSync(this.siteHostFile);
+  }
+
+  /** What `restore` and `recover` leave to be loaded. */
   get restoredRecordsFile(): string {
     return this.path("state", "restored-records.json");
   }
@@ -159,6 +183,14 @@ export const BASE_STATION_TUNNEL = {
   peerIp: FABRIC.switchIp,
   port: FABRIC.tunnelUdpPort,
 } as const;
+
+export const MAX_SLICES = 250;
+
+/** Slice N has the link 10.N.0.0/16. */
+export function sliceAddresses(vlan: number): { vlan: number; dataIp: string; dataSubnet: string; mac: string } {
+  const mac = `02:a5:fe:00:00:${vlan.toString(16).padStart(2, "0")}`;
+  return { vlan, dataIp: `10.${vlan}.0.1`, dataSubnet: `10.${vlan}.0.0/16`, mac };
+}
 
 /**
  * All slices share one tunnel into the emulator, and a flood there would cost a neighbour packets before the scheduler

@@ -19,6 +19,7 @@ export * from "./privilege.js";
 export * from "./processes.js";
 export * from "./socket-folder.js";
 export { connectLoopback } from "./sockets.js";
+export * from "./switch-daemons.js";
 export * from "./tap.js";
 export type { Terminal, TerminalSize } from "./terminal.js";
 export * from "./udp.js";

@@ -14,17 +14,25 @@ export interface ProcessId {
 const POLL_MS = 10;
 const KILL_WAIT_MS = 10_000;
 
-/** Undefined if the process has ended. */
-export function identify(pid: number): ProcessId | undefined {
-  let stat: string;
+/** The state and, 19 fields on, the start time. The name before them may hold anything, and is left out. */
+function statusFields(pid: number): string[] | undefined {
   try {
-    stat = readFileSync(`/proc/${pid}/stat`, "utf8");
+    const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
+    return stat.slice(stat.lastIndexOf(")") + 2).split(" ");
   } catch {
     return undefined;
   }
-  // The name before ")" may hold anything. After it come the state and, 19 fields on, the start time.
-  const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
-  if (fields[0] === "Z" || fields[0] === "X") return undefined;
+}
+
+/** By a signal, as SIGSTOP. */
+export function isStopped({ pid }: ProcessId): boolean {
+  return statusFields(pid)?.[0] === "T";
+}
+
+/** Undefined if the process has ended. */
+export function identify(pid: number): ProcessId | undefined {
+  const fields = statusFields(pid);
+  if (!fields || fields[0] === "Z" || fields[0] === "X") return undefined;
   return { pid, birth: `${readFileSync("/proc/sys/kernel/random/boot_id", "utf8").trim()}/${fields[19]}` };
 }
 
@@ -54,6 +62,8 @@ export async function terminate(id: ProcessId, graceMs: number): Promise<void> {
 
 async function endsOn(id: ProcessId, signal: NodeJS.Signals, withinMs: number): Promise<boolean> {
   if (isAlive(id)) sendSignal(id.pid, signal);
+  // A stopped process would not handle the signal.
+  if (isAlive(id)) sendSignal(id.pid, "SIGCONT");
   const deadline = performance.now() + withinMs;
   while (isAlive(id) && performance.now() < deadline) await sleep(POLL_MS);
   return !isAlive(id);

@@ -11,10 +11,12 @@ import {
   Status,
 } from "nice-grpc";
 import { errorDetailsClientMiddleware, RichClientError } from "nice-grpc-error-details";
+import type { SilenceWatch } from "#libs/clock";
 import type { ServiceAddresses, ServiceName } from "#libs/contracts";
 import { type DeadlineOption, withDeadline } from "./deadline.js";
 import { currentRequestId, REQUEST_ID_HEADER } from "./request-id.js";
 import { IDEMPOTENCY_HEADER, isAway, withRetries } from "./retries.js";
+import { watchSilence, withSilenceCheck } from "./silence.js";
 import { openChannel } from "./transport.js";
 
 export * from "./request-id.js";
@@ -41,7 +43,7 @@ export const SENDER_HEADER = "airslice-sender";
 
 /** gRPC connections to a testbed's services, each opened on first use. */
 export class Channels {
-  private readonly channels = new Map<ServiceName, Channel>();
+  private readonly channels = new Map<ServiceName, { channel: Channel; watch: SilenceWatch }>();
 
   constructor(private readonly settings: ChannelSettings) {}
 
@@ -49,18 +51,26 @@ export class Channels {
     service: ServiceName,
     definition: Service,
   ): Client<Service, DeadlineOption> {
-    const channel = this.channels.get(service) ?? openChannel(this.settings.addresses[service], this.settings.ca);
-    this.channels.set(service, channel);
+    const { channel, watch } = this.channels.get(service) ?? this.open(service);
+    const { retryMs = 0 } = this.settings;
     return createClientFactory()
       .use(errorDetailsClientMiddleware)
-      .use(withRetries(channel, this.settings.retryMs ?? 0))
+      .use(withRetries(channel, retryMs))
       .use(callPolicy(service, this.settings))
+      .use(withSilenceCheck(service, watch, retryMs))
       .use(withDeadline(service, this.settings.deadlineMs))
       .create(definition, channel);
   }
 
   close(): void {
-    for (const channel of this.channels.values()) channel.close();
+    for (const { channel } of this.channels.values()) channel.close();
+  }
+
+  private open(service: ServiceName): { channel: Channel; watch: SilenceWatch } {
+    const channel = openChannel(this.settings.addresses[service], this.settings.ca);
+    const opened = { channel, watch: watchSilence(channel) };
+    this.channels.set(service, opened);
+    return opened;
   }
 }
 

@@ -1,18 +1,71 @@
-import type { KV, KvEntry } from "nats";
+import { type MsgRequest, NatsError } from "nats";
 import pMap from "p-map";
 import type { Bus } from "./bus.js";
 
-/** The last entry of each key that has not been deleted. */
-export async function entriesOf(bus: Bus, kv: KV): Promise<KvEntry[]> {
-  const found: (KvEntry | null)[] = [];
-  if (bus.isCluster) {
-    // A history comes from a consumer, which a cluster may put on a server that lags or is gone. These ask the leader.
-    const { bucket } = await kv.status();
-    const { state } = await bus.streams.info(`KV_${bucket}`, { subjects_filter: ">" });
-    const keys = Object.keys(state.subjects ?? {}).map((subject) => subject.slice(`$KV.${bucket}.`.length));
-    found.push(...(await pMap(keys, (key) => kv.get(key), { concurrency: 64 })));
-  } else {
-    for await (const entry of await kv.history()) found.push(entry);
+const NO_SUCH_STREAM = 10059;
+const AT_ONCE = { concurrency: 64 };
+
+export interface BucketEntry {
+  readonly key: string;
+  readonly revision: number;
+  readonly unixMs: number;
+  /** Undefined for the marker that a deletion leaves. */
+  readonly value: Uint8Array | undefined;
+}
+
+export interface BucketContents {
+  /** All writes up to this one are in `entries`, and some later ones may be. */
+  readonly revision: number;
+  /** The last of each key. */
+  readonly entries: readonly BucketEntry[];
+  /** The keys that the server lists, and cannot read. */
+  readonly unreadable: readonly string[];
+}
+
+/**
+ * Undefined if there is no such bucket. It asks for each key, and takes no history: that comes from a consumer, which waits
+ * for ever for a damaged message, and which a cluster may put on a server that lags or is gone.
+ */
+export async function readBucket(bus: Bus, bucket: string): Promise<BucketContents | undefined> {
+  const first = await readOnce(bus, bucket);
+  // A marker may have been purged between the list and the read.
+  return first?.unreadable.length ? readOnce(bus, bucket) : first;
+}
+
+/** The last entry of each key that has not been deleted. Throws if one cannot be read. */
+export async function entriesOf(bus: Bus, bucket: string): Promise<(BucketEntry & { value: Uint8Array })[]> {
+  const contents = await readBucket(bus, bucket);
+  if (!contents || contents.unreadable.length > 0) throw new Error(`its bucket ${bucket} is damaged or missing`);
+  return contents.entries.flatMap(({ value, ...entry }) => (value ? { ...entry, value } : []));
+}
+
+/** Undefined if the server does not have it. */
+export async function readEntry(bus: Bus, bucket: string, which: MsgRequest): Promise<BucketEntry | undefined> {
+  try {
+    const { subject, seq, time, header, data } = await bus.streams.getMessage(`KV_${bucket}`, which);
+    const value = header.get("KV-Operation") ? undefined : data;
+    return { key: keyOf(bucket, subject), revision: seq, unixMs: time.getTime(), value };
+  } catch (error) {
+    if (error instanceof NatsError && error.api_error && error.api_error.code < 500) return undefined;
+    throw error;
   }
-  return found.flatMap((entry) => (entry?.operation === "PUT" ? entry : []));
+}
+
+async function readOnce(bus: Bus, bucket: string): Promise<BucketContents | undefined> {
+  const info = await bus.streams.info(`KV_${bucket}`, { subjects_filter: ">" }).catch((error) => {
+    if (error instanceof NatsError && error.api_error?.err_code === NO_SUCH_STREAM) return undefined;
+    throw error;
+  });
+  if (!info) return undefined;
+  const subjects = Object.keys(info.state.subjects ?? {});
+  const found = await pMap(subjects, (subject) => readEntry(bus, bucket, { last_by_subj: subject }), AT_ONCE);
+  return {
+    revision: info.state.last_seq,
+    entries: found.flatMap((entry) => entry ?? []),
+    unreadable: subjects.flatMap((subject, index) => (found[index] ? [] : keyOf(bucket, subject))),
+  };
+}
+
+function keyOf(bucket: string, subject: string): string {
+  return subject.slice(`$KV.${bucket}.`.length);
 }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import {
+  type ConnectionOptions,
   connect,
   DiscardPolicy,
   Events,
@@ -10,6 +11,7 @@ import {
   type StreamAPI,
 } from "nats";
 import type { Logger } from "pino";
+import { SilenceWatch, systemClock } from "#libs/clock";
 import { Event } from "#libs/contracts";
 import { causeOf, currentRequestId, isLoopback, serving } from "#libs/rpc";
 
@@ -19,7 +21,9 @@ export type EventKind = TestbedEvent["$case"];
 const SUBJECT_PREFIX = "airslice.events.v1.";
 export const EVENT_STREAM = "AIRSLICE_EVENTS";
 export const EVENT_RETENTION = { max_msgs: 100_000, max_bytes: 16 * 1024 * 1024, max_age: nanos(7 * 24 * 3600 * 1000) };
+const WRITE_PREFIX = "airslice.written.";
 const REQUEST_TIMEOUT_MS = 3000;
+const RECONNECT_MS = 100;
 
 export interface BusSettings {
   /** HOST:PORT, or several with commas between. */
@@ -30,12 +34,15 @@ export interface BusSettings {
   readonly ca?: string;
   /** How many servers keep each bucket. */
   readonly replicas?: number;
+  /** Ends the waits for a server and for JetStream, which otherwise have no end. */
+  readonly signal?: AbortSignal;
 }
 
 /** The connection to NATS, and the events on it. It reconnects for ever. */
 export class Bus {
   connected = true;
   private readonly statusListeners = new Set<() => void>();
+  private readonly silence = new SilenceWatch(systemClock, () => this.connection.flush());
 
   private constructor(
     readonly connection: NatsConnection,
@@ -46,26 +53,27 @@ export class Bus {
 
   /** Resolves once JetStream works, which in a cluster takes a majority of its servers. */
   static async open(settings: BusSettings, log: Pick<Logger, "info" | "warn">): Promise<Bus> {
-    const { servers, token, name, ca } = settings;
-    const connection = await connect({
+    const { servers, token, name, ca, signal } = settings;
+    const options = {
       servers: servers.split(","),
       token,
       name,
       tls: ca ? { ca } : undefined,
-      waitOnFirstConnect: true,
+      waitOnFirstConnect: !signal,
       maxReconnectAttempts: -1,
-      reconnectTimeWait: 100,
+      reconnectTimeWait: RECONNECT_MS,
       reconnectJitterTLS: 100,
       ignoreClusterUpdates: true,
       // Or each request would record a stack, in case it fails.
       noAsyncTraces: true,
       // A machine that is cut off closes no connection.
       ...(isLoopback(servers) ? {} : { pingInterval: 1500, timeout: 2000 }),
-    });
+    };
+    const connection = await (signal ? connectUntil(signal, options) : connect(options));
     const { streams } = await connection.jetstreamManager({ checkAPI: false, timeout: REQUEST_TIMEOUT_MS });
     const bus = new Bus(connection, streams, settings, log);
     void bus.followStatus();
-    await bus.retainEvents();
+    await bus.retainEvents().catch((error) => bus.close().then(() => Promise.reject(error)));
     return bus;
   }
 
@@ -82,7 +90,7 @@ export class Bus {
 
   /** Repeats a request until JetStream answers it, which in a cluster may take an election. */
   async patiently<T>(request: () => Promise<T>): Promise<T> {
-    for (let lastCause = ""; ; await sleep(200)) {
+    for (let lastCause = ""; ; await sleep(200, undefined, { signal: this.settings.signal })) {
       try {
         return await request();
       } catch (error) {
@@ -92,14 +100,14 @@ export class Bus {
     }
   }
 
-  /** Fails as soon as the connection does, instead of waiting for an answer that cannot come. */
+  /** Fails as soon as the connection does or the server is frozen, instead of waiting for an answer that cannot come. */
   async whileConnected<T>(request: () => Promise<T>): Promise<T> {
     let stop = (): void => {};
     const lost = new Promise<never>((_, reject) => {
       stop = this.onStatus(() => this.connected || reject(new Error("the connection was lost")));
     });
     try {
-      return await Promise.race([request(), lost]);
+      return await this.silence.guard(Promise.race([request(), lost]), () => new Error("it does not answer"));
     } finally {
       stop();
     }
@@ -120,6 +128,17 @@ export class Bus {
         void serving((!error && Event.decode(message.data).requestId) || undefined, listener),
     });
     return () => subscription.unsubscribe();
+  }
+
+  /** Tells the launchers, which keep copies of the buckets. At most once. */
+  announceWrite(bucket: string): void {
+    if (!this.connection.isClosed()) this.connection.publish(WRITE_PREFIX + bucket);
+  }
+
+  onWrite(listener: (bucket: string) => void): void {
+    this.connection.subscribe(`${WRITE_PREFIX}*`, {
+      callback: (error, message) => error || listener(message.subject.slice(WRITE_PREFIX.length)),
+    });
   }
 
   /** Returns what removes the listener. */
@@ -151,5 +170,12 @@ export class Bus {
       this.log.warn(this.connected ? "NATS is back" : "NATS is unreachable");
       for (const listener of [...this.statusListeners]) listener();
     }
+  }
+}
+
+async function connectUntil(signal: AbortSignal, options: ConnectionOptions): Promise<NatsConnection> {
+  for (; ; await sleep(RECONNECT_MS / 4, undefined, { signal })) {
+    const connection = await connect({ ...options, timeout: 2000 }).catch(() => undefined);
+    if (connection) return connection;
   }
 }

@@ -70,7 +70,7 @@ export class Answers {
     } catch (error) {
       throw unavailable(
         "STORE_UNAVAILABLE",
-        `NATS did not answer for the idempotency key (${causeOf(error)}); try again`,
+        `nats-server did not answer for the idempotency key (${causeOf(error)}); try again`,
       );
     }
   }

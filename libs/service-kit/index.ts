@@ -13,3 +13,4 @@ export * from "./requests.js";
 export { type Api, api, type Gate } from "./server.js";
 export * from "./service.js";
 export * from "./store.js";
+export * from "./store-verdict.js";

@@ -5,6 +5,7 @@ import type { Logger } from "pino";
 import { authApi } from "#libs/contracts";
 import {
   addressesOf,
+  answerLauncher,
   Home,
   listenAddress,
   type ProcessName,
@@ -25,6 +26,7 @@ import type { Reconciler } from "./reconciler.js";
 import { type Api, createGrpcServer, type Gate } from "./server.js";
 import { serviceLog } from "./service-log.js";
 import { Store } from "./store.js";
+import { StoreVerdict } from "./store-verdict.js";
 import { askInBatches } from "./token-questions.js";
 
 const PEER_DEADLINE_MS = 5000;
@@ -67,6 +69,7 @@ export async function runService(
     process.exit(1);
   };
   try {
+    answerLauncher();
     const home = new Home();
     const testbed = home.requireTestbed();
     const { site } = testbed;
@@ -90,6 +93,8 @@ export async function runService(
       },
       log,
     );
+    const verdict = new StoreVerdict(home);
+    await untilSound(verdict, log);
     let lease: Lease | undefined;
     if (site?.leased.includes(name)) {
       state = "standing by";
@@ -108,6 +113,7 @@ export async function runService(
     });
     const store = new Store(
       bus,
+      verdict,
       site ? undefined : home.root,
       site && name === "device-agent" ? site.instance : undefined,
     );
@@ -177,6 +183,15 @@ export async function runService(
     log.info({ address }, "serving");
   } catch (error) {
     fail(error);
+  }
+}
+
+async function untilSound(verdict: StoreVerdict, log: Logger): Promise<void> {
+  for (let told: string | undefined; ; await sleep(200)) {
+    const damage = await verdict.awaited(Infinity);
+    if (!damage) return;
+    if (damage !== told) log.error({ cause: damage }, "waiting for the store to be recovered");
+    told = damage;
   }
 }
 

@@ -5,6 +5,7 @@ import { causeOf } from "#libs/rpc";
 import { entriesOf } from "./bucket-entries.js";
 import type { Bus } from "./bus.js";
 import { exhausted, unavailable } from "./refusals.js";
+import type { StoreVerdict } from "./store-verdict.js";
 import { purgeTombstones } from "./tombstones.js";
 
 /** Raise it, and migrate in `decodeRecord`, only for a change that protobuf's own rules do not cover. */
@@ -12,6 +13,15 @@ export const FORMAT_VERSION = 1;
 
 /** Writes stop while NATS still has room to finish those that it has begun. */
 const RESERVE_BYTES = 4 * 1024 * 1024;
+
+/** After NATS has restarted, the launcher checks the store again. */
+const VERDICT_MS = 1000;
+const UNREACHABLE = 'nats-server is unreachable; see "airslice status"';
+
+interface Guards {
+  requireRoom(): void;
+  requireSound(): Promise<void>;
+}
 
 export interface RecordType<T> {
   encode(record: T): { finish(): Uint8Array };
@@ -40,9 +50,10 @@ export class Collection<T> {
 
   constructor(
     private readonly bus: Bus,
+    private readonly bucket: string,
     private readonly kv: KV,
     private readonly type: RecordType<T>,
-    private readonly requireRoom: () => void,
+    private readonly guards: Guards,
   ) {}
 
   get isStale(): boolean {
@@ -63,7 +74,7 @@ export class Collection<T> {
 
   /** A record that `freesRoom` is stored even on a disk that is nearly full. */
   async put(key: string, record: T, { freesRoom } = { freesRoom: false }): Promise<void> {
-    if (!freesRoom) this.requireRoom();
+    if (!freesRoom) this.guards.requireRoom();
     const bytes = encodeRecord(this.type, record);
     const known = this.entries.get(key);
     const revision = await this.write(() =>
@@ -85,7 +96,7 @@ export class Collection<T> {
 
   /** For a bucket that another process writes. */
   async reload(): Promise<void> {
-    const revision = (await this.write(() => this.kv.status())).streamInfo.state.last_seq;
+    const revision = (await this.ask(() => this.kv.status())).streamInfo.state.last_seq;
     if (revision <= this.reloadedRevision) return;
     this.stale = true;
     await this.refresh();
@@ -96,19 +107,24 @@ export class Collection<T> {
   async refresh(): Promise<void> {
     if (!this.stale) return;
     const entries: typeof this.entries = new Map();
-    for (const { key, value, revision } of await this.write(() => entriesOf(this.bus, this.kv)))
+    for (const { key, value, revision } of await this.ask(() => entriesOf(this.bus, this.bucket)))
       entries.set(fromKvKey(key), { record: decodeRecord(this.type, value), revision });
     this.entries = entries;
     this.stale = false;
   }
 
-  private async write<R>(request: () => Promise<R>): Promise<R> {
-    if (!this.bus.connected) throw unavailable("STORE_UNAVAILABLE", 'NATS is unreachable; see "airslice status"');
+  private write<R>(request: () => Promise<R>): Promise<R> {
+    return this.ask(request).finally(() => this.bus.announceWrite(this.bucket));
+  }
+
+  private async ask<R>(request: () => Promise<R>): Promise<R> {
+    if (!this.bus.connected) throw unavailable("STORE_UNAVAILABLE", UNREACHABLE);
+    await this.guards.requireSound();
     try {
       return await this.bus.whileConnected(request);
     } catch (error) {
       this.stale = true;
-      throw unavailable("STORE_UNAVAILABLE", `NATS did not confirm the change (${causeOf(error)}); try again`);
+      throw unavailable("STORE_UNAVAILABLE", `nats-server did not confirm the change (${causeOf(error)}); try again`);
     }
   }
 }
@@ -121,6 +137,7 @@ export class Store {
   /** `folder` is on NATS's disk, if that is this machine's. Each `instance` of a service has buckets of its own. */
   constructor(
     private readonly bus: Bus,
+    private readonly verdict: StoreVerdict,
     private readonly folder?: string,
     private readonly instance?: string,
   ) {}
@@ -133,8 +150,10 @@ export class Store {
 
   /** Another instance's bucket is for reading only. */
   async ofInstance<T>(instance: string | undefined, bucket: string, type: RecordType<T>): Promise<Collection<T>> {
-    const kv = await this.bus.bucket(instance ? `${bucket}-${instance}` : bucket);
-    const collection = new Collection(this.bus, kv, type, () => this.requireRoom());
+    const name = instance ? `${bucket}-${instance}` : bucket;
+    const guards = { requireRoom: () => this.requireRoom(), requireSound: () => this.requireSound() };
+    await this.requireSound();
+    const collection = new Collection(this.bus, name, await this.bus.bucket(name), type, guards);
     await collection.refresh();
     return collection;
   }
@@ -145,6 +164,7 @@ export class Store {
 
   /** Forgets the keys that were deleted before a time. */
   async tidy(before: Date): Promise<void> {
+    await this.requireSound();
     for (const collection of this.collections.values()) await collection.tidy(before);
   }
 
@@ -156,6 +176,12 @@ export class Store {
     });
     this.last = result.catch(() => {});
     return result;
+  }
+
+  private async requireSound(): Promise<void> {
+    const damage = await this.verdict.awaited(VERDICT_MS);
+    if (damage === undefined) throw unavailable("STORE_UNAVAILABLE", "the store is being checked; try again");
+    if (damage) throw unavailable("STORE_DAMAGED", damage);
   }
 
   private requireRoom(): void {

@@ -1,10 +1,11 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { createServer as createTlsServer } from "node:https";
-import { Home, listenAddress, splitAddress, tlsIdentity } from "#libs/home";
+import { answerLauncher, Home, listenAddress, splitAddress, tlsIdentity } from "#libs/home";
 import { serveConsole } from "./server.js";
 
 try {
+  answerLauncher();
   const testbed = new Home().requireTestbed();
   if (!testbed.console) throw new Error("this host has no console; add it to the host's parts");
   const serve = serveConsole(testbed, splitAddress(testbed.console).host);

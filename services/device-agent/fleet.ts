@@ -100,8 +100,8 @@ export class Fleet {
     const { bus, store } = this.context;
     this.isStale = false;
     try {
-      for (const entry of await bus.whileConnected(() => entriesOf(bus, this.directory))) {
-        const [name, address] = [entry.key, entry.string()];
+      for (const entry of await bus.whileConnected(() => entriesOf(bus, "agents"))) {
+        const [name, address] = [entry.key, Buffer.from(entry.value).toString()];
         if (name === this.name) continue;
         const before = this.known.get(name);
         await before?.nodes.reload();
@@ -112,7 +112,7 @@ export class Fleet {
       }
     } catch {
       this.isStale = true;
-      throw unavailable("STORE_UNAVAILABLE", 'NATS did not say where the nodes are; see "airslice status"');
+      throw unavailable("STORE_UNAVAILABLE", 'nats-server did not say where the nodes are; see "airslice status"');
     }
   }
 }

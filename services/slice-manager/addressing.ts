@@ -1,20 +1,16 @@
 import ipaddr from "ipaddr.js";
 import type { SliceRecord } from "#libs/contracts";
-import { formatMac } from "#libs/ieee80216";
+import { MAX_SLICES, sliceAddresses } from "#libs/home";
 import { alreadyExists, exhausted, invalid, parseIp } from "#libs/service-kit";
-
-const MAX_SLICES = 250;
 
 type SliceAddresses = Pick<SliceRecord, "vlan" | "dataIp" | "dataSubnet" | "mac">;
 
-/** Slice N has the link 10.N.0.0/16. */
 export function addressesForNewSlice(others: readonly SliceRecord[]): SliceAddresses {
   const taken = new Set(others.map((slice) => slice.vlan));
   let vlan = 1;
   while (taken.has(vlan)) vlan++;
   if (vlan > MAX_SLICES) throw exhausted("TOO_MANY_SLICES", `a testbed holds ${MAX_SLICES} slices; destroy one first`);
-  const mac = formatMac(Uint8Array.of(0x02, 0xa5, 0xfe, 0, 0, vlan));
-  return { vlan, dataIp: `10.${vlan}.0.1`, dataSubnet: `10.${vlan}.0.0/16`, mac };
+  return sliceAddresses(vlan);
 }
 
 /** The client addresses of one slice, while clients are being added to it. */

@@ -14,7 +14,10 @@ export function eventService(bus: Bus): Api {
       return await bus.whileConnected(request);
     } catch (error) {
       if (error instanceof NatsError && error.api_error?.err_code === NO_SUCH_MESSAGE) return undefined;
-      throw unavailable("STORE_UNAVAILABLE", `NATS did not answer (${causeOf(error)}); resume from the last cursor`);
+      throw unavailable(
+        "STORE_UNAVAILABLE",
+        `nats-server did not answer (${causeOf(error)}); resume from the last cursor`,
+      );
     }
   }
 
@@ -43,7 +46,8 @@ export function eventService(bus: Bus): Api {
             missed = 0;
             continue;
           }
-          const gone = Math.max(0, (await kept()).first - 1 - cursor);
+          // One that was stored before this call began, and cannot be read, is damaged.
+          const gone = Math.max(cursor < last ? 1 : 0, (await kept()).first - 1 - cursor);
           missed += gone;
           cursor += gone;
           if (gone === 0) waitMs = (await news.take(waitMs)) ? SOON_MS : LATER_MS;

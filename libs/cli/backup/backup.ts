@@ -2,16 +2,18 @@ import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, w
 import { basename, dirname, join, resolve } from "node:path";
 import { z } from "zod";
 import type { Home } from "#libs/home";
-import { isRootless, run, terminate, tryLock } from "#libs/linux";
+import { run, tryLock } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
-import { FORMAT_VERSION } from "#libs/service-kit";
-import { claimHome, isHome, writeWhole } from "../launcher/home-setup.js";
-import { natsConfig } from "../launcher/plan.js";
-import { freeAddress } from "../launcher/ports.js";
-import { Supervisor } from "../launcher/supervisor.js";
-import { sweep } from "../launcher/sweep.js";
-import { withBus } from "./home-bus.js";
-import { dumpRecords, loadRecords, Records } from "./records.js";
+import { type Bus, FORMAT_VERSION } from "#libs/service-kit";
+import { claimHome, isHome } from "../launcher/home-setup.js";
+import { Records } from "../store/buckets.js";
+import { checkStore } from "../store/check.js";
+import { withBus } from "../store/home-bus.js";
+import { damageReport, inspectStore } from "../store/inspection.js";
+import { isClusterMember } from "../store/jetstream-index.js";
+import { withPrivateNats } from "../store/private-nats.js";
+import { readPending, writePending } from "../store/reload.js";
+import { dumpRecords } from "./records.js";
 
 const MANIFEST = "airslice-backup.json";
 const Manifest = z.object({ formatVersion: z.number(), made: z.string(), records: Records });
@@ -44,8 +46,9 @@ export async function backUp(home: Home, given: string): Promise<BackupSummary> 
     const own = ["home.json", "admin.token", "state"].filter((name) => existsSync(home.path(name)));
     const skipped = [
       "--anchored",
-      "--exclude=state/nats",
-      `--exclude=state/${basename(home.restoredRecordsFile)}`,
+      ...[home.natsFolder, home.recordCopyFolder, home.setAsideFolder, home.restoredRecordsFile].map(
+        (path) => `--exclude=state/${basename(path)}`,
+      ),
       "--warning=no-file-changed",
     ];
     await run(["sync"], NO_TIME_LIMIT);
@@ -100,7 +103,8 @@ export async function restore(home: Home, given: string): Promise<BackupSummary>
         `${file} has format ${manifest.formatVersion} and this airslice reads up to ${FORMAT_VERSION}; upgrade it`,
       );
     claimHome(home);
-    renameSync(join(staging, MANIFEST), join(staging, "state", basename(home.restoredRecordsFile)));
+    const pending = { records: manifest.records, replaced: [] };
+    await writePending(join(staging, "state", basename(home.restoredRecordsFile)), pending);
     for (const name of ["admin.token", "state"])
       if (existsSync(join(staging, name))) renameSync(join(staging, name), home.path(name));
     return { file, records: count(manifest.records) };
@@ -109,47 +113,27 @@ export async function restore(home: Home, given: string): Promise<BackupSummary>
   }
 }
 
-/** Loads what `restore` left, before any service starts. If it is cut off, the next start does it again. */
-export async function finishRestore(home: Home, testbed: Parameters<typeof withBus>[1]): Promise<void> {
-  const records = pendingRecords(home);
-  if (!records) return;
-  await withBus(home, testbed, (bus) => loadRecords(bus, records));
-  await run(["sync"], NO_TIME_LIMIT);
-  rmSync(home.restoredRecordsFile);
-}
-
-function pendingRecords(home: Home): Records | undefined {
-  const path = home.restoredRecordsFile;
-  return existsSync(path) ? Manifest.parse(JSON.parse(readFileSync(path, "utf8"))).records : undefined;
-}
-
 function recordsWhileUp(home: Home): Promise<Records> {
-  if (isRootless()) throw new Error('an ordinary user\'s testbed is saved while it is down; run "airslice down" first');
-  return withBus(home, home.requireTestbed(), dumpRecords);
+  return withBus(home, home.requireTestbed(), (bus) => soundRecords(home, bus));
 }
 
 async function recordsWhileDown(home: Home): Promise<Records> {
-  const pending = pendingRecords(home);
-  if (pending) return pending;
-  if (!existsSync(home.path("state", "nats")) || existsSync(home.path("state", "nats", "jetstream", "$SYS"))) {
+  const pending = readPending(home);
+  const hasStore = existsSync(home.natsFolder);
+  if (pending && !hasStore) return pending.records;
+  if (isClusterMember(home) || (home.isSiteHost && !hasStore))
     throw new Error("this home does not hold the records by itself; save it while the site is up");
-  }
-  await sweep(home);
-  mkdirSync(home.processFolder, { recursive: true, mode: 0o700 });
-  const [nats, config, supervisor] = [
-    await freeAddress(new Set()),
-    home.path("run", "nats.conf"),
-    new Supervisor(home),
-  ];
-  writeWhole(config, JSON.stringify(natsConfig(home, nats)));
-  const server = supervisor.start({ name: "nats-server", command: ["nats-server", "--config", config] });
-  try {
-    return await withBus(home, { nats }, dumpRecords);
-  } finally {
-    supervisor.stop();
-    if (server) await terminate(server, 5000);
-    await sweep(home);
-  }
+  return withPrivateNats(home, async (bus) => {
+    if (pending) await (await checkStore(home, bus)).save();
+    return soundRecords(home, bus);
+  });
+}
+
+/** A backup of a damaged store would look whole, and might replace a good one. */
+async function soundRecords(home: Home, bus: Bus): Promise<Records> {
+  const damage = damageReport(await inspectStore(home, bus));
+  if (damage) throw new Error(damage);
+  return dumpRecords(bus);
 }
 
 function count(records: Records): number {

@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import { Home } from "#libs/home";
 import { action, interruption, print, progress, type Result } from "../action.js";
 import { notEmpty } from "../arguments.js";
-import { table } from "../text.js";
+import { count, table } from "../text.js";
 
 interface UpOptions {
   detach?: boolean;
@@ -47,10 +47,15 @@ export function addTestbedCommands(program: Command): void {
       if (!folder !== !host) throw new Error("--site and --host go together; give both");
       const site = folder && host ? { folder, host } : undefined;
       if (!site) await asRoot();
-      const { upDetached, upAttached } = await import("../launcher/up.js");
+      const { upDetached, upAttached, storeDamageOf } = await import("../launcher/up.js");
       const home = new Home();
-      const ready = async (): Promise<void> =>
-        print(program, site ? { value: { home: home.root, host }, text: `Started host ${host}.` } : await status(home));
+      const ready = async (): Promise<void> => {
+        if (!site) return print(program, await status(home));
+        const damage = await storeDamageOf(home);
+        const failure = damage && `host ${host} is up, and its services wait: ${damage}`;
+        if (failure && !detach) progress(failure);
+        print(program, { value: { home: home.root, host }, text: `Started host ${host}.`, ...(detach && { failure }) });
+      };
       await (detach ? upDetached : upAttached)({ home, firmwareDir, site, signal: interruption() }, ready);
     });
 
@@ -64,6 +69,14 @@ export function addTestbedCommands(program: Command): void {
     .description("stop the testbed; its slices, nodes and users return with the next up")
     .hook("preAction", asRoot)
     .action(action(down));
+
+  program
+    .command("recover")
+    .description("mend a damaged store, so that the slices, nodes, images and users whose files exist come back")
+    .hook("preAction", async () => {
+      if (!new Home().isSiteHost) await asRoot();
+    })
+    .action(action(recover));
 }
 
 async function status(home: Home): Promise<Result> {
@@ -92,4 +105,23 @@ async function down(): Promise<Result> {
   const home = new Home();
   const stopped = [await takeDown(home), await takeDown(home.demoHome)].includes(true);
   return { value: { stopped }, text: stopped ? "The testbed is down." : `No testbed was up in ${home.root}.` };
+}
+
+async function recover(): Promise<Result> {
+  const home = new Home();
+  const report = await (await import("../store/recover.js")).recover(home);
+  if (!report) {
+    const text = "This home is one host of a site. It will recover the store at its next start, once NATS answers.";
+    return { value: { pending: true }, text };
+  }
+  const section = (heading: string, lines: readonly string[]): string[] =>
+    lines.length > 0 ? [heading, ...lines.map((line) => `  ${line}`)] : [];
+  const totals = Object.entries(report.totals).map(([plural, number]) => count(number, plural.slice(0, -1)));
+  const text = [
+    ...(report.damage.length > 0 ? section("Damage:", report.damage) : ["The store is not damaged."]),
+    ...section("Recovered:", report.recovered),
+    ...section("Not recovered:", report.lost),
+    `The testbed has ${totals.join(", ")}.`,
+  ];
+  return { value: report, text: text.join("\n") };
 }

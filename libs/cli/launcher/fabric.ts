@@ -2,7 +2,7 @@ import { existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { FABRIC, type Home, type NamespaceName, type Peer, readIfPresent } from "#libs/home";
-import { createVeth, NetworkNamespace, run } from "#libs/linux";
+import { createVeth, NetworkNamespace, run, SwitchDaemons } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import type { Supervisor } from "./supervisor.js";
 
@@ -46,12 +46,14 @@ export async function startFabric(
   const radioNetwork = await holdNamespace("radio-namespace", supervisor, signal);
 
   const database = join(folder, "conf.db");
+  const daemons = new SwitchDaemons(folder);
   const quiet = ["-vsyslog:off", "-vconsole:warn"];
   await run(["ovsdb-tool", "create", database], { env });
   supervisor.start({
     name: "ovsdb-server",
     command: ["ovsdb-server", database, "--remote=punix:db.sock", ...quiet],
     env,
+    pulse: (ended) => daemons.ask("ovsdb-server", ended),
   });
   await createVeth(
     { namespace: switchNetwork, name: BACKHAUL.port },
@@ -103,7 +105,13 @@ export async function startFabric(
   // every other slice's tunnel. A route of its own stays.
   const options = ["--pidfile", "--disable-system", "--disable-system-route", ...quiet];
   const command = [...inside(switchNetwork), "ovs-vswitchd", "unix:db.sock", ...options];
-  supervisor.start({ name: "ovs-vswitchd", command, env, restarted: () => void addressSwitch().catch(complain) });
+  supervisor.start({
+    name: "ovs-vswitchd",
+    command,
+    env,
+    pulse: (ended) => daemons.ask("ovs-vswitchd", ended),
+    restarted: () => void addressSwitch().catch(complain),
+  });
   await addressSwitch();
   setInterval(() => nameNeighbours().catch(complain), NEIGHBOUR_REFRESH_MS).unref();
 }

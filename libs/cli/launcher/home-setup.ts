@@ -5,6 +5,7 @@ import { z } from "zod";
 import { type Home, readIfPresent } from "#libs/home";
 import { buildFirmware, FAMILIES, type Family, generateSigningKey } from "#libs/i2400m";
 import { FirmwareLibrary } from "#services/device-agent";
+import { setAside } from "../store/set-aside.js";
 
 const HOME_FORMAT = 1;
 const Marker = z.object({ formatVersion: z.number() });
@@ -22,37 +23,73 @@ export function claimHome(home: Home): void {
     if (statSync(home.root, { throwIfNoEntry: false })?.isDirectory() === false) {
       throw new Error(`${home.root} is a file; point AIRSLICE_HOME at a folder`);
     }
+    if (hasOwnState(home)) throw new Error(`${home.path("home.json")} is missing; run "airslice recover"`);
     const foreign = ["state", "run", "logs", "admin.token"].find((name) => existsSync(home.path(name)));
     if (foreign)
       throw new Error(
         `${home.root} holds a "${foreign}" that is not airslice's; point AIRSLICE_HOME at an empty folder`,
       );
     mkdirSync(home.root, { recursive: true, mode: 0o700 });
-    writeWhole(home.path("home.json"), `${JSON.stringify({ formatVersion: HOME_FORMAT })}\n`);
+    writeMarker(home);
     return;
   }
   const version = Marker.safeParse(parseJson(marker)).data?.formatVersion;
   if (version === undefined)
-    throw new Error(`${home.path("home.json")} is not airslice's; point AIRSLICE_HOME at an empty folder`);
+    throw new Error(
+      hasOwnState(home)
+        ? `${home.path("home.json")} is damaged; run "airslice recover"`
+        : `${home.path("home.json")} is not airslice's; point AIRSLICE_HOME at an empty folder`,
+    );
   if (version > HOME_FORMAT)
     throw new Error(`${home.root} has format ${version} and this airslice reads up to ${HOME_FORMAT}; upgrade it`);
 }
 
-/** Makes what a home lacks, and keeps the last run's logs as NAME.log.1. */
-export function furnishHome(home: Home): void {
+/** Writes home.json anew for a home that has lost it, and then says so. */
+export function mendMarker(home: Home): string | undefined {
+  const isGood = Marker.safeParse(parseJson(readIfPresent(home.path("home.json")) ?? "")).success;
+  if (isGood || !hasOwnState(home)) return undefined;
+  writeMarker(home);
+  return "home.json was missing or damaged";
+}
+
+function writeMarker(home: Home): void {
+  writeWhole(home.path("home.json"), `${JSON.stringify({ formatVersion: HOME_FORMAT })}\n`);
+}
+
+function hasOwnState(home: Home): boolean {
+  return [home.serviceTokenFile, home.natsTokenFile, home.metricsTokenFile].every((file) => existsSync(file));
+}
+
+/** Makes the tokens that a home lacks. Returns a warning for each that was damaged, and that others may have. */
+export function furnishTokens(home: Home): string[] {
+  mkdirSync(home.path("state"), { recursive: true, mode: 0o700 });
+  const isNew = !existsSync(home.natsTokenFile) && !existsSync(home.serviceTokenFile);
+  return [home.adminTokenFile, home.serviceTokenFile, home.natsTokenFile, home.metricsTokenFile].flatMap((file) => {
+    const isPrivate = file === home.serviceTokenFile || file === home.natsTokenFile;
+    const token = readIfPresent(file)?.trim();
+    // An operator may choose the tokens that leave the home, as long as a header can carry them.
+    if ((isPrivate ? /^[0-9a-f]{64}$/ : /^[ -~]+$/).test(token ?? "")) return [];
+    writeWhole(file, `${randomBytes(32).toString("hex")}\n`);
+    return isPrivate || isNew ? [] : `${file} was ${token === undefined ? "missing" : "damaged"}, and has a new token`;
+  });
+}
+
+/** Makes what a home lacks, and keeps the last run's logs as NAME.log.1. Returns warnings. */
+export function furnishHome(home: Home): string[] {
   for (const folder of [home.path("state"), home.path("logs"), home.processFolder]) {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-  }
-  for (const file of [home.adminTokenFile, home.serviceTokenFile, home.natsTokenFile, home.metricsTokenFile]) {
-    if (!readIfPresent(file)?.trim()) writeWhole(file, `${randomBytes(32).toString("hex")}\n`);
   }
   for (const name of readdirSync(home.path("logs")).filter((found) => found.endsWith(".log"))) {
     renameSync(home.path("logs", name), home.path("logs", `${name}.1`));
   }
+  return furnishTokens(home);
 }
 
 export function builtInFirmware(home: Home): string {
   const folder = home.path("state", "firmware");
+  const library = new FirmwareLibrary(folder);
+  for (const family of FAMILY_NAMES.filter((found) => typeof library.find(found) === "string"))
+    setAside(home, join(folder, FAMILIES[family].firmwareNames[0]), "move");
   writeBuiltInFirmware(folder);
   return folder;
 }

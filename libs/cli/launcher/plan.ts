@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { eachService, SERVICE_NAMES, type ServiceAddresses } from "#libs/contracts";
 import { type Home, type RunningTestbed, readToken } from "#libs/home";
+import { run } from "#libs/linux";
 import type { Part } from "../site/site-file.js";
 import { builtInFirmware } from "./home-setup.js";
 import { freeAddress, keptAddress, sshAddress } from "./ports.js";
@@ -9,15 +10,27 @@ import { freeAddress, keptAddress, sshAddress } from "./ports.js";
 export interface Plan {
   readonly parts: readonly Part[];
   /** Runs once the home is locked and furnished. */
-  settle(): Promise<{ testbed: RunningTestbed; natsConfig: object }>;
+  settle(): Promise<{ testbed: RunningTestbed; natsConfig?: NatsConfig }>;
 }
 
-export function natsConfig(home: Home, listen: string): object {
+export interface NatsConfig {
+  readonly listen: string;
+  readonly [setting: string]: unknown;
+}
+
+/** Takes the output of `nats-server --version`. Before 2.10, a server refuses the setting. */
+export function canSyncEachWrite(version: string): boolean {
+  const [, major = 0, minor = 0] = (/(\d+)\.(\d+)\./.exec(version) ?? []).map(Number);
+  return major > 2 || (major === 2 && minor >= 10);
+}
+
+export async function natsConfig(home: Home, listen: string): Promise<NatsConfig> {
+  const sync = canSyncEachWrite(await run(["nats-server", "--version"])) ? { sync_interval: "always" } : {};
   return {
     listen,
     authorization: { token: readToken(home.natsTokenFile) },
     // By default the limit is a part of what was free at the start, and a server on a tight disk would not open its streams.
-    jetstream: { store_dir: home.path("state", "nats"), max_file_store: 2 ** 40 },
+    jetstream: { store_dir: home.natsFolder, max_file_store: 2 ** 40, ...sync },
   };
 }
 
@@ -42,7 +55,7 @@ export function oneMachinePlan(home: Home, firmwareDir: string | undefined): Pla
         console,
         firmwareDir: resolve(firmwareDir ?? builtInFirmware(home)),
       };
-      return { testbed, natsConfig: natsConfig(home, nats) };
+      return { testbed, natsConfig: await natsConfig(home, nats) };
     },
   };
 }

@@ -1,17 +1,17 @@
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
-import { Home, splitAddress } from "#libs/home";
+import { answerLauncher, Home, splitAddress } from "#libs/home";
 import { NetworkNamespace } from "#libs/linux";
 
 // An ordinary user's process that enters a network namespace may never return to the host's, and the services enter
 // one for each slice and node. So they live in a namespace of their own, and this process brings their ports out.
 const home = new Home();
-const { services, probes, ssh } = home.requireTestbed();
+const { services, probes, ssh, nats } = home.requireTestbed();
 
 const options = { allowHalfOpen: true, noDelay: true };
 let isInside = false;
 
-for (const address of [...Object.values(services), ...Object.values(probes), ssh]) {
+for (const address of [...Object.values(services), ...Object.values(probes), ssh, nats]) {
   const { host, port } = splitAddress(address);
   const server = createServer(options, (outer) => {
     // Until the move, a connection would come back to this same listener.
@@ -24,3 +24,4 @@ for (const address of [...Object.values(services), ...Object.values(probes), ssh
 }
 new NetworkNamespace(home.namespaceHolder("control-namespace")).enter();
 isInside = true;
+answerLauncher();

@@ -47,7 +47,8 @@ export async function sshAddress(home: Home, taken: Set<string>): Promise<string
 export async function keptAddress(home: Home, name: string, taken: Set<string>): Promise<string> {
   const file = home.path("state", `${name}.address`);
   const last = readIfPresent(file);
-  const address = last && !taken.has(last) && (await isFree(last)) ? last : await freeAddress(taken);
+  const isUsable = last && /^127\.0\.0\.1:\d{5}$/.test(last) && splitAddress(last).port <= 65_535;
+  const address = isUsable && !taken.has(last) && (await isFree(last)) ? last : await freeAddress(taken);
   taken.add(address);
   writeWhole(file, address);
   return address;

@@ -1,17 +1,23 @@
-import { spawn } from "node:child_process";
+import { type ChildProcess, spawn } from "node:child_process";
+import { once } from "node:events";
 import { appendFileSync, closeSync, openSync } from "node:fs";
+import { Socket } from "node:net";
 import { join } from "node:path";
-import { type Home, readIfPresent } from "#libs/home";
-import { identify, type ProcessId, toolEnvironment } from "#libs/linux";
+import { type Question, systemClock } from "#libs/clock";
+import { type Home, PULSE_VARIABLE, readIfPresent } from "#libs/home";
+import { identify, isStopped, type ProcessId, toolEnvironment } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import { writeWhole } from "./home-setup.js";
 import { prioritise } from "./priority.js";
+import { Watchdog, watchdogSeconds } from "./watchdog.js";
 
 const FIRST_RESTART_MS = 100;
 const LAST_RESTART_MS = 2000;
 /** In a container, the engine keeps the logs. */
 const LOGS_TO_STDOUT = process.env.AIRSLICE_LOGS === "stdout";
 const STEADY_MS = 10_000;
+const PULSE_FD = 3;
+const ANSWER_MS = 1500;
 
 export interface Program {
   readonly name: string;
@@ -19,6 +25,10 @@ export interface Program {
   readonly env?: NodeJS.ProcessEnv;
   /** It holds something that a new process would not have, so its end is the testbed's. */
   readonly irreplaceable?: boolean;
+  /** How to ask whether it still works. A program of our own echoes, by calling `answerLauncher`. */
+  readonly pulse?: Question | "echo";
+  /** The process that carries the question. */
+  readonly askedThrough?: string;
   restarted?(): void;
 }
 
@@ -27,9 +37,11 @@ export function recordProcess(home: Home, name: string, id: ProcessId): void {
   writeWhole(join(home.processFolder, name), JSON.stringify(id));
 }
 
-/** Starts a testbed's processes and, once told to, starts them again when they end. It never ends them. */
+/** Starts a testbed's processes and, once told to, starts them again when they end or fall silent. */
 export class Supervisor {
   private readonly failure = new AbortController();
+  private readonly watchdogs = new Map<string, Watchdog | undefined>();
+  private readonly silentSeconds = watchdogSeconds();
   private mode: "starting" | "restarting" | "stopped" = "starting";
 
   constructor(private readonly home: Home) {}
@@ -45,11 +57,12 @@ export class Supervisor {
       command: [file = "", ...args],
       env,
     } = program;
+    const echoes = program.pulse === "echo";
     const log = LOGS_TO_STDOUT ? process.stdout.fd : openSync(this.home.logFile(name), "a", 0o600);
     const child = spawn(file, args, {
       cwd: "/",
-      env: toolEnvironment(env),
-      stdio: ["ignore", log, log],
+      env: toolEnvironment({ ...env, [PULSE_VARIABLE]: echoes ? `${PULSE_FD}` : undefined }),
+      stdio: ["ignore", log, log, echoes ? "pipe" : "ignore"],
       detached: true,
     });
     if (!LOGS_TO_STDOUT) closeSync(log);
@@ -62,7 +75,14 @@ export class Supervisor {
     if (!id) return undefined;
     recordProcess(this.home, name, id);
     prioritise(name, id.pid);
+    this.watch(program, child, id);
     return id;
+  }
+
+  /** By name: whether each process that can be asked answers now. */
+  async answers(): Promise<Record<string, boolean>> {
+    const asked = Array.from(this.watchdogs, async ([name, dog]) => [name, (await dog?.answers(ANSWER_MS)) ?? false]);
+    return Object.fromEntries(await Promise.all(asked));
   }
 
   keepRunning(): void {
@@ -71,6 +91,7 @@ export class Supervisor {
 
   stop(): void {
     this.mode = "stopped";
+    for (const watchdog of this.watchdogs.values()) watchdog?.dismiss();
   }
 
   log(message: string): void {
@@ -82,6 +103,25 @@ export class Supervisor {
     } catch {
       // A full disk must not end supervision.
     }
+  }
+
+  private watch({ name, pulse, askedThrough }: Program, child: ChildProcess, id: ProcessId): void {
+    if (!pulse) return;
+    const patient = {
+      ask: pulse === "echo" ? echoOf(child) : pulse,
+      isStopped: () => isStopped(id),
+      isExcused: () => askedThrough !== undefined && (this.watchdogs.get(askedThrough)?.isSilent ?? true),
+      end: (seconds: number): void => {
+        this.log(`${name} has not answered for ${seconds} s; killing it`);
+        child.kill("SIGKILL");
+      },
+    };
+    const watchdog = new Watchdog(systemClock, patient, this.silentSeconds);
+    this.watchdogs.set(name, watchdog);
+    child.once("exit", () => {
+      watchdog.dismiss();
+      this.watchdogs.set(name, undefined);
+    });
   }
 
   private ended(program: Program, how: string, restartMs: number): void {
@@ -102,6 +142,16 @@ export class Supervisor {
       }
     }, restartMs).unref();
   }
+}
+
+function echoOf(child: ChildProcess): Question {
+  const socket = child.stdio[PULSE_FD];
+  if (!(socket instanceof Socket)) throw new Error("the process has no pipe to be asked on");
+  socket.on("error", () => {}).unref();
+  return (signal) => {
+    socket.write("?");
+    return once(socket, "data", { signal });
+  };
 }
 
 /** The last thing that a process logged, and where the rest is. */

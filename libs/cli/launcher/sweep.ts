@@ -31,21 +31,31 @@ export async function takeDown(home: Home): Promise<boolean> {
 
 /**
  * Removes all that a testbed made, apart from its state and logs. The caller holds the home's lock. Interfaces and
- * mounts need no step of their own: they are in namespaces, which go with their processes.
+ * mounts need no step of their own: they are in namespaces, which go with their processes. `whileQuiet` runs once
+ * no service is left, while NATS still is.
  */
-export async function sweep(home: Home): Promise<void> {
+export async function sweep(home: Home, whileQuiet?: () => Promise<void>): Promise<void> {
   if (!existsSync(home.path("run"))) return;
-  const end = (names: readonly string[]): Promise<unknown> =>
-    Promise.all(names.flatMap((name) => home.recordedProcess(name) ?? []).map((id) => terminate(id, GRACE_MS)));
-
   rmSync(home.testbedFile, { force: true });
   // Services first, or they would start the containers again.
-  await end([...SERVICE_NAMES, "slice-host"]);
+  await endServices(home);
+  await whileQuiet?.();
   for (const kind of CONTAINER_KINDS) {
     const containers = await Containers.open(home.containerFolders(kind));
     await pMap(await containers.ids(), (id) => containers.stop(id), { concurrency: 16, stopOnError: false });
   }
   const recorded = existsSync(home.processFolder) ? readdirSync(home.processFolder) : [];
-  await end(recorded.filter((name) => !name.startsWith("launcher")));
+  await end(
+    home,
+    recorded.filter((name) => !name.startsWith("launcher")),
+  );
   rmSync(home.path("run"), { recursive: true, force: true });
+}
+
+export function endServices(home: Home): Promise<void> {
+  return end(home, [...SERVICE_NAMES, "slice-host"]);
+}
+
+async function end(home: Home, names: readonly string[]): Promise<void> {
+  await Promise.all(names.flatMap((name) => home.recordedProcess(name) ?? []).map((id) => terminate(id, GRACE_MS)));
 }

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { BASE_STATION_TUNNEL, Home, tunnelPeers } from "#libs/home";
+import { answerLauncher, BASE_STATION_TUNNEL, Home, tunnelPeers } from "#libs/home";
 import { NetworkNamespace, UdpTunnel } from "#libs/linux";
 import { listenForStreams, openStream, TUNNEL, TunnelEnd } from "#libs/relay";
 
@@ -9,6 +9,7 @@ import { listenForStreams, openStream, TUNNEL, TunnelEnd } from "#libs/relay";
 const RECONNECT_MS = 200;
 const REPORT_MS = 10_000;
 
+answerLauncher();
 const home = new Home();
 const testbed = home.requireTestbed();
 const namespace = new NetworkNamespace(home.namespaceHolder("radio-namespace"));

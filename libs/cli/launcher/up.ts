@@ -1,10 +1,22 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import type { Home } from "#libs/home";
+import { StoreVerdict } from "#libs/service-kit";
 import { progress } from "../action.js";
 import { programUrl } from "../programs.js";
 import { aborted, type LaunchSettings, withTestbed } from "./launcher.js";
+
+/** A site's NATS may be on a host that has not started yet. */
+const VERDICT_MS = 5000;
+
+/** For a site's host that has just started, and has been up before. "airslice status" tells of what is found later. */
+export async function storeDamageOf(home: Home): Promise<string | undefined> {
+  const isKnown = [home.recordCopyFolder, home.path("state", "discarded-nodes"), home.path("state", "slices")];
+  return (await new StoreVerdict(home).awaited(isKnown.some((path) => existsSync(path)) ? VERDICT_MS : 0)) || undefined;
+}
 
 type Up = (settings: LaunchSettings, ready: () => Promise<void>) => Promise<void>;
 

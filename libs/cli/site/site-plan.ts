@@ -132,8 +132,8 @@ export function sitePlan(home: Home, { folder: given, host: name }: SiteHost, fi
         },
       };
       const nats = parts.includes("nats")
-        ? { ...natsConfig(home, `${listen}:${site.basePort + OFFSETS.nats}`), ...clusterConfig() }
-        : {};
+        ? { ...(await natsConfig(home, `${listen}:${site.basePort + OFFSETS.nats}`)), ...clusterConfig() }
+        : undefined;
       return { testbed, natsConfig: nats };
     },
   };

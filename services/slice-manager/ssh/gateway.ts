@@ -43,7 +43,7 @@ export class SshGateway {
   }
 
   hostKey(): Promise<HostKey> {
-    this.key ??= hostKey(this.keyFile);
+    this.key ??= hostKey(this.keyFile, (message) => this.parts.log.warn(message));
     return this.key;
   }
 

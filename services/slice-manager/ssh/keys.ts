@@ -13,8 +13,13 @@ export async function ssh2(): Promise<typeof import("ssh2")> {
 }
 
 export async function readKey(text: string): Promise<ParsedKey | undefined> {
-  const key = (await ssh2()).utils.parseKey(text);
-  return key instanceof Error ? undefined : key;
+  const { utils } = await ssh2();
+  try {
+    const key = utils.parseKey(text);
+    return key instanceof Error ? undefined : key;
+  } catch {
+    return undefined;
+  }
 }
 
 /** The refusal never quotes the text, which may be a private key sent by mistake. */
@@ -35,16 +40,27 @@ export interface HostKey {
   readonly publicKey: string;
 }
 
-/** The same for the life of the home, so that clients can pin it. */
-export async function hostKey(file: string): Promise<HostKey> {
-  for (let privateKey = readIfPresent(file) ?? ""; ; ) {
+/** The same for the life of the home, so that clients can pin it. One that is damaged is kept beside its successor. */
+export async function hostKey(file: string, warn: (message: string) => void): Promise<HostKey> {
+  const stored = readIfPresent(file);
+  for (let privateKey = stored ?? ""; ; ) {
     const key = await readKey(privateKey);
-    if (key) return { privateKey, publicKey: publicPart(key).publicKey };
+    if (key && signsForItself(key)) return { privateKey, publicKey: publicPart(key).publicKey };
+    if (privateKey === stored) {
+      renameSync(file, `${file}.damaged`);
+      warn(`${file} is damaged; making a new host key, which SSH clients will report as changed`);
+    }
     // ssh2 now and then makes a key that it cannot read: it drops a leading zero byte.
     privateKey = (await ssh2()).utils.generateKeyPairSync("ed25519").private;
     writeFileSync(`${file}.new`, privateKey, { mode: 0o600 });
     renameSync(`${file}.new`, file);
   }
+}
+
+/** False if the two halves of a private key do not match. */
+function signsForItself(key: ParsedKey): boolean {
+  const signature: unknown = key.isPrivateKey() && key.sign("test");
+  return Buffer.isBuffer(signature) && key.verify("test", signature) === true;
 }
 
 function publicPart(key: ParsedKey): Omit<authApi.SshKey, "comment"> {
