@@ -128,7 +128,7 @@ test("files without a record stay, and a missing disk is named and never replace
   rmSync(join(disk, "disk.ext4"));
   expect(await rig.up()).toMatchObject({ warnings: [expect.stringContaining(stray)] });
   const missing = expect.stringContaining(`${disk}/disk.ext4 is missing`);
-  expect((await rig.json("slice list"))[0]).toMatchObject({ state: "SLICE_STATE_FAILED", reason: missing });
+  expect((await rig.json("slice list"))[0]).toMatchObject({ state: "failed", reason: missing });
   expect(await rig.cli("slice set lab --disk 2G")).toMatchObject({ status: 1, stderr: missing });
   expect(await rig.json("recover")).toMatchObject({ lost: expect.arrayContaining([missing]), totals: { slices: 3 } });
   await expect.poll(() => rig.cli("slice exec recovered-00000000 -- cat notes")).toMatchObject({ stdout: "results\n" });
