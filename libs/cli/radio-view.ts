@@ -13,7 +13,9 @@ export function allotmentText(allotment: radioApi.Allotment | undefined): string
   const amount = asked?.rateKbps
     ? `${asked.rateKbps} of ${asked.referenceRateKbps} kbit/s`
     : percent(asked?.percent ?? 0);
-  return `asked ${asked ? `${amount}${asked.capped ? " capped" : ""}` : "none"}, granted ${percent(allotment?.grantedPercent ?? 0)}`;
+  const limit =
+    allotment?.limitPercent === undefined ? "" : ` (its owner's limit is ${percent(allotment.limitPercent)})`;
+  return `asked ${asked ? `${amount}${asked.capped ? " capped" : ""}` : "none"}, granted ${percent(allotment?.grantedPercent ?? 0)}${limit}`;
 }
 
 export function frameText(frame: radioApi.CellAirtime["frame"]): string {

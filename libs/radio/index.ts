@@ -6,3 +6,4 @@ export * from "./classifier.js";
 export * from "./client-flows.js";
 export * from "./flow-types.js";
 export * from "./share-rules.js";
+export * from "./slice-grants.js";

@@ -6,8 +6,8 @@ import {
   type SliceRadioRecord,
   type sliceApi,
 } from "#libs/contracts";
-import { DEFAULT_PROFILE, FASTEST_MCS, type FrameProfile, grantedPercent, mcsForCinr } from "#libs/ieee80216";
-import { cellFlowsOf, flowTypeOf, hasGuarantee, type Shortfall, shortfallOf } from "#libs/radio";
+import { DEFAULT_PROFILE, FASTEST_MCS, type FrameProfile, mcsForCinr } from "#libs/ieee80216";
+import { cellFlowsOf, flowTypeOf, hasGuarantee, type Shortfall, shortfallOf, sliceGrants } from "#libs/radio";
 import { exhausted } from "#libs/service-kit";
 import type { RadioParts } from "./parts.js";
 
@@ -19,6 +19,8 @@ export interface Change {
   /** Clients that are about to be added. */
   readonly newcomers?: readonly sliceApi.Client[];
   readonly share?: { readonly holderId: string; readonly share: Share | undefined };
+  /** A new airtime limit for the owner of these slices. */
+  readonly limit?: { readonly sliceIds: readonly string[]; readonly percent: number };
   readonly frame?: { readonly cell: string; readonly profile: FrameProfile };
 }
 
@@ -70,10 +72,11 @@ export async function surveySlice(
         { msid: client.msid, mcs, share: shareOf(client), flows: cellFlowsOf(slice, { ...client, choices }, flows) },
       ];
     });
-    const percent = Math.min(
-      grantedPercent(shareOf({ id: sliceId }), slices.map(shareOf)),
-      own?.airtimeLimitPercent ?? 100,
+    const { limit } = change;
+    const limited = slices.map((one) =>
+      limit?.sliceIds.includes(one.id) ? { ...one, airtimeLimitPercent: limit.percent } : one,
     );
+    const percent = sliceGrants(limited, shareOf).get(sliceId)?.percent ?? 0;
     return shortfallOf(
       change.frame?.cell === cell.name ? change.frame.profile : (cell.frame ?? DEFAULT_PROFILE),
       percent,
@@ -87,6 +90,7 @@ export async function surveySlice(
       if (!after || after.slots <= (shortfallIn(cell, {})?.slots ?? 0)) continue;
       const isNeighbour =
         change.frame ||
+        change.limit ||
         (change.share && change.share.holderId !== sliceId && !clients.some(({ id }) => id === change.share?.holderId));
       return `in ${cell.name}, ${isNeighbour ? `slice ${own?.name}'s ` : ""}${after.arithmetic}`;
     }

@@ -1,8 +1,9 @@
-import type { cellApi, radioApi, Share, sliceApi } from "#libs/contracts";
+import type { cellApi, radioApi, Share } from "#libs/contracts";
 import { downlinkSlots, uplinkSlots } from "#libs/ieee80216";
 import { findCell, parseFrame, parseShare } from "#libs/radio";
-import { type Caller, exhausted, forbidden, isAdministrator, notNow } from "#libs/service-kit";
+import { type Caller, forbidden, isAdministrator, notNow } from "#libs/service-kit";
 import { requireFit } from "./admission-control.js";
+import { requireWithinLimit } from "./airtime-limit.js";
 import type { Scope } from "./class-installation.js";
 import type { RadioParts } from "./parts.js";
 
@@ -38,7 +39,7 @@ export async function setShare(
     );
   }
   await shares.set(holder, share);
-  return shares.allotment(holder, siblings);
+  return client ? shares.clientAllotments(siblings)(client) : shares.sliceAllotment(slice, slices);
 }
 
 export async function setFrame(
@@ -63,19 +64,4 @@ export async function setFrame(
     await requireFit(parts, id, { frame: { cell, profile } }, "keep more slots in that direction");
   await cellControl.setFrame({ cell, frame: profile });
   return { cell, frame: profile, downlinkSlots: downlinkSlots(profile), uplinkSlots: uplinkSlots(profile) };
-}
-
-function requireWithinLimit(
-  { shares }: RadioParts,
-  slice: sliceApi.Slice,
-  slices: readonly sliceApi.Slice[],
-  share: Share,
-): void {
-  const siblings = slices.filter(({ id, owner }) => owner === slice.owner && id !== slice.id);
-  const held = siblings.reduce((sum, other) => sum + (shares.of(other)?.percent ?? 0), 0);
-  if (held + share.percent <= slice.airtimeLimitPercent + 1e-6) return;
-  throw exhausted(
-    "OVER_LIMIT",
-    `${share.percent}% and the ${held}% of ${slice.owner}'s other slices exceed their limit of ${slice.airtimeLimitPercent}%; ask for less, or have an administrator raise it`,
-  );
 }

@@ -17,7 +17,7 @@ export async function provisionAll(parts: RadioParts): Promise<void> {
   await shares.keepOnly([...slices, ...clients]);
   await records.keepOnly([...slices, ...clients]);
   const wanted = cellApi.Shares.fromPartial({
-    slices: Object.fromEntries(slices.map((slice) => [slice.id, shares.of(slice)])),
+    slices: Object.fromEntries(Array.from(shares.grants(slices), ([id, { inCell }]) => [id, inCell])),
     clients: Object.fromEntries(clients.map((client) => [client.msid, shares.of(client)])),
   });
   for (const { name, report } of cells) {

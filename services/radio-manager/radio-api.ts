@@ -13,6 +13,7 @@ import {
   required,
 } from "#libs/service-kit";
 import { setFrame, setShare } from "./airtime.js";
+import { checkAirtimeLimit } from "./airtime-limit.js";
 import { checkClass, deleteClass, install, newClient, type Scope, setMcs, uninstall } from "./class-installation.js";
 import type { RadioParts } from "./parts.js";
 import { provisionClients } from "./provisioning.js";
@@ -28,6 +29,7 @@ const ACCESS = {
   uninstallServiceClass: "user",
   deleteServiceClass: "user",
   checkServiceClass: "service",
+  checkAirtimeLimit: "service",
   setMinimalMcs: "user",
   setFixedMcs: "user",
   setRadioResource: "user",
@@ -108,7 +110,7 @@ export function radioService(parts: RadioParts, reconciler: Reconciler): Api {
   }
 
   async function allotmentOf(slice: sliceApi.Slice): Promise<radioApi.Allotment> {
-    return shares.allotment(slice, (await sliceManager.listSlices({})).slices);
+    return shares.sliceAllotment(slice, (await sliceManager.listSlices({})).slices);
   }
 
   return api(radioApi.RadioServiceDefinition, ACCESS, {
@@ -155,6 +157,7 @@ export function radioService(parts: RadioParts, reconciler: Reconciler): Api {
       );
       return {};
     },
+    checkAirtimeLimit: (request) => checkAirtimeLimit(parts, request).then(() => ({})),
 
     setMinimalMcs: (request, { caller }) => changeMcs(request, caller, false),
     setFixedMcs: (request, { caller }) => changeMcs(request, caller, true),

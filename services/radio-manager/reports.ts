@@ -38,7 +38,7 @@ export function clientsInfo(
       (report?.stations ?? []).map((station) => [station.msid, { ...station, cell: name }]),
     ),
   );
-  const allotmentOf = shares.allotments(siblings);
+  const allotmentOf = shares.clientAllotments(siblings);
   return clients.map((client) => {
     const station = stations.get(client.msid);
     const onAir = new Map(station?.flows.map((found) => [found.flow?.key, found]));

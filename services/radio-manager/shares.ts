@@ -1,13 +1,14 @@
 import type { radioApi, Share, ShareRecord } from "#libs/contracts";
 import { grantedPercent } from "#libs/ieee80216";
+import { type OwnedSlice, type SliceGrant, sliceGrants } from "#libs/radio";
 import type { Collection } from "#libs/service-kit";
 
-/** A slice or a client. Its siblings are all the slices, or all the clients of its slice, itself among them. */
+/** A slice or a client. */
 interface Holder {
   readonly id: string;
 }
 
-/** The airtime shares that were asked for. */
+/** The airtime shares that were asked for, and what they are granted. */
 export class Shares {
   constructor(private readonly records: Collection<ShareRecord>) {}
 
@@ -15,11 +16,19 @@ export class Shares {
     return this.records.get(id)?.share;
   }
 
-  allotment(holder: Holder, siblings: readonly Holder[]): radioApi.Allotment {
-    return this.allotments(siblings)(holder);
+  /** Takes all the slices. */
+  grants(slices: readonly OwnedSlice[]): Map<string, SliceGrant> {
+    return sliceGrants(slices, (slice) => this.of(slice));
   }
 
-  allotments(siblings: readonly Holder[]): (holder: Holder) => radioApi.Allotment {
+  sliceAllotment({ id }: Holder, slices: readonly OwnedSlice[]): radioApi.Allotment {
+    const grant = this.grants(slices).get(id);
+    const limitPercent = grant?.isLimited ? slices.find((slice) => slice.id === id)?.airtimeLimitPercent : undefined;
+    return { asked: this.of({ id }), grantedPercent: grant?.percent ?? 0, limitPercent };
+  }
+
+  /** Takes all the clients of one slice. */
+  clientAllotments(siblings: readonly Holder[]): (holder: Holder) => radioApi.Allotment {
     const equalPart = grantedPercent(
       undefined,
       siblings.map((sibling) => this.of(sibling)),

@@ -39,8 +39,10 @@ export interface Allotment {
   asked:
     | Share
     | undefined;
-  /** What it can count on: the share asked, or an equal part of the remainder. */
+  /** What it can count on: the share asked, or an equal part of the remainder, within its owner's airtime limit. */
   grantedPercent: number;
+  /** That limit, if it is the reason that a slice is granted no more. */
+  limitPercent?: number | undefined;
 }
 
 export interface ClientInfo {
@@ -202,6 +204,16 @@ export interface CheckServiceClassRequest {
 }
 
 export interface CheckServiceClassResponse {
+}
+
+export interface CheckAirtimeLimitRequest {
+  /** All the user's slices. One that no longer exists holds nothing. */
+  sliceIds: string[];
+  /** 0 to 100. */
+  percent: number;
+}
+
+export interface CheckAirtimeLimitResponse {
 }
 
 /** A flow follows the first that is set of: its client and class, its class, its client, its slice. */
@@ -510,7 +522,7 @@ export const ServiceClass: MessageFns<ServiceClass> = {
 };
 
 function createBaseAllotment(): Allotment {
-  return { asked: undefined, grantedPercent: 0 };
+  return { asked: undefined, grantedPercent: 0, limitPercent: undefined };
 }
 
 export const Allotment: MessageFns<Allotment> = {
@@ -520,6 +532,9 @@ export const Allotment: MessageFns<Allotment> = {
     }
     if (message.grantedPercent !== 0) {
       writer.uint32(17).double(message.grantedPercent);
+    }
+    if (message.limitPercent !== undefined) {
+      writer.uint32(25).double(message.limitPercent);
     }
     return writer;
   },
@@ -553,6 +568,14 @@ export const Allotment: MessageFns<Allotment> = {
             message.grantedPercent = reader.double();
             continue;
           }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.limitPercent = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -572,6 +595,7 @@ export const Allotment: MessageFns<Allotment> = {
     const message = createBaseAllotment();
     message.asked = (object.asked !== undefined && object.asked !== null) ? Share.fromPartial(object.asked) : undefined;
     message.grantedPercent = object.grantedPercent ?? 0;
+    message.limitPercent = object.limitPercent ?? undefined;
     return message;
   },
 };
@@ -2465,6 +2489,116 @@ export const CheckServiceClassResponse: MessageFns<CheckServiceClassResponse> = 
   },
 };
 
+function createBaseCheckAirtimeLimitRequest(): CheckAirtimeLimitRequest {
+  return { sliceIds: [], percent: 0 };
+}
+
+export const CheckAirtimeLimitRequest: MessageFns<CheckAirtimeLimitRequest> = {
+  encode(message: CheckAirtimeLimitRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.sliceIds) {
+      writer.uint32(10).string(v!);
+    }
+    if (message.percent !== 0) {
+      writer.uint32(17).double(message.percent);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CheckAirtimeLimitRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCheckAirtimeLimitRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sliceIds.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.percent = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CheckAirtimeLimitRequest>): CheckAirtimeLimitRequest {
+    return CheckAirtimeLimitRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CheckAirtimeLimitRequest>): CheckAirtimeLimitRequest {
+    const message = createBaseCheckAirtimeLimitRequest();
+    message.sliceIds = object.sliceIds?.map((e) => e) || [];
+    message.percent = object.percent ?? 0;
+    return message;
+  },
+};
+
+function createBaseCheckAirtimeLimitResponse(): CheckAirtimeLimitResponse {
+  return {};
+}
+
+export const CheckAirtimeLimitResponse: MessageFns<CheckAirtimeLimitResponse> = {
+  encode(_: CheckAirtimeLimitResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CheckAirtimeLimitResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCheckAirtimeLimitResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CheckAirtimeLimitResponse>): CheckAirtimeLimitResponse {
+    return CheckAirtimeLimitResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<CheckAirtimeLimitResponse>): CheckAirtimeLimitResponse {
+    const message = createBaseCheckAirtimeLimitResponse();
+    return message;
+  },
+};
+
 function createBaseSetMinimalMcsRequest(): SetMinimalMcsRequest {
   return { slice: "", msid: "", classId: 0, mcs: Mcs.UNSPECIFIED };
 }
@@ -3973,6 +4107,18 @@ export const RadioServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /**
+     * For services only: refuses, with the reason BELOW_USE, a limit on one user's airtime that is below the shares of
+     * their slices, or too low for the guarantees that those have been admitted to.
+     */
+    checkAirtimeLimit: {
+      name: "CheckAirtimeLimit",
+      requestType: CheckAirtimeLimitRequest as typeof CheckAirtimeLimitRequest,
+      requestStream: false,
+      responseType: CheckAirtimeLimitResponse as typeof CheckAirtimeLimitResponse,
+      responseStream: false,
+      options: {},
+    },
     /** Link adaptation chooses this MCS or a faster one. It replaces a fixed MCS for the same client and class. */
     setMinimalMcs: {
       name: "SetMinimalMcs",
@@ -4107,6 +4253,14 @@ export interface RadioServiceImplementation<CallContextExt = {}> {
     request: CheckServiceClassRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<CheckServiceClassResponse>>;
+  /**
+   * For services only: refuses, with the reason BELOW_USE, a limit on one user's airtime that is below the shares of
+   * their slices, or too low for the guarantees that those have been admitted to.
+   */
+  checkAirtimeLimit(
+    request: CheckAirtimeLimitRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<CheckAirtimeLimitResponse>>;
   /** Link adaptation chooses this MCS or a faster one. It replaces a fixed MCS for the same client and class. */
   setMinimalMcs(
     request: SetMinimalMcsRequest,
@@ -4200,6 +4354,14 @@ export interface RadioServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<CheckServiceClassRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<CheckServiceClassResponse>;
+  /**
+   * For services only: refuses, with the reason BELOW_USE, a limit on one user's airtime that is below the shares of
+   * their slices, or too low for the guarantees that those have been admitted to.
+   */
+  checkAirtimeLimit(
+    request: DeepPartial<CheckAirtimeLimitRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<CheckAirtimeLimitResponse>;
   /** Link adaptation chooses this MCS or a faster one. It replaces a fixed MCS for the same client and class. */
   setMinimalMcs(
     request: DeepPartial<SetMinimalMcsRequest>,
