@@ -38,7 +38,7 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
     owner: `CreateServiceFlow ListServiceFlows DeleteServiceFlow CreateServiceClass ListServiceClasses
       InstallServiceClass UninstallServiceClass DeleteServiceClass SetMinimalMcs SetFixedMcs SetRadioResource
       SetBandwidthUlDlRatio GetSliceResource GetAllClientsInfo GetClientInfo WatchLinkReports CaptureSlice CaptureAir`,
-    service: "CheckServiceClass",
+    service: "CheckServiceClass CheckAirtimeLimit",
   },
   DatapathService: {
     on: "datapath-controller",
