@@ -50,7 +50,7 @@ export function cellService(cells: Cells): Api {
       for await (const stage of cells.able(cell, "restart")(signal)) yield { stage };
     },
     removeCell: ({ cell }) => done(cells.remove(cell)),
-    setFrame: ({ cell, frame }) => done(cells.change(cell, { frame })),
+    setFrame: ({ cell, ...change }) => done(cells.setFrame(cell, change)),
     async addServiceFlow({ cell, flows }) {
       await cells.baseStation(cell).addFlows(flows);
       // A client that has just entered is shaped before the switch sends it anything.

@@ -69,11 +69,11 @@ export class Cells {
   }
 
   async describe(record: CellRecord, filter: ReportFilter): Promise<cellApi.Cell> {
-    const { name, driver, frame, settings, nec } = record;
+    const { name, driver, frame, frameLoan, settings, nec } = record;
     const lacks = driverOf(record).lacks(record);
     const capabilities = Object.keys(CAPABILITIES).filter((capability) => !(capability in lacks));
     const host = driver === EMULATED ? this.hostOf(record) : "";
-    const cell = cellApi.Cell.fromPartial({ name, host, driver, frame, settings, nec, capabilities, lacks });
+    const cell = cellApi.Cell.fromPartial({ name, host, driver, frame, frameLoan, settings, nec, capabilities, lacks });
     try {
       const baseStation = this.baseStation(name);
       const report = await baseStation.report(filter);
@@ -113,6 +113,14 @@ export class Cells {
     return this.save(() => {
       const record = findCell(this.all(), name);
       return driverOf(record).apply(record, change);
+    });
+  }
+
+  /** One record holds the frame and the one to return to, so that no crash can part them. */
+  setFrame(name: string, { frame, frameLoan }: Pick<CellRecord, "frame" | "frameLoan">): Promise<CellRecord> {
+    return this.save(() => {
+      const record = findCell(this.all(), name);
+      return { ...driverOf(record).apply(record, { frame }), frameLoan };
     });
   }
 

@@ -1,7 +1,6 @@
-import type { cellApi, radioApi, Share } from "#libs/contracts";
-import { downlinkSlots, uplinkSlots } from "#libs/ieee80216";
-import { findCell, parseFrame, parseShare } from "#libs/radio";
-import { type Caller, forbidden, isAdministrator, notNow } from "#libs/service-kit";
+import type { radioApi, Share } from "#libs/contracts";
+import { parseShare } from "#libs/radio";
+import { notNow } from "#libs/service-kit";
 import { requireFit } from "./admission-control.js";
 import { requireWithinLimit } from "./airtime-limit.js";
 import type { Scope } from "./class-installation.js";
@@ -40,28 +39,4 @@ export async function setShare(
   }
   await shares.set(holder, share);
   return client ? shares.clientAllotments(siblings)(client) : shares.sliceAllotment(slice, slices);
-}
-
-export async function setFrame(
-  parts: RadioParts,
-  request: { cell: string; frame: cellApi.Frame | undefined },
-  caller: Caller,
-): Promise<radioApi.SetBandwidthUlDlRatioResponse> {
-  const { sliceManager, cellControl } = parts;
-  const [{ slices }, { cells }] = await Promise.all([
-    sliceManager.listSlices({}),
-    cellControl.listCells({ withoutStations: true }),
-  ]);
-  if (!isAdministrator(caller) && !(slices.length === 1 && slices[0]?.owner === caller.name)) {
-    throw forbidden(
-      "CELL_IS_SHARED",
-      "bandwidth and ratio are the whole cell's, so they are for the owner of its only slice; ask an administrator",
-    );
-  }
-  const { name: cell, frame: before } = findCell(cells, request.cell);
-  const profile = parseFrame(request.frame, before);
-  for (const { id } of slices)
-    await requireFit(parts, id, { frame: { cell, profile } }, "keep more slots in that direction");
-  await cellControl.setFrame({ cell, frame: profile });
-  return { cell, frame: profile, downlinkSlots: downlinkSlots(profile), uplinkSlots: uplinkSlots(profile) };
 }

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { cellApi, Direction, datapathApi, type sliceApi } from "#libs/contracts";
+import { endFrameLoans } from "./cell-frame.js";
 import { admitFlows } from "./flow-admission.js";
 import type { RadioParts } from "./parts.js";
 
@@ -24,6 +25,7 @@ export async function provisionAll(parts: RadioParts): Promise<void> {
     if (report && !isDeepStrictEqual(report.shares, wanted))
       await cellControl.setShares({ cell: name, shares: wanted });
   }
+  await endFrameLoans(parts, slices, cells);
   const ids = new Set(clients.map(({ id }) => id));
   for (const id of waiting.keys()) if (!ids.has(id)) waiting.delete(id);
   await provision(parts, clients, cells, flows);

@@ -12,8 +12,9 @@ import {
   type Reconciler,
   required,
 } from "#libs/service-kit";
-import { setFrame, setShare } from "./airtime.js";
+import { setShare } from "./airtime.js";
 import { checkAirtimeLimit } from "./airtime-limit.js";
+import { setFrame } from "./cell-frame.js";
 import { checkClass, deleteClass, install, newClient, type Scope, setMcs, uninstall } from "./class-installation.js";
 import type { RadioParts } from "./parts.js";
 import { provisionClients } from "./provisioning.js";

@@ -114,10 +114,10 @@ function loadText({ downlink, uplink, downlinkBps, uplinkBps = 0 }: cellApi.Cell
 }
 
 function cellTable(cells: readonly cellApi.Cell[]): string {
-  const rows = cells.map(({ name, driver, frame, settings, report, reason, host }) => [
+  const rows = cells.map(({ name, driver, frame, frameLoan, settings, report, reason, host }) => [
     `${name}${host && ` on ${host}`}`,
     driver,
-    frameText(frame),
+    `${frameText(frame)}${frameLoan ? ` (a user's; then ${frameText(frameLoan.administratorFrame)})` : ""}`,
     settings?.scheduler ?? "",
     settings?.xM === undefined ? "" : `${settings.xM},${settings.yM}`,
     report?.stations.length ?? "",

@@ -147,7 +147,9 @@ export class Lease {
       const { frame, settings } = cells[index] ?? {};
       return isDeepStrictEqual({ frame, settings: { ...settings, baseStationId: undefined } }, settingsOf(cell));
     };
-    if (slices.length > 0 && (!plan.cells.every(isAsPlanned) || changes.some(({ kind }) => kind === "cell")))
+    // A further slice would end the frame that the owner of the only one has set.
+    const altersCells = cells.some(({ frameLoan }) => frameLoan) || changes.some(({ kind }) => kind === "cell");
+    if (slices.length > 0 && (altersCells || !plan.cells.every(isAsPlanned)))
       throw clash(`has a slice ${slices[0]?.name}, whose cells the experiment would change`, "destroy it");
     return cells;
   }
@@ -159,14 +161,16 @@ export class Lease {
       await cells.addCell({ name: cell.name, ...settingsOf(cell) });
       this.undoing.push(() => cells.removeCell({ cell: cell.name }));
     } else if (this.neighbours.length === 0) {
-      this.undoing.push(() => this.setCell(existing.name, existing));
+      const frame = existing.frameLoan?.administratorFrame ?? existing.frame;
+      this.undoing.push(() => this.setCell(existing.name, { ...existing, frame }));
       await this.setCell(existing.name, settingsOf(cell));
     }
   }
 
   private async setCell(cell: string, { frame, settings }: Pick<cellApi.Cell, "frame" | "settings">): Promise<void> {
     const now = (await this.testbed.cells.configureCell({ cell, settings })).cell;
-    if (!isDeepStrictEqual(now?.frame, frame)) await this.testbed.radio.setBandwidthUlDlRatio({ cell, frame });
+    if (now?.frameLoan || !isDeepStrictEqual(now?.frame, frame))
+      await this.testbed.radio.setBandwidthUlDlRatio({ cell, frame });
   }
 
   private async createSlice(planned: PlannedSlice): Promise<void> {

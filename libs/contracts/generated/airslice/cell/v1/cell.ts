@@ -100,11 +100,20 @@ export interface Cell {
     | undefined;
   /** In a site: the host of an emulated cell's emulator. */
   host: string;
+  /** Set while the frame is a user's choice. */
+  frameLoan?: FrameLoan | undefined;
 }
 
 export interface Cell_LacksEntry {
   key: string;
   value: string;
+}
+
+/** The owner of the only slice has set a cell's frame. That holds while the slice is the only one. */
+export interface FrameLoan {
+  sliceId: string;
+  /** The administrator's setting, which then returns. */
+  administratorFrame: Frame | undefined;
 }
 
 /** How to reach an NEC base station and its ASN gateway. Addresses are IPv4. */
@@ -408,7 +417,11 @@ export interface RestartCellResponse {
 
 export interface SetFrameRequest {
   cell: string;
-  frame: Frame | undefined;
+  frame:
+    | Frame
+    | undefined;
+  /** Stored with the frame. Without it, the frame is the administrator's. */
+  frameLoan?: FrameLoan | undefined;
 }
 
 export interface SetFrameResponse {
@@ -460,6 +473,7 @@ function createBaseCell(): Cell {
     lacks: {},
     nec: undefined,
     host: "",
+    frameLoan: undefined,
   };
 }
 
@@ -494,6 +508,9 @@ export const Cell: MessageFns<Cell> = {
     }
     if (message.host !== "") {
       writer.uint32(82).string(message.host);
+    }
+    if (message.frameLoan !== undefined) {
+      FrameLoan.encode(message.frameLoan, writer.uint32(90).fork()).join();
     }
     return writer;
   },
@@ -594,6 +611,14 @@ export const Cell: MessageFns<Cell> = {
             message.host = reader.string();
             continue;
           }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.frameLoan = FrameLoan.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -633,6 +658,9 @@ export const Cell: MessageFns<Cell> = {
     );
     message.nec = (object.nec !== undefined && object.nec !== null) ? NecSettings.fromPartial(object.nec) : undefined;
     message.host = object.host ?? "";
+    message.frameLoan = (object.frameLoan !== undefined && object.frameLoan !== null)
+      ? FrameLoan.fromPartial(object.frameLoan)
+      : undefined;
     return message;
   },
 };
@@ -700,6 +728,75 @@ export const Cell_LacksEntry: MessageFns<Cell_LacksEntry> = {
     const message = createBaseCell_LacksEntry();
     message.key = object.key ?? "";
     message.value = object.value ?? "";
+    return message;
+  },
+};
+
+function createBaseFrameLoan(): FrameLoan {
+  return { sliceId: "", administratorFrame: undefined };
+}
+
+export const FrameLoan: MessageFns<FrameLoan> = {
+  encode(message: FrameLoan, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sliceId !== "") {
+      writer.uint32(10).string(message.sliceId);
+    }
+    if (message.administratorFrame !== undefined) {
+      Frame.encode(message.administratorFrame, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FrameLoan {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFrameLoan();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sliceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.administratorFrame = Frame.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<FrameLoan>): FrameLoan {
+    return FrameLoan.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<FrameLoan>): FrameLoan {
+    const message = createBaseFrameLoan();
+    message.sliceId = object.sliceId ?? "";
+    message.administratorFrame = (object.administratorFrame !== undefined && object.administratorFrame !== null)
+      ? Frame.fromPartial(object.administratorFrame)
+      : undefined;
     return message;
   },
 };
@@ -3632,7 +3729,7 @@ export const RestartCellResponse: MessageFns<RestartCellResponse> = {
 };
 
 function createBaseSetFrameRequest(): SetFrameRequest {
-  return { cell: "", frame: undefined };
+  return { cell: "", frame: undefined, frameLoan: undefined };
 }
 
 export const SetFrameRequest: MessageFns<SetFrameRequest> = {
@@ -3642,6 +3739,9 @@ export const SetFrameRequest: MessageFns<SetFrameRequest> = {
     }
     if (message.frame !== undefined) {
       Frame.encode(message.frame, writer.uint32(18).fork()).join();
+    }
+    if (message.frameLoan !== undefined) {
+      FrameLoan.encode(message.frameLoan, writer.uint32(26).fork()).join();
     }
     return writer;
   },
@@ -3675,6 +3775,14 @@ export const SetFrameRequest: MessageFns<SetFrameRequest> = {
             message.frame = Frame.decode(reader, reader.uint32());
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.frameLoan = FrameLoan.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3694,6 +3802,9 @@ export const SetFrameRequest: MessageFns<SetFrameRequest> = {
     const message = createBaseSetFrameRequest();
     message.cell = object.cell ?? "";
     message.frame = (object.frame !== undefined && object.frame !== null) ? Frame.fromPartial(object.frame) : undefined;
+    message.frameLoan = (object.frameLoan !== undefined && object.frameLoan !== null)
+      ? FrameLoan.fromPartial(object.frameLoan)
+      : undefined;
     return message;
   },
 };

@@ -3,7 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
-import { CellSettings, Frame, NecSecrets, NecSettings } from "./cell.js";
+import { CellSettings, Frame, FrameLoan, NecSecrets, NecSettings } from "./cell.js";
 
 /** Bucket "cells", by name. */
 export interface CellRecord {
@@ -24,6 +24,7 @@ export interface CellRecord {
     | undefined;
   /** In a site: the host of an emulated cell's emulator. */
   host: string;
+  frameLoan?: FrameLoan | undefined;
 }
 
 function createBaseCellRecord(): CellRecord {
@@ -36,6 +37,7 @@ function createBaseCellRecord(): CellRecord {
     nec: undefined,
     necSecrets: undefined,
     host: "",
+    frameLoan: undefined,
   };
 }
 
@@ -64,6 +66,9 @@ export const CellRecord: MessageFns<CellRecord> = {
     }
     if (message.host !== "") {
       writer.uint32(66).string(message.host);
+    }
+    if (message.frameLoan !== undefined) {
+      FrameLoan.encode(message.frameLoan, writer.uint32(74).fork()).join();
     }
     return writer;
   },
@@ -145,6 +150,14 @@ export const CellRecord: MessageFns<CellRecord> = {
             message.host = reader.string();
             continue;
           }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.frameLoan = FrameLoan.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -174,6 +187,9 @@ export const CellRecord: MessageFns<CellRecord> = {
       ? NecSecrets.fromPartial(object.necSecrets)
       : undefined;
     message.host = object.host ?? "";
+    message.frameLoan = (object.frameLoan !== undefined && object.frameLoan !== null)
+      ? FrameLoan.fromPartial(object.frameLoan)
+      : undefined;
     return message;
   },
 };

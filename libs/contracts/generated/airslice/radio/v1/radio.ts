@@ -4146,7 +4146,10 @@ export const RadioServiceDefinition = {
       responseStream: false,
       options: {},
     },
-    /** Cell-wide, so for administrators and for the owner of the only slice. */
+    /**
+     * Cell-wide, so for administrators and for the owner of the only slice. The owner's setting holds while that slice
+     * is the only one, and then the administrator's returns. What an administrator leaves out is as they last set it.
+     */
     setBandwidthUlDlRatio: {
       name: "SetBandwidthUlDlRatio",
       requestType: SetBandwidthUlDlRatioRequest as typeof SetBandwidthUlDlRatioRequest,
@@ -4276,7 +4279,10 @@ export interface RadioServiceImplementation<CallContextExt = {}> {
     request: SetRadioResourceRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<SetRadioResourceResponse>>;
-  /** Cell-wide, so for administrators and for the owner of the only slice. */
+  /**
+   * Cell-wide, so for administrators and for the owner of the only slice. The owner's setting holds while that slice
+   * is the only one, and then the administrator's returns. What an administrator leaves out is as they last set it.
+   */
   setBandwidthUlDlRatio(
     request: SetBandwidthUlDlRatioRequest,
     context: CallContext & CallContextExt,
@@ -4377,7 +4383,10 @@ export interface RadioServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<SetRadioResourceRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<SetRadioResourceResponse>;
-  /** Cell-wide, so for administrators and for the owner of the only slice. */
+  /**
+   * Cell-wide, so for administrators and for the owner of the only slice. The owner's setting holds while that slice
+   * is the only one, and then the administrator's returns. What an administrator leaves out is as they last set it.
+   */
   setBandwidthUlDlRatio(
     request: DeepPartial<SetBandwidthUlDlRatioRequest>,
     options?: CallOptions & CallOptionsExt,

@@ -1,0 +1,62 @@
+import { isDeepStrictEqual } from "node:util";
+import type { cellApi, radioApi, sliceApi } from "#libs/contracts";
+import { downlinkSlots, uplinkSlots } from "#libs/ieee80216";
+import { findCell, parseFrame } from "#libs/radio";
+import { type Caller, forbidden, isAdministrator } from "#libs/service-kit";
+import { requireFit } from "./admission-control.js";
+import type { RadioParts } from "./parts.js";
+
+/** Sets a cell's bandwidth and ratio: an administrator's for good, and a user's while their slice is the only one. */
+export async function setFrame(
+  parts: RadioParts,
+  request: radioApi.SetBandwidthUlDlRatioRequest,
+  caller: Caller,
+): Promise<radioApi.SetBandwidthUlDlRatioResponse> {
+  const { sliceManager, cellControl } = parts;
+  const [{ slices }, { cells }] = await Promise.all([
+    sliceManager.listSlices({}),
+    cellControl.listCells({ withoutStations: true }),
+  ]);
+  const borrower = isAdministrator(caller) ? undefined : requireOnlySlice(slices, caller);
+  const { name: cell, frame: present, frameLoan: earlier } = findCell(cells, request.cell);
+  const administratorFrame = earlier?.administratorFrame ?? present;
+  // What the request leaves out must not make one user's choice permanent, or pass it on to the next.
+  const profile = parseFrame(
+    request.frame,
+    borrower && borrower.id === earlier?.sliceId ? present : administratorFrame,
+  );
+  for (const { id } of slices)
+    await requireFit(parts, id, { frame: { cell, profile } }, "keep more slots in that direction");
+  const isLoan = borrower && !isDeepStrictEqual(profile, administratorFrame);
+  const frameLoan = isLoan ? { sliceId: borrower.id, administratorFrame } : undefined;
+  await cellControl.setFrame({ cell, frame: profile, frameLoan });
+  return { cell, frame: profile, downlinkSlots: downlinkSlots(profile), uplinkSlots: uplinkSlots(profile) };
+}
+
+/**
+ * Brings back the administrator's frame where the slice that set another is gone, or no longer alone. No guarantee
+ * stands in the way, as none does of a new slice. A cell that does not answer has its turn when it connects.
+ */
+export async function endFrameLoans(
+  { cellControl }: RadioParts,
+  slices: readonly sliceApi.Slice[],
+  cells: readonly cellApi.Cell[],
+): Promise<void> {
+  for (const { name, frameLoan, report } of cells) {
+    if (report && frameLoan && frameLoan.sliceId !== onlyOf(slices)?.id)
+      await cellControl.setFrame({ cell: name, frame: frameLoan.administratorFrame });
+  }
+}
+
+function requireOnlySlice(slices: readonly sliceApi.Slice[], caller: Caller): sliceApi.Slice {
+  const only = onlyOf(slices);
+  if (only?.owner === caller.name) return only;
+  throw forbidden(
+    "CELL_IS_SHARED",
+    "bandwidth and ratio are the whole cell's, so they are for the owner of its only slice; ask an administrator",
+  );
+}
+
+function onlyOf(slices: readonly sliceApi.Slice[]): sliceApi.Slice | undefined {
+  return slices.length === 1 ? slices[0] : undefined;
+}
