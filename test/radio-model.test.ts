@@ -255,9 +255,9 @@ test("a stalled cell catches up on 200 ms, skips the rest, and reports both", ()
 test("a user's scheduler cannot overfill a frame, and one that throws is replaced", () => {
   let broken = false;
   const greedy = () => ({
-    divide: (claims: readonly unknown[]) => {
+    divide: (claims: readonly unknown[], slots: number) => {
       if (broken) throw new Error("oops");
-      return claims.map(() => 1e9);
+      return claims.map(() => slots);
     },
   });
   const radio = new VirtualRadio({

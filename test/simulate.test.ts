@@ -132,15 +132,15 @@ test("a command is refused, and the stand-in for TCP is labelled everywhere", as
   expect(new Set(column(result.folder, "traffic", "type"))).toEqual(new Set(["tcp-model"]));
 });
 
-test("a user's slice scheduler divides the frame; one that throws fails the run, and finished runs are kept", async () => {
+test("a user's slice scheduler divides the frame; one that does not load fails the run, and finished runs are kept", async () => {
   const files = {
     "tenth.mjs":
       "export const createSliceScheduler = () => ({ divide: (claims, slots) => claims.map(() => slots / 10) });",
-    "throws.mjs": "export const createSliceScheduler = () => ({ divide() { throw new Error('oops'); } });",
+    "throws.mjs": "throw new Error('oops');",
   };
   const out = scratch()("out");
   const text = `${ONE}sweep: { parameters: { cells.cell0.scheduler: [tenth.mjs, throws.mjs] } }`;
-  await expect(simulate(text, { out }, files)).rejects.toThrow(/throws.mjs threw.*oops.*1 of 2 runs are in/);
+  await expect(simulate(text, { out }, files)).rejects.toThrow(/throws.mjs: oops.*1 of 2 runs are in/);
   expect(column(out, "summary", "mean", { metric: "airtime" })).toEqual(["10"]);
   expect(contents(out)["report.html"]).toContain("Only 1 of 2 runs");
 });

@@ -106,14 +106,14 @@ export class Cells {
       const number = (others.at(-1)?.number ?? 0) + 1;
       const blank = CellRecord.fromPartial({ name, driver: driver || EMULATED, number });
       return { ...driverOf(blank).apply(blank, change), host: this.parseHost(blank, host) };
-    });
+    }, true);
   }
 
   change(name: string, change: CellChange): Promise<CellRecord> {
     return this.save(() => {
       const record = findCell(this.all(), name);
       return driverOf(record).apply(record, change);
-    });
+    }, change.settings?.scheduler !== undefined);
   }
 
   /** One record holds the frame and the one to return to, so that no crash can part them. */
@@ -147,7 +147,7 @@ export class Cells {
       for (const record of this.all()) this.lineTo(record);
       const begun = emulators.names
         .filter((host) => !this.told.has(host))
-        .map((host) => this.tellEmulator(host, this.all()).catch((error) => this.withoutModules(host, error)));
+        .map((host) => this.tellEmulator(host, this.all()));
       await Promise.allSettled(begun);
       return begun;
     });
@@ -180,8 +180,11 @@ export class Cells {
     return this.parts.records.values().sort((a, b) => a.number - b.number);
   }
 
-  /** The emulator is told first: only it can say whether a scheduler module loads. */
-  private async save(make: () => CellRecord): Promise<CellRecord> {
+  /**
+   * The emulator is told first: only it can say whether a scheduler module loads. Giving up a module is stored even
+   * before that, since the module may be why the emulator does not answer.
+   */
+  private async save(make: () => CellRecord, setsScheduler = false): Promise<CellRecord> {
     const { store, records } = this.parts;
     const saved = await store.exclusive(async () => {
       const record = make();
@@ -190,7 +193,9 @@ export class Cells {
       const twin = id && others.find((other) => other.settings?.baseStationId === id);
       if (twin) throw alreadyExists("CELL_EXISTS", `cell ${twin.name} has that base station id; choose another`);
       const all = [...others, record].sort((a, b) => a.number - b.number);
-      if (record.driver === EMULATED) await this.tellEmulator(this.hostOf(record), all);
+      if (hasModule(records.get(record.name)) && !hasModule(record)) await records.put(record.name, record);
+      if (record.driver === EMULATED)
+        await this.tellEmulator(this.hostOf(record), all, setsScheduler ? record.name : "");
       const isNew = !records.get(record.name);
       try {
         if (isNew) await this.lineTo(record).baseStation.check?.();
@@ -208,30 +213,16 @@ export class Cells {
     return saved;
   }
 
-  private async tellEmulator(host: string, all: readonly CellRecord[]): Promise<void> {
+  private async tellEmulator(host: string, all: readonly CellRecord[], newSchedulerCell = ""): Promise<void> {
     this.told.add(host);
     const cells = forEmulator(all.filter((record) => this.hostOf(record) === host));
     await this.parts.emulators
       .at(host)
-      .setCells({ cells })
+      .setCells({ cells, newSchedulerCell })
       .catch((error) => {
         this.told.delete(host);
         throw error;
       });
-  }
-
-  /** A stored module may have been deleted since. That must not keep the testbed from starting. */
-  private async withoutModules(host: string, error: unknown): Promise<void> {
-    const own = this.all().filter((record) => this.hostOf(record) === host);
-    const custom = own.filter(
-      ({ settings }) => settings?.scheduler?.startsWith("/") && causeOf(error).includes(`${settings.scheduler}:`),
-    );
-    if (custom.length === 0) throw error;
-    for (const record of custom) {
-      this.parts.log.warn({ cell: record.name, cause: causeOf(error) }, "back to the built-in scheduler");
-      await this.parts.records.put(record.name, { ...record, settings: { ...record.settings, scheduler: "slices" } });
-    }
-    await this.tellEmulator(host, this.all());
   }
 
   private hangUp(name: string): void {
@@ -254,4 +245,8 @@ export class Cells {
     baseStation.watch(entry, line.stop.signal);
     return line;
   }
+}
+
+function hasModule(record: CellRecord | undefined): boolean {
+  return !!record?.settings?.scheduler?.startsWith("/");
 }

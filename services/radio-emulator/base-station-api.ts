@@ -6,7 +6,7 @@ import type { Cell } from "./cell/cell.js";
 import type { ReportFilter } from "./cell/cell-report.js";
 import { exportedPdu } from "./cell/exported-pdu.js";
 import type { AirPdu } from "./cell/frame-runner.js";
-import { loadSchedulers } from "./cell/schedulers.js";
+import { loadSchedulers, restoreSchedulers, type Schedulers } from "./cell/schedulers.js";
 import type { RadioNetwork } from "./radio-network.js";
 
 const { StationEvent } = baseStationApi;
@@ -21,11 +21,18 @@ export function baseStationService(
 ): Api {
   const cellOf = (name: string): Cell => findCell(network.cells, name);
 
+  async function asBefore(cell: string, scheduler: string): Promise<Schedulers> {
+    const present = network.cells.find(({ name }) => name === cell)?.frames.schedulers;
+    return present?.name === scheduler ? present : restoreSchedulers(scheduler);
+  }
+
   return api(baseStationApi.BaseStationServiceDefinition, "service", {
-    async setCells({ cells }) {
+    async setCells({ cells, newSchedulerCell }) {
       const plans = cells.map(async ({ name, frame, settings, number }) => {
+        const profile = parseFrame(frame);
         const site = parseSite(settings, defaultSite(number));
-        return { name, profile: parseFrame(frame), site, schedulers: await loadSchedulers(site.scheduler) };
+        const schedulers = name === newSchedulerCell ? loadSchedulers(site.scheduler) : asBefore(name, site.scheduler);
+        return { name, profile, site, schedulers: await schedulers };
       });
       network.setCells(await Promise.all(plans));
       return {};

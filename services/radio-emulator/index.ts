@@ -6,4 +6,5 @@ export { reportOf } from "./cell/cell-report.js";
 export { BUILT_IN, loadSchedulers, type Schedulers } from "./cell/schedulers.js";
 export { ChannelModel } from "./channel/channel-model.js";
 export { parseChannel } from "./channel/channel-rules.js";
+export { HeldUp, TIME_LIMIT_MS } from "./guard/watchdog.js";
 export { RadioNetwork } from "./radio-network.js";

@@ -7,6 +7,7 @@ import { Cell } from "./cell/cell.js";
 import type { Schedulers } from "./cell/schedulers.js";
 import type { Station } from "./cell/station.js";
 import type { ChannelModel } from "./channel/channel-model.js";
+import { Watchdog } from "./guard/watchdog.js";
 
 /** A station whose channel changes reports it this often. */
 const REPORT_MS = 4 * FRAME_MS;
@@ -36,6 +37,10 @@ interface Attachment {
 /** The emulated cells and the air between them: which cell each terminal is in, and when it moves to another. */
 export class RadioNetwork implements Air {
   cells: readonly Cell[] = [];
+  /** A module that hangs is replaced in all its cells at once, or each of them would hold up the process in turn. */
+  readonly watchdog: Watchdog = new Watchdog((module, reason) => {
+    for (const { frames } of this.cells) frames.stopped(module, reason);
+  });
   private readonly attachments = new Map<string, Attachment>();
   private readonly changing = new Set<string>();
   private reporting = false;
@@ -46,11 +51,7 @@ export class RadioNetwork implements Air {
     const before = this.cells;
     this.cells = plans.map(({ name, profile, site, schedulers }) => {
       const cell = before.find((found) => found.name === name) ?? this.newCell(name, profile, site);
-      const isOtherModule =
-        schedulers.module.createFlowScheduler !== cell.frames.schedulers.module.createFlowScheduler ||
-        schedulers.module.createSliceScheduler !== cell.frames.schedulers.module.createSliceScheduler;
-      if (isOtherModule || schedulers.slicing !== cell.frames.schedulers.slicing) cell.frames.use(schedulers);
-      cell.schedulerFault = "";
+      cell.frames.use(schedulers);
       cell.profile = profile;
       cell.site = site;
       cell.frames.setProfile(profile);
@@ -129,6 +130,7 @@ export class RadioNetwork implements Air {
     };
     return new Cell(name, profile, site, {
       clock,
+      watchdog: this.watchdog,
       toSwitch,
       expelled,
       announce: (event, msid) => announce(name, event, msid),

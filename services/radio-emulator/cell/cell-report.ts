@@ -30,7 +30,7 @@ export function reportOf(
     lateFrames: timer.lateFrames,
     skippedFrames: timer.skippedFrames,
     drops: { ...cell.drops },
-    fault: cell.schedulerFault,
+    fault: cell.frames.fault,
     stations: stations.map((station) => stationReport(station, offers, noiseFloorDbm(cell.profile.bandwidthKhz))),
     shares: msids.length > 0 ? undefined : cell.shares,
     slices: Array.from(subframes.downlink.usedBySlice.keys(), (id) => ({

@@ -6,6 +6,7 @@ import type { Site } from "#libs/radio";
 import { parseDirection } from "#libs/service-kit";
 import type { LeaveReason, Terminal } from "../air.js";
 import type { ChannelModel } from "../channel/channel-model.js";
+import type { Watchdog } from "../guard/watchdog.js";
 import { AirFlow } from "./air-flow.js";
 import { DIRECTIONS, FrameRunner } from "./frame-runner.js";
 import {
@@ -28,6 +29,7 @@ const SLICE_MEMORY_MS = 60_000;
 
 export interface CellSurroundings {
   readonly clock: Clock;
+  readonly watchdog: Watchdog;
   /** Sends an uplink packet into the tunnel. */
   toSwitch(key: number, packet: Buffer): void;
   announce(event: baseStationApi.StationEvent, msid: string): void;
@@ -42,8 +44,6 @@ export class Cell {
   readonly flows = new Map<number, AirFlow>();
   readonly drops: Record<string, number> = {};
   shares: cellApi.Shares = { slices: {}, clients: {} };
-  /** Why the user's scheduler was replaced by the built-in one. */
-  schedulerFault = "";
   private readonly flowsBySlice = new Map<string, number>();
   private admitted = 0;
   private connections = 0;
@@ -54,9 +54,7 @@ export class Cell {
     public site: Site,
     private readonly around: CellSurroundings,
   ) {
-    this.frames = new FrameRunner(around.clock, profile, (error) => {
-      this.schedulerFault = `the scheduler ${this.site.scheduler} threw, and the built-in one took over: ${error}`;
-    });
+    this.frames = new FrameRunner(around.clock, profile, around.watchdog);
   }
 
   /** Begins network entry. Once the station has ranged, the answer to ENTRY_REQUESTED decides. */

@@ -1,5 +1,16 @@
 import type { Clock } from "#libs/clock";
-import { FRAME_MS, type FrameProfile, type LinkDirection, MAP_ENTRY_SLOTS, sharedSlots } from "#libs/ieee80216";
+import {
+  FRAME_MS,
+  type FrameProfile,
+  type LinkDirection,
+  MAP_ENTRY_SLOTS,
+  type SchedulerModule,
+  sharedSlots,
+} from "#libs/ieee80216";
+import { GuardedModule } from "../guard/guarded-module.js";
+import { SchedulerFault, valueText } from "../guard/scheduler-fault.js";
+import { STARVATION_S } from "../guard/starvation.js";
+import type { Watchdog } from "../guard/watchdog.js";
 import type { AirFlow } from "./air-flow.js";
 import { FrameTimer } from "./frame-timer.js";
 import type { Offer } from "./meters.js";
@@ -28,7 +39,11 @@ export class FrameRunner {
   readonly subframes: Readonly<Record<LinkDirection, Subframe>>;
   readonly timer: FrameTimer;
   readonly taps = new Set<(pdu: AirPdu) => void>();
+  /** As they were set, even after the built-in one has taken over. */
   schedulers: Schedulers = BUILT_IN;
+  /** Why the built-in scheduler has taken over from a module, if it has. */
+  fault = "";
+  private guarded: GuardedModule | undefined;
   private readonly signalling: Signalling;
   /** What was offered before the frame's layout last changed. */
   private readonly earlier = { frames: 0, downlink: 0, uplink: 0 };
@@ -36,17 +51,25 @@ export class FrameRunner {
   private nowMs = 0;
 
   constructor(
-    clock: Clock,
+    private readonly clock: Clock,
     profile: FrameProfile,
-    private readonly schedulerFailed: (error: unknown) => void,
+    private readonly watchdog: Watchdog,
   ) {
     const subframe = (direction: LinkDirection): Subframe =>
       new Subframe(direction, sharedSlots(profile, direction), BUILT_IN);
     this.subframes = { downlink: subframe("downlink"), uplink: subframe("uplink") };
-    this.timer = new FrameTimer(clock, (frame) => this.run(frame));
+    const watched: Clock = {
+      nowMs: () => clock.nowMs(),
+      after: (delayMs, action) => clock.after(delayMs, () => (this.guarded ? watchdog.watch(action) : action())),
+    };
+    this.timer = new FrameTimer(watched, (frame) => this.run(frame));
     this.signalling = new Signalling(this.subframes, ({ station, sliceId }, { direction, pdu }) =>
       this.emit(direction, station.msid, sliceId, pdu),
     );
+  }
+
+  get hasModule(): boolean {
+    return !!this.guarded;
   }
 
   setProfile(profile: FrameProfile): void {
@@ -55,9 +78,26 @@ export class FrameRunner {
     for (const direction of DIRECTIONS) this.subframes[direction].slots = sharedSlots(profile, direction);
   }
 
+  /** A module that has failed gets another chance only as a new `Schedulers`. One that is at work keeps its state. */
   use(schedulers: Schedulers): void {
+    if (schedulers === this.schedulers) return;
+    const { module, slicing, fault } = schedulers;
+    const isModule = !!(module.createSliceScheduler || module.createFlowScheduler);
+    const own = isModule ? module : undefined;
+    const isAtWork = own === this.guarded?.own && slicing === this.schedulers.slicing;
     this.schedulers = schedulers;
-    for (const direction of DIRECTIONS) this.subframes[direction].use(schedulers);
+    this.fault = fault ? this.faultText(fault) : "";
+    if (isAtWork) return;
+    const { clock, watchdog, subframes } = this;
+    this.guarded = own && new GuardedModule(own, { clock, watchdog, frameSlots: (way) => subframes[way].slots });
+    for (const direction of DIRECTIONS) subframes[direction].use({ ...schedulers, module: this.guarded ?? {} });
+  }
+
+  /** The watchdog has stopped this module, in this cell or another. */
+  stopped(module: SchedulerModule, reason: string): void {
+    if (module !== this.guarded?.own) return;
+    this.takeOver(reason);
+    this.timer.resume();
   }
 
   offer(direction: LinkDirection): Offer {
@@ -98,13 +138,32 @@ export class FrameRunner {
         onBurst: this.payForMap,
       });
       downlink.run({ frame, nowMs, maxBursts: Number.POSITIVE_INFINITY, mayTransmit: () => true, tapOf: this.tapOf });
+      if (this.guarded) this.judgeFrame(this.guarded);
     } catch (error) {
-      const { createFlowScheduler, createSliceScheduler } = this.schedulers.module;
-      if (!createFlowScheduler && !createSliceScheduler) throw error;
-      this.use(BUILT_IN);
-      this.schedulerFailed(error);
+      if (!this.guarded) throw error;
+      // Any other error comes from what the module did to its claims.
+      this.takeOver(error instanceof SchedulerFault ? error.message : `broke a frame: ${valueText(error)}`);
     }
     return this.signalling.isBusy || downlink.isBusy || uplink.isBusy;
+  }
+
+  private judgeFrame(guarded: GuardedModule): void {
+    guarded.endFrame();
+    const starved = DIRECTIONS.find((direction) => this.subframes[direction].starvation.isEvident);
+    if (starved) throw new SchedulerFault(`starved every slice in the ${starved} for ${STARVATION_S} s`);
+  }
+
+  private takeOver(reason: string): void {
+    this.guarded = undefined;
+    this.fault = this.faultText(reason);
+    for (const direction of DIRECTIONS) {
+      this.subframes[direction].abandonFrame();
+      this.subframes[direction].use(BUILT_IN);
+    }
+  }
+
+  private faultText(reason: string): string {
+    return `the scheduler ${this.schedulers.name} ${reason}; the built-in one took over`;
   }
 
   private readonly canPayForMap = (sliceId: string): boolean =>

@@ -10,6 +10,7 @@ export class FrameTimer {
   readonly startMs: number;
   /** Undefined while asleep. */
   private next: number | undefined;
+  private running: number | undefined;
 
   /** `runFrame` returns whether packets are still waiting. */
   constructor(
@@ -26,6 +27,12 @@ export class FrameTimer {
 
   wake(): void {
     if (this.next === undefined) this.await(this.current());
+  }
+
+  /** Goes on to the next frame if the watchdog stopped one, which then never returned. */
+  resume(): void {
+    if (this.running !== undefined) this.await(this.running + 1);
+    this.running = undefined;
   }
 
   private current(): number {
@@ -49,7 +56,10 @@ export class FrameTimer {
     const skipped = Math.max(0, behind - MAX_FRAMES_BEHIND);
     this.skippedFrames += skipped;
     if (behind > 0) this.lateFrames++;
-    if (this.runFrame(due + skipped)) this.await(due + skipped + 1);
+    this.running = due + skipped;
+    const isBusy = this.runFrame(due + skipped);
+    this.running = undefined;
+    if (isBusy) this.await(due + skipped + 1);
     else this.next = undefined;
   }
 }

@@ -3,29 +3,60 @@ import { pathToFileURL } from "node:url";
 import type { SchedulerModule } from "#libs/ieee80216";
 import { causeOf } from "#libs/rpc";
 import { invalid } from "#libs/service-kit";
+import { immediate } from "../guard/guarded-module.js";
+import { loadTrial } from "../guard/load-trial.js";
+import { Watchdog } from "../guard/watchdog.js";
 
 export interface Schedulers {
   readonly name: string;
   /** Whether the frame is divided among slices at all. */
   readonly slicing: boolean;
   readonly module: SchedulerModule;
+  /** Why the built-in scheduler stands in for the module from the start. It continues "the scheduler PATH ...". */
+  readonly fault?: string;
 }
 
 export const BUILT_IN: Schedulers = { name: "slices", slicing: true, module: {} };
 
-/** Takes "slices", "none", or a module's absolute path. A module that has changed on disk is loaded anew. */
-export async function loadSchedulers(name: string): Promise<Schedulers> {
-  if (name === "slices" || name === "none") return { name, slicing: name === "slices", module: {} };
-  try {
-    const module: SchedulerModule = await import(`${pathToFileURL(name)}?${statSync(name).mtimeMs}`);
-    const made = [module.createSliceScheduler?.("downlink"), module.createFlowScheduler?.("downlink")].filter(
-      (one) => one !== undefined,
-    );
-    if (made.length === 0) throw new Error("it exports neither createSliceScheduler nor createFlowScheduler");
-    if (made.some((scheduler) => typeof scheduler.divide !== "function"))
-      throw new Error("its scheduler has no divide method");
-    return { name, slicing: true, module };
-  } catch (error) {
+/** The URLs of the modules that have passed their trial, so that a sweep pays for it once. */
+const tried = new Set<string>();
+
+/**
+ * Takes "slices", "none", or a module's absolute path. A module that has changed on disk is loaded anew. One that hangs
+ * gives the built-in scheduler with a fault, and a file that is no scheduler module is refused.
+ */
+export function loadSchedulers(name: string, signal?: AbortSignal): Promise<Schedulers> {
+  return load(name, signal).catch((error) => {
+    signal?.throwIfAborted();
     throw invalid("BAD_SCHEDULER", `cannot use the scheduler ${name}: ${causeOf(error)}; mend the module`);
-  }
+  });
+}
+
+/** For a setting that was accepted earlier. Its file may be gone or broken since, which must not stop the cells. */
+export function restoreSchedulers(name: string): Promise<Schedulers> {
+  return load(name).catch((error) => ({ ...BUILT_IN, name, fault: `no longer loads: ${causeOf(error)}` }));
+}
+
+async function load(name: string, signal?: AbortSignal): Promise<Schedulers> {
+  if (name === "slices" || name === "none") return { name, slicing: name === "slices", module: {} };
+  const url = `${pathToFileURL(name)}?${statSync(name).mtimeMs}`;
+  let fault = tried.has(url) ? undefined : await loadTrial(url, signal);
+  if (fault) return { ...BUILT_IN, name, fault };
+  tried.add(url);
+  const module: SchedulerModule = await import(url);
+  const watchdog = new Watchdog((_, reason) => {
+    fault = reason;
+  });
+  watchdog.watch(() => checkExports(module, watchdog));
+  return fault ? { ...BUILT_IN, name, fault } : { name, slicing: true, module };
+}
+
+function checkExports(module: SchedulerModule, watchdog: Watchdog): void {
+  const made = (["createSliceScheduler", "createFlowScheduler"] as const).flatMap((create) => {
+    watchdog.enter(module, create);
+    return immediate(module[create]?.("downlink")) ?? [];
+  });
+  if (made.length === 0) throw new Error("it exports neither createSliceScheduler nor createFlowScheduler");
+  if (made.some((scheduler) => typeof scheduler.divide !== "function"))
+    throw new Error("its scheduler has no divide method");
 }

@@ -68,7 +68,7 @@ export class Signalling {
     const { downlink, [message.direction]: subframe } = this.subframes;
     const isFull = ({ freeSlots, slots }: Subframe): boolean => freeSlots < slots * (1 - FRAME_FRACTION);
     if (isFull(downlink) || isFull(subframe)) return;
-    if (sliceId === undefined ? this.entrySlots <= 0 : subframe.debtSlots(sliceId) > MAX_DEBT_SLOTS) return;
+    if (sliceId === undefined ? this.entrySlots <= 0 : !subframe.admitsMessage(sliceId, MAX_DEBT_SLOTS)) return;
 
     const slots = Math.ceil(message.pdu.length / MOST_ROBUST_MCS.bytesPerSlot);
     const mapSlots = MAP_ENTRY_SLOTS[message.direction];

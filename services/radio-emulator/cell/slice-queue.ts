@@ -13,6 +13,9 @@ export class SliceQueue implements SliceClaim {
   capped = false;
   demandSlots = 0;
   spentSlots = 0;
+  /** Its debt has kept a management message out of this frame. */
+  isHeldBack = false;
+  scheduler: FlowScheduler | undefined;
   /** The flows with a demand in this frame. */
   readonly wanting: AirFlow[] = [];
   /** The flows to visit in each frame, highest priority first. */
@@ -23,7 +26,6 @@ export class SliceQueue implements SliceClaim {
   constructor(
     readonly id: string,
     private readonly direction: LinkDirection,
-    public scheduler: FlowScheduler,
   ) {}
 
   list(flow: AirFlow): void {

@@ -7,6 +7,7 @@ import {
   ShareScheduler,
   type SliceScheduler,
 } from "#libs/ieee80216";
+import { Starvation } from "../guard/starvation.js";
 import type { AirFlow } from "./air-flow.js";
 import { Meter } from "./meters.js";
 import type { Schedulers } from "./schedulers.js";
@@ -29,20 +30,20 @@ const EVERYBODY = "";
 export class Subframe {
   readonly used = new Meter();
   readonly usedBySlice = new Map<string, Meter>();
+  readonly starvation = new Starvation();
   private readonly queues = new Map<string, SliceQueue>();
   private claims: SliceQueue[] = [];
   private shares: ReadonlyMap<string, Share> = new Map();
   private remainder = 100;
-  private scheduler: SliceScheduler = new ShareScheduler();
+  /** Schedulers are made when a frame first needs them, since a module's code may run only within a frame. */
+  private scheduler: SliceScheduler | undefined;
   private spentSlots = 0;
 
   constructor(
     readonly direction: LinkDirection,
     public slots: number,
     private schedulers: Schedulers,
-  ) {
-    this.use(schedulers);
-  }
+  ) {}
 
   get freeSlots(): number {
     return this.slots - this.spentSlots;
@@ -53,15 +54,22 @@ export class Subframe {
   }
 
   use(schedulers: Schedulers): void {
-    const flows = this.claims.flatMap((queue) => queue.busy);
+    const flows = [...this.queues.values()].flatMap((queue) => queue.busy);
     this.schedulers = schedulers;
-    this.scheduler = schedulers.module.createSliceScheduler?.(this.direction) ?? new ShareScheduler();
+    this.scheduler = undefined;
+    this.starvation.reset();
     this.queues.clear();
     this.claims = [];
     for (const flow of flows) {
       flow.listed = false;
       this.list(flow);
     }
+  }
+
+  /** Forgets a frame that a scheduler module broke off, and whatever the module wrote into the claims. */
+  abandonFrame(): void {
+    this.spentSlots = 0;
+    for (const { busy } of this.queues.values()) for (const flow of busy) flow.chooseMcs();
   }
 
   setShares(shares: ReadonlyMap<string, Share>): void {
@@ -91,19 +99,31 @@ export class Subframe {
   debtSlots(sliceId: string): number {
     if (!this.schedulers.slicing) return 0;
     const queue = this.queueOf(sliceId);
-    return (this.scheduler.debtSlots?.(queue) ?? 0) + queue.spentSlots;
+    return (this.sliceScheduler().debtSlots?.(queue) ?? 0) + queue.spentSlots;
+  }
+
+  /** Whether a slice may send a management message now. */
+  admitsMessage(sliceId: string, maxDebtSlots: number): boolean {
+    const isAdmitted = this.debtSlots(sliceId) <= maxDebtSlots;
+    if (isAdmitted) this.starvation.reset();
+    else this.queueOf(sliceId).isHeldBack = true;
+    return isAdmitted;
   }
 
   run(run: SubframeRun): void {
     const { claims } = this;
     let left = this.freeSlots;
     let bursts = 0;
+    let waitingPercent = 0;
     this.prepare(run);
-    const grants = this.scheduler.divide(claims, left, this.slots);
+    const grants = this.sliceScheduler().divide(claims, left, this.slots);
     for (const [index, queue] of claims.entries()) {
+      if (queue.isHeldBack || queue.wanting.length > 0) waitingPercent += queue.percent;
+      queue.isHeldBack = false;
       queue.spentSlots = 0;
       let own = within(grants[index], Math.min(left, queue.demandSlots));
       if (own === 0) continue;
+      queue.scheduler ??= this.newFlowScheduler();
       const flowGrants = queue.scheduler.divide(queue.wanting, own);
       let [slots, goodBytes] = [0, 0];
       for (let at = 0; at < flowGrants.length && bursts < run.maxBursts; at++) {
@@ -122,6 +142,8 @@ export class Subframe {
       left -= slots;
       queue.sent(slots, goodBytes);
     }
+    if (bursts > 0) this.starvation.reset();
+    else this.starvation.unserved((this.slots * waitingPercent) / 100);
     this.spentSlots = 0;
   }
 
@@ -153,11 +175,16 @@ export class Subframe {
     const id = this.schedulers.slicing ? sliceId : EVERYBODY;
     let queue = this.queues.get(id);
     if (!queue) {
-      queue = new SliceQueue(id, this.direction, this.newFlowScheduler());
+      queue = new SliceQueue(id, this.direction);
       this.queues.set(id, queue);
       this.claims = [...this.queues.values()];
     }
     return queue;
+  }
+
+  private sliceScheduler(): SliceScheduler {
+    this.scheduler ??= this.schedulers.module.createSliceScheduler?.(this.direction) ?? new ShareScheduler();
+    return this.scheduler;
   }
 
   private newFlowScheduler(): FlowScheduler {

@@ -1,5 +1,6 @@
 import { type Airtime, type cellApi, mcsName } from "#libs/contracts";
 import type { LinkDirection, McsName } from "#libs/ieee80216";
+import { timeText } from "../file/values.js";
 import type { Plan, PlannedCommand, PlannedNode, PlannedSlice, Stream } from "../plan/plan.js";
 
 export const DIRECTIONS: readonly LinkDirection[] = ["downlink", "uplink"];
@@ -76,6 +77,7 @@ export class Recording {
   readonly notes = new Set<string>();
   private readonly logs: readonly StreamLog[];
   private readonly byMsid: ReadonlyMap<string, PlannedNode>;
+  private readonly faults = new Map<string, string>();
   private before = new Map<string, Report>();
 
   constructor(readonly plan: Plan) {
@@ -93,12 +95,21 @@ export class Recording {
 
   /** Takes the cells' reports at the end of a sample or, without one, at time 0. */
   read(reports: Map<string, Report>, sample: number | undefined, idOf: (slice: PlannedSlice) => string): void {
+    this.noteFaults(reports, sample === undefined ? 0 : (sample + 1) * this.plan.intervalMs);
     for (const [cell, report] of reports) {
-      if (report.fault) throw new Error(`in ${cell}, ${report.fault}; mend the module`);
       const earlier = this.before.get(cell);
       if (earlier && sample !== undefined) this.compare(cell, earlier, report, sample, idOf);
     }
     this.before = reports;
+  }
+
+  /** Warns of each scheduler module that has been replaced. Call it before a cell changes, which may end its fault. */
+  noteFaults(reports: ReadonlyMap<string, Report>, atMs: number): void {
+    for (const [cell, { fault }] of reports) {
+      if (fault && fault !== this.faults.get(cell))
+        this.notes.add(`Warning: in ${cell}, by ${timeText(atMs)}, ${fault}.`);
+      this.faults.set(cell, fault);
+    }
   }
 
   private compare(
@@ -136,7 +147,8 @@ export class Recording {
         this.countDrops({ cell, node, direction }, station[direction]?.drops, then?.[direction]?.drops);
     }
     this.countDrops({ cell, node: undefined, direction: undefined }, report.drops, earlier.drops);
-    if (report.skippedFrames > earlier.skippedFrames)
+    // The frames that pass while a module hangs are skipped too.
+    if (report.skippedFrames > earlier.skippedFrames && report.fault === earlier.fault)
       this.notes.add(`The machine was too busy, and ${cell} skipped frames: goodput is too low, and delay too high.`);
   }
 

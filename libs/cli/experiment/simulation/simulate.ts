@@ -1,11 +1,12 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Clock } from "#libs/clock";
 import { FRAME_MS } from "#libs/ieee80216";
 import { causeOf } from "#libs/rpc";
-import { loadSchedulers, reportOf, type Schedulers } from "#services/radio-emulator";
+import { HeldUp, loadSchedulers, reportOf, type Schedulers } from "#services/radio-emulator";
+import { progress } from "../../action.js";
 import type { Mode } from "../conduct.js";
-import { Recording } from "../measure/recording.js";
+import { Recording, type Report } from "../measure/recording.js";
 import { type Change, GRACE_MS, type Plan } from "../plan/plan.js";
+import { Pacer } from "./pacer.js";
 import { SimulatedTestbed } from "./simulated-testbed.js";
 import { startSource } from "./sources.js";
 import { TCP_MODEL_NOTE } from "./tcp-model.js";
@@ -13,8 +14,6 @@ import { TCP_MODEL_NOTE } from "./tcp-model.js";
 /** Nodes enter a few at a time, with pauses in which the cell's allowance for entry recovers. Idle time costs nothing. */
 const ENTRY = { nodes: 16, pauseMs: 1000 } as const;
 const SET_UP_LIMIT_MS = 600_000;
-/** Virtual time passes in such steps, between which Ctrl-C is heard. */
-const STEP_MS = 1000;
 
 export const simulation: Mode = {
   name: "simulate",
@@ -29,8 +28,24 @@ export const simulation: Mode = {
   session: (signal, use) => use({ versions: {}, perform: (plan) => simulate(plan, signal) }),
 };
 
+/** A run that the time limit for modules cut off through no fault of theirs starts again, and gives the same results. */
 async function simulate(plan: Plan, signal: AbortSignal): Promise<Recording> {
-  const testbed = new SimulatedTestbed(plan, await schedulersOf(plan));
+  const schedulers = await schedulersOf(plan, signal);
+  let heldUpAtMs: number | undefined;
+  for (;;) {
+    const testbed = new SimulatedTestbed(plan, schedulers);
+    const { clock, network } = testbed;
+    try {
+      return await attempt(plan, testbed, new Pacer(clock, network, signal, heldUpAtMs));
+    } catch (error) {
+      if (!(error instanceof HeldUp) || clock.nowMs() === heldUpAtMs) throw error;
+      heldUpAtMs = clock.nowMs();
+      progress(`The run starts again: ${error.message}`);
+    }
+  }
+}
+
+async function attempt(plan: Plan, testbed: SimulatedTestbed, pacer: Pacer): Promise<Recording> {
   const { clock, network } = testbed;
   const apply = (change: Change): void => {
     try {
@@ -39,33 +54,28 @@ async function simulate(plan: Plan, signal: AbortSignal): Promise<Recording> {
       throw change.fault(causeOf(error));
     }
   };
-  const settle = (isDone: () => boolean): void => {
+  const settle = async (isDone: () => boolean): Promise<void> => {
     const limitMs = clock.nowMs() + SET_UP_LIMIT_MS;
     while (!isDone()) {
       if (clock.nowMs() > limitMs)
         throw new Error("the flows were not set up in ten minutes; give their slices more airtime");
-      clock.advance(10 * FRAME_MS);
+      await pacer.advanceTo(clock.nowMs() + 10 * FRAME_MS);
     }
   };
 
   for (let first = 0; first < plan.nodes.length; first += ENTRY.nodes) {
     const nodes = plan.nodes.slice(first, first + ENTRY.nodes).map((node) => testbed.nodeOf(node));
     for (const node of nodes) network.join(node);
-    settle(() => nodes.every(({ isUp }) => isUp));
+    await settle(() => nodes.every(({ isUp }) => isUp));
     clock.advance(ENTRY.pauseMs);
   }
   for (const change of plan.setUp) apply(change);
-  settle(() => network.cells.every(({ flows }) => [...flows.values()].every(({ established }) => established)));
+  await settle(() => network.cells.every(({ flows }) => [...flows.values()].every(({ established }) => established)));
 
   const zeroMs = clock.nowMs();
   const own: Clock = { nowMs: () => clock.nowMs() - zeroMs, after: (delayMs, action) => clock.after(delayMs, action) };
-  const advanceTo = async (ms: number): Promise<void> => {
-    while (own.nowMs() < ms - 1e-6) {
-      clock.advance(Math.min(STEP_MS, ms - own.nowMs()));
-      await nextTurn();
-      signal.throwIfAborted();
-    }
-  };
+  const advanceTo = (ms: number): Promise<void> => pacer.advanceTo(zeroMs + ms);
+  const reports = (): Map<string, Report> => new Map(network.cells.map((cell) => [cell.name, reportOf(cell)]));
   const recording = new Recording(plan);
   if (plan.streams.some(({ type }) => type === "tcp")) recording.notes.add(TCP_MODEL_NOTE);
   for (const { name, image } of plan.slices)
@@ -73,23 +83,23 @@ async function simulate(plan: Plan, signal: AbortSignal): Promise<Recording> {
   for (const stream of plan.streams) startSource(own, testbed.nodeOf(stream.node), stream, recording.logOf(stream));
   for (const { atMs, sample, changes } of plan.moments) {
     await advanceTo(atMs);
-    if (atMs === 0 || sample !== undefined)
-      recording.read(new Map(network.cells.map((cell) => [cell.name, reportOf(cell)])), sample, ({ name }) => name);
+    if (atMs === 0 || sample !== undefined) recording.read(reports(), sample, ({ name }) => name);
+    if (changes.some(({ kind }) => kind === "cell")) recording.noteFaults(reports(), atMs);
     for (const change of changes) apply(change);
   }
   await advanceTo(plan.durationMs + GRACE_MS);
   return recording;
 }
 
-async function schedulersOf({ setUp, moments }: Plan): Promise<Map<string, Schedulers>> {
+async function schedulersOf({ setUp, moments }: Plan, signal: AbortSignal): Promise<Map<string, Schedulers>> {
   const loaded = new Map<string, Schedulers>();
   for (const change of [...setUp, ...moments.flatMap(({ changes }) => changes)]) {
     if (change.kind !== "cell") continue;
     const { scheduler } = change.cell.site;
-    loaded.set(
-      scheduler,
-      await loadSchedulers(scheduler).catch((error) => Promise.reject(change.fault(causeOf(error)))),
-    );
+    if (loaded.has(scheduler)) continue;
+    const refuse = (error: unknown): Promise<never> =>
+      Promise.reject(signal.aborted ? error : change.fault(causeOf(error)));
+    loaded.set(scheduler, await loadSchedulers(scheduler, signal).catch(refuse));
   }
   return loaded;
 }

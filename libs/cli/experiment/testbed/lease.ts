@@ -24,6 +24,8 @@ export class Lease {
   /** The experiment's cells are the testbed's first ones, whatever those are called. */
   private readonly cellNames = new Map<string, string>();
   private readonly slices = new Map<PlannedSlice, { id: string; dataIp: string }>();
+  /** As last set, by the testbed's cell. */
+  private readonly schedulers = new Map<string, string | undefined>();
   private readonly ips = new Map<string, string>();
 
   constructor(
@@ -168,7 +170,11 @@ export class Lease {
   }
 
   private async setCell(cell: string, { frame, settings }: Pick<cellApi.Cell, "frame" | "settings">): Promise<void> {
-    const now = (await this.testbed.cells.configureCell({ cell, settings })).cell;
+    // Naming a module again would give it another chance after a fault, which a simulation does not.
+    const scheduler = settings?.scheduler === this.schedulers.get(cell) ? undefined : settings?.scheduler;
+    this.schedulers.delete(cell);
+    const now = (await this.testbed.cells.configureCell({ cell, settings: { ...settings, scheduler } })).cell;
+    this.schedulers.set(cell, settings?.scheduler);
     if (now?.frameLoan || !isDeepStrictEqual(now?.frame, frame))
       await this.testbed.radio.setBandwidthUlDlRatio({ cell, frame });
   }

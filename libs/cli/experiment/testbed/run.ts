@@ -82,6 +82,7 @@ async function perform(testbed: Testbed, lease: Lease, plan: Plan, signal: Abort
   const makeChanges = async (): Promise<void> => {
     for (const { atMs, changes } of plan.moments.filter((moment) => moment.changes.length > 0)) {
       await timebase.until(atMs);
+      if (changes.some(({ kind }) => kind === "cell")) recording.noteFaults(await lease.reports(), atMs);
       await apply(changes);
       if (nowMs() - atMs > LATE_MS)
         recording.notes.add(`The changes at ${timeText(atMs)} were complete only ${nowMs() - atMs} ms later.`);

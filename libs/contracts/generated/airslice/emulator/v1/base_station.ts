@@ -73,6 +73,11 @@ export function stationEventToNumber(object: StationEvent): number {
 
 export interface SetCellsRequest {
   cells: CellRecord[];
+  /**
+   * The cell whose scheduler is being set: its module is loaded anew, and the call is refused if it is none. The other
+   * cells keep theirs, or have the built-in one and a fault if theirs does not load.
+   */
+  newSchedulerCell: string;
 }
 
 export interface SetCellsResponse {
@@ -150,13 +155,16 @@ export interface CaptureResponse {
 }
 
 function createBaseSetCellsRequest(): SetCellsRequest {
-  return { cells: [] };
+  return { cells: [], newSchedulerCell: "" };
 }
 
 export const SetCellsRequest: MessageFns<SetCellsRequest> = {
   encode(message: SetCellsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.cells) {
       CellRecord.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.newSchedulerCell !== "") {
+      writer.uint32(18).string(message.newSchedulerCell);
     }
     return writer;
   },
@@ -182,6 +190,14 @@ export const SetCellsRequest: MessageFns<SetCellsRequest> = {
             message.cells.push(CellRecord.decode(reader, reader.uint32()));
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.newSchedulerCell = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -200,6 +216,7 @@ export const SetCellsRequest: MessageFns<SetCellsRequest> = {
   fromPartial(object: DeepPartial<SetCellsRequest>): SetCellsRequest {
     const message = createBaseSetCellsRequest();
     message.cells = object.cells?.map((e) => CellRecord.fromPartial(e)) || [];
+    message.newSchedulerCell = object.newSchedulerCell ?? "";
     return message;
   },
 };
