@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { cellApi, Direction, datapathApi, type sliceApi } from "#libs/contracts";
+import { endFrameLoans } from "./cell-frame.js";
 import { admitFlows } from "./flow-admission.js";
 import type { RadioParts } from "./parts.js";
 
@@ -17,13 +18,14 @@ export async function provisionAll(parts: RadioParts): Promise<void> {
   await shares.keepOnly([...slices, ...clients]);
   await records.keepOnly([...slices, ...clients]);
   const wanted = cellApi.Shares.fromPartial({
-    slices: Object.fromEntries(slices.map((slice) => [slice.id, shares.of(slice)])),
+    slices: Object.fromEntries(Array.from(shares.grants(slices), ([id, { inCell }]) => [id, inCell])),
     clients: Object.fromEntries(clients.map((client) => [client.msid, shares.of(client)])),
   });
   for (const { name, report } of cells) {
     if (report && !isDeepStrictEqual(report.shares, wanted))
       await cellControl.setShares({ cell: name, shares: wanted });
   }
+  await endFrameLoans(parts, slices, cells);
   const ids = new Set(clients.map(({ id }) => id));
   for (const id of waiting.keys()) if (!ids.has(id)) waiting.delete(id);
   await provision(parts, clients, cells, flows);
