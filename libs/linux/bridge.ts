@@ -1,4 +1,5 @@
 import { run } from "./command.js";
+import { SwitchDaemons } from "./switch-daemons.js";
 
 /** For each port, the columns to set in its interface's record. */
 export type BridgePlan = ReadonlyMap<string, readonly string[]>;
@@ -12,11 +13,14 @@ export function vxlanPort(remoteIp: string, key: number | "flow"): string[] {
 export class Bridge {
   /** Undefined until read, and after a change that may have failed. */
   private present: ReadonlySet<string> | undefined;
+  private readonly daemons: SwitchDaemons;
 
   constructor(
     private readonly switchFolder: string,
     private readonly name: string,
-  ) {}
+  ) {
+    this.daemons = new SwitchDaemons(switchFolder);
+  }
 
   /** A port that is there already stays as it is. */
   async keepPorts(wanted: BridgePlan): Promise<void> {
@@ -36,10 +40,11 @@ export class Bridge {
 
   ofctl(command: string, argument?: string, input?: string): Promise<string> {
     const words = ["ovs-ofctl", "--timeout=4", "-O", "OpenFlow13", command, this.name, ...(argument ? [argument] : [])];
-    return run(words, { input, env: { OVS_RUNDIR: this.switchFolder } });
+    return this.daemons.guard("ovs-vswitchd", run(words, { input, env: { OVS_RUNDIR: this.switchFolder } }));
   }
 
   private vsctl(args: readonly string[]): Promise<string> {
-    return run(["ovs-vsctl", "--timeout=4", ...args], { env: { OVS_RUNDIR: this.switchFolder } });
+    const work = run(["ovs-vsctl", "--timeout=4", ...args], { env: { OVS_RUNDIR: this.switchFolder } });
+    return this.daemons.guard("ovs-vswitchd", this.daemons.guard("ovsdb-server", work));
   }
 }

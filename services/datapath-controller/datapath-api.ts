@@ -1,5 +1,5 @@
 import { datapathApi, type hostApi } from "#libs/contracts";
-import type { NetworkNamespace } from "#libs/linux";
+import { type NetworkNamespace, SilentSwitchError } from "#libs/linux";
 import { SwitchError } from "#libs/openflow";
 import { parseClassifier } from "#libs/radio";
 import {
@@ -108,6 +108,7 @@ export function datapathService({
       if (!link) return { drops: {} };
       const msids = clients.values().flatMap((client) => (client.vlan === vlan ? client.msid : []));
       const inSwitch = await table.drops(link).catch((error: unknown) => {
+        if (error instanceof SilentSwitchError) throw unavailable("SWITCH_UNAVAILABLE", error.message);
         throw error instanceof SwitchError ? unavailable("SWITCH_UNAVAILABLE", `${error.message}; try again`) : error;
       });
       // The count of a slice host that does not answer is left out.

@@ -1,5 +1,6 @@
 import { connect } from "node:net";
 import { SLICE_METER } from "#libs/home";
+import type { SwitchDaemons } from "#libs/linux";
 import {
   addMeter,
   addRule,
@@ -24,6 +25,7 @@ export class FlowTable {
 
   constructor(
     private readonly socketPath: string,
+    private readonly daemons: SwitchDaemons,
     private readonly onLost: () => void,
   ) {}
 
@@ -74,7 +76,16 @@ export class FlowTable {
     return byCookie;
   }
 
-  private connected(): SwitchConnection {
+  private connected(): Pick<SwitchConnection, "query" | "apply" | "dialect"> {
+    const connection = this.open();
+    return {
+      query: (query) => this.daemons.guard("ovs-vswitchd", connection.query(query)),
+      apply: (messages) => this.daemons.guard("ovs-vswitchd", connection.apply(messages)),
+      dialect: connection.dialect,
+    };
+  }
+
+  private open(): SwitchConnection {
     if (this.connection) return this.connection;
     const socket = connect(this.socketPath);
     const connection = new SwitchConnection(socket);

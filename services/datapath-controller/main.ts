@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { datapathApi, hostApi, sliceApi, switchApi } from "#libs/contracts";
 import { FABRIC } from "#libs/home";
-import { Bridge, NetworkNamespace, socketFolder } from "#libs/linux";
+import { Bridge, NetworkNamespace, SwitchDaemons, socketFolder } from "#libs/linux";
 import { channelsTo, Reconciler, runService } from "#libs/service-kit";
 
 import { Datapath } from "./datapath.js";
@@ -31,7 +31,11 @@ await runService("datapath-controller", async (context) => {
     records,
     bus,
     bridge: new Bridge(home.switchFolder, FABRIC.bridge),
-    table: new FlowTable(join(socketFolder(home.switchFolder), `${FABRIC.bridge}.mgmt`), again),
+    table: new FlowTable(
+      join(socketFolder(home.switchFolder), `${FABRIC.bridge}.mgmt`),
+      new SwitchDaemons(home.switchFolder),
+      again,
+    ),
     relay: new GatewayRelay(switchNetwork, log, again),
     shaper: new Shaper(switchNetwork, await store.collection("datapath-shaping", datapathApi.ShapingRecord)),
     trunks: new Trunks(switchNetwork),

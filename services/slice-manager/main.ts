@@ -112,6 +112,10 @@ await runService("slice-manager", async (context) => {
     apis: [
       ...accountServices({
         ...parts,
+        async checkAirtime(user, percent) {
+          const sliceIds = slices.values().flatMap(({ id, owner }) => (owner === user ? id : []));
+          if (sliceIds.length > 0) await radio.checkAirtimeLimit({ sliceIds, percent });
+        },
         limitsChanged(user) {
           for (const { id, owner } of slices.values()) if (owner === user) sliceChanged(id);
         },

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
-import { execInSlice } from "#libs/client";
+import { execInSlice, Status } from "#libs/client";
 import { Home } from "#libs/home";
 import { seededRandom } from "#libs/ieee80216";
 import { Workload } from "../support/chaos-workload.js";
@@ -13,7 +13,9 @@ const VICTIMS = [...CONTROL_PLANE, "device-agent", "radio-emulator", "ovs-vswitc
 const KILLS = Number(process.env.AIRSLICE_CHAOS_KILLS || 2 * VICTIMS.length);
 const SEED = process.env.SEED || "1";
 
-test(`${KILLS} kills under traffic and calls, with seed ${SEED}`, { timeout: 60_000 + 20_000 * KILLS }, async () => {
+test(`${KILLS} kills and freezes under traffic and calls, with seed ${SEED}`, {
+  timeout: 60_000 + 30_000 * KILLS,
+}, async () => {
   const rig = ownRig();
   const home = new Home(rig.home);
   await rig.up();
@@ -29,7 +31,7 @@ test(`${KILLS} kills under traffic and calls, with seed ${SEED}`, { timeout: 60_
   const answered = () => (readFileSync(log, "utf8").match(/(?<=bytes from \S+ icmp_seq=)\d+/g) ?? []).map(Number);
   const isServing = async () => {
     const answers = Object.values(home.requireTestbed().probes).map((address) =>
-      fetch(`http://${address}/ready`).then(
+      fetch(`http://${address}/ready`, { signal: AbortSignal.timeout(500) }).then(
         ({ ok }) => ok,
         () => false,
       ),
@@ -43,14 +45,40 @@ test(`${KILLS} kills under traffic and calls, with seed ${SEED}`, { timeout: 60_
   const calling = (async () => {
     for (; !stop.signal.aborted; await sleep(30)) await workload.step(choices);
   })();
-  const worst = { servingMs: 0, trafficMs: 0 };
+  const worst = { SIGKILL: { servingMs: 0, trafficMs: 0 }, SIGSTOP: { servingMs: 0, trafficMs: 0, refusalMs: 0 } };
 
-  async function kill(name: string) {
+  /** For each process, a call that cannot do without it. */
+  const { radio, cells, nodes, channel, admin } = rig.api;
+  const needs = {
+    "slice-manager": () => radio.getSliceResource({ slice: "steady" }),
+    "radio-manager": () => radio.getSliceResource({ slice: "steady" }),
+    "bsfb-feedback": () => cells.listCells({}),
+    "device-agent": () => nodes.listNodes({}),
+    "radio-emulator": () => channel.listChannels({}),
+    "nats-server": () => admin.setUserLimits({ user: "admin", limits: {} }),
+    "datapath-controller": () => radio.getSliceResource({ slice: "steady" }),
+    "ovs-vswitchd": () => radio.getSliceResource({ slice: "steady" }),
+  };
+
+  async function expectNamed(name: string) {
+    const beganMs = performance.now();
+    const status = rig.cli("status");
+    const error = await needs[name]?.().catch((thrown) => thrown);
+    const refusalMs = performance.now() - beganMs;
+    if (name in needs)
+      expect(error, name).toMatchObject({ code: Status.UNAVAILABLE, details: expect.stringContaining(name) });
+    expect(refusalMs, `a call that needs ${name}`).toBeLessThan(5000);
+    expect(await status).toMatchObject({ status: 1, stderr: expect.stringContaining(`${name} is not healthy`) });
+    worst.SIGSTOP.refusalMs = Math.max(worst.SIGSTOP.refusalMs, refusalMs);
+  }
+
+  async function kill(name: string, signal: keyof typeof worst) {
     const before = answered().length - 10;
     await sleep(100 + 900 * moments());
     const pid = home.recordedProcess(name)?.pid ?? Number.NaN;
-    process.kill(pid, "SIGKILL");
+    process.kill(pid, signal);
     const killedMs = performance.now();
+    if (signal === "SIGSTOP") await expectNamed(name);
     const often = { interval: 50, message: name };
     await expect.poll(async () => home.recordedProcess(name)?.pid !== pid && isServing(), often).toBe(true);
     const servingMs = performance.now() - killedMs;
@@ -67,17 +95,20 @@ test(`${KILLS} kills under traffic and calls, with seed ${SEED}`, { timeout: 60_
         since.filter((sequence) => !seen.has((sequence + 1) % 65536)),
         `pings lost after killing ${name}: ${await workload.drops()}`,
       ).toEqual([]);
-      expect(servingMs, `${name} serving again`).toBeLessThan(5000);
-      worst.servingMs = Math.max(worst.servingMs, servingMs);
+      expect(servingMs, `${name} serving again`).toBeLessThan(signal === "SIGSTOP" ? 15_000 : 5000);
+      worst[signal].servingMs = Math.max(worst[signal].servingMs, servingMs);
     } else {
-      expect(trafficMs, `traffic after killing ${name}`).toBeLessThan(10_000);
-      worst.trafficMs = Math.max(worst.trafficMs, trafficMs);
+      expect(trafficMs, `traffic after killing ${name}`).toBeLessThan(signal === "SIGSTOP" ? 15_000 : 10_000);
+      worst[signal].trafficMs = Math.max(worst[signal].trafficMs, trafficMs);
     }
   }
 
   const killing = (async () => {
     await expect.poll(() => answered().length).toBeGreaterThan(20);
-    for (let count = 0; count < KILLS && !stop.signal.aborted; count++) await kill(VICTIMS[count % VICTIMS.length]);
+    for (let count = 0; count < KILLS && !stop.signal.aborted; count++) {
+      const isFreeze = Math.floor(count / VICTIMS.length) % 3 === 1;
+      await kill(VICTIMS[count % VICTIMS.length], isFreeze ? "SIGSTOP" : "SIGKILL");
+    }
   })();
   await Promise.all([calling, killing].map((work) => work.finally(() => stop.abort())));
 

@@ -8,14 +8,15 @@ import type { Random } from "#libs/ieee80216";
 import { Channels } from "#libs/rpc";
 import type { Pair, Rig } from "./rig.js";
 
-const PROMPT_MS = 7000;
+const PROMPT_MS = 5000;
 
 /** Something that the API switches on and off. After a call that failed, either state is right. */
 interface Fact {
   readonly name: string;
   believed: boolean | undefined;
   read(): Promise<boolean>;
-  on(): Promise<unknown>;
+  /** Calls `next` between two calls. */
+  on(next: () => void): Promise<unknown>;
   off(): Promise<unknown>;
 }
 
@@ -41,8 +42,9 @@ export class Workload {
       {
         name: "slice",
         read: async () => (await slices.listSlices({})).slices.some(({ name }) => name === "passing"),
-        async on() {
+        async on(next) {
           await slices.createSlice({ name: "passing" });
+          next();
           await radio.setRadioResource({ slice: "passing", share: { percent: 10 } });
         },
         off: () => slices.destroySlice({ slice: "passing" }),
@@ -82,12 +84,15 @@ export class Workload {
   async step(random: Random) {
     const fact = this.facts[Math.floor(random() * this.facts.length)];
     let beganMs = performance.now();
+    const next = () => {
+      beganMs = performance.now();
+    };
     try {
       const found = await fact.read();
       expect(found, `${fact.name}, as last acknowledged`).toBe(fact.believed ?? found);
       fact.believed = undefined;
-      beganMs = performance.now();
-      await (found ? fact.off() : fact.on());
+      next();
+      await (found ? fact.off() : fact.on(next));
       fact.believed = !found;
       this.acknowledged++;
     } catch (error) {

@@ -10,11 +10,14 @@ export interface AccountApiParts {
   readonly accounts: Accounts;
   readonly assignments: Assignments;
   readonly ledger: Ledger;
+  /** Throws radio-manager's refusal if the user holds more airtime than this. */
+  checkAirtime(user: string, percent: number): Promise<unknown>;
   /** Tells radio-manager, which holds users to their airtime. */
   limitsChanged(user: string): void;
 }
 
-export function accountServices({ accounts, assignments, ledger, limitsChanged }: AccountApiParts): Api[] {
+export function accountServices(parts: AccountApiParts): Api[] {
+  const { accounts, assignments, ledger, checkAirtime, limitsChanged } = parts;
   function describe(record: UserRecord): authApi.Account {
     const { name, limits = {}, sshKeys, assignedMsids } = record;
     const [used, tokens] = [ledger.heldBy(name), accounts.tokens.of(name)];
@@ -81,7 +84,10 @@ export function accountServices({ accounts, assignments, ledger, limitsChanged }
         account: describe(await accounts.setRole(user, role, caller)),
       }),
       async setUserLimits({ user, limits }, { caller }) {
-        const changed = await accounts.update(parseName(user, "user"), caller, ({ name }) => ({
+        const { name } = accounts.find(parseName(user, "user"), caller);
+        const { airtimePercent = 100 } = ledger.parseUserLimits(name, limits);
+        if (airtimePercent < ledger.airtimeLimitPercent(name)) await checkAirtime(name, airtimePercent);
+        const changed = await accounts.update(name, caller, () => ({
           limits: ledger.parseUserLimits(name, limits),
         }));
         limitsChanged(changed.name);
