@@ -31,7 +31,7 @@ let notes: Record<string, string> = {};
 beforeAll(async () => {
   execFileSync("tar", ["-xp", "--numeric-owner", "-f", join(RELEASES, "0.1.0/home.tar.gz"), "-C", original.home]);
   await original.up();
-  await original.json("ssh-config lab");
+  await original.json("slice ssh-config lab");
   await original.json("radio share 40 --slice lab");
   await original.json("down");
   files = filesUnder(original.home, "state");
@@ -61,7 +61,7 @@ async function expectOwnFailure(rig: Rig, file: string) {
 
 const cases = Object.keys(KINDS).flatMap((kind) => Object.keys(DAMAGES).map((way) => [way, kind] as const));
 
-test.for(cases)(`%s: a %s file, with seed ${SEED}`, async ([way, kind]) => {
+test.for(cases)(`%s one file of the kind "%s", with seed ${SEED}`, async ([way, kind]) => {
   const random = seededRandom(`${way} ${kind}`, SEED);
   const rig = ownRig();
   execFileSync("cp", ["-a", "--sparse=always", `${original.home}/.`, rig.home]);
@@ -83,7 +83,7 @@ test.for(cases)(`%s: a %s file, with seed ${SEED}`, async ([way, kind]) => {
   if (kind !== "disk") await expectWhole(rig);
   else expect(await expectOwnFailure(rig, file)).toBeGreaterThanOrEqual(way === "flip" ? 0 : 1);
   expect(await rig.cli("events")).toMatchObject({ status: 0 });
-  if (kind === "host key") expect(await rig.cli("ssh copy -- cat notes")).toMatchObject({ stdout: "results\nmore\n" });
+  if (kind === "host key") expect(await rig.cli("slice ssh copy -- cat notes")).toMatchObject({ stdout: "results\nmore\n" });
   if (file.endsWith("metrics.token") && way === "remove") expect(first.stdout).toContain("has a new token");
   await rig.json("down");
   const others = (all: Record<string, string>) => Object.entries(all).filter(([name]) => name !== file);
