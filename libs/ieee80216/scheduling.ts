@@ -2,7 +2,8 @@ import type { LinkDirection } from "./numerology.js";
 
 // Each direction of each frame is divided twice: among the slices, then each slice's slots among its flows. Claims are
 // reused from frame to frame, so a scheduler may key its state on them, and must not change them. Grants are rounded
-// down, and cut to the demand and to the slots that are left, so no scheduler can overfill a frame.
+// down, and cut to the demand and to the slots that are left, so no scheduler can overfill a frame. The built-in
+// scheduler takes over from a module whose grants are no numbers of slots.
 
 export interface SliceClaim {
   readonly id: string;

@@ -181,8 +181,8 @@ export class Cells {
   }
 
   /**
-   * The emulator is told first: only it can say whether a scheduler module loads. Giving up a module is stored even
-   * before that, since the module may be why the emulator does not answer.
+   * The emulator is told first: only it can say whether a scheduler module loads. Giving up a module holds even if the
+   * emulator does not answer, since the module may be the cause; `keep` tells it later.
    */
   private async save(make: () => CellRecord, setsScheduler = false): Promise<CellRecord> {
     const { store, records } = this.parts;
@@ -193,9 +193,13 @@ export class Cells {
       const twin = id && others.find((other) => other.settings?.baseStationId === id);
       if (twin) throw alreadyExists("CELL_EXISTS", `cell ${twin.name} has that base station id; choose another`);
       const all = [...others, record].sort((a, b) => a.number - b.number);
-      if (hasModule(records.get(record.name)) && !hasModule(record)) await records.put(record.name, record);
-      if (record.driver === EMULATED)
-        await this.tellEmulator(this.hostOf(record), all, setsScheduler ? record.name : "");
+      const dropsModule = hasModule(records.get(record.name)) && !hasModule(record);
+      if (dropsModule) await records.put(record.name, record);
+      if (record.driver === EMULATED) {
+        const telling = this.tellEmulator(this.hostOf(record), all, setsScheduler ? record.name : "");
+        if (dropsModule) return telling.catch(() => {}).then(() => record);
+        await telling;
+      }
       const isNew = !records.get(record.name);
       try {
         if (isNew) await this.lineTo(record).baseStation.check?.();

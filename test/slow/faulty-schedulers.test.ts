@@ -74,6 +74,16 @@ describe("on a testbed", () => {
     await rig.json("cell set --scheduler slices");
     expect(await fault()).toBe("");
   });
+
+  test("a module whose timer ends the emulator after every restart can still be given up", async () => {
+    const path = scratch({ ends: "" });
+    const end = `setTimeout(() => { appendFileSync("${path("ends")}", "x"); process.exit(1); }, 1000);`;
+    writeFileSync(path("m.mjs"), `import { appendFileSync } from "node:fs"; ${MODULES["equal.mjs"]} ${end}`);
+    await rig.json(["cell", "set", "--scheduler", path("m.mjs")]);
+    await expect.poll(() => readFileSync(path("ends"), "utf8")).toContain("xx");
+    expect((await rig.json("cell set --scheduler slices")).settings.scheduler).toBe("slices");
+    await expect.poll(fault).toBe("");
+  });
 });
 
 describe("in a simulation", () => {
@@ -119,6 +129,12 @@ describe("in a simulation", () => {
     for (const point of points) expect(means({ points: [point] }, "goodput")["load downlink"]).toBeCloseTo(2, 1);
   });
 
+  test("it ends although a module keeps a timer", async () => {
+    const module = `${MODULES["equal.mjs"]} setInterval(() => {}, 100);`;
+    const { status, stdout } = await simulate({ "m.mjs": module, "e.yaml": sweep("m.mjs") }).ended;
+    expect([status, JSON.parse(stdout).notes]).toEqual([0, []]);
+  });
+
   test("a fault is reported although the timeline ends it before the next sample", async () => {
     const timeline = "timeline: [{ at: 100ms, cells: { cell0: { scheduler: slices } } }]";
     const { ended } = simulate({ "e.yaml": `${EXPERIMENT}cells: { cell0: { scheduler: nan.mjs } }\n${timeline}` });
@@ -142,9 +158,9 @@ describe("in a simulation", () => {
 
   test("Ctrl-Z within a module is not held against it, and changes no result", async () => {
     const suspend =
-      'mark(); process.kill(process.pid, "SIGSTOP"); for (const end = Date.now() + 100; Date.now() < end; );';
+      'mark(); execSync("kill -STOP " + process.pid); for (const end = Date.now() + 100; Date.now() < end; );';
     const module = (atCall: number) =>
-      `${MARK} let calls = 0; ${dividing(`if (++calls === ${atCall}) { ${suspend} } ${EQUAL}`)}`;
+      `${MARK} import { execSync } from "node:child_process"; let calls = 0; ${dividing(`if (++calls === ${atCall}) { ${suspend} } ${EQUAL}`)}`;
     const plain = simulate({ "m.mjs": module(0), "e.yaml": sweep("m.mjs") });
     const suspended = simulate({ "m.mjs": module(300), "e.yaml": sweep("m.mjs") });
     await suspended.marked();

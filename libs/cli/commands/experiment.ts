@@ -32,7 +32,7 @@ export function addExperimentCommands(program: Command): void {
 
   experimentCommand("simulate", "run an experiment in virtual time; needs no testbed and no privileges").action(
     action(async (file: string, options: ConductOptions) =>
-      carryOut(file, (await import("../experiment/simulation/simulate.js")).simulation, options),
+      carryOut(file, (await import("../experiment/simulation/simulate.js")).simulation, options).finally(exitSoon),
     ),
   );
 
@@ -45,6 +45,11 @@ export function addExperimentCommands(program: Command): void {
         return { value, text: JSON.stringify(value, null, 2) };
       }),
     );
+}
+
+/** A scheduler module may have left a timer or a socket open, which would keep the command from ending. */
+function exitSoon(): void {
+  setTimeout(() => process.stdout.write("", () => process.exit()), 100).unref();
 }
 
 function collect(text: string, earlier: string[] = []): string[] {

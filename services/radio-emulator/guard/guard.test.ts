@@ -29,6 +29,7 @@ function oops(): never {
 const NONSENSE = [
   ["throws", oops, "threw in divide: Error: oops"],
   ["throws what cannot be printed", () => raise(Object.create(null)), "threw in divide: [Object: null prototype]"],
+  ["ends the process", () => process.exit(3), "mine.mjs called process.exit"],
   ["returns NaN", (claims) => claims.map(() => Number.NaN), "granted NaN"],
   ["returns a negative number", (claims) => claims.map(() => -5), "granted -5"],
   ["returns text", (claims) => claims.map(() => "9"), "granted '9'"],

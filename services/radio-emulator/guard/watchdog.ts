@@ -1,5 +1,6 @@
-import { type Context, createContext, Script } from "node:vm";
 import type { SchedulerModule } from "#libs/ieee80216";
+import { SchedulerFault } from "./scheduler-fault.js";
+import { finishesWithin } from "./time-limit.js";
 
 /** Far above a frame's 5 ms, and far below the silence for which the launcher restarts a process. */
 export const TIME_LIMIT_MS = 1000;
@@ -13,14 +14,12 @@ export class HeldUp extends Error {
 
 /**
  * Stops a scheduler module that does not return. Modules run in this thread, since a call into another would cost as
- * much as a simulated frame. V8 stops the code wherever it is, and runs no `catch` or `finally` on the way out.
+ * much as a simulated frame.
  */
 export class Watchdog {
   private module: SchedulerModule | undefined;
   private functionName = "";
   private isWatching = false;
-  private context: Context | undefined;
-  private readonly script = new Script("work()");
 
   constructor(private readonly stopped: (module: SchedulerModule, reason: string) => void) {}
 
@@ -35,8 +34,8 @@ export class Watchdog {
   }
 
   /**
-   * Runs `work` under the time limit. That starts a thread, so a simulation watches many frames at once, and a watch
-   * within a watch costs nothing. Throws `HeldUp` unless the time ran out in a module that `isToBlame`.
+   * Runs `work` under the time limit. That costs as much as a few simulated frames, so a simulation watches many at
+   * once, and a watch within a watch is free. Throws `HeldUp` unless a module ran out of time and `isToBlame`.
    */
   watch(work: () => void, isToBlame: () => boolean = () => true): void {
     if (this.isWatching) {
@@ -51,25 +50,19 @@ export class Watchdog {
   }
 
   private finishes(work: () => void): boolean {
-    let isDone = false;
-    this.context ??= createContext();
-    this.context.work = (): void => {
-      work();
-      isDone = true;
-    };
+    const { exit } = process;
+    process.exit = refuseExit;
     this.isWatching = true;
     try {
-      this.script.runInContext(this.context, { timeout: TIME_LIMIT_MS, displayErrors: false });
-    } catch (error) {
-      if (!isTimeout(error)) throw error;
+      return finishesWithin(TIME_LIMIT_MS, work);
     } finally {
       this.isWatching = false;
+      process.exit = exit;
     }
-    return isDone;
   }
 }
 
-/** The error is made in the script's context, so it is no instance of this context's `Error`. */
-function isTimeout(error: unknown): boolean {
-  return typeof error === "object" && !!error && "code" in error && error.code === "ERR_SCRIPT_EXECUTION_TIMEOUT";
+/** A module that gives up this way would end the emulator again after every restart. */
+function refuseExit(): never {
+  throw new SchedulerFault("called process.exit");
 }
