@@ -11,6 +11,7 @@ export { layOutHostImage, writeHostNames } from "./host-image.js";
 export * from "./interface-settings.js";
 export * from "./ip-link.js";
 export * from "./limits.js";
+export * from "./link-tree.js";
 export * from "./named-namespace.js";
 export * from "./namespace.js";
 export * from "./packet-socket.js";
