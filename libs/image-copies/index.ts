@@ -8,11 +8,11 @@ import { pipeline } from "node:stream/promises";
 import { ClientError } from "nice-grpc";
 import { hostApi } from "#libs/contracts";
 import type { Home } from "#libs/home";
-import { type ImageFiles, run, toolEnvironment } from "#libs/linux";
+import { type ImageFiles, linkTree, toolEnvironment } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import { channelsTo, type ServiceContext } from "#libs/service-kit";
 
-const TAR = ["--numeric-owner", "--xattrs", "--xattrs-include=*", "--file", "-"];
+const TAR = ["--no-unquote", "--numeric-owner", "--xattrs", "--xattrs-include=*", "--file", "-"];
 const DRAFT = ".new";
 
 /** Where an image was unpacked, if that was on this machine. */
@@ -72,7 +72,7 @@ export class ImageCopies {
 
   private async copy(id: string): Promise<void> {
     const [draft, original] = [this.folder(id + DRAFT), originalTree(this.context.home, id)];
-    if (existsSync(original)) await run(["cp", "--archive", "--link", "--no-target-directory", original, draft]);
+    if (existsSync(original)) await linkTree(original, draft);
     else await this.fetch(id, draft);
     await rename(draft, this.folder(id));
     this.failures.delete(id);

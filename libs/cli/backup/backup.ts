@@ -15,7 +15,7 @@ import { dumpRecords, loadRecords, Records } from "./records.js";
 
 const MANIFEST = "airslice-backup.json";
 const Manifest = z.object({ formatVersion: z.number(), made: z.string(), records: Records });
-const TAR = ["tar", "--numeric-owner", "--sparse", "--xattrs", "--xattrs-include=*"];
+const TAR = ["tar", "--no-unquote", "--numeric-owner", "--sparse", "--xattrs", "--xattrs-include=*"];
 const NO_TIME_LIMIT = { timeoutMs: 2 ** 31 - 1 };
 
 export interface BackupSummary {
