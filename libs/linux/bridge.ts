@@ -1,5 +1,8 @@
 import { run } from "./command.js";
 
+/** Left to itself, it would name its database by the whole of OVS_RUNDIR, and take a comma in that for a list's. */
+export const OVS_VSCTL: readonly string[] = ["ovs-vsctl", "--db=unix:db.sock"];
+
 /** For each port, the columns to set in its interface's record. */
 export type BridgePlan = ReadonlyMap<string, readonly string[]>;
 
@@ -40,6 +43,6 @@ export class Bridge {
   }
 
   private vsctl(args: readonly string[]): Promise<string> {
-    return run(["ovs-vsctl", "--timeout=4", ...args], { env: { OVS_RUNDIR: this.switchFolder } });
+    return run([...OVS_VSCTL, "--timeout=4", ...args], { env: { OVS_RUNDIR: this.switchFolder } });
   }
 }

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { FABRIC, type Home, type NamespaceName, type Peer, readIfPresent } from "#libs/home";
-import { createVeth, NetworkNamespace, run } from "#libs/linux";
+import { createVeth, NetworkNamespace, OVS_VSCTL, run } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import type { Supervisor } from "./supervisor.js";
 
@@ -41,7 +41,8 @@ export async function startFabric(
   const folder = home.switchFolder;
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   const env = { OVS_RUNDIR: folder, OVS_LOGDIR: folder, OVS_DBDIR: folder, OVS_SYSCONFDIR: folder };
-  const ovs = (program: string, ...args: string[]): Promise<string> => run([program, "--timeout=10", ...args], { env });
+  const vsctl = (...args: string[]): Promise<string> => run([...OVS_VSCTL, "--timeout=10", ...args], { env });
+  const appctl = (...args: string[]): Promise<string> => run(["ovs-appctl", "--timeout=10", ...args], { env });
   const switchNetwork = await holdNamespace("switch-namespace", supervisor, signal);
   const radioNetwork = await holdNamespace("radio-namespace", supervisor, signal);
 
@@ -66,7 +67,7 @@ export async function startFabric(
 
   async function addressSwitch(): Promise<void> {
     // This returns only once ovs-vswitchd has made the bridges.
-    await ovs("ovs-vsctl", "set", "bridge", BACKHAUL.bridge, `external_ids:addressed=${Date.now()}`);
+    await vsctl("set", "bridge", BACKHAUL.bridge, `external_ids:addressed=${Date.now()}`);
     await switchNetwork.ip(
       `link set ${BACKHAUL.port} arp off up`,
       `address replace ${FABRIC.switchIp}/24 dev ${BACKHAUL.bridge}`,
@@ -78,7 +79,7 @@ export async function startFabric(
   /** The switch refuses it until it has heard of the address. */
   async function addRoute(tries: number): Promise<void> {
     try {
-      await ovs("ovs-appctl", "ovs/route/add", `${FABRIC.switchIp}/24`, BACKHAUL.bridge);
+      await appctl("ovs/route/add", `${FABRIC.switchIp}/24`, BACKHAUL.bridge);
     } catch (error) {
       if (tries === 1) throw error;
       await sleep(50);
@@ -86,7 +87,7 @@ export async function startFabric(
     }
   }
   async function nameNeighbours(): Promise<void> {
-    for (const ip of farIps) await ovs("ovs-appctl", "tnl/neigh/set", BACKHAUL.bridge, ip, BACKHAUL.baseStationMac);
+    for (const ip of farIps) await appctl("tnl/neigh/set", BACKHAUL.bridge, ip, BACKHAUL.baseStationMac);
   }
   const complain = (error: unknown): void => supervisor.log(`cannot address the switch: ${causeOf(error)}`);
 
@@ -98,7 +99,7 @@ export async function startFabric(
     `add-port ${BACKHAUL.bridge} ${BACKHAUL.port}`,
     "set Open_vSwitch . other_config:n-handler-threads=1 other_config:n-revalidator-threads=1",
   ];
-  await ovs("ovs-vsctl", "--no-wait", "init", ...settings.flatMap((setting) => ["--", ...setting.split(" ")]));
+  await vsctl("--no-wait", "init", ...settings.flatMap((setting) => ["--", ...setting.split(" ")]));
   // The switch would read the kernel's routes anew whenever a slice's link came or went, and meanwhile lose packets of
   // every other slice's tunnel. A route of its own stays.
   const options = ["--pidfile", "--disable-system", "--disable-system-route", ...quiet];
