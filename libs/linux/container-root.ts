@@ -51,6 +51,9 @@ export interface ContainerRoot extends View {
   readonly mounting: readonly string[];
 }
 
+/** Any user of a container may write to these. They are in memory. */
+const SCRATCH_FOLDERS = ["/dev/shm", "/tmp", "/var/tmp"];
+
 /** Prepares a container's files in its bundle. They are mounted only in runc's own mount namespace, never on the host. */
 export function prepareRoot(place: RootPlace, options: RootOptions): ContainerRoot {
   const { bundle, storage, onDisk, secret, hostname, hostIp } = place;
@@ -69,7 +72,9 @@ export function prepareRoot(place: RootPlace, options: RootOptions): ContainerRo
   const owner = containerIds().first;
   const mode = image?.isRoot ? 755 : 700;
   if (!bareStorage) {
-    mounting.push(`[ -d storage/work ] || install -d -m ${mode} -o ${owner} -g ${owner} storage/files storage/work`);
+    // The `install` of uutils refuses or ignores an owner who has no name. storage/work comes last, as the mark of the end.
+    const make = `mkdir -p storage/files; chown ${owner}:${owner} storage/files; chmod ${mode} storage/files`;
+    mounting.push(`[ -d storage/work ] || { ${make}; mkdir -m 700 storage/work; }`);
   }
   if (image) {
     symlinkSync(image.folder, inBundle("image"));
@@ -92,6 +97,15 @@ export function prepareRoot(place: RootPlace, options: RootOptions): ContainerRo
     if (options.furnish) views.push(options.furnish(inBundle("root"), place));
   }
 
+  // runc would give a tmpfs of its own the mode of the image's folder, whatever its options say.
+  const scratch = SCRATCH_FOLDERS.map((destination, index) => {
+    const name = `scratch${index}`;
+    mkdirSync(inBundle(name));
+    mounting.push(`mount -n -t tmpfs -o nosuid,nodev,mode=1777,size=256m,uid=${owner},gid=${owner} tmpfs ${name}`);
+    return { source: inBundle(name), destination, writable: true };
+  });
+  views.unshift({ binds: scratch, hiddenPaths: [] });
+
   // The container's root is nobody on the host, so it gets nodes of its own for devices that are not open to all.
   const devices = (options.devices ?? []).map((path, index) => {
     const { rdev } = statSync(path);
@@ -104,7 +118,9 @@ export function prepareRoot(place: RootPlace, options: RootOptions): ContainerRo
   });
   if (devices.length > 0 && !isRootless()) {
     mounting.push("mount -n -t tmpfs -o size=4k tmpfs devices");
-    mounting.push(...devices.map(({ major, minor }, index) => `mknod -m 666 devices/${index} c ${major} ${minor}`));
+    mounting.push(...devices.map(({ major, minor }, index) => `mknod devices/${index} c ${major} ${minor}`));
+    // The `mknod -m` of uutils takes the umask off the mode.
+    mounting.push("chmod 666 devices/*");
   }
 
   // runc enters the root as the container's user, who may not pass through the testbed's private folders.

@@ -68,7 +68,6 @@ export function containerSpec({ hostname, root, init, limits, cgroup }: Containe
       virtual("tmpfs", "/dev", "mode=755", "size=1m"),
       virtual("devpts", "/dev/pts", "noexec", "newinstance", "ptmxmode=0666", "mode=0620", "max=64"),
       virtual("tmpfs", "/run", "nodev", "mode=755", "size=64m"),
-      ...["/dev/shm", "/tmp", "/var/tmp"].map((path) => virtual("tmpfs", path, "nodev", "mode=1777", "size=256m")),
       ...root.binds.map(({ source, destination, writable }) => ({
         type: "bind",
         source,

@@ -37,13 +37,14 @@ const INIT_GRACE_MS = 30_000;
 /** How long a look at a container's first process is believed. A look costs more than the rest of most calls. */
 const ALIVE_MS = 10;
 
-/** With SIGCHLD ignored the kernel reaps orphans, so no init program is needed. */
-const IDLE = ["env", "--ignore-signal=CHLD", "sleep", "infinity"];
-/** An image may have a simpler `env`. There the shell reaps. */
-const IDLE_ANYWHERE = [
+/**
+ * With SIGCHLD ignored the kernel reaps orphans, so no init program is needed. The `env` of BusyBox and of older uutils
+ * cannot ignore a signal; there the shell reaps.
+ */
+const IDLE = [
   "/bin/sh",
   "-c",
-  `env --ignore-signal=CHLD true && exec ${IDLE.join(" ")}; while :; do sleep 86400 & wait; done`,
+  "env --ignore-signal=CHLD true && exec env --ignore-signal=CHLD sleep infinity; while :; do sleep 2147483647 & wait; done",
 ];
 
 /** One owner's runc containers. They outlive the process that started them, and the next one adopts them. */
@@ -97,11 +98,7 @@ export class Containers {
   /** Starts a container, by default on the `host` image. Its only interface is loopback. */
   async start(id: string, hostname: string, hostIp: string, options: ContainerOptions = {}): Promise<NetworkNamespace> {
     await this.stop(id);
-    const {
-      limits = defaultLimits(),
-      storage = this.storage(id),
-      init = options.image?.isRoot ? IDLE_ANYWHERE : IDLE,
-    } = options;
+    const { limits = defaultLimits(), storage = this.storage(id), init = IDLE } = options;
     const bundle = this.bundle(id);
     try {
       await this.makeStorage(storage);

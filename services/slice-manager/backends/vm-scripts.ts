@@ -64,7 +64,10 @@ mount -t proc proc proc
 mount -t sysfs sys sys
 mount -t cgroup2 cgroup sys/fs/cgroup
 mount --rbind /dev dev
-for folder in run tmp dev/shm; do mount -t tmpfs tmpfs $folder; done
+mount -t tmpfs -o mode=755 tmpfs run
+for folder in tmp dev/shm; do mount -t tmpfs -o mode=1777 tmpfs $folder; done
+# /var/tmp is on the disk, and a full disk must not stop the boot.
+[ -L var/tmp ] || { mkdir -p var/tmp && chmod 1777 var/tmp; } || true
 for file in hosts hostname; do [ -f etc/$file ] || : >etc/$file; mount --bind /$file etc/$file; done
 mount --move . /
 
