@@ -1,5 +1,5 @@
-import { type Channel, ChannelCredentials, type ChannelOptions, createChannel } from "nice-grpc";
-import { followName } from "./moving-names.js";
+import { type Channel, ChannelCredentials, createChannel } from "nice-grpc";
+import { MovingNameChannel } from "./moving-names.js";
 
 /** Every certificate of a site has this name, and clients check for it, so a host may be reached by any address. */
 export const TLS_SERVER_NAME = "airslice";
@@ -34,8 +34,8 @@ export function openChannel(address: string, ca: string | undefined): Channel {
   const tls = { "grpc.ssl_target_name_override": TLS_SERVER_NAME };
   const credentials = ca ? ChannelCredentials.createSsl(Buffer.from(ca)) : ChannelCredentials.createInsecure();
   const options = { ...OPTIONS, ...(isLoopback(address) ? {} : ACROSS_A_NETWORK), ...(ca ? tls : {}) };
-  const open = (target: string, more?: ChannelOptions): Channel =>
-    createChannel(target, credentials, { ...options, ...more });
-  if (address.includes(",")) return open(`ipv4:${address}`);
-  return /^[a-z][\w.-]*:\d+$/i.test(address) && !isLoopback(address) ? followName(address, open) : open(address);
+  if (/^[a-z][\w.-]*:\d+$/i.test(address) && !isLoopback(address)) {
+    return new MovingNameChannel(address, credentials, options);
+  }
+  return createChannel(address.includes(",") ? `ipv4:${address}` : address, credentials, options);
 }
