@@ -15,9 +15,7 @@ test("a linked tree has the same files, and folders that are alike, whatever was
   await linkTree(join(cwd, "original"), join(cwd, "copy"));
 
   const listing = (tree: string) =>
-    sh(String.raw`find ${tree} -type d -printf '%P %U:%G %m %T@\n' -o -printf '%P %y %i\n'`)
-      .split("\n")
-      .sort();
+    sh(String.raw`find ${tree} -type d -printf '%P %U:%G %m %T@\n' -o -printf '%P %y %i\n'`).split("\n").sort();
   expect(listing("copy")).toEqual(listing("original"));
   expect(listing("copy")).toContainEqual(expect.stringContaining("home/ada 1879049192:1879048292 2750"));
 });
