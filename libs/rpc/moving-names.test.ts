@@ -31,12 +31,12 @@ async function bench() {
 
 test("a channel follows a name that moves while its old address gives no answer", async () => {
   const { sockets, move, ready, health } = await bench();
-  const waiting = health.check({}).catch(({ code }) => code);
+  const waiting = health.check({ service: "" }).catch(({ code }) => code);
   await expect.poll(() => sockets.length).toBeGreaterThan(0);
   move("127.0.0.1");
   await ready();
   expect(await waiting).toBe(Status.UNAVAILABLE);
-  expect(await health.check({})).toEqual({ status: 1 });
+  expect(await health.check({ service: "" })).toEqual({ status: 1 });
 });
 
 test("it follows a name that stays put at first, and then has no address for a while", async () => {
@@ -47,5 +47,5 @@ test("it follows a name that stays put at first, and then has no address for a w
   await expect.poll(() => lookup.mock.calls.length).toBeGreaterThan(0);
   move("127.0.0.1");
   await connected;
-  expect(await health.check({})).toEqual({ status: 1 });
+  expect(await health.check({ service: "" })).toEqual({ status: 1 });
 });
