@@ -22,10 +22,11 @@ export const MAIN = fileURLToPath(new URL("../../dist/libs/cli/main.js", import.
 
 /** A home of its own, with the built command line and real processes. */
 export class Rig {
-  readonly home = mkdtempSync(join(tmpdir(), "airslice-test-"));
   private connection: Testbed | undefined;
   private readonly connections: Testbed[] = [];
   private nodes = 0;
+
+  constructor(readonly home: string = mkdtempSync(join(tmpdir(), "airslice-test-"))) {}
 
   /** As the administrator. */
   get api() {

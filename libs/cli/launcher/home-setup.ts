@@ -5,6 +5,7 @@ import { z } from "zod";
 import { type Home, readIfPresent } from "#libs/home";
 import { buildFirmware, FAMILIES, type Family, generateSigningKey } from "#libs/i2400m";
 import { FirmwareLibrary } from "#services/device-agent";
+import { checkHomePath } from "./home-path.js";
 
 const HOME_FORMAT = 1;
 const Marker = z.object({ formatVersion: z.number() });
@@ -17,6 +18,7 @@ export function isHome(home: Home): boolean {
 
 /** Makes the folder a home, unless that would put somebody's files at risk. */
 export function claimHome(home: Home): void {
+  checkHomePath(home.root);
   const marker = readIfPresent(home.path("home.json"));
   if (marker === undefined) {
     if (statSync(home.root, { throwIfNoEntry: false })?.isDirectory() === false) {
