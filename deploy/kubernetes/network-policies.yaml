@@ -10,8 +10,9 @@ spec:
     - from: [{ podSelector: {} }]
   egress:
     - to: [{ podSelector: {} }]
-    - to: [{ namespaceSelector: {} }]
-      ports: [{ port: 53, protocol: UDP }, { port: 53, protocol: TCP }]
+    # To any address: NodeLocal DNSCache answers on the node itself, which no selector matches, at addresses that differ
+    # from cluster to cluster.
+    - ports: [{ port: 53, protocol: UDP }, { port: 53, protocol: TCP }]
 ---
 # A namespace with the label airslice/client=true reaches the APIs and SSH.
 apiVersion: networking.k8s.io/v1

@@ -49,6 +49,12 @@ test("the manifests render, fit the Kubernetes schemas, and agree with their sit
       },
     ]);
   }
+  // NodeLocal DNSCache answers on the node, so no selector of pods or namespaces may narrow this rule.
+  const { egress } = objects.find(({ metadata }) => metadata.name === "testbed-only").spec;
+  expect(egress).toEqual([
+    { to: [{ podSelector: {} }] },
+    { ports: ["UDP", "TCP"].map((protocol) => ({ port: 53, protocol })) },
+  ]);
   const services = objects.filter(({ kind }) => kind === "Service").map(({ metadata }) => metadata.name);
   const addresses = Object.values(readSiteFile(join(folder, "site")).hosts).map(({ address }) =>
     address.split(".").at(-1),
