@@ -1,4 +1,5 @@
 import type { Limits } from "#libs/units";
+import type { ContainerCgroup } from "./container-cgroups.js";
 import type { ContainerRoot } from "./container-root.js";
 import { cgroupResources } from "./limits.js";
 import { containerIds, isRootless } from "./privilege.js";
@@ -32,7 +33,7 @@ export interface ContainerLayout {
   readonly root: ContainerRoot;
   readonly init: readonly string[];
   readonly limits: Limits;
-  readonly cgroup: string;
+  readonly cgroup: ContainerCgroup;
 }
 
 /** The OCI runtime configuration of a slice or node. */
@@ -47,12 +48,13 @@ export function containerSpec({ hostname, root, init, limits, cgroup }: Containe
   });
   const devices = root.devices.map(({ major, minor }) => ({ allow: true, type: "c", major, minor, access: "rw" }));
   const cgroups = {
-    cgroupsPath: `/${cgroup}`,
+    cgroupsPath: cgroup.path,
     resources: { devices: [{ allow: false, access: "rwm" }, ...devices], ...cgroupResources(limits) },
   };
   return {
     ociVersion: "1.0.2",
     hostname,
+    annotations: cgroup.annotations(limits),
     root: { path: root.path, readonly: !root.writable },
     process: {
       args: init,

@@ -1,16 +1,17 @@
 import { createHash, randomUUID } from "node:crypto";
 import { existsSync, realpathSync } from "node:fs";
-import { chown, mkdir, readdir, readFile, rm, rmdir, writeFile } from "node:fs/promises";
+import { chown, mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import type { Limits } from "#libs/units";
 import { run } from "./command.js";
+import { containerCgroup, removeLeftCgroups } from "./container-cgroups.js";
 import { type CommandOutput, type ContainerCommand, execInContainer } from "./container-exec.js";
 import { prepareRoot, type RootOptions } from "./container-root.js";
 import { containerSpec } from "./container-spec.js";
 import { Disk } from "./disk.js";
 import { runErrand } from "./errands.js";
-import { CGROUP_ROOT, type CgroupUse, cgroupResources, defaultLimits, parseCgroupUse } from "./limits.js";
+import { type CgroupUse, cgroupResources, defaultLimits, parseCgroupUse } from "./limits.js";
 import { NetworkNamespace } from "./namespace.js";
 import { containerIds, isRootless } from "./privilege.js";
 import { identify, isAlive, terminate } from "./processes.js";
@@ -106,7 +107,8 @@ export class Containers {
       if (onDisk) await new Disk(storage).createIfMissing(limits.diskBytes);
       const secret = realpathSync(this.folders.secret);
       const root = prepareRoot({ bundle, storage, onDisk, secret, hostname, hostIp }, options);
-      const spec = containerSpec({ hostname, root, init, limits, cgroup: this.cgroup(id) });
+      const cgroup = containerCgroup(this.cgroupName(id));
+      const spec = containerSpec({ hostname, root, init, limits, cgroup });
       await writeFile(join(bundle, "config.json"), JSON.stringify(spec));
       if (options.init) await writeFile(join(bundle, "ends-itself"), "");
 
@@ -114,6 +116,7 @@ export class Containers {
       const mountThen = ["sh", "-ec", `{ ${root.mounting.join("\n")}\n} 2>start.log; exec "$@"`, "sh"];
       const create = [
         ...this.runc,
+        ...cgroup.runcOptions,
         "--log",
         join(bundle, "start.log"),
         "run",
@@ -124,6 +127,7 @@ export class Containers {
         id,
       ];
       await runErrand(["unshare", "--mount", ...mountThen, ...create], { withoutPipes: true, cwd: bundle });
+      await cgroup.made();
       const first = identify(Number(await readFile(join(bundle, "init.pid"), "utf8")));
       if (!first) throw new Error("its first process ended at once");
       const network = new NetworkNamespace(first);
@@ -161,7 +165,7 @@ export class Containers {
     // runc would kill it too, but looks for its end only ten times a second.
     else if (init) await terminate(init, 0);
     await runErrand([...this.runc, "delete", "--force", id]);
-    await this.removeCgroups(id);
+    await removeLeftCgroups(this.cgroupName(id));
     await rm(this.bundle(id), { recursive: true, force: true });
   }
 
@@ -177,20 +181,12 @@ export class Containers {
     }
   }
 
-  /** runc removes them itself, unless it was killed before it had noted them down. */
-  private async removeCgroups(id: string): Promise<void> {
-    for (const hierarchy of ["", ...(await readdir(CGROUP_ROOT))]) {
-      const path = join(CGROUP_ROOT, hierarchy, this.cgroup(id));
-      if (existsSync(path)) await rmdir(path);
-    }
-  }
-
   private bundle(id: string): string {
     return join(this.folders.run, "bundles", id);
   }
 
   /** Two copies of one home hold the same ids. */
-  private cgroup(id: string): string {
-    return `airslice-${createHash("sha256").update(realpathSync(this.folders.run)).digest("hex").slice(0, 8)}-${id}`;
+  private cgroupName(id: string): string {
+    return `${createHash("sha256").update(realpathSync(this.folders.run)).digest("hex").slice(0, 8)}-${id}`;
   }
 }

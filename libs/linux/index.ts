@@ -1,5 +1,6 @@
 export * from "./bridge.js";
 export * from "./command.js";
+export { containerCeilings } from "./container-cgroups.js";
 export * from "./container-exec.js";
 export * from "./container-root.js";
 export { COMMAND_ENVIRONMENT } from "./container-spec.js";
@@ -14,6 +15,7 @@ export * from "./limits.js";
 export * from "./link-tree.js";
 export * from "./named-namespace.js";
 export * from "./namespace.js";
+export * from "./packages.js";
 export * from "./packet-socket.js";
 export * from "./privilege.js";
 export * from "./processes.js";

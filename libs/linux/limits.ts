@@ -2,10 +2,10 @@ import { accessSync, constants, existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
 import { eachLimit, type LimitName, type Limits } from "#libs/units";
+import { CGROUP_ROOT, isCgroupV2 } from "./cgroup-ceilings.js";
 import { hasProgram } from "./command.js";
 import { isRootless } from "./privilege.js";
 
-export const CGROUP_ROOT = "/sys/fs/cgroup";
 const CPU_PERIOD_US = 100_000;
 
 /** Enough for most experiments, and little enough that a runaway program harms nobody else. */
@@ -67,10 +67,6 @@ export function parseCgroupUse(json: string): CgroupUse {
     memoryBytes: Math.max(0, memory.usage.usage - (memory.raw?.inactive_file ?? 0)),
     processes: pids.current,
   };
-}
-
-function isCgroupV2(): boolean {
-  return existsSync(join(CGROUP_ROOT, "cgroup.controllers"));
 }
 
 function isWritable(path: string): boolean {

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { execInNode, execInSlice, Status, waitForClients } from "#libs/client";
 import { AirsliceContainer } from "#libs/testcontainers";
-import { ping } from "../support/rig.js";
+import { ping, refusal } from "../support/rig.js";
 
 test("a test gets a testbed of its own in a few lines, with real packets and real limits", async ({
   onTestFinished,
@@ -25,4 +25,21 @@ test("a test gets a testbed of its own in a few lines, with real packets and rea
   await expect(container.connect({ token: "guess" }).slices.listSlices({})).rejects.toMatchObject({
     code: Status.UNAUTHENTICATED,
   });
+});
+
+test("slices may have only what the container's limits leave", async ({ onTestFinished }) => {
+  const container = await new AirsliceContainer().withResourcesQuota({ memory: 3, cpu: 1.5 }).start();
+  onTestFinished(async () => void (await container.stop()));
+  const { testbed } = container;
+  const { total } = JSON.parse((await container.exec(["airslice", "capacity", "--json"])).stdout);
+  expect(total).toMatchObject({ memoryBytes: 2 * 2 ** 30, cpuPercent: 150 });
+  for (const quota of [{ memoryBytes: 2.5 * 2 ** 30 }, { cpuPercent: 160 }]) {
+    expect(await refusal(testbed.slices.createSlice({ name: "large", quota }))).toBe("OVER_ALLOCATED");
+  }
+
+  // Lowering a quota works under a parent's limit, and so does lifting it.
+  await testbed.slices.createSlice({ name: "lab", quota: { memoryBytes: 2 * 2 ** 30, cpuPercent: 150 } });
+  for (const cpuPercent of [20, 0]) await testbed.slices.setSliceParams({ slice: "lab", quota: { cpuPercent } });
+  const pool = "cd /sys/fs/cgroup; cat airslice/memory.max || cat memory/airslice/memory.limit_in_bytes";
+  expect((await container.exec(["sh", "-c", pool])).stdout).toBe(`${2 * 2 ** 30}\n`);
 });
