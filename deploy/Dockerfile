@@ -1,5 +1,5 @@
 # Build from the root of the repository: docker build -f deploy/Dockerfile -t airslice .
-# BASE is any Debian or Ubuntu image with Node.js 20.19 or later.
+# BASE is a Debian or Ubuntu image with Node.js 20.19 or later, and with nats-server in apt or on PATH.
 ARG BASE=node:22-bookworm-slim
 
 FROM ${BASE} AS build
@@ -14,13 +14,14 @@ RUN npm run --silent build && npm prune --omit=dev --ignore-scripts --no-audit -
 
 FROM ${BASE}
 # Slices and nodes on the "host" image see this image's programs, so add here what your users need.
-COPY deploy/install-packages.sh deploy/image-packages.txt /tmp/
+COPY deploy/apt-install.sh deploy/install-packages.sh deploy/image-packages.txt /tmp/
 RUN sh /tmp/install-packages.sh /tmp/image-packages.txt && rm -rf /tmp/* /var/lib/apt/lists/* \
- && install -d -o 1000 -g 0 -m 770 /site /var/lib/airslice
+ && mkdir -m 770 /site /var/lib/airslice && chown 1000:0 /site /var/lib/airslice
 WORKDIR /opt/airslice
 COPY --from=build /build/node_modules node_modules
 COPY --from=build /build/dist dist
 COPY package.json ./
+COPY deploy/apt-install.sh deploy/
 COPY deploy/container deploy/container
 RUN ln -s /opt/airslice/dist/libs/cli/main.js /usr/local/bin/airslice \
  && ln -s /opt/airslice/deploy/container/health.sh /usr/local/bin/airslice-health

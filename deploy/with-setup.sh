@@ -33,4 +33,5 @@ if ! command -v sudo >/dev/null; then
   exit 1
 fi
 echo "Going on with sudo, to install packages or make namespaces" >&2
-exec sudo env "PATH=$PATH" "AIRSLICE_HOME=${AIRSLICE_HOME:-}" "AIRSLICE_FIRMWARE_DIR=${AIRSLICE_FIRMWARE_DIR:-}" sh -c "$as_root" sh "$@"
+exec sudo env "PATH=$PATH" "AIRSLICE_HOME=${AIRSLICE_HOME:-}" "AIRSLICE_FIRMWARE_DIR=${AIRSLICE_FIRMWARE_DIR:-}" \
+  "AIRSLICE_CHROMIUM=${AIRSLICE_CHROMIUM:-}" sh -c "$as_root" sh "$@"

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { request } from "node:http";
@@ -17,10 +18,8 @@ let ada: Testbed;
 let [mine, theirs]: Pair[] = [];
 
 beforeAll(async () => {
-  [{ console: address }, browser] = await Promise.all([
-    rig.up(),
-    chromium.launch({ executablePath: "/usr/bin/chromium" }),
-  ]);
+  const executablePath = execFileSync("sh", ["deploy/find-chromium.sh"], { encoding: "utf8" }).trim();
+  [{ console: address }, browser] = await Promise.all([rig.up(), chromium.launch({ executablePath })]);
   ada = await rig.user("ada");
   mine = await rig.pair("mine", { percent: 10, as: ada });
   theirs = await rig.pair("theirs", { percent: 60 });

@@ -1,5 +1,6 @@
 import { accessSync, constants, existsSync, readFileSync } from "node:fs";
 import { hasProgram } from "./command.js";
+import { howToInstall } from "./packages.js";
 
 /** Something that a testbed runs without, and the programs that it takes, each with its Debian package. */
 export interface Feature {
@@ -7,7 +8,14 @@ export interface Feature {
   readonly programs: Readonly<Record<string, string>>;
 }
 
-export const SFTP_SERVER = "/usr/lib/openssh/sftp-server";
+/** Where Debian, Fedora and Arch keep it. */
+export const SFTP_SERVERS = [
+  "/usr/lib/openssh/sftp-server",
+  "/usr/libexec/openssh/sftp-server",
+  "/usr/lib/ssh/sftp-server",
+] as const;
+/** This machine's. */
+export const SFTP_SERVER: string = SFTP_SERVERS.find((path) => existsSync(path)) ?? SFTP_SERVERS[0];
 
 export const FEATURES = {
   "virtual machines": { why: "runs slices of the backend vm", programs: { "qemu-system-x86_64": "qemu-system-x86" } },
@@ -21,8 +29,9 @@ export function featureFault({ programs }: Feature): string | undefined {
   const missing = Object.entries(programs).filter(
     ([name]) => !(name.startsWith("/") ? existsSync(name) : hasProgram(name)),
   );
-  const packages = missing.map(([, debianPackage]) => debianPackage).join(" ");
-  return missing[0] && `${missing[0][0]} is missing; install it with "apt-get install ${packages}"`;
+  return (
+    missing.map(([name, debianPackage]) => `${name} is missing; ${howToInstall(debianPackage)}`).join("; ") || undefined
+  );
 }
 
 /** A paravirtual KVM, such as PVM, has the device without VT-x or AMD-V, and an ordinary kernel hangs in it. */

@@ -1,18 +1,23 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
+import { createRequire } from "node:module";
+import { join } from "node:path";
 import { text } from "node:stream/consumers";
-import { hasProgram, isRootless, run, toolEnvironment } from "#libs/linux";
+import { hasProgram, howToFetch, isRootless, toolEnvironment } from "#libs/linux";
 import { table } from "../text.js";
 import { missingRequirements } from "./requirements.js";
 
-/** Installs the Debian packages whose programs are missing, and says what and why. */
+const APT_INSTALL = join(createRequire(import.meta.url).resolve("airslice/package.json"), "../deploy/apt-install.sh");
+
+/**
+ * Installs the Debian packages whose programs are missing, and says what and why. Without apt it leaves them to the
+ * checks that follow, which say what to install.
+ */
 export async function installMissing(progress: (line: string) => void): Promise<void> {
   const missing = missingRequirements();
   if (missing.length === 0 || process.platform !== "linux") return;
+  if (!hasProgram("apt-get")) return progress("There is no apt-get here, so nothing is installed for you.");
   const packages = missing.map((requirement) => requirement.debianPackage);
-  if (!hasProgram("apt-get"))
-    throw new Error(`${packages.join(", ")} missing, and there is no apt-get; install them yourself`);
   if (isRootless()) throw new Error(`installing ${packages.join(", ")} needs root; run the command with sudo`);
 
   progress("Installing with apt-get:");
@@ -22,22 +27,16 @@ export async function installMissing(progress: (line: string) => void): Promise<
       missing.map(({ debianPackage, why }) => [`  ${debianPackage}`, why]),
     ),
   );
-  // One broken source fails an update; whether it matters shows in the next step.
-  await aptGet("update").catch((error: Error) => progress(error.message));
-  await aptGet("install", "--yes", "--no-install-recommends", ...packages);
-
-  const units = missing.flatMap((requirement) => requirement.units ?? []);
-  if (units.length > 0 && existsSync("/run/systemd/system")) {
-    progress(`Switching off the system-wide ${units.join(" and ")} that apt-get just started: a testbed runs its own`);
-    await run(["systemctl", "disable", "--now", ...units]).catch((error: Error) => progress(error.message));
+  const unknown = await aptInstall(packages);
+  if (unknown.length > 0) {
+    throw new Error(unknown.map((name) => `apt has no ${name} here; ${howToFetch(name)}`).join("; "));
   }
 }
 
-async function aptGet(...args: string[]): Promise<void> {
-  const child = spawn("apt-get", ["-qq", "-o", "DPkg::Lock::Timeout=300", ...args], {
-    env: toolEnvironment({ DEBIAN_FRONTEND: "noninteractive" }),
-    stdio: ["ignore", "ignore", "pipe"],
-  });
-  const [complaint] = await Promise.all([text(child.stderr), once(child, "close")]);
-  if (child.exitCode !== 0) throw new Error(`apt-get ${args[0]} failed: ${complaint.trim() || "it was interrupted"}`);
+/** Returns the packages that apt does not have. */
+async function aptInstall(packages: readonly string[]): Promise<string[]> {
+  const child = spawn("sh", [APT_INSTALL, ...packages], { env: toolEnvironment(), stdio: ["ignore", "pipe", "pipe"] });
+  const [unknown, complaint] = await Promise.all([text(child.stdout), text(child.stderr), once(child, "close")]);
+  if (child.exitCode !== 0) throw new Error(`apt-get failed: ${complaint.trim() || "it was interrupted"}`);
+  return unknown.split("\n").filter(Boolean);
 }

@@ -5,6 +5,7 @@ import {
   featureFault,
   hasKvm,
   hasProgram,
+  howToInstall,
   isRootless,
   limitFault,
   mappedIds,
@@ -19,25 +20,17 @@ export interface Requirement {
   readonly why: string;
   /** A testbed runs without it. */
   readonly demoOnly?: boolean;
-  /** The system services that its package starts. A testbed runs private copies instead. */
-  readonly units?: readonly string[];
 }
 
 const REQUIREMENTS: readonly Requirement[] = [
-  {
-    debianPackage: "nats-server",
-    programs: ["nats-server"],
-    why: "the message bus and the store",
-    units: ["nats-server"],
-  },
+  { debianPackage: "nats-server", programs: ["nats-server"], why: "the message bus and the store" },
   {
     debianPackage: "openvswitch-switch",
-    programs: ["ovs-vswitchd", "ovsdb-server", "ovsdb-tool", "ovs-vsctl", "ovs-appctl"],
+    programs: ["ovs-vswitchd", "ovsdb-server", "ovsdb-tool", "ovs-vsctl", "ovs-appctl", "ovs-ofctl"],
     why: "the switch between slices and the base station",
-    units: ["openvswitch-switch"],
   },
   { debianPackage: "runc", programs: ["runc"], why: "runs slices and nodes as containers" },
-  { debianPackage: "iproute2", programs: ["ip"], why: "makes links and addresses" },
+  { debianPackage: "iproute2", programs: ["ip", "tc"], why: "makes links, addresses and shapers" },
   { debianPackage: "ethtool", programs: ["ethtool"], why: "turns off checksum offload on those links" },
   { debianPackage: "util-linux", programs: ["unshare", "nsenter"], why: "keeps the testbed in namespaces of its own" },
   { debianPackage: "mount", programs: ["mount"], why: "shows runc a container's root" },
@@ -67,11 +60,7 @@ export async function checkMachine({ forDemo } = { forDemo: true }): Promise<Che
   const programs = REQUIREMENTS.filter(({ demoOnly }) => forDemo || !demoOnly).map(
     ({ debianPackage, programs, why }) => {
       const missing = programs.find((program) => !hasProgram(program));
-      return check(
-        debianPackage,
-        why,
-        missing && `${missing} is missing; install ${debianPackage}, as "airslice doctor --install" does`,
-      );
+      return check(debianPackage, why, missing && `${missing} is missing; ${mendFor(debianPackage)}`);
     },
   );
   const privileges = isRootless()
@@ -95,6 +84,13 @@ export function checkOptions(): Check[] {
     ? undefined
     : "needs /dev/kvm and VT-x or AMD-V; without them, virtual machines are emulated in software";
   return [...quotas, ...features, check("KVM", "virtual machines run on the processor itself", slow)];
+}
+
+/** A plain apt-get would also start the package's daemon, where a testbed runs its own. */
+function mendFor(debianPackage: string): string {
+  return hasProgram("apt-get")
+    ? `install ${debianPackage}, as "airslice doctor --install" does where apt has it`
+    : howToInstall(debianPackage);
 }
 
 async function rootlessFault(): Promise<string | undefined> {

@@ -8,12 +8,13 @@ import {
   outputOf,
   run,
   SFTP_SERVER,
+  SFTP_SERVERS,
 } from "#libs/linux";
 
 export type Exec = (command: ContainerCommand) => AsyncIterable<CommandOutput>;
 
 const LENT = "/run/airslice-sftp";
-const PLACES = [SFTP_SERVER, "/usr/libexec/openssh/sftp-server", "/usr/lib/ssh/sftp-server", `${LENT}/start`];
+const PLACES = [...SFTP_SERVERS, `${LENT}/start`];
 
 /** The command that speaks SFTP, as scp does, in a slice. An image that has none is lent the host's, with its libraries. */
 export async function sftpCommand(exec: Exec, signal: AbortSignal): Promise<string[]> {
