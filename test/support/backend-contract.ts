@@ -48,6 +48,12 @@ export function backendContract(rig: Rig, backend: sliceApi.Backend) {
     expect(Buffer.concat(echoed).equals(sent)).toBe(true);
   });
 
+  test("has temporary folders that are open to all, as its client has", async () => {
+    for (const run of [sh, client.inNode]) {
+      expect((await run("stat -c %a /tmp /var/tmp /dev/shm /run")).stdout).toBe("1777\n1777\n1777\n755\n");
+    }
+  });
+
   test("kills a command that is cancelled", async () => {
     const cancel = new AbortController();
     const options = { signal: cancel.signal, onStdout: () => cancel.abort() };
