@@ -34,8 +34,8 @@ mkdir -p "$cache" "$work/root/usr/local/bin" "$work/root/usr/local/lib/node_modu
 if [ ! -f "$system" ]; then
   echo "Making a base image with mmdebstrap" >&2
   packages=$(awk '!/^#/ { print $1 }' deploy/image-packages.txt | paste -sd,)
-  sources=/etc/apt/sources.list.d/debian.sources
-  [ -f $sources ] || sources=
+  sources=/etc/apt/sources.list.d/$(. /etc/os-release && echo "$ID").sources
+  [ -f "$sources" ] || sources=
   suite=$(. /etc/os-release && echo "$VERSION_CODENAME")
   mmdebstrap --quiet --variant=minbase --include="$packages,libstdc++6,libatomic1" "$suite" "$work/system.tar" $sources
   mv "$work/system.tar" "$system"

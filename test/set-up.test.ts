@@ -67,7 +67,7 @@ describe("doctor", () => {
   test("says where to get a nats-server that apt does not have", async () => {
     expect(await doctor(["nats-server"], "--install")).toMatchObject({
       status: 1,
-      stderr: expect.stringMatching(/apt has no nats-server here; put .* from github.com\/nats-io\/nats-server/),
+      stderr: expect.stringMatching(/apt has no nats-server here; get .* from github.com\/nats-io\/nats-server/),
     });
   });
 

@@ -32,5 +32,5 @@ export function howToInstall(debianPackage: string): string {
 /** The mend for a package that the machine's sources lack. */
 export function howToFetch(debianPackage: string): string {
   const source = MAKERS[debianPackage];
-  return source ? `put ${source} in /usr/local/bin` : "add a source that has it, such as Ubuntu's universe";
+  return source ? `get ${source} and put it in /usr/local/bin` : "add a source that has it, such as Ubuntu's universe";
 }
