@@ -1,6 +1,9 @@
 import { run } from "./command.js";
 import { SwitchDaemons } from "./switch-daemons.js";
 
+/** Left to itself, it would name its database by the whole of OVS_RUNDIR, and take a comma in that for a list's. */
+export const OVS_VSCTL: readonly string[] = ["ovs-vsctl", "--db=unix:db.sock"];
+
 /** For each port, the columns to set in its interface's record. */
 export type BridgePlan = ReadonlyMap<string, readonly string[]>;
 
@@ -44,7 +47,7 @@ export class Bridge {
   }
 
   private vsctl(args: readonly string[]): Promise<string> {
-    const work = run(["ovs-vsctl", "--timeout=4", ...args], { env: { OVS_RUNDIR: this.switchFolder } });
+    const work = run([...OVS_VSCTL, "--timeout=4", ...args], { env: { OVS_RUNDIR: this.switchFolder } });
     return this.daemons.guard("ovs-vswitchd", this.daemons.guard("ovsdb-server", work));
   }
 }
