@@ -3,6 +3,7 @@ import { deviceApi } from "#libs/contracts";
 import { ControlType, codeName, DeviceState, decodeControl, parseBootBarkers } from "#libs/i2400m";
 import { causeOf } from "#libs/rpc";
 import { Level } from "../journal.js";
+import { BootRetry } from "./boot-retry.js";
 import { Commands } from "./commands.js";
 import type { Reply } from "./control-channel.js";
 import { DeviceError, hasErrno } from "./errors.js";
@@ -18,7 +19,6 @@ const ESCALATION: readonly Reset[] = ["none", "warm", "cold", "bus", "bus", "bus
 const RESTARTS_IN_START_UP = 3;
 /** Keeps firmware that fails as soon as it runs from taking the processor. */
 const MIN_RUN_MS = 250;
-const RETRY_MS = { firstAbsent: 50, lastAbsent: 1000, failed: 30_000 };
 
 export interface DeviceParts extends LoaderParts {
   readonly port: NetworkPort;
@@ -44,8 +44,7 @@ export class Device {
   private boots = 0;
   private bootedMs = Number.NEGATIVE_INFINITY;
   private readonly resets = { warm: 0, cold: 0, bus: 0 };
-  private absentMs = RETRY_MS.firstAbsent;
-  private cancelRetry: Cancel | undefined;
+  private readonly retry: BootRetry;
   private cancelWatch: Cancel | undefined;
 
   constructor(
@@ -53,6 +52,7 @@ export class Device {
     private options: DeviceOptions,
   ) {
     this.bootBarkers = parseBootBarkers(options.bootBarkers);
+    this.retry = new BootRetry(parts.clock);
     this.loader = new Loader(
       parts,
       () => this.bootBarkers,
@@ -103,7 +103,7 @@ export class Device {
   close(): void {
     this.closed = true;
     this.cancelWatch?.();
-    this.cancelRetry?.();
+    this.retry.close();
     this.stop(new DeviceError("ESHUTDOWN", "the driver was closed"), DevicePhase.ABSENT);
     this.loader.close();
   }
@@ -131,7 +131,8 @@ export class Device {
     const { bootBarkers } = this.options;
     this.bootBarkers = parseBootBarkers(options.bootBarkers);
     this.options = options;
-    if (this.phase === DevicePhase.FAILED && bootBarkers !== options.bootBarkers) this.recoverAfter(0, "bus");
+    if (this.phase === DevicePhase.FAILED && bootBarkers !== options.bootBarkers)
+      this.retry.after(0, this.recovery("bus"));
     if (this.phase === DevicePhase.RUNNING) await this.turns.run(() => this.followOptions());
   }
 
@@ -206,8 +207,9 @@ export class Device {
     const { journal } = this.parts;
     const resets = ESCALATION.slice(ESCALATION.indexOf(request.reset));
     let restarts = 0;
+    let wasSilent = false;
     let failure: unknown = new DeviceError("ESHUTDOWN", "the driver was closed");
-    this.cancelRetry?.();
+    this.retry.cancel();
     for (let reset = resets.shift(); reset && !this.closed; reset = resets.shift()) {
       try {
         if (reset !== "none") this.resets[reset]++;
@@ -220,10 +222,10 @@ export class Device {
       const cause = failure instanceof DeviceError ? failure : new DeviceError("EIO", causeOf(failure));
       if (cause.errno === "ENODEV") {
         this.stop(cause, DevicePhase.ABSENT);
-        this.recoverAfter(this.absentMs, "none");
-        this.absentMs = Math.min(2 * this.absentMs, RETRY_MS.lastAbsent);
+        this.retry.afterAbsence(this.recovery("none"));
         throw cause;
       }
+      wasSilent ||= reset === "bus" && cause.errno === "ETIMEDOUT";
       const tryAgain = cause.errno === "ERESTART" && restarts++ < RESTARTS_IN_START_UP;
       journal.note("driver", Level.always, `boot failed: ${cause.message}`);
       this.stop(cause, tryAgain ? this.phase : DevicePhase.FAILED);
@@ -231,7 +233,11 @@ export class Device {
       // No reset mends a file.
       else if (hasErrno(cause, "ENOENT", "ENOEXEC")) break;
     }
-    this.recoverAfter(RETRY_MS.failed, "bus");
+    // An adapter that was frozen, as a stopped emulator's is, first answers old requests, which fails a boot too.
+    const again = this.recovery("bus");
+    if (hasErrno(failure, "ETIMEDOUT")) this.retry.afterFailure(again, (heard) => this.loader.awaitSignOfLife(heard));
+    else if (wasSilent) this.retry.after(0, again);
+    else this.retry.afterFailure(again);
     throw failure;
   }
 
@@ -257,7 +263,7 @@ export class Device {
 
     this.boots++;
     this.bootedMs = parts.clock.nowMs();
-    this.absentMs = RETRY_MS.firstAbsent;
+    this.retry.booted();
     parts.journal.note("driver", Level.events, `${mac} is ready, with interface version ${firmware.interfaceVersion}`);
     this.become(DevicePhase.RUNNING, "");
     // The options may have changed during the boot.
@@ -270,24 +276,22 @@ export class Device {
     this.parts.journal.note("driver", Level.always, cause.message);
     this.stop(cause, cause.errno === "ENODEV" ? DevicePhase.ABSENT : DevicePhase.BOOTING);
     const waitMs = this.bootedMs + MIN_RUN_MS - this.parts.clock.nowMs();
-    this.recoverAfter(Math.max(0, waitMs), reset, cause.errno === "ETIMEDOUT");
+    this.retry.after(Math.max(0, waitMs), this.recovery(reset, cause.errno === "ETIMEDOUT"));
   }
 
   /** It may be another adapter than before, and a failure of that one says nothing about it. */
   private plugged(): void {
     if (this.loader.isReturning || (this.phase !== DevicePhase.ABSENT && this.phase !== DevicePhase.FAILED)) return;
     this.loader.romMac = undefined;
-    this.recoverAfter(0, "none");
+    this.retry.after(0, this.recovery("none"));
   }
 
-  private recoverAfter(delayMs: number, reset: Reset, hasty = false): void {
-    this.cancelRetry?.();
-    if (this.closed) return;
+  private recovery(reset: Reset, hasty = false): () => void {
     const recover = async (): Promise<void> => {
       if (!this.firmware) await this.boot({ reset, hasty, fresh: this.phase === DevicePhase.FAILED });
     };
     // A boot that fails says why in the status, and sets its own next try.
-    this.cancelRetry = this.parts.clock.after(delayMs, () => this.turns.run(recover).catch(() => {}));
+    return () => void this.turns.run(recover).catch(() => {});
   }
 
   private stop(cause: DeviceError, phase: deviceApi.DevicePhase): void {

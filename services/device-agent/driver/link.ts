@@ -1,4 +1,4 @@
-import { type Clock, Inbox } from "#libs/clock";
+import { type Cancel, type Clock, Inbox } from "#libs/clock";
 import { Barker, type BusProfile, decodeBarker, FILLER } from "#libs/i2400m";
 import { type Journal, Level } from "../journal.js";
 import { type AdapterBus, type Attachment, filled } from "./bus.js";
@@ -28,6 +28,7 @@ export class Link {
   private user: LinkUser | undefined;
   /** Messages that firmware sent before the driver had seen its download end. */
   private early: Buffer[] = [];
+  private onActive: (() => void) | undefined;
 
   constructor(
     attachment: Attachment,
@@ -70,6 +71,19 @@ export class Link {
     this.user = undefined;
   }
 
+  /** Calls back once, when something arrives or the bus closes. What is unread counts, and is dropped. */
+  onceActive(callback: () => void): Cancel {
+    const cancel = (): void => {
+      this.onActive = undefined;
+    };
+    this.onActive = () => {
+      cancel();
+      callback();
+    };
+    if (!this.isOpen || this.replies.clear().length > 0) this.onActive();
+    return cancel;
+  }
+
   countError(kind: BusError): void {
     const cause = this.budget.spend(kind);
     if (!cause) return;
@@ -100,6 +114,7 @@ export class Link {
     } else {
       this.replies.put(bytes);
     }
+    this.onActive?.();
   }
 
   private end(cause: DeviceError): void {
@@ -108,6 +123,7 @@ export class Link {
     this.user = undefined;
     this.replies.fail(cause);
     user?.lost(cause);
+    this.onActive?.();
   }
 
   private trace(direction: string, bytes: Buffer): void {

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { type Clock, Inbox, sleep } from "#libs/clock";
+import { type Cancel, type Clock, Inbox, sleep } from "#libs/clock";
 import type { deviceApi } from "#libs/contracts";
 import type { FirmwareFile } from "#libs/firmware-folder";
 import { formatMac } from "#libs/ieee80216";
@@ -87,6 +87,11 @@ export class Loader {
       }
     }
     throw new DeviceError(filesAtFault ? "ENOENT" : "EIO", `no firmware loaded: ${faults.join("; ")}`);
+  }
+
+  /** After a failed load: calls back when the adapter next sends anything, or leaves its bus. */
+  awaitSignOfLife(heard: () => void): Cancel | undefined {
+    return this.link?.onceActive(heard);
   }
 
   close(): void {
