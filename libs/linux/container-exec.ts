@@ -24,6 +24,12 @@ export interface ContainerCommand {
 /** The arguments stay arguments; the shell is there to give a missing program the usual status of 127. */
 export const EXEC_OR_127: readonly string[] = ["/bin/sh", "-c", 'exec "$@"', "sh"];
 
+/**
+ * runc forwards every signal that it gets, and so the SIGPIPE of its own write to a command that has closed its input,
+ * as `head` does before it prints. A second descriptor keeps that pipe open until the command ends.
+ */
+const EXEC_ON_PIPES: readonly string[] = ["/bin/sh", "-c", 'exec "$@" 9<&0', "sh"];
+
 type OutputStreams = Partial<Record<"stdout" | "stderr", AsyncIterable<Uint8Array>>>;
 
 export async function* execInContainer(
@@ -35,7 +41,8 @@ export async function* execInContainer(
   signal.throwIfAborted();
   const [program = "", ...options] = runc;
   const tty = terminal ? ["--tty", "--env", `TERM=${terminalType(terminal)}`] : [];
-  const args = [...options, "exec", ...tty, "--pid-file", pidFile, id, ...EXEC_OR_127, ...command];
+  const shell = terminal ? EXEC_OR_127 : EXEC_ON_PIPES;
+  const args = [...options, "exec", ...tty, "--pid-file", pidFile, id, ...shell, ...command];
   const pty = terminal && new PseudoTerminal(terminal);
   const child = spawn(program, args, { env: toolEnvironment(), stdio: Array(3).fill(pty?.slave ?? "pipe") });
   pty?.releaseSlave();
