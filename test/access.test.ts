@@ -68,7 +68,7 @@ afterAll(() => channels.close());
 async function call(service: string, name: string, who: string, admitted: boolean) {
   const definition = DEFINITIONS.find((found) => found.name === service);
   const [key, method] = Object.entries(definition.methods).find(([, found]) => found.name === name);
-  const start = { target: service === "NodeService" ? node : "mine", command: ["true"] };
+  const start = { target: service === "SliceService" ? "mine" : node, command: ["true"] };
   const fields = {
     slice: "mine",
     name: "mine",

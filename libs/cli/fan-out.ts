@@ -46,12 +46,13 @@ async function attempt(work: () => Promise<Outcome>): Promise<Outcome> {
 
 /**
  * Works on each node, or once on none for `undefined`. A node that fails holds up no other: its entry has the cause, and
- * the command fails at the end.
+ * the command fails at the end. `work` may be begun again for a node, but not once `finished` has heard of it.
  */
 export async function fanOut<Target extends nodeApi.Position | undefined>(
   targets: readonly Target[],
   { parallel }: FanOutOptions,
   work: (target: Target) => Promise<Outcome>,
+  finished?: (target: Target) => void,
 ): Promise<Result> {
   const several = targets.length > 1;
   const busy = new Set<Target>();
@@ -68,6 +69,7 @@ export async function fanOut<Target extends nodeApi.Position | undefined>(
     async (target) => {
       busy.add(target);
       const outcome = await attempt(() => work(target));
+      finished?.(target);
       busy.delete(target);
       done++;
       return { target, ...outcome };

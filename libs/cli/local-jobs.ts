@@ -2,6 +2,7 @@ import { type ChildProcess, type StdioOptions, spawn } from "node:child_process"
 import { once } from "node:events";
 import { constants } from "node:os";
 import { text } from "node:stream/consumers";
+import { pipeline } from "node:stream/promises";
 import type { ExecResult, jobApi, nodeApi } from "#libs/client";
 import { Home, readIfPresent } from "#libs/home";
 import { JOB_SCRIPT, JobBook, type JobRecord, jobEnvironment, ProcessTable } from "#libs/jobs";
@@ -33,8 +34,12 @@ export class LocalJobs {
     return { id, command, running: true, log: "" };
   }
 
-  async run(command: string, capture: boolean): Promise<ExecResult> {
-    const [, child] = await this.spawn(command, capture ? ["inherit", "pipe", "pipe"] : "inherit", false);
+  /** Without `input`, it reads ours. */
+  async run(command: string, capture: boolean, input?: AsyncIterable<Uint8Array>): Promise<ExecResult> {
+    const output = capture ? "pipe" : "inherit";
+    const [, child] = await this.spawn(command, [input ? "pipe" : "inherit", output, output], false);
+    // A command need not read its input.
+    if (input && child.stdin) pipeline(input, child.stdin).catch(() => {});
     const outputs = [child.stdout, child.stderr].map((stream) => (stream ? text(stream) : ""));
     await once(child, "close");
     const [stdout = "", stderr = ""] = await Promise.all(outputs);

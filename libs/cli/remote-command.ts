@@ -1,7 +1,9 @@
 import { once } from "node:events";
 import { PassThrough } from "node:stream";
-import type { ExecOptions, ExecResult, TerminalResize } from "#libs/client";
+import type { ExecOptions, ExecResult, nodeApi, TerminalResize } from "#libs/client";
 import { readIfPresent } from "#libs/home";
+import { label } from "./node-set.js";
+import type { SharedInput } from "./shared-input.js";
 
 const BROKEN_PIPE_STATUS = 128 + 13;
 
@@ -33,6 +35,36 @@ export async function attached(
     if (interactive) process.stdin.setRawMode(false);
     stdin?.destroy();
   }
+}
+
+interface NodeStreams {
+  readonly input: SharedInput<nodeApi.Position> | undefined;
+  /** The output goes into the result. */
+  readonly capture: boolean;
+  /** Each line of output starts with the node's position. */
+  readonly labelled: boolean;
+}
+
+/** Runs one node's part of a command on a set of nodes. */
+export async function runInNode(
+  exec: (options: ExecOptions) => Promise<ExecResult>,
+  position: nodeApi.Position,
+  { input, capture, labelled }: NodeStreams,
+): Promise<ExecResult> {
+  const given = { stdin: input?.open(position), signal: input?.failed };
+  if (capture) return exec(given);
+  for (const stream of [process.stdout, process.stderr]) stream.setMaxListeners(0);
+  const [toStdout, toStderr] = [writerTo(process.stdout), writerTo(process.stderr)];
+  if (!labelled) return exec({ ...given, onStdout: toStdout, onStderr: toStderr });
+  const stdout = new PrefixedLines(`${label(position)}: `, toStdout);
+  const stderr = new PrefixedLines(`${label(position)}: `, toStderr);
+  const result = await exec({
+    ...given,
+    onStdout: (chunk) => stdout.add(chunk),
+    onStderr: (chunk) => stderr.add(chunk),
+  });
+  await Promise.all([stdout.end(), stderr.end()]);
+  return result;
 }
 
 /** Every key goes to the remote terminal, Ctrl-C too. */

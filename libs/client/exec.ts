@@ -44,6 +44,16 @@ export function execInNode(
   return exec(testbed.nodes.execNode, `${x},${y}`, command, options);
 }
 
+/** Runs a shell command in a node as a job, which can be listed, waited for and killed. */
+export function execJob(
+  testbed: Testbed,
+  { x, y }: nodeApi.Position,
+  command: string,
+  options: Omit<ExecOptions, "terminal"> = {},
+): Promise<ExecResult> {
+  return exec(testbed.jobs.execJob, `${x},${y}`, [command], options);
+}
+
 /** Cuts bytes to a size that any service takes as one message. */
 export function* pieces(bytes: Uint8Array): Generator<Uint8Array> {
   const size = 1024 * 1024;

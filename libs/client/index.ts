@@ -9,7 +9,7 @@ export type {
   SliceScheduler,
 } from "#libs/ieee80216";
 export { idempotent, reasonOf } from "#libs/rpc";
-export { type ExecOptions, type ExecResult, execInNode, execInSlice } from "./exec.js";
+export { type ExecOptions, type ExecResult, execInNode, execInSlice, execJob } from "./exec.js";
 export { type ImageOptions, importImage, saveSlice } from "./images.js";
 export { waitForClients } from "./readiness.js";
 export { type ConnectOptions, connect, defaultToken, type Testbed, type TestbedCallOptions } from "./testbed.js";

@@ -1,10 +1,13 @@
 import { jobApi } from "#libs/contracts";
-import { type Api, api, invalid, notNow } from "#libs/service-kit";
+import type { CommandOutput, ContainerCommand } from "#libs/linux";
+import { type Api, api, invalid, notNow, serveExec } from "#libs/service-kit";
 import type { NodeAccess } from "./node-access.js";
 import type { NodeJobs } from "./node-jobs.js";
 
 /** A list of a hundred such jobs still fits in one message. */
 const MAX_COMMAND_BYTES = 16 * 1024;
+
+type JobWithInput = jobApi.RunJobRequest & Pick<ContainerCommand, "stdin">;
 
 function parseCommand(command: string): string {
   if (!command.trim()) throw invalid("BAD_COMMAND", "there is no command to run; give one");
@@ -25,17 +28,32 @@ function cutOff(): Error {
 }
 
 export function jobService(access: NodeAccess, jobs: NodeJobs): Api {
+  const run = access.stream(async function* ({ container }, signal, { command, stdin }: JobWithInput, caller) {
+    for await (const output of jobs.run(container, caller.name, parseCommand(command), { stdin, signal })) {
+      if (signal.aborted) throw cutOff();
+      yield output;
+    }
+  });
+
   return api(jobApi.JobServiceDefinition, "user", {
     startJob: access.unary(async ({ container }, { command }: jobApi.StartJobRequest, caller) => {
       const { id, log } = await jobs.start(container, caller.name, parseCommand(command));
       return { job: { id, command, running: true, log } };
     }),
-    runJob: access.stream(async function* ({ container }, signal, { command }: jobApi.RunJobRequest, caller) {
-      for await (const output of jobs.run(container, caller.name, parseCommand(command), signal)) {
-        if (signal.aborted) throw cutOff();
-        yield { exec: { output } };
+    async *runJob(request, context) {
+      for await (const output of run({ ...request, stdin: [] }, context)) yield { exec: { output } };
+    },
+    execJob(requests, context) {
+      function exec(
+        node: string,
+        { command: [command = "", ...more], stdin, terminal }: ContainerCommand,
+      ): AsyncIterable<CommandOutput> {
+        if (more.length > 0 || terminal)
+          throw invalid("BAD_COMMAND", "a job is one word for /bin/sh, and has no terminal");
+        return run({ node, command, stdin }, context);
       }
-    }),
+      return serveExec(requests, context.signal, { exec }, (node) => node);
+    },
     listJobs: access.unary(async ({ container }, _: jobApi.ListJobsRequest, caller) => {
       const book = jobs.book(container);
       return { jobs: await book.describe(book.matching(caller.name, "")) };

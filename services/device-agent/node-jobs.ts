@@ -1,7 +1,7 @@
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { JOB_SCRIPT, JobBook, type JobRecord, jobEnvironment, ProcessTable } from "#libs/jobs";
-import { type CommandOutput, type Containers, outputOf } from "#libs/linux";
+import { type CommandOutput, type ContainerCommand, type Containers, outputOf } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import { notNow } from "#libs/service-kit";
 
@@ -53,10 +53,15 @@ export class NodeJobs {
     return job;
   }
 
-  async *run(container: string, user: string, text: string, signal: AbortSignal): AsyncGenerator<CommandOutput> {
+  async *run(
+    container: string,
+    user: string,
+    text: string,
+    { stdin, signal }: Pick<ContainerCommand, "stdin" | "signal">,
+  ): AsyncGenerator<CommandOutput> {
     const job = await this.book(container).record(user, text);
     const command = tagged(job, shell(FOREGROUND, text, statusFile(job)));
-    yield* this.containers.exec(container, { command, stdin: [], signal });
+    yield* this.containers.exec(container, { command, stdin, signal });
   }
 
   async anyRunning(container: string): Promise<boolean> {

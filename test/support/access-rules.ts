@@ -61,7 +61,7 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
     owner: "ExecNode CaptureNode SetNodePower SetNodeImage",
     administrator: "CreateNodes DestroyNodes",
   },
-  JobService: { on: "device-agent", owner: "StartJob RunJob ListJobs WaitJobs KillJobs" },
+  JobService: { on: "device-agent", owner: "StartJob RunJob ExecJob ListJobs WaitJobs KillJobs" },
   DeviceService: {
     on: "device-agent",
     owner: `GetDevice WatchDevice ConfigureDevice SetRadio ResetDevice SuspendDevice ResumeDevice SendMessage

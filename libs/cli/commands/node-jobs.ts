@@ -1,11 +1,13 @@
 import { type Command, Option } from "commander";
-import type { ExecResult, jobApi, nodeApi, Testbed } from "#libs/client";
+import { type ExecResult, execJob, type jobApi, type nodeApi, type Testbed } from "#libs/client";
 import { action, progress, type Result, testbedAction, wantsJson } from "../action.js";
 import { decimal, notEmpty } from "../arguments.js";
 import { type FanOutOptions, fanOut, type Outcome, parallelOption } from "../fan-out.js";
 import { LocalJobs } from "../local-jobs.js";
 import { label, requireNodes, withPosition } from "../node-set.js";
-import { findPositions, nodeOutput } from "./node.js";
+import { runInNode } from "../remote-command.js";
+import { type SharedInput, withSharedInput } from "../shared-input.js";
+import { findPositions } from "./node.js";
 
 /** As many as a testbed has nodes. */
 const MAX_IN_BACKGROUND = 1024;
@@ -48,26 +50,33 @@ function besideOutput(result: Result, json: boolean): Result {
   return { ...result, text: "" };
 }
 
-/** The command's exit status is the highest of all. */
-async function runToEnd<Place extends Target>(
+/** Each command gets all of the input. The exit status is the highest of all. */
+function runToEnd<Place extends Target>(
   targets: readonly Place[],
   options: FanOutOptions,
   json: boolean,
-  run: (target: Place) => Promise<ExecResult>,
+  run: (target: Place, input: SharedInput<Place> | undefined) => Promise<ExecResult>,
 ): Promise<Result> {
-  const result = await fanOut(targets, options, async (target) => {
-    const fields = await run(target);
-    process.exitCode = Math.max(Number(process.exitCode ?? 0), fields.exitStatus);
-    if (fields.exitStatus !== 0) return { fields, text: "", failure: `exit status ${fields.exitStatus}` };
-    return { fields, text: targets.length > 1 ? "ok" : "" };
+  return withSharedInput(targets, async (input) => {
+    async function work(target: Place): Promise<Outcome> {
+      input?.failed.throwIfAborted();
+      const fields = await run(target, input).finally(() => input?.failed.throwIfAborted());
+      process.exitCode = Math.max(Number(process.exitCode ?? 0), fields.exitStatus);
+      if (fields.exitStatus !== 0) return { fields, text: "", failure: `exit status ${fields.exitStatus}` };
+      return { fields, text: targets.length > 1 ? "ok" : "" };
+    }
+    return besideOutput(await fanOut(targets, options, work, (target) => input?.release(target)), json);
   });
-  return besideOutput(result, json);
 }
 
 async function cmd(nodes: string, command: string, options: JobOptions, json: boolean): Promise<Result> {
   const targets = targetsOf(nodes);
   if (options.wait) {
-    return runToEnd(targets, options, json, (target) => new LocalJobs(target).run(withPosition(command, target), json));
+    return runToEnd(targets, options, json, (target, input) => {
+      // A lone command reads our input itself, as all do a terminal.
+      const copy = targets.length > 1 ? input?.open(target) : undefined;
+      return new LocalJobs(target).run(withPosition(command, target), json, copy);
+    });
   }
   if (targets.length > MAX_IN_BACKGROUND) {
     throw new Error(
@@ -88,23 +97,13 @@ async function runWait(
   json: boolean,
 ): Promise<Result> {
   const positions = await findPositions(testbed, nodes);
-  return runToEnd(positions, options, json, async (position) => {
-    const output = nodeOutput(positions.length > 1 ? position : undefined);
-    const captured: Record<"stdout" | "stderr", Uint8Array[]> = { stdout: [], stderr: [] };
-    for await (const { exec } of testbed.jobs.runJob({
-      node: label(position),
-      command: withPosition(command, position),
-    })) {
-      if (exec?.output?.$case === "exitStatus") {
-        await output.end();
-        const [stdout, stderr] = [Buffer.concat(captured.stdout), Buffer.concat(captured.stderr)];
-        return { exitStatus: exec.output.value, stdout: stdout.toString(), stderr: stderr.toString() };
-      }
-      if (exec?.output && json) captured[exec.output.$case].push(exec.output.value);
-      else if (exec?.output) await output[exec.output.$case](exec.output.value);
-    }
-    throw new Error("the command ended without an exit status");
-  });
+  return runToEnd(positions, options, json, (position, input) =>
+    runInNode((streams) => execJob(testbed, position, withPosition(command, position), streams), position, {
+      input,
+      capture: json,
+      labelled: positions.length > 1,
+    }),
+  );
 }
 
 /** Waits for the jobs on this machine and, given a testbed, for those in the nodes. */

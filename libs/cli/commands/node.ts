@@ -1,11 +1,12 @@
 import type { Command } from "commander";
 import pMap from "p-map";
-import { AdapterModel, type ExecResult, execInNode, nodeApi, type Testbed } from "#libs/client";
+import { AdapterModel, type ExecOptions, type ExecResult, execInNode, nodeApi, type Testbed } from "#libs/client";
 import { action, type Result, testbedAction, wantsJson } from "../action.js";
 import { decimal, modelOption, notEmpty } from "../arguments.js";
 import { MAX_PARALLEL } from "../fan-out.js";
 import { label, requireNodes, resolveNodes } from "../node-set.js";
-import { attached, PrefixedLines, writerTo } from "../remote-command.js";
+import { attached, runInNode } from "../remote-command.js";
+import { withSharedInput } from "../shared-input.js";
 import { count, table, word } from "../text.js";
 
 const MODELS: Readonly<Record<string, AdapterModel>> = {
@@ -58,7 +59,7 @@ export function addNodeCommands(program: Command): Command {
   node
     .command("exec <nodes> <command...>")
     .usage("<nodes> -- <command...>")
-    .description("run a command in nodes, and pass on their output and the highest exit status")
+    .description("run a command in nodes, give each the input, and pass on their output and the highest exit status")
     .action(
       testbedAction((testbed, nodes: string, command: string[]) => exec(testbed, nodes, command, wantsJson(node))),
     );
@@ -97,25 +98,6 @@ export async function findNodes(testbed: Testbed, argument: string): Promise<nod
 
 export async function findPositions(testbed: Testbed, argument: string): Promise<nodeApi.Position[]> {
   return (await findNodes(testbed, argument)).flatMap((node) => node.position ?? []);
-}
-
-type Sink = (chunk: Uint8Array) => Promise<void>;
-
-/** Passes on a command's output. Given the position of one node among several, each line starts with it. */
-export function nodeOutput(position: nodeApi.Position | undefined): {
-  stdout: Sink;
-  stderr: Sink;
-  end(): Promise<unknown>;
-} {
-  for (const stream of [process.stdout, process.stderr]) stream.setMaxListeners(0);
-  if (!position) return { stdout: writerTo(process.stdout), stderr: writerTo(process.stderr), end: async () => {} };
-  const stdout = new PrefixedLines(`${label(position)}: `, writerTo(process.stdout));
-  const stderr = new PrefixedLines(`${label(position)}: `, writerTo(process.stderr));
-  return {
-    stdout: (chunk) => stdout.add(chunk),
-    stderr: (chunk) => stderr.add(chunk),
-    end: () => Promise.all([stdout.end(), stderr.end()]),
-  };
 }
 
 function listed(nodes: readonly nodeApi.Node[]): Result {
@@ -162,16 +144,15 @@ async function destroy(testbed: Testbed, argument: string): Promise<Result> {
 
 async function exec(testbed: Testbed, argument: string, command: string[], capture: boolean): Promise<Result> {
   const positions = await findPositions(testbed, argument);
-  async function runIn(position: nodeApi.Position): Promise<ExecResult> {
-    if (positions.length === 1) return attached((options) => execInNode(testbed, position, command, options), capture);
-    if (capture) return execInNode(testbed, position, command);
-    const output = nodeOutput(position);
-    const result = await execInNode(testbed, position, command, { onStdout: output.stdout, onStderr: output.stderr });
-    await output.end();
-    return result;
-  }
-  const value = await pMap(positions, async (position) => ({ ...position, ...(await runIn(position)) }), {
-    concurrency: MAX_PARALLEL,
+  const value = await withSharedInput(positions, (input) => {
+    async function runIn(position: nodeApi.Position): Promise<ExecResult> {
+      const run = (options: ExecOptions): Promise<ExecResult> => execInNode(testbed, position, command, options);
+      if (positions.length === 1) return attached(run, capture);
+      return runInNode(run, position, { input, capture, labelled: true }).finally(() => input?.release(position));
+    }
+    return pMap(positions, async (position) => ({ ...position, ...(await runIn(position)) }), {
+      concurrency: MAX_PARALLEL,
+    });
   });
   process.exitCode = Math.max(...value.map((result) => result.exitStatus));
   const failed = value.filter((result) => result.exitStatus !== 0);

@@ -4,7 +4,7 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
-import { ExecOutput } from "../../common/v1/exec.js";
+import { ExecInput, ExecOutput } from "../../common/v1/exec.js";
 
 export interface Job {
   id: string;
@@ -34,6 +34,14 @@ export interface RunJobRequest {
 }
 
 export interface RunJobResponse {
+  exec: ExecOutput | undefined;
+}
+
+export interface ExecJobRequest {
+  exec: ExecInput | undefined;
+}
+
+export interface ExecJobResponse {
   exec: ExecOutput | undefined;
 }
 
@@ -408,6 +416,118 @@ export const RunJobResponse: MessageFns<RunJobResponse> = {
   },
   fromPartial(object: DeepPartial<RunJobResponse>): RunJobResponse {
     const message = createBaseRunJobResponse();
+    message.exec = (object.exec !== undefined && object.exec !== null)
+      ? ExecOutput.fromPartial(object.exec)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseExecJobRequest(): ExecJobRequest {
+  return { exec: undefined };
+}
+
+export const ExecJobRequest: MessageFns<ExecJobRequest> = {
+  encode(message: ExecJobRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.exec !== undefined) {
+      ExecInput.encode(message.exec, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ExecJobRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseExecJobRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.exec = ExecInput.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ExecJobRequest>): ExecJobRequest {
+    return ExecJobRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ExecJobRequest>): ExecJobRequest {
+    const message = createBaseExecJobRequest();
+    message.exec = (object.exec !== undefined && object.exec !== null) ? ExecInput.fromPartial(object.exec) : undefined;
+    return message;
+  },
+};
+
+function createBaseExecJobResponse(): ExecJobResponse {
+  return { exec: undefined };
+}
+
+export const ExecJobResponse: MessageFns<ExecJobResponse> = {
+  encode(message: ExecJobResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.exec !== undefined) {
+      ExecOutput.encode(message.exec, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ExecJobResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseExecJobResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.exec = ExecOutput.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ExecJobResponse>): ExecJobResponse {
+    return ExecJobResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ExecJobResponse>): ExecJobResponse {
+    const message = createBaseExecJobResponse();
     message.exec = (object.exec !== undefined && object.exec !== null)
       ? ExecOutput.fromPartial(object.exec)
       : undefined;
@@ -809,6 +929,15 @@ export const JobServiceDefinition = {
       responseStream: true,
       options: {},
     },
+    /** As RunJob, with input. The start's target is the node, and its command is one word, for /bin/sh. No terminal. */
+    execJob: {
+      name: "ExecJob",
+      requestType: ExecJobRequest as typeof ExecJobRequest,
+      requestStream: true,
+      responseType: ExecJobResponse as typeof ExecJobResponse,
+      responseStream: true,
+      options: {},
+    },
     /** Oldest first: those that run, and at least the last 64 that have ended. */
     listJobs: {
       name: "ListJobs",
@@ -847,6 +976,11 @@ export interface JobServiceImplementation<CallContextExt = {}> {
     request: RunJobRequest,
     context: CallContext & CallContextExt,
   ): ServerStreamingMethodResult<DeepPartial<RunJobResponse>>;
+  /** As RunJob, with input. The start's target is the node, and its command is one word, for /bin/sh. No terminal. */
+  execJob(
+    request: AsyncIterable<ExecJobRequest>,
+    context: CallContext & CallContextExt,
+  ): ServerStreamingMethodResult<DeepPartial<ExecJobResponse>>;
   /** Oldest first: those that run, and at least the last 64 that have ended. */
   listJobs(request: ListJobsRequest, context: CallContext & CallContextExt): Promise<DeepPartial<ListJobsResponse>>;
   /** One response, when all the matching jobs have ended. */
@@ -863,6 +997,11 @@ export interface JobServiceClient<CallOptionsExt = {}> {
   startJob(request: DeepPartial<StartJobRequest>, options?: CallOptions & CallOptionsExt): Promise<StartJobResponse>;
   /** The job's output, and last its exit status. Cancelling the call kills it. */
   runJob(request: DeepPartial<RunJobRequest>, options?: CallOptions & CallOptionsExt): AsyncIterable<RunJobResponse>;
+  /** As RunJob, with input. The start's target is the node, and its command is one word, for /bin/sh. No terminal. */
+  execJob(
+    request: AsyncIterable<DeepPartial<ExecJobRequest>>,
+    options?: CallOptions & CallOptionsExt,
+  ): AsyncIterable<ExecJobResponse>;
   /** Oldest first: those that run, and at least the last 64 that have ended. */
   listJobs(request: DeepPartial<ListJobsRequest>, options?: CallOptions & CallOptionsExt): Promise<ListJobsResponse>;
   /** One response, when all the matching jobs have ended. */
