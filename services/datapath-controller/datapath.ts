@@ -2,6 +2,7 @@ import type { datapathApi } from "#libs/contracts";
 import type { Bridge } from "#libs/linux";
 import type { Rule } from "#libs/openflow";
 import type { Bus } from "#libs/service-kit";
+import { arpAnnouncement } from "./announcement.js";
 import { bridgePorts } from "./bridge-ports.js";
 import type { FlowTable } from "./flow-table.js";
 import type { GatewayRelay } from "./gateway-relay.js";
@@ -59,6 +60,7 @@ export class Datapath {
         rules.set(NO_CLIENT, baseRules(links, portNumbers)),
         links.map((link) => link.vlan),
       );
+      await this.introduce(ready, portNumbers);
       connected = ready;
       this.portNumbers = portNumbers;
     } finally {
@@ -78,6 +80,7 @@ export class Datapath {
     );
     this.portNumbers = undefined;
     await table.replace(rules);
+    await this.introduce(ready, portNumbers);
     this.portNumbers = portNumbers;
     this.announce(clientIds, ready);
   }
@@ -107,6 +110,16 @@ export class Datapath {
       return program.connected;
     });
     return { rules, ready };
+  }
+
+  /** Tells the slices of the clients that are about to become ready. */
+  private introduce(connected: readonly datapathApi.DatapathClient[], portNumbers: PortNumbers): Promise<void> {
+    const frames = connected.flatMap((client) => {
+      const link = this.ready.has(client.id) ? undefined : this.parts.records.linkOf(client.vlan);
+      const port = link && portNumbers.get(link.interface);
+      return port === undefined ? [] : { frame: arpAnnouncement(client, link?.tag), port };
+    });
+    return this.parts.table.send(frames);
   }
 
   private announce(examined: readonly string[], connected: readonly datapathApi.DatapathClient[]): void {

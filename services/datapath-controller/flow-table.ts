@@ -53,6 +53,13 @@ export class FlowTable {
     await this.connected().apply(difference(before, this.note(rules)));
   }
 
+  /** Resolves once the switch has sent them. */
+  async send(frames: readonly { frame: Buffer; port: number }[]): Promise<void> {
+    if (frames.length === 0) return;
+    const connection = this.connected();
+    await connection.apply(frames.map(({ frame, port }) => connection.dialect.packetOut({ frame }, port)));
+  }
+
   async drops({ vlan, interface: interfaceName, tag }: SliceLink): Promise<Record<string, number>> {
     const port = (await this.portNumbers()).get(interfaceName);
     if (port === undefined) return {};
