@@ -6,7 +6,7 @@ import type { NetworkNamespace } from "./namespace.js";
 const [AF_PACKET, SOCK_RAW, SOCK_NONBLOCK, SOCK_CLOEXEC] = [17, 3, 0x800, 0x80000];
 const [SOL_SOCKET, SO_RCVBUFFORCE, SOL_PACKET, PACKET_STATISTICS] = [1, 33, 263, 6];
 const SIOCGIFINDEX = 0x8933;
-const EVERY_PROTOCOL = 3;
+export const EVERY_PROTOCOL = 3;
 const BUFFER_BYTES = 2 * 1024 * 1024;
 const BATCH_FRAMES = 256;
 
@@ -18,8 +18,13 @@ export interface Sniffer {
   close(): void;
 }
 
-/** Shows every frame that passes an interface, both ways. */
-export function sniff(namespace: NetworkNamespace, name: string, onFrame: (frame: Buffer) => void): Sniffer {
+/** A non-blocking socket on one interface. With protocol 0 it only sends. `prepare` runs before any frame can arrive. */
+export function openPacketSocket(
+  namespace: NetworkNamespace,
+  name: string,
+  protocol: number,
+  prepare?: (fd: number) => void,
+): number {
   const fd = namespace.within(() =>
     checked(libc().socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, 0), "open a packet socket"),
   );
@@ -29,15 +34,30 @@ export function sniff(namespace: NetworkNamespace, name: string, onFrame: (frame
     checked(libc().ioctl(fd, SIOCGIFINDEX, request), `find ${name}`);
     const address = Buffer.alloc(20);
     address.writeUInt16LE(AF_PACKET, 0);
-    address.writeUInt16BE(EVERY_PROTOCOL, 2);
+    address.writeUInt16BE(protocol, 2);
     request.copy(address, 4, 16, 20);
-    // Without the privilege for it, the usual buffer has to do.
-    libc().setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, Buffer.from(Int32Array.of(BUFFER_BYTES).buffer), 4);
+    prepare?.(fd);
     checked(libc().bind(fd, address, address.length), `listen on ${name}`);
+    return fd;
   } catch (error) {
     closeSync(fd);
     throw error;
   }
+}
+
+/** The frames for which a packet socket had no room since the last call. */
+export function overrunsOf(fd: number): number {
+  const counters = Buffer.alloc(8);
+  libc().getsockopt(fd, SOL_PACKET, PACKET_STATISTICS, counters, Buffer.from(Int32Array.of(8).buffer));
+  return counters.readUInt32LE(4);
+}
+
+/** Shows every frame that passes an interface, both ways. */
+export function sniff(namespace: NetworkNamespace, name: string, onFrame: (frame: Buffer) => void): Sniffer {
+  const fd = openPacketSocket(namespace, name, EVERY_PROTOCOL, (opened) => {
+    // Without the privilege for it, the usual buffer has to do.
+    libc().setsockopt(opened, SOL_SOCKET, SO_RCVBUFFORCE, Buffer.from(Int32Array.of(BUFFER_BYTES).buffer), 4);
+  });
 
   const scratch = Buffer.alloc(65536);
   const poll = koffi.node.poll(fd, { readable: true }, () => {
@@ -50,12 +70,7 @@ export function sniff(namespace: NetworkNamespace, name: string, onFrame: (frame
   });
   const sniffer = {
     isOpen: true,
-    overruns(): number {
-      const counters = Buffer.alloc(8);
-      if (sniffer.isOpen)
-        libc().getsockopt(fd, SOL_PACKET, PACKET_STATISTICS, counters, Buffer.from(Int32Array.of(8).buffer));
-      return counters.readUInt32LE(4);
-    },
+    overruns: (): number => (sniffer.isOpen ? overrunsOf(fd) : 0),
     close(): void {
       if (!sniffer.isOpen) return;
       sniffer.isOpen = false;

@@ -27,7 +27,7 @@ export interface DatapathApiParts extends DatapathParts {
   readonly datapath: Datapath;
   readonly mappings: SliceMappings;
   readonly switchNetwork: NetworkNamespace;
-  /** The slice hosts, by the tunnel address of their switch. */
+  /** The slice hosts, by the tunnel address of their switch. That of the datapath's own is empty. */
   readonly edges: ReadonlyMap<string, hostApi.SliceHostServiceClient>;
   readonly reconciler: Reconciler;
 }
@@ -111,11 +111,12 @@ export function datapathService({
         throw error instanceof SwitchError ? unavailable("SWITCH_UNAVAILABLE", `${error.message}; try again`) : error;
       });
       // The count of a slice host that does not answer is left out.
-      const edge = link.tunnelIp ? edges.get(link.tunnelIp) : undefined;
+      const edge = link.tag ? undefined : edges.get(link.tunnelIp);
       const there = await edge
         ?.getEdgeDrops({ vlan }, { signal: AbortSignal.timeout(EDGE_PATIENCE_MS) })
         .catch(() => {});
       if (there) inSwitch.policed = (inSwitch.policed ?? 0) + there.policed;
+      if (there?.tooLarge) inSwitch.too_large = there.tooLarge;
       return { drops: { ...inSwitch, ...(await shaper.drops(msids)), ...relay.drops(msids) } };
     },
     async setShaping({ slices }) {
@@ -131,7 +132,11 @@ export function datapathService({
     getDatapath: async ({ clientIds }) =>
       clientIds.length > 0
         ? { flows: clientIds.flatMap((id) => records.flowsOf(id)) }
-        : { ...records.state(), readyClientIds: datapath.readyClientIds() },
+        : {
+            ...records.state(),
+            readyClientIds: datapath.readyClientIds(),
+            trunkFaults: Object.fromEntries(mappings.list().map(({ vlan, fault }) => [vlan, fault])),
+          },
   });
 }
 

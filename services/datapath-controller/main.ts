@@ -24,6 +24,7 @@ await runService("datapath-controller", async (context) => {
       channelsTo(context, "slice-manager", address).client("slice-manager", hostApi.SliceHostServiceDefinition),
     ]),
   );
+  if (edges.size === 0) edges.set("", peers.client("slice-manager", hostApi.SliceHostServiceDefinition));
   const records = await DatapathRecords.open(store);
   const switchNetwork = new NetworkNamespace(home.namespaceHolder("switch-namespace"));
   const again = (): void => reconciler.trigger();

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Interface, switchApi } from "#libs/contracts";
-import { NamedNamespace, type NetworkNamespace } from "#libs/linux";
+import { NamedNamespace, type NetworkNamespace, readInterfaceState } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 
 const Links = z.array(
@@ -26,6 +26,12 @@ export class Trunks {
       if (!this.isTaken(name)) await this.take(trunk).catch((error) => this.faults.set(name, causeOf(error)));
     }
     return [...trunks.keys()].filter((name) => !this.faults.has(name));
+  }
+
+  /** Why a trunk carries nothing now. Empty if it does. */
+  faultNow(name: string): string {
+    if (readInterfaceState(this.switchNetwork, name)?.hasCarrier) return "";
+    return this.faults.get(name) ?? `${name} has no carrier`;
   }
 
   /** Whether the switch's namespace has an interface of this name, trunk or not. */

@@ -52,6 +52,7 @@ export interface NodeHostParts {
 
 interface Membership {
   readonly ip: string;
+  readonly sliceAddress: string;
   readonly sliceId: string;
 }
 
@@ -95,8 +96,9 @@ export class NodeHost {
   async follow(records: readonly NodeRecord[], clientByMsid: ReadonlyMap<string, Membership>): Promise<void> {
     const followOne = async (record: NodeRecord): Promise<void> => {
       const node = this.running.get(record.id);
-      const { ip = "", sliceId = "" } = clientByMsid.get(record.msid) ?? {};
-      if (node && node.wmx0.ip !== ip) await this.noting(record, async () => node.wmx0.setIp(ip));
+      const { ip = "", sliceAddress = "", sliceId = "" } = clientByMsid.get(record.msid) ?? {};
+      if (node && node.wmx0.link.ip !== ip)
+        await this.noting(record, async () => node.wmx0.link.setIp(ip, sliceAddress));
       if (ip) node?.station.manager.connector.nudge();
       await this.moveTo(record, sliceId);
     };
@@ -123,7 +125,7 @@ export class NodeHost {
       image: image?.name ?? HOST_IMAGE,
       ...this.summary(record),
       firmware: node?.station.device.status().firmware ?? "",
-      ip: node?.wmx0.ip ?? "",
+      ip: node?.wmx0.link.ip ?? "",
       drops: node?.wmx0.drops ?? {},
     };
   }
@@ -132,7 +134,10 @@ export class NodeHost {
     if (poweredOff) return { state: NodeState.POWERED_OFF, reason: 'it is powered off; see "airslice node power"' };
     const failure = this.failures.get(id);
     if (failure) return { state: NodeState.FAILED, reason: failure };
-    return this.running.get(id)?.station.summary() ?? { state: NodeState.BOOTING, reason: "its container is starting" };
+    const node = this.running.get(id);
+    if (!node) return { state: NodeState.BOOTING, reason: "its container is starting" };
+    const [radio, reason] = [node.station.summary(), node.wmx0.link.fault];
+    return radio.state === NodeState.CONNECTED && reason ? { state: NodeState.OFFLINE, reason } : radio;
   }
 
   private async moveTo(record: NodeRecord, sliceId: string): Promise<void> {
@@ -186,7 +191,12 @@ export class NodeHost {
     const network = containers.network(container) ?? (await this.startContainer(record));
     const wmx0 = WimaxInterface.open(network, msid, {
       transmit: (packet) => this.running.get(id)?.station.transmit(packet),
-      lost: () => this.detach(id),
+      lost: () => {
+        this.detach(id);
+        this.failures.set(id, "wmx0 was deleted, and is being made again");
+        changed(msid);
+      },
+      changed: () => changed(msid),
     });
     const station = new Station({
       mac: msid,

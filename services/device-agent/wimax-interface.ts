@@ -1,8 +1,9 @@
 import { Feed } from "#libs/clock";
 import type { nodeApi } from "#libs/contracts";
 import { AIR_MTU, macBytes } from "#libs/ieee80216";
-import { type NetworkNamespace, raisePointToPoint, setOnlyAddress, TapInterface } from "#libs/linux";
+import { fragmentationNeeded, type NetworkNamespace, raisePointToPoint, TapInterface } from "#libs/linux";
 import type { NetworkPort } from "./driver/network-port.js";
+import { NodeLink } from "./node-link.js";
 
 export const INTERFACE_NAME = "wmx0";
 /** So many of the largest frames still fit in one gRPC message. */
@@ -14,30 +15,31 @@ const MADE_UP_SOURCE = "02:00:00:00:00:01";
 export interface InterfaceListener {
   transmit(packet: Buffer): void;
   lost(): void;
+  /** The link's `fault` has changed. */
+  changed(): void;
 }
 
 /** A node's `wmx0`. It looks like Ethernet without ARP, as under Linux's driver, but the adapter carries bare IPv4. */
 export class WimaxInterface implements NetworkPort {
   drops: Record<string, number> = {};
   readonly frames = new Feed<nodeApi.CapturedFrame>(CAPTURE_FRAMES);
-  /** Empty while it has no address; undefined until one is set. */
-  ip: string | undefined;
+  readonly link: NodeLink;
   private readonly tap: TapInterface;
   private readonly inboundHeader: Buffer;
 
-  private constructor(
-    private readonly network: NetworkNamespace,
-    msid: string,
-    listener: InterfaceListener,
-  ) {
+  private constructor(network: NetworkNamespace, msid: string, listener: InterfaceListener) {
     this.inboundHeader = Buffer.concat([macBytes(msid), macBytes(MADE_UP_SOURCE), Buffer.from([IPV4 >> 8, 0])]);
+    this.link = new NodeLink(network, INTERFACE_NAME, {
+      mac: (mac) => this.inboundHeader.set(macBytes(mac)),
+      changed: () => listener.changed(),
+    });
     this.tap = new TapInterface(network, INTERFACE_NAME, {
       lost: () => listener.lost(),
       frames: (frames) => {
         for (const frame of frames) {
           this.capture(frame);
           if (frame.length <= ETHERNET_HEADER_BYTES || frame.readUInt16BE(12) !== IPV4) this.drop("not_ipv4");
-          else if (frame.length > ETHERNET_HEADER_BYTES + AIR_MTU) this.drop("too_large");
+          else if (frame.length > ETHERNET_HEADER_BYTES + AIR_MTU) this.refuseTooLarge(frame);
           else listener.transmit(frame.subarray(ETHERNET_HEADER_BYTES));
         }
       },
@@ -54,12 +56,6 @@ export class WimaxInterface implements NetworkPort {
       opened.close();
       throw error;
     }
-  }
-
-  /** Everything but the node's own address is beyond the base station. */
-  setIp(ip: string): void {
-    setOnlyAddress(this.network, INTERFACE_NAME, ip);
-    this.ip = ip;
   }
 
   deliver(packet: Buffer): void {
@@ -80,7 +76,14 @@ export class WimaxInterface implements NetworkPort {
   }
 
   close(): void {
+    this.link.close();
     this.tap.close();
+  }
+
+  private refuseTooLarge(frame: Buffer): void {
+    this.drop("too_large");
+    const answer = fragmentationNeeded(frame, AIR_MTU);
+    if (answer) this.deliver(answer.subarray(ETHERNET_HEADER_BYTES));
   }
 
   /** A frame that is too large for the air is cut to the largest that is not. */

@@ -3,12 +3,18 @@ import { applyDifference } from "#libs/service-kit";
 
 import type { Ports } from "./hosts/hosts.js";
 
-/** Tells the datapath which slices run and whose each client is. Returns the ids of the clients that it has ready. */
+export interface DatapathReport {
+  readonly readyClientIds: ReadonlySet<string>;
+  /** By VLAN, for the slices on outside machines. Empty for a trunk that works. */
+  readonly trunkFaults: Readonly<Record<number, string>>;
+}
+
+/** Tells the datapath which slices run and whose each client is. */
 export async function syncDatapath(
   datapath: datapathApi.DatapathServiceClient,
   slices: readonly SliceRecord[],
   { running, unseen }: Ports,
-): Promise<Set<string>> {
+): Promise<DatapathReport> {
   const actual = await datapath.getDatapath({});
   const ports = [...running, ...actual.ports.filter(({ sliceId }) => unseen.has(sliceId))];
   const clients = slices.flatMap(({ vlan, clients: own }) => own.map(({ id, msid, ip }) => ({ id, vlan, msid, ip })));
@@ -23,5 +29,6 @@ export async function syncDatapath(
     add: (port) => datapath.attachSlice({ port }),
     remove: ({ vlan }) => datapath.detachSlice({ vlan }),
   });
-  return new Set((clientsChanged || portsChanged ? await datapath.getDatapath({}) : actual).readyClientIds);
+  const { readyClientIds, trunkFaults } = clientsChanged || portsChanged ? await datapath.getDatapath({}) : actual;
+  return { readyClientIds: new Set(readyClientIds), trunkFaults };
 }

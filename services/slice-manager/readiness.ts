@@ -1,10 +1,12 @@
 import { EventEmitter, once } from "node:events";
 import { type ClientRecord, nodeApi, type SliceRecord, sliceApi } from "#libs/contracts";
 
+import { linkAddress } from "./backends/backend.js";
+import type { DatapathReport } from "./datapath-sync.js";
 import type { Hosts } from "./hosts/hosts.js";
+import { linkObstacle } from "./hosts/link-health.js";
 
-interface Observation {
-  readonly readyInDatapath: ReadonlySet<string>;
+interface Observation extends DatapathReport {
   readonly nodeByMsid: ReadonlyMap<string, nodeApi.Node>;
 }
 
@@ -17,8 +19,8 @@ export class Readiness {
 
   constructor(private readonly hosts: Hosts) {}
 
-  observe(readyInDatapath: ReadonlySet<string>, nodes: readonly nodeApi.Node[]): void {
-    this.update({ readyInDatapath, nodeByMsid: new Map(nodes.map((node) => [node.msid, node])) });
+  observe(datapath: DatapathReport, nodes: readonly nodeApi.Node[]): void {
+    this.update({ ...datapath, nodeByMsid: new Map(nodes.map((node) => [node.msid, node])) });
   }
 
   cannotObserve(cause: string): void {
@@ -27,7 +29,14 @@ export class Readiness {
 
   describe(slice: SliceRecord, client: ClientRecord): sliceApi.Client {
     const reason = this.obstacle(slice, client) ?? "";
-    return { ...client, sliceId: slice.id, owner: slice.owner, ready: reason === "", reason };
+    return {
+      ...client,
+      sliceId: slice.id,
+      sliceAddress: linkAddress(slice),
+      owner: slice.owner,
+      ready: reason === "",
+      reason,
+    };
   }
 
   /** Yields at once, and then whenever there has been an update since the last time. */
@@ -49,14 +58,19 @@ export class Readiness {
   private obstacle(slice: SliceRecord, client: ClientRecord): string | undefined {
     if (!slice.started) return `slice ${slice.name} is stopped; start it with "airslice slice start"`;
     if (typeof this.seen === "string") return this.seen;
-    if (!this.seen.readyInDatapath.has(client.id) || this.hosts.fault(slice)) {
+    if (!this.seen.readyClientIds.has(client.id) || this.hosts.fault(slice)) {
       const { state, reason } = this.hosts.status(slice);
       if (state !== sliceApi.SliceState.RUNNING) return `slice ${slice.name} is not up: ${reason || "it is starting"}`;
     }
+    const trunkFault = this.seen.trunkFaults[slice.vlan];
+    if (trunkFault) return `the trunk of slice ${slice.name} is out: ${trunkFault}`;
+    // The clients of a slice on an outside machine do not use its container's link.
+    const inSlice = trunkFault === undefined && linkObstacle(slice, client.ip, this.hosts.find(slice)?.link(slice));
+    if (inSlice) return inSlice;
     const node = this.seen.nodeByMsid.get(client.msid);
     if (node && node.state !== nodeApi.NodeState.CONNECTED) return node.reason;
     if (node && node.ip !== client.ip) return "its node is being given its address";
-    if (this.seen.readyInDatapath.has(client.id)) return undefined;
+    if (this.seen.readyClientIds.has(client.id)) return undefined;
     return node
       ? "the switch has not confirmed its rules"
       : 'it has not entered a cell, and no node has this MSID; see "airslice node list" and "airslice cell list"';

@@ -1,5 +1,5 @@
 import { type SliceRecord, sliceApi } from "#libs/contracts";
-import type { CommandOutput, ContainerCommand, NetworkNamespace } from "#libs/linux";
+import type { CommandOutput, ContainerCommand, LinkState, NetworkNamespace } from "#libs/linux";
 import { invalid } from "#libs/service-kit";
 import { eachLimit, type LimitName, type Limits } from "#libs/units";
 
@@ -30,6 +30,15 @@ export interface Terms {
   limitFault(name: LimitName): string | undefined;
 }
 
+/** The slice's end of its link, as the slice's own kernel has it. */
+export interface LinkView {
+  /** Whether a frame that arrives is dropped if it is over the slice's own MTU. */
+  readonly dropsOverMtu: boolean;
+  /** Text: why it is not known. */
+  read(peerIps: readonly string[]): LinkState | string;
+  close(): void;
+}
+
 /**
  * One way to run a slice. Each runs it in the container of the slice's id, so that stopping, adopting and cleaning up
  * are the same for all.
@@ -38,6 +47,8 @@ export interface Backend extends Terms {
   start(slice: SliceRecord): Promise<NetworkNamespace>;
   /** Gives the slice the link that has just appeared in its container as eth0. */
   connect(slice: SliceRecord, network: NetworkNamespace): Promise<void>;
+  /** For a slice that has booted. `changed` hears when `read` may give another answer. */
+  watchLink(slice: SliceRecord, network: NetworkNamespace, changed: () => void): LinkView;
   /** Resolves once the running slice takes commands. */
   booted(slice: SliceRecord): Promise<void>;
   isBooted(slice: SliceRecord): boolean;

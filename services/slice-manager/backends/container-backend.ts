@@ -7,10 +7,12 @@ import {
   Disk,
   limitFault,
   type NetworkNamespace,
+  readLinkState,
+  watchNetwork,
 } from "#libs/linux";
 import type { LimitName, Limits } from "#libs/units";
 import type { ImageSource } from "../images/image-library.js";
-import { type Backend, linkAddress, quotaOf } from "./backend.js";
+import { type Backend, type LinkView, linkAddress, quotaOf } from "./backend.js";
 
 /** A slice that is a runc container. */
 export class ContainerBackend implements Backend {
@@ -34,6 +36,15 @@ export class ContainerBackend implements Backend {
 
   connect(slice: SliceRecord, network: NetworkNamespace): Promise<void> {
     return network.ip(`address add ${linkAddress(slice)} dev eth0`, `link set eth0 address ${slice.mac} up`);
+  }
+
+  watchLink({ dataIp }: SliceRecord, network: NetworkNamespace, changed: () => void): LinkView {
+    const watch = watchNetwork(network, changed);
+    return {
+      dropsOverMtu: true,
+      read: (peerIps) => readLinkState(network, "eth0", dataIp, peerIps),
+      close: () => watch.close(),
+    };
   }
 
   async booted(): Promise<void> {}

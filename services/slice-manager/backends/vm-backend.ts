@@ -22,8 +22,9 @@ import {
 } from "#libs/linux";
 import type { LimitName, Limits } from "#libs/units";
 import { type ImageSource, KERNEL_IMAGE } from "../images/image-library.js";
-import { type Backend, linkAddress, quotaOf } from "./backend.js";
+import { type Backend, type LinkView, linkAddress, quotaOf } from "./backend.js";
 import { GuestAgent } from "./guest-agent.js";
+import { GuestLink } from "./guest-link.js";
 import { AGENT_NETWORK, AGENT_PORT, GUEST_SCRIPTS, HYPERVISOR } from "./vm-scripts.js";
 
 const MIB = 2 ** 20;
@@ -33,6 +34,8 @@ const MAX_CORES = 8;
 /** Enough for software emulation on a tenth of a core. */
 const BOOT_MS = 300_000;
 const PROBE_MS = 500;
+/** A TAP device's largest. The container's bridge passes on whatever the guest sends, so that the link can refuse it. */
+const BRIDGE_MTU = 65521;
 
 /** A slice that is a QEMU virtual machine. QEMU runs in the slice's container, as confined as any slice. */
 export class VmBackend implements Backend {
@@ -77,9 +80,16 @@ export class VmBackend implements Backend {
       "link add br0 type bridge mcast_snooping 0",
       "link set br0 arp off up",
       "tuntap add tap0 mode tap",
-      `link set tap0 mtu ${AIR_MTU} master br0 up`,
+      `link set tap0 mtu ${BRIDGE_MTU} master br0 up`,
     ];
-    await network.ip(...(network.interfaces().includes("br0") ? [] : bridge), "link set eth0 master br0 up");
+    await network.ip(
+      ...(network.interfaces().includes("br0") ? [] : bridge),
+      `link set eth0 mtu ${BRIDGE_MTU} master br0 up`,
+    );
+  }
+
+  watchLink({ dataIp }: SliceRecord, network: NetworkNamespace, changed: () => void): LinkView {
+    return new GuestLink(new GuestAgent(network), dataIp, changed);
   }
 
   async booted(slice: SliceRecord): Promise<void> {

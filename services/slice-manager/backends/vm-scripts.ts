@@ -7,6 +7,9 @@ export const AGENT_PORT = 2200;
 /** QEMU's own little network, which reaches nothing but the agent's port on the container's loopback. */
 export const AGENT_NETWORK = "192.0.2";
 
+/** So many fit in the agent's answer. */
+export const MAX_GUEST_ROUTES = 100;
+
 const BOOT_MODULES = "virtio_pci virtio_blk virtio_net virtio-rng 9pnet_virtio 9p crc32c_generic ext4 overlay";
 
 /** One word of a shell command, on one line. The reader sets NL to a line end. */
@@ -110,6 +113,10 @@ case $1 in
     rm -f $job.* ;;
   limit) echo "$2" >/cgroup/slice/pids.max && echo done ;;
   use) echo $(awk '/^Mem(Total|Available)/ { print $2 }' /proc/meminfo) $(cat /cgroup/slice/pids.current) $(stat -f -c '%f %S' /disk) ;;
+  link)
+    set -f
+    echo $(nsenter -F -n/proc/1/ns/net sh -fc 'ip -o link show eth0; echo "|"; ip route get $1; echo "|"
+      n=0; while read -r exit network _ _ _ _ _ mask _ && [ $((n++)) -le ${MAX_GUEST_ROUTES} ]; do echo $exit,$network,$mask; done </proc/net/route' sh "$2" 2>/dev/null) ;;
   halt) echo 1 >/cgroup/slice/cgroup.kill; sync; fsfreeze --freeze /disk; poweroff -n -f ;;
 esac
 `;

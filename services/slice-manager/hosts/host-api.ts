@@ -44,7 +44,7 @@ export function hostService({ host, edge, converged, prepare, treesOf }: HostApi
       const exec = (id: string, command: ContainerCommand) => host.exec(find(id), command);
       return serveExec(requests, signal, { exec }, (id) => id);
     },
-    getEdgeDrops: async ({ vlan }) => ({ policed: await edge?.policed(vlan) }),
+    getEdgeDrops: async ({ vlan }) => ({ policed: await edge?.policed(vlan), tooLarge: host.monitors.tooLarge(vlan) }),
     async *exportImage({ id }) {
       const tree = /^[\w-]+$/.test(id) && treesOf(id).find((folder) => existsSync(folder));
       if (!tree) throw notFound("NO_SUCH_IMAGE", `the slice host ${quoted(host.name)} has no copy`);

@@ -1,4 +1,4 @@
-import type { datapathApi, SliceRecord, sliceApi } from "#libs/contracts";
+import type { datapathApi, hostApi, SliceRecord, sliceApi } from "#libs/contracts";
 import type { CommandOutput, ContainerCommand } from "#libs/linux";
 import type { Limits } from "#libs/units";
 import type { Terms } from "../backends/backend.js";
@@ -19,6 +19,8 @@ export interface Host {
   capacity(): Limits;
   terms(slice: Pick<SliceRecord, "backend">): Terms;
   status(slice: SliceRecord): SliceStatus;
+  /** Undefined unless the slice runs. */
+  link(slice: SliceRecord): hostApi.LinkHealth | undefined;
   quotaFailure(slice: SliceRecord): string | undefined;
   /** Changes when the slice is started again, and is empty while it does not run. */
   incarnation(slice: SliceRecord): string;

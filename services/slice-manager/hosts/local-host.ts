@@ -16,6 +16,7 @@ import { machineCapacity } from "./capacity.js";
 import { Chores } from "./chores.js";
 import type { EdgeSwitch } from "./edge-switch.js";
 import type { Host, SliceStatus } from "./host.js";
+import { LinkMonitors } from "./link-monitors.js";
 import { SliceLinks } from "./slice-link.js";
 
 const { SliceState } = sliceApi;
@@ -43,6 +44,7 @@ interface HostParts extends HostSettings {
 export class LocalHost implements Host {
   readonly fault = undefined;
   readonly backends: Readonly<Record<BackendName, Backend>>;
+  readonly monitors: LinkMonitors;
   /** Those of the last pass. */
   slices: readonly SliceRecord[] = [];
   private ports: readonly datapathApi.SlicePort[] = [];
@@ -59,6 +61,11 @@ export class LocalHost implements Host {
   ) {
     const { containers, images, settle } = parts;
     this.chores = new Chores(settle);
+    this.monitors = new LinkMonitors({
+      ...parts,
+      networkOf: ({ id }) => containers.network(id),
+      backendOf: (slice) => this.terms(slice),
+    });
     this.backends = { container: new ContainerBackend(containers, images), vm: new VmBackend(containers, images) };
   }
 
@@ -86,6 +93,7 @@ export class LocalHost implements Host {
       id: slice.id,
       ...this.status(slice),
       port: this.ports.find(({ sliceId }) => sliceId === slice.id),
+      link: this.link(slice),
       incarnation: this.incarnation(slice),
       quotaFailure: this.quotaFailure(slice) ?? "",
     }));
@@ -119,6 +127,7 @@ export class LocalHost implements Host {
       runOne,
       AT_ONCE,
     );
+    this.monitors.keep(slices, ports.flat());
     const attached = edge ? await edge.keep(ports.flat()) : ports.flat();
     [this.slices, this.ports, this.failures] = [slices, attached, failures];
     return attached;
@@ -150,6 +159,10 @@ export class LocalHost implements Host {
     // One that was still booting gets its port on the switch in the pass after.
     if (!wasBooted && !failure) await this.parts.settle();
     return failure;
+  }
+
+  link(slice: SliceRecord): hostApi.LinkHealth | undefined {
+    return this.monitors.health(slice.id);
   }
 
   quotaFailure(slice: SliceRecord): string | undefined {

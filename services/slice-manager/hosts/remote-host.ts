@@ -55,6 +55,10 @@ export class RemoteHost implements Host {
     return { state: state === SliceState.STOPPED ? SliceState.STARTING : state, reason };
   }
 
+  link(slice: SliceRecord): hostApi.LinkHealth | undefined {
+    return this.hosted(slice)?.link;
+  }
+
   quotaFailure(slice: SliceRecord): string | undefined {
     return this.hosted(slice)?.quotaFailure || undefined;
   }

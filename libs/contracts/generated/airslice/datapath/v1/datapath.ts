@@ -163,6 +163,13 @@ export interface GetDatapathResponse {
   flows: DatapathFlow[];
   /** Clients whose rules, both ways, the switch has confirmed. */
   readyClientIds: string[];
+  /** For each slice that is mapped to an outside machine, by VLAN: why its trunk carries nothing, or else empty. */
+  trunkFaults: { [key: number]: string };
+}
+
+export interface GetDatapathResponse_TrunkFaultsEntry {
+  key: number;
+  value: string;
 }
 
 function createBaseSlicePort(): SlicePort {
@@ -1993,7 +2000,7 @@ export const GetDatapathRequest: MessageFns<GetDatapathRequest> = {
 };
 
 function createBaseGetDatapathResponse(): GetDatapathResponse {
-  return { ports: [], clients: [], flows: [], readyClientIds: [] };
+  return { ports: [], clients: [], flows: [], readyClientIds: [], trunkFaults: {} };
 }
 
 export const GetDatapathResponse: MessageFns<GetDatapathResponse> = {
@@ -2010,6 +2017,9 @@ export const GetDatapathResponse: MessageFns<GetDatapathResponse> = {
     for (const v of message.readyClientIds) {
       writer.uint32(34).string(v!);
     }
+    globalThis.Object.entries(message.trunkFaults).forEach(([key, value]: [string, string]) => {
+      GetDatapathResponse_TrunkFaultsEntry.encode({ key: key as any, value }, writer.uint32(42).fork()).join();
+    });
     return writer;
   },
 
@@ -2058,6 +2068,17 @@ export const GetDatapathResponse: MessageFns<GetDatapathResponse> = {
             message.readyClientIds.push(reader.string());
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            const entry5 = GetDatapathResponse_TrunkFaultsEntry.decode(reader, reader.uint32());
+            if (entry5.value !== undefined) {
+              message.trunkFaults[entry5.key] = entry5.value;
+            }
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2079,6 +2100,82 @@ export const GetDatapathResponse: MessageFns<GetDatapathResponse> = {
     message.clients = object.clients?.map((e) => DatapathClient.fromPartial(e)) || [];
     message.flows = object.flows?.map((e) => DatapathFlow.fromPartial(e)) || [];
     message.readyClientIds = object.readyClientIds?.map((e) => e) || [];
+    message.trunkFaults = (globalThis.Object.entries(object.trunkFaults ?? {}) as [string, string][]).reduce(
+      (acc: { [key: number]: string }, [key, value]: [string, string]) => {
+        if (value !== undefined) {
+          acc[globalThis.Number(key)] = globalThis.String(value);
+        }
+        return acc;
+      },
+      {},
+    );
+    return message;
+  },
+};
+
+function createBaseGetDatapathResponse_TrunkFaultsEntry(): GetDatapathResponse_TrunkFaultsEntry {
+  return { key: 0, value: "" };
+}
+
+export const GetDatapathResponse_TrunkFaultsEntry: MessageFns<GetDatapathResponse_TrunkFaultsEntry> = {
+  encode(message: GetDatapathResponse_TrunkFaultsEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== 0) {
+      writer.uint32(8).uint32(message.key);
+    }
+    if (message.value !== "") {
+      writer.uint32(18).string(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetDatapathResponse_TrunkFaultsEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetDatapathResponse_TrunkFaultsEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.key = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetDatapathResponse_TrunkFaultsEntry>): GetDatapathResponse_TrunkFaultsEntry {
+    return GetDatapathResponse_TrunkFaultsEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetDatapathResponse_TrunkFaultsEntry>): GetDatapathResponse_TrunkFaultsEntry {
+    const message = createBaseGetDatapathResponse_TrunkFaultsEntry();
+    message.key = object.key ?? 0;
+    message.value = object.value ?? "";
     return message;
   },
 };

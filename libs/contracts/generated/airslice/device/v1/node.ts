@@ -16,7 +16,10 @@ export const NodeState = {
   CONNECTED: "NODE_STATE_CONNECTED",
   /** FAILED - The container or the adapter did not start; device-agent keeps trying. */
   FAILED: "NODE_STATE_FAILED",
-  /** OFFLINE - It does not try to connect: its radio is off, or it is suspended, claimed or told to stay disconnected. */
+  /**
+   * OFFLINE - It does not try to connect: its radio is off, or it is suspended, claimed or told to stay disconnected. Or it
+   * is in the cell, but its own settings stop packets, as when wmx0 is down.
+   */
   OFFLINE: "NODE_STATE_OFFLINE",
   POWERED_OFF: "NODE_STATE_POWERED_OFF",
   UNRECOGNIZED: "UNRECOGNIZED",

@@ -20,6 +20,16 @@ export interface HostedSlice {
   incarnation: string;
   /** Why it could not be fitted to its quota. */
   quotaFailure: string;
+  /** Absent unless it runs. */
+  link: LinkHealth | undefined;
+}
+
+/** What in a slice's own settings keeps packets from its clients. */
+export interface LinkHealth {
+  /** Why none passes; empty if that is not so. */
+  fault: string;
+  /** The clients to which it has no route through its link. */
+  unroutedIps: string[];
 }
 
 /** What a machine can do for the slices of one backend. */
@@ -83,6 +93,8 @@ export interface GetEdgeDropsRequest {
 
 export interface GetEdgeDropsResponse {
   policed: number;
+  /** Since the slice or the service started. */
+  tooLarge: number;
 }
 
 export interface ExportImageRequest {
@@ -94,7 +106,15 @@ export interface ExportImageResponse {
 }
 
 function createBaseHostedSlice(): HostedSlice {
-  return { id: "", state: SliceState.UNSPECIFIED, reason: "", port: undefined, incarnation: "", quotaFailure: "" };
+  return {
+    id: "",
+    state: SliceState.UNSPECIFIED,
+    reason: "",
+    port: undefined,
+    incarnation: "",
+    quotaFailure: "",
+    link: undefined,
+  };
 }
 
 export const HostedSlice: MessageFns<HostedSlice> = {
@@ -116,6 +136,9 @@ export const HostedSlice: MessageFns<HostedSlice> = {
     }
     if (message.quotaFailure !== "") {
       writer.uint32(50).string(message.quotaFailure);
+    }
+    if (message.link !== undefined) {
+      LinkHealth.encode(message.link, writer.uint32(58).fork()).join();
     }
     return writer;
   },
@@ -181,6 +204,14 @@ export const HostedSlice: MessageFns<HostedSlice> = {
             message.quotaFailure = reader.string();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.link = LinkHealth.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -204,6 +235,76 @@ export const HostedSlice: MessageFns<HostedSlice> = {
     message.port = (object.port !== undefined && object.port !== null) ? SlicePort.fromPartial(object.port) : undefined;
     message.incarnation = object.incarnation ?? "";
     message.quotaFailure = object.quotaFailure ?? "";
+    message.link = (object.link !== undefined && object.link !== null)
+      ? LinkHealth.fromPartial(object.link)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseLinkHealth(): LinkHealth {
+  return { fault: "", unroutedIps: [] };
+}
+
+export const LinkHealth: MessageFns<LinkHealth> = {
+  encode(message: LinkHealth, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.fault !== "") {
+      writer.uint32(10).string(message.fault);
+    }
+    for (const v of message.unroutedIps) {
+      writer.uint32(18).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): LinkHealth {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLinkHealth();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.fault = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.unroutedIps.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<LinkHealth>): LinkHealth {
+    return LinkHealth.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<LinkHealth>): LinkHealth {
+    const message = createBaseLinkHealth();
+    message.fault = object.fault ?? "";
+    message.unroutedIps = object.unroutedIps?.map((e) => e) || [];
     return message;
   },
 };
@@ -917,13 +1018,16 @@ export const GetEdgeDropsRequest: MessageFns<GetEdgeDropsRequest> = {
 };
 
 function createBaseGetEdgeDropsResponse(): GetEdgeDropsResponse {
-  return { policed: 0 };
+  return { policed: 0, tooLarge: 0 };
 }
 
 export const GetEdgeDropsResponse: MessageFns<GetEdgeDropsResponse> = {
   encode(message: GetEdgeDropsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.policed !== 0) {
       writer.uint32(8).uint64(message.policed);
+    }
+    if (message.tooLarge !== 0) {
+      writer.uint32(16).uint64(message.tooLarge);
     }
     return writer;
   },
@@ -949,6 +1053,14 @@ export const GetEdgeDropsResponse: MessageFns<GetEdgeDropsResponse> = {
             message.policed = longToNumber(reader.uint64());
             continue;
           }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.tooLarge = longToNumber(reader.uint64());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -967,6 +1079,7 @@ export const GetEdgeDropsResponse: MessageFns<GetEdgeDropsResponse> = {
   fromPartial(object: DeepPartial<GetEdgeDropsResponse>): GetEdgeDropsResponse {
     const message = createBaseGetEdgeDropsResponse();
     message.policed = object.policed ?? 0;
+    message.tooLarge = object.tooLarge ?? 0;
     return message;
   },
 };
@@ -1124,7 +1237,7 @@ export const SliceHostServiceDefinition = {
       responseStream: true,
       options: {},
     },
-    /** What this machine's switch kept out of the tunnel to the datapath's switch. */
+    /** What this machine dropped of a slice's packets: on its link, and before the tunnel to the datapath's switch. */
     getEdgeDrops: {
       name: "GetEdgeDrops",
       requestType: GetEdgeDropsRequest as typeof GetEdgeDropsRequest,
@@ -1161,7 +1274,7 @@ export interface SliceHostServiceImplementation<CallContextExt = {}> {
     request: AsyncIterable<ExecOnHostRequest>,
     context: CallContext & CallContextExt,
   ): ServerStreamingMethodResult<DeepPartial<ExecOnHostResponse>>;
-  /** What this machine's switch kept out of the tunnel to the datapath's switch. */
+  /** What this machine dropped of a slice's packets: on its link, and before the tunnel to the datapath's switch. */
   getEdgeDrops(
     request: GetEdgeDropsRequest,
     context: CallContext & CallContextExt,
@@ -1189,7 +1302,7 @@ export interface SliceHostServiceClient<CallOptionsExt = {}> {
     request: AsyncIterable<DeepPartial<ExecOnHostRequest>>,
     options?: CallOptions & CallOptionsExt,
   ): AsyncIterable<ExecOnHostResponse>;
-  /** What this machine's switch kept out of the tunnel to the datapath's switch. */
+  /** What this machine dropped of a slice's packets: on its link, and before the tunnel to the datapath's switch. */
   getEdgeDrops(
     request: DeepPartial<GetEdgeDropsRequest>,
     options?: CallOptions & CallOptionsExt,

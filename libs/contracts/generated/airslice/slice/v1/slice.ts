@@ -188,6 +188,8 @@ export interface Client {
   msid: string;
   sliceId: string;
   ip: string;
+  /** The slice's own address on their link, with the length of its prefix: 10.1.0.1/16. */
+  sliceAddress: string;
   /** Packets pass between the slice and the client. */
   ready: boolean;
   /** Why it is not ready. */
@@ -891,7 +893,17 @@ export const Slice: MessageFns<Slice> = {
 };
 
 function createBaseClient(): Client {
-  return { id: "", msid: "", sliceId: "", ip: "", ready: false, reason: "", serviceClassId: 0, owner: "" };
+  return {
+    id: "",
+    msid: "",
+    sliceId: "",
+    ip: "",
+    sliceAddress: "",
+    ready: false,
+    reason: "",
+    serviceClassId: 0,
+    owner: "",
+  };
 }
 
 export const Client: MessageFns<Client> = {
@@ -907,6 +919,9 @@ export const Client: MessageFns<Client> = {
     }
     if (message.ip !== "") {
       writer.uint32(34).string(message.ip);
+    }
+    if (message.sliceAddress !== "") {
+      writer.uint32(82).string(message.sliceAddress);
     }
     if (message.ready !== false) {
       writer.uint32(40).bool(message.ready);
@@ -968,6 +983,14 @@ export const Client: MessageFns<Client> = {
             message.ip = reader.string();
             continue;
           }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.sliceAddress = reader.string();
+            continue;
+          }
           case 5: {
             if (tag !== 40) {
               break;
@@ -1021,6 +1044,7 @@ export const Client: MessageFns<Client> = {
     message.msid = object.msid ?? "";
     message.sliceId = object.sliceId ?? "";
     message.ip = object.ip ?? "";
+    message.sliceAddress = object.sliceAddress ?? "";
     message.ready = object.ready ?? false;
     message.reason = object.reason ?? "";
     message.serviceClassId = object.serviceClassId ?? 0;
