@@ -40,6 +40,7 @@ export function datapathService({
   table,
   relay,
   shaper,
+  trunks,
   mappings,
   switchNetwork,
   edges,
@@ -135,7 +136,9 @@ export function datapathService({
         : {
             ...records.state(),
             readyClientIds: datapath.readyClientIds(),
-            trunkFaults: Object.fromEntries(mappings.list().map(({ vlan, fault }) => [vlan, fault])),
+            trunkFaults: Object.fromEntries(
+              records.mappings.values().map(({ vlan, trunk }) => [vlan, trunks.faultNow(trunk?.name ?? "")]),
+            ),
           },
   });
 }

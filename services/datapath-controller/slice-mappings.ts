@@ -29,7 +29,7 @@ export class SliceMappings {
   list(): switchApi.SliceMapping[] {
     return this.records
       .values()
-      .map((mapping) => ({ ...mapping, fault: this.trunks.faultNow(mapping.trunk?.name ?? "") }));
+      .map((mapping) => ({ ...mapping, fault: this.trunks.faults.get(mapping.trunk?.name ?? "") ?? "" }));
   }
 
   /** Returns the slice's id. */

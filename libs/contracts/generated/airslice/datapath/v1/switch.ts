@@ -70,7 +70,7 @@ export interface SliceMapping {
   ip: string;
   hops: Hop[];
   untagged: boolean;
-  /** Why the trunk is not attached or has no carrier, if that is so. Not stored. */
+  /** Why the trunk is not attached, if it is not. Not stored. */
   fault: string;
 }
 
