@@ -5,17 +5,21 @@ import type { LinkView } from "./backend.js";
 import type { GuestAgent } from "./guest-agent.js";
 import { MAX_GUEST_ROUTES } from "./vm-scripts.js";
 
-const PERIOD_MS = 2000;
+/** An answer costs an emulated guest about 0.1 s of its processor. */
+const PERIOD_MS = 5000;
+const REFRESH_MS = 250;
 
 /** A virtual machine's eth0. The host cannot hear the guest's kernel, so it asks the agent again and again. */
 export class GuestLink implements LinkView {
   readonly dropsOverMtu = false;
   private known: { readonly answer: string } | { readonly fault: string } = { fault: "its link is being checked" };
   private timer: NodeJS.Timeout | undefined;
+  private isAsking = false;
+  private isStale = false;
   private isClosed = false;
 
   constructor(
-    private readonly agent: GuestAgent,
+    private readonly agent: Pick<GuestAgent, "ask">,
     private readonly ownIp: string,
     private readonly changed: () => void,
   ) {
@@ -26,12 +30,25 @@ export class GuestLink implements LinkView {
     return "fault" in this.known ? this.known.fault : parseGuestLink(this.known.answer, peerIps);
   }
 
+  /** Something has happened that may have changed the link. */
+  refresh(): void {
+    if (this.isStale) return;
+    this.isStale = true;
+    if (!this.isAsking) this.plan();
+  }
+
   close(): void {
     this.isClosed = true;
     clearTimeout(this.timer);
   }
 
+  private plan(): void {
+    clearTimeout(this.timer);
+    if (!this.isClosed) this.timer = setTimeout(() => this.ask(), this.isStale ? REFRESH_MS : PERIOD_MS);
+  }
+
   private async ask(): Promise<void> {
+    [this.isAsking, this.isStale] = [true, false];
     const before = JSON.stringify(this.known);
     try {
       this.known = { answer: await this.agent.ask(["link", this.ownIp]) };
@@ -40,9 +57,9 @@ export class GuestLink implements LinkView {
       const isAlive = await this.agent.ask(["hello"]).catch(() => "");
       this.known = isAlive ? { answer: "" } : { fault: causeOf(error) };
     }
-    if (this.isClosed) return;
-    this.timer = setTimeout(() => this.ask(), PERIOD_MS);
-    if (JSON.stringify(this.known) !== before) this.changed();
+    this.isAsking = false;
+    this.plan();
+    if (!this.isClosed && JSON.stringify(this.known) !== before) this.changed();
   }
 }
 

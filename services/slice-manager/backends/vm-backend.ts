@@ -42,6 +42,7 @@ export class VmBackend implements Backend {
   readonly smallest: Limits = { cpuPercent: 10, memoryBytes: 192 * MIB, processes: 32, diskBytes: 16 * MIB };
   /** By the container's namespace, which is new at each start. */
   private readonly boots = new WeakMap<NetworkNamespace, Promise<void>>();
+  private readonly links = new WeakMap<NetworkNamespace, GuestLink>();
   private readonly answering = new WeakSet<NetworkNamespace>();
 
   constructor(
@@ -89,7 +90,9 @@ export class VmBackend implements Backend {
   }
 
   watchLink({ dataIp }: SliceRecord, network: NetworkNamespace, changed: () => void): LinkView {
-    return new GuestLink(new GuestAgent(network), dataIp, changed);
+    const link = new GuestLink(new GuestAgent(network), dataIp, changed);
+    this.links.set(network, link);
+    return link;
   }
 
   async booted(slice: SliceRecord): Promise<void> {
@@ -128,7 +131,12 @@ export class VmBackend implements Backend {
 
   async *exec(slice: SliceRecord, command: ContainerCommand): AsyncGenerator<CommandOutput> {
     await this.booted(slice);
-    yield* this.agent(slice).exec(command);
+    const network = this.containers.network(slice.id);
+    try {
+      yield* this.agent(slice).exec(command);
+    } finally {
+      if (network) this.links.get(network)?.refresh();
+    }
   }
 
   private async awaitAgent(slice: SliceRecord, network: NetworkNamespace): Promise<void> {

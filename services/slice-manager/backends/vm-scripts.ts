@@ -115,8 +115,9 @@ case $1 in
   use) echo $(awk '/^Mem(Total|Available)/ { print $2 }' /proc/meminfo) $(cat /cgroup/slice/pids.current) $(stat -f -c '%f %S' /disk) ;;
   link)
     set -f
-    echo $(nsenter -F -n/proc/1/ns/net sh -fc 'ip -o link show eth0; echo "|"; ip route get $1; echo "|"
-      n=0; while read -r exit network _ _ _ _ _ mask _ && [ $((n++)) -le ${MAX_GUEST_ROUTES} ]; do echo $exit,$network,$mask; done </proc/net/route' sh "$2" 2>/dev/null) ;;
+    inside="nsenter -F -n/proc/1/ns/net"
+    table='NR <= ${MAX_GUEST_ROUTES + 1} { print $1 "," $2 "," $8 }'
+    echo $(exec 2>/dev/null; $inside ip -o link show eth0; echo "|"; $inside ip route get "$2"; echo "|"; exec awk "$table" /proc/1/net/route) ;;
   halt) echo 1 >/cgroup/slice/cgroup.kill; sync; fsfreeze --freeze /disk; poweroff -n -f ;;
 esac
 `;
