@@ -1,8 +1,11 @@
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { execInSlice, nodeApi, sliceApi, waitForClients } from "#libs/client";
 import { Home } from "#libs/home";
+import { createVeth } from "#libs/linux";
+import { outsideWorld } from "../support/outside.js";
 import { type Pair, sharedRig } from "../support/rig.js";
 
+const world = outsideWorld();
 const rig = sharedRig();
 type Client = Awaited<ReturnType<typeof rig.client>>;
 type Shell = Pair["inNode"];
@@ -171,4 +174,16 @@ describe.for([
       await expectTraffic();
     },
   );
+});
+
+test("the clients of a slice on an outside machine follow its trunk, and not its container", async () => {
+  const [pair, site, machine] = await Promise.all([rig.pair("outside"), world.namespace(), world.namespace()]);
+  await createVeth({ namespace: site, name: "trunk" }, { namespace: machine, name: "eth0" });
+  await succeed(pair.inSlice, "ip link set eth0 down");
+  await expectReason(pair, "is down");
+  await rig.json(`switch map outside --trunk trunk --trunk-namespace ${site.path} --mac 02:00:00:00:00:77`);
+  await expectReason(pair, "trunk has no carrier");
+  await machine.ip("link set eth0 up");
+  await waitForClients(rig.api, "outside", [pair.msid]);
+  await rig.json("switch unmap outside");
 });
