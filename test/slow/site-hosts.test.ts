@@ -84,6 +84,17 @@ test("slices on two hosts and cells on two emulators, through the loss of the wo
   };
   await expect.poll(policed, SLOWLY).toBeGreaterThan(1000);
 
+  // Each slice host watches the links of its own slices.
+  for (const [slice, { ip, msid }] of Object.entries({ near: ofNear, far: ofFar })) {
+    const reason = async () => (await api.slices.getClient({ msid })).client.reason;
+    const told = await inSlice(slice, `ip link set eth0 mtu 1500; ping -n -c 1 -W 5 -s 1472 ${ip}`);
+    expect([told.stdout, (await drops(slice)).too_large]).toEqual([expect.stringContaining("mtu = 1400"), 1]);
+    await inSlice(slice, "ip link set eth0 mtu 1400 down");
+    await expect.poll(reason, SLOWLY).toContain("is down");
+    await inSlice(slice, "ip link set eth0 up");
+    await expect.poll(reason, SLOWLY).toBe("");
+  }
+
   // The other calls about a slice, on the far host.
   const pcap = join(folder, "far.pcap");
   await inSlice("far", `ping -n -q -i 0.2 -w 100 -p c0ffee ${ofFar.ip} >/dev/null 2>&1 &`);
