@@ -83,7 +83,8 @@ test.for(cases)(`%s one file of the kind "%s", with seed ${SEED}`, async ([way, 
   if (kind !== "disk") await expectWhole(rig);
   else expect(await expectOwnFailure(rig, file)).toBeGreaterThanOrEqual(way === "flip" ? 0 : 1);
   expect(await rig.cli("events")).toMatchObject({ status: 0 });
-  if (kind === "host key") expect(await rig.cli("slice ssh copy -- cat notes")).toMatchObject({ stdout: "results\nmore\n" });
+  if (kind === "host key")
+    expect(await rig.cli("slice ssh copy -- cat notes")).toMatchObject({ stdout: "results\nmore\n" });
   if (file.endsWith("metrics.token") && way === "remove") expect(first.stdout).toContain("has a new token");
   await rig.json("down");
   const others = (all: Record<string, string>) => Object.entries(all).filter(([name]) => name !== file);

@@ -22,8 +22,9 @@ import {
 } from "#libs/linux";
 import type { LimitName, Limits } from "#libs/units";
 import { type ImageSource, KERNEL_IMAGE } from "../images/image-library.js";
-import { type Backend, linkAddress, quotaOf } from "./backend.js";
+import { type Backend, type LinkView, linkAddress, quotaOf } from "./backend.js";
 import { GuestAgent } from "./guest-agent.js";
+import { GuestLink } from "./guest-link.js";
 import { AGENT_NETWORK, AGENT_PORT, GUEST_SCRIPTS, HYPERVISOR } from "./vm-scripts.js";
 
 const MIB = 2 ** 20;
@@ -33,12 +34,15 @@ const MAX_CORES = 8;
 /** Enough for software emulation on a tenth of a core. */
 const BOOT_MS = 300_000;
 const PROBE_MS = 500;
+/** A TAP device's largest. The container's bridge passes on whatever the guest sends, so that the link can refuse it. */
+const BRIDGE_MTU = 65521;
 
 /** A slice that is a QEMU virtual machine. QEMU runs in the slice's container, as confined as any slice. */
 export class VmBackend implements Backend {
   readonly smallest: Limits = { cpuPercent: 10, memoryBytes: 192 * MIB, processes: 32, diskBytes: 16 * MIB };
   /** By the container's namespace, which is new at each start. */
   private readonly boots = new WeakMap<NetworkNamespace, Promise<void>>();
+  private readonly links = new WeakMap<NetworkNamespace, GuestLink>();
   private readonly answering = new WeakSet<NetworkNamespace>();
 
   constructor(
@@ -77,9 +81,18 @@ export class VmBackend implements Backend {
       "link add br0 type bridge mcast_snooping 0",
       "link set br0 arp off up",
       "tuntap add tap0 mode tap",
-      `link set tap0 mtu ${AIR_MTU} master br0 up`,
+      `link set tap0 mtu ${BRIDGE_MTU} master br0 up`,
     ];
-    await network.ip(...(network.interfaces().includes("br0") ? [] : bridge), "link set eth0 master br0 up");
+    await network.ip(
+      ...(network.interfaces().includes("br0") ? [] : bridge),
+      `link set eth0 mtu ${BRIDGE_MTU} master br0 up`,
+    );
+  }
+
+  watchLink({ dataIp }: SliceRecord, network: NetworkNamespace, changed: () => void): LinkView {
+    const link = new GuestLink(new GuestAgent(network), dataIp, changed);
+    this.links.set(network, link);
+    return link;
   }
 
   async booted(slice: SliceRecord): Promise<void> {
@@ -118,7 +131,12 @@ export class VmBackend implements Backend {
 
   async *exec(slice: SliceRecord, command: ContainerCommand): AsyncGenerator<CommandOutput> {
     await this.booted(slice);
-    yield* this.agent(slice).exec(command);
+    const network = this.containers.network(slice.id);
+    try {
+      yield* this.agent(slice).exec(command);
+    } finally {
+      if (network) this.links.get(network)?.refresh();
+    }
   }
 
   private async awaitAgent(slice: SliceRecord, network: NetworkNamespace): Promise<void> {

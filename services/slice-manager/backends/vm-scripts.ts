@@ -7,6 +7,9 @@ export const AGENT_PORT = 2200;
 /** QEMU's own little network, which reaches nothing but the agent's port on the container's loopback. */
 export const AGENT_NETWORK = "192.0.2";
 
+/** So many fit in the agent's answer. */
+export const MAX_GUEST_ROUTES = 100;
+
 const BOOT_MODULES = "virtio_pci virtio_blk virtio_net virtio-rng 9pnet_virtio 9p crc32c_generic ext4 overlay";
 
 /** One word of a shell command, on one line. The reader sets NL to a line end. */
@@ -113,6 +116,11 @@ case $1 in
     rm -f $job.* ;;
   limit) echo "$2" >/cgroup/slice/pids.max && echo done ;;
   use) echo $(awk '/^Mem(Total|Available)/ { print $2 }' /proc/meminfo) $(cat /cgroup/slice/pids.current) $(stat -f -c '%f %S' /disk) ;;
+  link)
+    set -f
+    inside="nsenter -F -n/proc/1/ns/net"
+    table='NR <= ${MAX_GUEST_ROUTES + 1} { print $1 "," $2 "," $8 }'
+    echo $(exec 2>/dev/null; $inside ip -o link show eth0; echo "|"; $inside ip route get "$2"; echo "|"; exec awk "$table" /proc/1/net/route) ;;
   halt) echo 1 >/cgroup/slice/cgroup.kill; sync; fsfreeze --freeze /disk; poweroff -n -f ;;
 esac
 `;
