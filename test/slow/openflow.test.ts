@@ -3,9 +3,9 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { Status } from "#libs/client";
-import { killServices, outsideWorld } from "./support/outside.js";
-import { outsideSwitch } from "./support/outside-switch.js";
-import { ping, sharedRig } from "./support/rig.js";
+import { killServices, outsideWorld } from "../support/outside.js";
+import { outsideSwitch } from "../support/outside-switch.js";
+import { ping, sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();
 const world = outsideWorld();

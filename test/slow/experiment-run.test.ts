@@ -4,9 +4,9 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { afterEach, beforeAll, expect, test, vi } from "vitest";
 import { parse } from "yaml";
-import { conduct } from "../libs/cli/experiment/conduct.js";
-import { simulation } from "../libs/cli/experiment/simulation/simulate.js";
-import { onTestbed } from "../libs/cli/experiment/testbed/run.js";
+import { conduct } from "../../libs/cli/experiment/conduct.js";
+import { simulation } from "../../libs/cli/experiment/simulation/simulate.js";
+import { onTestbed } from "../../libs/cli/experiment/testbed/run.js";
 import {
   EXAMPLES,
   EXAMPLES_FOLDER,
@@ -15,8 +15,8 @@ import {
   readCsv,
   scratch,
   UDP_MIX,
-} from "./support/experiments.js";
-import { sharedRig } from "./support/rig.js";
+} from "../support/experiments.js";
+import { sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();
 const ONE = "duration: 1s\nslices: { lab: {} }\nnodes: { phone: { slice: lab } }\n";

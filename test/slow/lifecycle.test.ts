@@ -5,9 +5,9 @@ import { text } from "node:stream/consumers";
 import { expect, test } from "vitest";
 import { waitForClients } from "#libs/client";
 import { SERVICE_NAMES } from "#libs/contracts";
-import { intelFirmwareDir } from "./support/firmware.js";
-import { footprint, hostNetwork, NOTHING_LEFT } from "./support/host.js";
-import { ownRig, ping, type Rig } from "./support/rig.js";
+import { intelFirmwareDir } from "../support/firmware.js";
+import { footprint, hostNetwork, NOTHING_LEFT } from "../support/host.js";
+import { ownRig, ping, type Rig } from "../support/rig.js";
 
 async function pids(rig: Rig) {
   const { services, infrastructure } = JSON.parse((await rig.cli("status --json")).stdout);

@@ -5,9 +5,9 @@ import { join } from "node:path";
 import ssh2 from "ssh2";
 import { beforeAll, expect, test } from "vitest";
 import { cellApi, execInSlice, Mcs, Status, waitForClients } from "#libs/client";
-import { freeUdpPort, NEC, snmpAgent, snmpd, sshServer, udpSocket } from "./support/nec-stand-in.js";
-import { killServices, outsideWorld } from "./support/outside.js";
-import { ping, sharedRig } from "./support/rig.js";
+import { freeUdpPort, NEC, snmpAgent, snmpd, sshServer, udpSocket } from "../support/nec-stand-in.js";
+import { killServices, outsideWorld } from "../support/outside.js";
+import { ping, sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();
 const world = outsideWorld();

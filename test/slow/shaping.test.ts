@@ -1,8 +1,8 @@
 import { beforeAll, expect, test } from "vitest";
 import { Mcs } from "#libs/client";
-import { neighbours } from "./support/neighbours.js";
-import { killServices } from "./support/outside.js";
-import { sharedRig } from "./support/rig.js";
+import { neighbours } from "../support/neighbours.js";
+import { killServices } from "../support/outside.js";
+import { sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();
 let cell: Awaited<ReturnType<typeof neighbours>>;

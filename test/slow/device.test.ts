@@ -10,7 +10,7 @@ import {
   Status,
   type Testbed,
 } from "#libs/client";
-import { type Pair, ping, sharedRig } from "./support/rig.js";
+import { type Pair, ping, sharedRig } from "../support/rig.js";
 
 const { StackState } = deviceApi;
 const rig = sharedRig();

@@ -7,7 +7,7 @@ import { type Browser, chromium, type Page } from "playwright-core";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { execInSlice, type Testbed } from "#libs/client";
 import { Home, readToken } from "#libs/home";
-import { type Pair, Rig } from "./support/rig.js";
+import { type Pair, Rig } from "../support/rig.js";
 
 const rig = new Rig();
 const home = new Home(rig.home);
@@ -203,16 +203,18 @@ test("a page outlives a restart of the console, ends with its token, and the con
   await page.getByLabel("Password").waitFor();
   expect(await page.getByRole("alert").innerText()).toMatch(/token/);
 
-  // A view is made each second, and each would wake the process.
+  // The launcher's question wakes the process each second, and a view would wake it as often again.
   const wakings = () =>
-    /^voluntary_ctxt_switches:\s+(\d+)/m.exec(
-      readFileSync(`/proc/${home.recordedProcess("console").pid}/status`, "utf8"),
-    )[1];
+    Number(
+      /^voluntary_ctxt_switches:\s+(\d+)/m.exec(
+        readFileSync(`/proc/${home.recordedProcess("console").pid}/status`, "utf8"),
+      )[1],
+    );
   await expect
     .poll(async () => {
       const before = wakings();
-      await page.waitForTimeout(1300);
-      return wakings() === before;
+      await page.waitForTimeout(3300);
+      return wakings() - before <= 4;
     })
     .toBe(true);
 });
