@@ -1,7 +1,8 @@
+import { spawnSync } from "node:child_process";
 import { createHash, randomBytes } from "node:crypto";
 import { beforeAll, expect, test } from "vitest";
 import { execInNode } from "#libs/client";
-import { sharedRig } from "../support/rig.js";
+import { MAIN, sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();
 const NODES = "[1,1..2]";
@@ -11,15 +12,25 @@ beforeAll(() => rig.json(`node create ${NODES}`));
 
 test.for([
   [`exec ${NODES} -- cat`, ["1,1: hi", "1,2: hi"]],
-  [`run-wait ${NODES} cat`, ["1,1: hi", "1,2: hi"]],
-  [`run-wait ${NODES} cat --parallel 1`, ["1,1: hi", "1,2: hi"]],
-  ["run-wait 1,1 cat", ["hi"]],
-  [`cmd-seq ${NODES} cat`, ["hi", "hi"]],
-  [`cmd ${NODES} cat --wait`, ["hi", "hi"]],
+  [`run-wait ${NODES} cat --input`, ["1,1: hi", "1,2: hi"]],
+  [`run-wait ${NODES} cat --input --parallel 1`, ["1,1: hi", "1,2: hi"]],
+  ["run-wait 1,1 cat --input", ["hi"]],
+  [`cmd-seq ${NODES} cat --input`, ["hi", "hi"]],
+  [`cmd ${NODES} cat --wait --input`, ["hi", "hi"]],
 ] as const)("node %s gives each command the input", async ([args, expected]) => {
   const { status, stdout } = await rig.cli(`node ${args}`, { input: "hi\n" });
   expect([status, lines(stdout)]).toEqual([0, expected]);
 });
+
+test.for([`run-wait ${NODES} true`, `cmd-seq ${NODES} true`, `cmd ${NODES} true --wait`])(
+  "node %s leaves the input to a shell's loop",
+  (args) => {
+    const script = 'seq 2 | while read -r line; do "$@" >&2 && echo "$line"; done';
+    const words = ["-c", script, "sh", process.execPath, MAIN, "node", ...args.split(" ")];
+    const { stdout } = spawnSync("sh", words, { env: { ...process.env, AIRSLICE_HOME: rig.home }, encoding: "utf8" });
+    expect(stdout).toBe("1\n2\n");
+  },
+);
 
 test("an input that outgrows memory arrives whole, also with --json", async () => {
   const input = randomBytes(10 * 2 ** 20).toString("hex");

@@ -18,6 +18,7 @@ type Target = nodeApi.Position | undefined;
 interface JobOptions extends FanOutOptions {
   local?: boolean;
   wait?: boolean;
+  input?: boolean;
   timeout?: number;
 }
 
@@ -50,14 +51,14 @@ function besideOutput(result: Result, json: boolean): Result {
   return { ...result, text: "" };
 }
 
-/** Each command gets all of the input. The exit status is the highest of all. */
+/** The exit status is the highest of all. The input is read only if asked for: it may be that of a shell's loop. */
 function runToEnd<Place extends Target>(
   targets: readonly Place[],
-  options: FanOutOptions,
+  options: JobOptions,
   json: boolean,
   run: (target: Place, input: SharedInput<Place> | undefined) => Promise<ExecResult>,
 ): Promise<Result> {
-  return withSharedInput(targets, async (input) => {
+  async function runAll(input?: SharedInput<Place>): Promise<Result> {
     async function work(target: Place): Promise<Outcome> {
       input?.failed.throwIfAborted();
       const fields = await run(target, input).finally(() => input?.failed.throwIfAborted());
@@ -66,18 +67,18 @@ function runToEnd<Place extends Target>(
       return { fields, text: targets.length > 1 ? "ok" : "" };
     }
     return besideOutput(await fanOut(targets, options, work, (target) => input?.release(target)), json);
-  });
+  }
+  return options.input ? withSharedInput(targets, runAll) : runAll();
 }
 
 async function cmd(nodes: string, command: string, options: JobOptions, json: boolean): Promise<Result> {
   const targets = targetsOf(nodes);
   if (options.wait) {
-    return runToEnd(targets, options, json, (target, input) => {
-      // A lone command reads our input itself, as all do a terminal.
-      const copy = targets.length > 1 ? input?.open(target) : undefined;
-      return new LocalJobs(target).run(withPosition(command, target), json, copy);
-    });
+    return runToEnd(targets, options, json, (target, input) =>
+      new LocalJobs(target).run(withPosition(command, target), json, input?.open(target)),
+    );
   }
+  if (options.input) throw new Error("a command in the background has no input; add --wait, or leave out --input");
   if (targets.length > MAX_IN_BACKGROUND) {
     throw new Error(
       `${targets.length} commands are too many to run at once; add --wait, or narrow the set to ${MAX_IN_BACKGROUND}`,
@@ -139,6 +140,7 @@ export function addNodeJobCommands(node: Command): void {
   };
   const local = (what: string): Option =>
     new Option("--local", `${what} the jobs of "node cmd" instead, as '' for <nodes> does`);
+  const input = (): Option => new Option("--input", "give each command the whole of standard input");
 
   add("run", "start a shell command in each node, and leave it running", "command").action(
     testbedAction(async (testbed, nodes: string, command: string, options: JobOptions) =>
@@ -152,25 +154,28 @@ export function addNodeJobCommands(node: Command): void {
     ),
   );
 
-  add(
-    "run-wait",
-    "run a shell command in each node, and pass on its output and the highest exit status",
-    "command",
-  ).action(
-    testbedAction((testbed, nodes: string, command: string, options: JobOptions) =>
-      runWait(testbed, nodes, command, options, wantsJson(node)),
-    ),
-  );
+  add("run-wait", "run a shell command in each node, and pass on its output and the highest exit status", "command")
+    .addOption(input())
+    .action(
+      testbedAction((testbed, nodes: string, command: string, options: JobOptions) =>
+        runWait(testbed, nodes, command, options, wantsJson(node)),
+      ),
+    );
 
   add("cmd", `start a shell command on this machine for each node; ${OWN_MACHINE}`, "command")
     .option("--wait", "wait for the commands, and pass on the highest exit status")
+    .addOption(input())
     .action(
       action((nodes: string, command: string, options: JobOptions) => cmd(nodes, command, options, wantsJson(node))),
     );
 
-  add("cmd-seq", `run a shell command on this machine for one node after another; ${OWN_MACHINE}`, "command").action(
-    action((nodes: string, command: string) => cmd(nodes, command, { wait: true, parallel: 1 }, wantsJson(node))),
-  );
+  add("cmd-seq", `run a shell command on this machine for one node after another; ${OWN_MACHINE}`, "command")
+    .addOption(input())
+    .action(
+      action((nodes: string, command: string, options: JobOptions) =>
+        cmd(nodes, command, { ...options, wait: true, parallel: 1 }, wantsJson(node)),
+      ),
+    );
 
   add("wait", 'wait for your jobs, of "node run" or "node cmd", whose command holds the pattern', "pattern")
     .addOption(local("wait only for"))
