@@ -7,17 +7,33 @@ const root: string = fileURLToPath(new URL(".", import.meta.url));
 const large: string[] = ["test/slow", "test/containers", "test/cluster"];
 const named: string[] = large.filter((folder) => process.argv.some((word) => word.startsWith(folder)));
 
+// The testbeds under test/ run in real time, and would take the processor from each other. These measure no speed.
+const paired: string[] = "vm-other-machines state-damage recover odd-homes uutils node-input limits"
+  .split(" ")
+  .map((name) => `test/slow/${name}.test.ts`);
+const unnamed: string[] = large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`);
+
 export default defineConfig({
   // package.json maps these names to dist/; tests take the sources.
   resolve: { alias: [{ find: /^#(libs|services)\/(.*)$/, replacement: `${root}$1/$2/index.ts` }] },
   test: {
-    include: ["{libs,services,test}/**/*.test.ts"],
-    exclude: large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`),
-    globalSetup: named.includes("test/containers") ? ["test/containers/build-image.ts"] : [],
-    // The testbeds under test/ run in real time, and would take the processor from each other.
-    fileParallelism: false,
+    exclude: unnamed,
     testTimeout: named.length > 0 ? 600_000 : 90_000,
     hookTimeout: named.length > 0 ? 600_000 : 90_000,
     expect: { poll: { timeout: 30_000, interval: 100 } },
+    projects: [
+      {
+        extends: true,
+        test: {
+          name: "alone",
+          include: ["{libs,services,test}/**/*.test.ts"],
+          exclude: paired,
+          globalSetup: named.includes("test/containers") ? ["test/containers/build-image.ts"] : [],
+          maxWorkers: 1,
+          sequence: { groupOrder: 1 },
+        },
+      },
+      { extends: true, test: { name: "paired", include: paired, maxWorkers: 2, sequence: { groupOrder: 2 } } },
+    ],
   },
 });

@@ -24,7 +24,7 @@ export async function startOnOwnFiles<T>(
   try {
     return await start();
   } catch (cause) {
-    const complaint = cause instanceof Error && /mount: \S*storage: ([^;]*?)\.?$/.exec(cause.message)?.[1];
+    const complaint = cause instanceof Error && /mount: \S*storage: (.*?)\.?$/.exec(cause.message)?.[1];
     if (!complaint || isPending) throw cause;
     const mend = "mend it with e2fsck, or put it back from a backup";
     throw new Error(`its disk ${disk.file} cannot be mounted (${complaint}); ${mend}`, { cause });

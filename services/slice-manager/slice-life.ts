@@ -96,7 +96,9 @@ export class SliceLife {
     await host.bootFailure(
       await this.applied(registry.update(id, caller, () => ({ asked: before.asked, quota: before.quota }))),
     );
-    throw notNow("QUOTA_FAILED", `slice ${slice.name} does not fit that quota (${failure}); give it more`);
+    // A damaged disk names its own mend.
+    const mend = failure.startsWith("its disk") ? "" : "; give it more";
+    throw notNow("QUOTA_FAILED", `slice ${slice.name} does not fit that quota (${failure})${mend}`);
   }
 
   private async started(

@@ -41,6 +41,7 @@ afterAll(() => original.dispose());
 
 test("every file under state is of a known kind", () => {
   expect(files.filter((file) => !Object.values(KINDS).some((kind) => kind.test(file)))).toEqual([]);
+  expect(GROUPS.flat().sort()).toEqual(Object.keys(KINDS).sort());
   expect(Object.values(notes).filter(Boolean)).toHaveLength(6);
 });
 
@@ -59,15 +60,29 @@ async function expectOwnFailure(rig: Rig, file: string) {
   return failed.length;
 }
 
-const cases = Object.keys(KINDS).flatMap((kind) => Object.keys(DAMAGES).map((way) => [way, kind] as const));
+/** The kinds of a group are damaged together. Only the first can keep the testbed from starting. */
+const GROUPS = [
+  ["block", "firmware"],
+  ["index", "address"],
+  ["description", "host key"],
+  ["events and answers", "copy", "token", "image"],
+  ["disk"],
+];
+const cases = GROUPS.flatMap((kinds) => Object.keys(DAMAGES).map((way) => [way, kinds] as const));
 
-test.for(cases)(`%s one file of the kind "%s", with seed ${SEED}`, async ([way, kind]) => {
-  const random = seededRandom(`${way} ${kind}`, SEED);
+test.for(cases)(`%s one file of each of %j, with seed ${SEED}`, async ([way, kinds]) => {
   const rig = ownRig();
   execFileSync("cp", ["-a", "--sparse=always", `${original.home}/.`, rig.home]);
-  const candidates = files.filter((file) => KINDS[kind].test(file) && statSync(join(rig.home, file)).size > 0);
-  const file = candidates[Math.floor(random() * candidates.length)];
-  DAMAGES[way](join(rig.home, file), random);
+  const stat = (name: string) => statSync(join(rig.home, name));
+  const random = seededRandom(`${way} ${kinds}`, SEED);
+  const damaged = kinds.map((kind) => {
+    const candidates = files.filter((name) => KINDS[kind].test(name) && stat(name).size > 0);
+    return candidates[Math.floor(random() * candidates.length)];
+  });
+  // An agent's copy of an image is the same file under another name.
+  const hit = files.filter((name) => damaged.some((other) => stat(name).ino === stat(other).ino));
+  for (const name of damaged) DAMAGES[way](join(rig.home, name), random);
+  const [file] = damaged;
 
   const beganMs = performance.now();
   const first = await rig.cli("up --detach");
@@ -80,13 +95,13 @@ test.for(cases)(`%s one file of the kind "%s", with seed ${SEED}`, async ([way, 
     await rig.up();
   }
 
-  if (kind !== "disk") await expectWhole(rig);
+  if (!kinds.includes("disk")) await expectWhole(rig);
   else expect(await expectOwnFailure(rig, file)).toBeGreaterThanOrEqual(way === "flip" ? 0 : 1);
   expect(await rig.cli("events")).toMatchObject({ status: 0 });
-  if (kind === "host key")
+  if (kinds.includes("host key"))
     expect(await rig.cli("slice ssh copy -- cat notes")).toMatchObject({ stdout: "results\nmore\n" });
-  if (file.endsWith("metrics.token") && way === "remove") expect(first.stdout).toContain("has a new token");
+  if (damaged.includes("state/metrics.token") && way === "remove") expect(first.stdout).toContain("has a new token");
   await rig.json("down");
-  const others = (all: Record<string, string>) => Object.entries(all).filter(([name]) => name !== file);
+  const others = (all: Record<string, string>) => Object.entries(all).filter(([name]) => !hit.includes(name));
   expect(others(notesOnDisk(rig.home)), file).toEqual(others(notes));
 });

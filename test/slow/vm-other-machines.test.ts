@@ -1,9 +1,10 @@
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { appendFileSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { execInSlice } from "#libs/client";
+import { withLinuxLibrary } from "../support/guest.js";
 import { tar } from "../support/images.js";
 import { Rig } from "../support/rig.js";
 import { UUTILS, upWithUutils } from "../support/uutils.js";
@@ -48,10 +49,7 @@ beforeAll(async () => {
   // The daemons bring what they depend on, and are then taken out again. A container does that faster.
   await rig.json(`image build --include systemd,dbus,runc,e2fsprogs,rust-coreutils,${DAEMONS.join()}`);
   await rig.json("slice create guest --image debian");
-  const modules = readdirSync("node_modules").filter((name) => /^(koffi|@koromix|zod|ipaddr\.js|p-map)$/.test(name));
-  const files = ["package.json", "deploy", "dist/libs/linux", "dist/libs/units", "test/slow/guest"];
-  const node = ["-C", dirname(process.execPath), "node"];
-  await inGuest("tar -x", tar(...files, ...modules.map((name) => `node_modules/${name}`), ...node));
+  await inGuest("tar -x", withLinuxLibrary("deploy", "test/slow/guest"));
   await inGuest("tar -x -C /srv", daemonPackages());
   await inGuest(`dpkg --purge ${DAEMONS.join(" ")}
     rm -f /etc/apt/sources.list.d/*; echo 'deb [trusted=yes] file:/srv/debs ./' >/etc/apt/sources.list

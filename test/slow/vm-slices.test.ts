@@ -1,9 +1,7 @@
-import { readdirSync } from "node:fs";
-import { dirname } from "node:path";
 import { describe, expect, test } from "vitest";
 import { execInSlice, sliceApi } from "#libs/client";
 import { backendContract } from "../support/backend-contract.js";
-import { tar } from "../support/images.js";
+import { withLinuxLibrary } from "../support/guest.js";
 import { ping, sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();
@@ -31,11 +29,7 @@ test("Debian is built, and runs on both backends", async () => {
 
 test("quotas hold on cgroup v2, and a disk grows live, as tried under a virtual machine's kernel", async () => {
   await rig.json("slice create guest --backend vm");
-  const modules = readdirSync("node_modules").filter((name) => /^(koffi|@koromix|zod|ipaddr\.js)$/.test(name));
-  const files = ["package.json", "dist/libs/linux", "dist/libs/units", "test/slow/quotas-in-guest.mjs"];
-  const stdin = [
-    tar(...files, ...modules.map((name) => `node_modules/${name}`), "-C", dirname(process.execPath), "node"),
-  ];
+  const stdin = [withLinuxLibrary("test/slow/quotas-in-guest.mjs")];
   const script = "tar -x && mkdir /mnt && mknod /dev/loop-control c 10 237 && ./node test/slow/quotas-in-guest.mjs";
   const result = await execInSlice(rig.api, "guest", ["sh", "-c", script], { stdin });
   expect(result, result.stderr).toMatchObject({ exitStatus: 0 });

@@ -10,6 +10,7 @@ import {
   type ContainerCommand,
   Containers,
   Disk,
+  hasPlainFolder,
   NetworkNamespace,
   outputOf,
   startOnOwnFiles,
@@ -235,7 +236,8 @@ export class LocalHost implements Host {
     try {
       if (this.isRunning(slice) && !(await this.terms(slice).adjust(slice))) await this.parts.containers.stop(slice.id);
       const disk = this.disk(slice);
-      if (disk.bytes > 0 && disk.bytes !== quota.diskBytes) {
+      const isExpected = quota.diskBytes > 0 && !slice.filesPending && !hasPlainFolder(disk);
+      if ((disk.bytes > 0 || isExpected) && disk.bytes !== quota.diskBytes) {
         // Resizing begins with a repair, which would drop whatever lay in the missing part of a shortened disk.
         const fault = disk.fault();
         if (fault) throw new Error(fault);

@@ -1,0 +1,15 @@
+import { readdirSync } from "node:fs";
+import { dirname } from "node:path";
+import { tar } from "./images.js";
+
+/** An archive of Node.js, the built library `linux` with all that it imports, and some more files. */
+export function withLinuxLibrary(...more: string[]) {
+  const modules = readdirSync("node_modules").filter((name) => /^(koffi|@koromix|zod|ipaddr\.js|p-map)$/.test(name));
+  return tar(
+    "package.json",
+    ...["linux", "units", "clock"].map((name) => `dist/libs/${name}`),
+    ...modules.map((name) => `node_modules/${name}`),
+    ...more,
+    ...["-C", dirname(process.execPath), "node"],
+  );
+}
