@@ -70,9 +70,19 @@ test("Compose brings up a testbed that carries packets, keeps its state, and has
     succeeds("slice exec lab -- ping -c 8 10.1.0.2"),
   ]);
 
+  const notes = () => succeeds("slice exec lab -- sh -c", `${ping("10.1.0.2", 60)} >/dev/null && cat notes`);
   await compose("down");
   await up();
-  expect(await succeeds("slice exec lab -- sh -c", `${ping("10.1.0.2", 60)} >/dev/null && cat notes`)).toBe(
-    "results\n",
-  );
+  expect(await notes()).toBe("results\n");
+
+  // The loss of the store's volume costs the others nothing.
+  await compose("down");
+  await sh("docker", "volume", "rm", "airslice-test_nats");
+  await compose("up", "--detach");
+  await expect
+    .poll(() => compose("logs", "slice-manager"), { timeout: 120_000, interval: 2000 })
+    .toContain("airslice recover");
+  expect(await compose("exec", "-T", "slice-manager", "airslice", "recover")).toContain("1 slice,");
+  await up();
+  expect(await notes()).toBe("results\n");
 });
