@@ -8,9 +8,12 @@ const large: string[] = ["test/slow", "test/containers", "test/cluster"];
 const named: string[] = large.filter((folder) => process.argv.some((word) => word.startsWith(folder)));
 
 // The testbeds under test/ run in real time, and would take the processor from each other. These measure no speed.
-const paired: string[] = "vm-other-machines state-damage recover odd-homes uutils node-input limits"
-  .split(" ")
-  .map((name) => `test/slow/${name}.test.ts`);
+const paired: string[] = [
+  "test/{access,api,command-line,experiment-file,firmware,images,node-files,outside-clients}.test.ts",
+  "test/{radio-model,radio-targets,releases,set-up,usb,users,without-root}.test.ts",
+  "test/slow/{limits,node-input,odd-homes,recover,state-damage,uutils,vm-other-machines}.test.ts",
+  "libs/{firmware-folder,i2400m}/**/*.test.ts",
+];
 const unnamed: string[] = large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`);
 
 export default defineConfig({
