@@ -1,12 +1,14 @@
 import { randomInt } from "node:crypto";
 import { once } from "node:events";
-import { createServer, isIPv4 } from "node:net";
+import { createServer, isIPv4, type Server } from "node:net";
 import { type Home, readIfPresent, splitAddress } from "#libs/home";
 import { writeWhole } from "./home-setup.js";
 
 /** Below the ports that Linux gives to outgoing connections, so that none takes a service's while it restarts. */
 const [FIRST_PORT, END_PORT] = [10_000, 32_768];
 const TRIES = 100;
+
+const claimed = new Set<string>();
 
 /** A free loopback address that is not among `taken`. */
 export async function freeAddress(taken: Set<string>): Promise<string> {
@@ -15,7 +17,7 @@ export async function freeAddress(taken: Set<string>): Promise<string> {
     const address = `127.0.0.1:${port}`;
     if (taken.has(address)) continue;
     taken.add(address);
-    if (await isFree(address)) return address;
+    if (await claim(address)) return address;
   }
   throw new Error("cannot listen on 127.0.0.1; check that the loopback interface is up");
 }
@@ -31,7 +33,7 @@ export async function sshAddress(home: Home, taken: Set<string>): Promise<string
       port >= 1 &&
       port <= 65535 &&
       Number.isInteger(port) &&
-      (await isFree(asked))
+      (await claim(asked))
     ) {
       taken.add(asked);
       return asked;
@@ -48,18 +50,31 @@ export async function keptAddress(home: Home, name: string, taken: Set<string>):
   const file = home.path("state", `${name}.address`);
   const last = readIfPresent(file);
   const isUsable = last && /^127\.0\.0\.1:\d{5}$/.test(last) && splitAddress(last).port <= 65_535;
-  const address = isUsable && !taken.has(last) && (await isFree(last)) ? last : await freeAddress(taken);
+  const address = isUsable && !taken.has(last) && (await claim(last)) ? last : await freeAddress(taken);
   taken.add(address);
   writeWhole(file, address);
   return address;
 }
 
-async function isFree(address: string): Promise<boolean> {
+/**
+ * Says whether nothing listens at `address` and no other testbed means to. Nothing listens on a testbed's port while its
+ * process starts or restarts, so this process also claims the address until it ends, with an abstract socket.
+ */
+async function claim(address: string): Promise<boolean> {
+  if (!claimed.has(address)) {
+    const mark = createServer((caller) => caller.destroy()).unref();
+    if (!(await listens(mark.listen(`\0airslice ${address}`)))) return false;
+    claimed.add(address);
+  }
   const server = createServer().listen(splitAddress(address));
-  const listens = await once(server, "listening").then(
+  const isFree = await listens(server);
+  await once(server.close(), "close");
+  return isFree;
+}
+
+function listens(server: Server): Promise<boolean> {
+  return once(server, "listening").then(
     () => true,
     () => false,
   );
-  await once(server.close(), "close");
-  return listens;
 }
