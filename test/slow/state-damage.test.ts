@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { execInNode, execInSlice } from "#libs/client";
 import { seededRandom } from "#libs/ieee80216";
-import { DAMAGES, expectWhole, filesUnder, notesOnDisk, RELEASES, STREAMS } from "../support/damage.js";
+import { DAMAGES, expectWhole, filesUnder, notesOnDisk, RELEASES, releasedHome, STREAMS } from "../support/damage.js";
 import { ownRig, Rig } from "../support/rig.js";
 
 const SEED = process.env.SEED || "1";
@@ -104,4 +104,19 @@ test.for(cases)(`%s one file of each of %j, with seed ${SEED}`, async ([way, kin
   await rig.json("down");
   const others = (all: Record<string, string>) => Object.entries(all).filter(([name]) => !hit.includes(name));
   expect(others(notesOnDisk(rig.home)), file).toEqual(others(notes));
+});
+
+test("a disk that the kernel refuses fails its slice or node with the cause, and is left as it is", async () => {
+  const rig = releasedHome();
+  const disks = filesUnder(rig.home, "state").filter((name) => name.endsWith("disk.ext4"));
+  // A bit in the middle of the superblock's volume name spoils its checksum, and leaves its size and magic number.
+  for (const name of disks) DAMAGES.flip(join(rig.home, name), () => 1150 / 8192);
+  const sums = () => execFileSync("cksum", disks, { cwd: rig.home, encoding: "utf8" });
+  const before = sums();
+  await rig.up();
+  const failed = { state: "failed", reason: expect.stringMatching(/disk\.ext4 cannot be mounted \(.+\); mend it/) };
+  await expect.poll(() => rig.json("slice list")).toContainEqual(expect.objectContaining({ name: "lab", ...failed }));
+  await expect.poll(() => rig.json("node list")).toMatchObject([failed, failed]);
+  await rig.json("down");
+  expect(sums()).toBe(before);
 });
