@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { fromBinary } from "@bufbuild/protobuf";
 import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
-import { connect as connectNats } from "nats";
+import { connect as connectNats } from "@nats-io/transport-node";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { reasonOf, Status, saveSlice } from "#libs/client";
 import * as contracts from "#libs/contracts";

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, renameSync } from "node:fs";
 import { join } from "node:path";
-import { connect as connectNats } from "nats";
+import { connect as connectNats } from "@nats-io/transport-node";
 import { beforeAll, describe, expect, test } from "vitest";
 import { authApi, execInSlice, idempotent, reasonOf, Status } from "#libs/client";
 import { datapathApi } from "#libs/contracts";

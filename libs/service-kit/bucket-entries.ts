@@ -1,8 +1,7 @@
-import { type MsgRequest, NatsError } from "nats";
+import { JetStreamApiCodes, JetStreamApiError, type MsgRequest } from "@nats-io/jetstream";
 import pMap from "p-map";
 import type { Bus } from "./bus.js";
 
-const NO_SUCH_STREAM = 10059;
 const AT_ONCE = { concurrency: 64 };
 
 export interface BucketEntry {
@@ -42,18 +41,20 @@ export async function entriesOf(bus: Bus, bucket: string): Promise<(BucketEntry 
 /** Undefined if the server does not have it. */
 export async function readEntry(bus: Bus, bucket: string, which: MsgRequest): Promise<BucketEntry | undefined> {
   try {
-    const { subject, seq, time, header, data } = await bus.streams.getMessage(`KV_${bucket}`, which);
+    const stored = await bus.streams.getMessage(`KV_${bucket}`, which);
+    if (!stored) return undefined;
+    const { subject, seq, time, header, data } = stored;
     const value = header.get("KV-Operation") ? undefined : data;
     return { key: keyOf(bucket, subject), revision: seq, unixMs: time.getTime(), value };
   } catch (error) {
-    if (error instanceof NatsError && error.api_error && error.api_error.code < 500) return undefined;
+    if (error instanceof JetStreamApiError && error.status < 500) return undefined;
     throw error;
   }
 }
 
 async function readOnce(bus: Bus, bucket: string): Promise<BucketContents | undefined> {
   const info = await bus.streams.info(`KV_${bucket}`, { subjects_filter: ">" }).catch((error) => {
-    if (error instanceof NatsError && error.api_error?.err_code === NO_SUCH_STREAM) return undefined;
+    if (error instanceof JetStreamApiError && error.code === JetStreamApiCodes.StreamNotFound) return undefined;
     throw error;
   });
   if (!info) return undefined;

@@ -1,15 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import {
-  type ConnectionOptions,
-  connect,
-  DiscardPolicy,
-  Events,
-  type KV,
-  type KvOptions,
-  type NatsConnection,
-  nanos,
-  type StreamAPI,
-} from "nats";
+import { DiscardPolicy, jetstream, jetstreamManager, type StreamAPI } from "@nats-io/jetstream";
+import { type KV, Kvm, type KvOptions } from "@nats-io/kv";
+import { type ConnectionOptions, connect, type NatsConnection, nanos } from "@nats-io/transport-node";
 import type { Logger } from "pino";
 import { SilenceWatch, systemClock } from "#libs/clock";
 import { Event } from "#libs/contracts";
@@ -70,7 +62,7 @@ export class Bus {
       ...(isLoopback(servers) ? {} : { pingInterval: 1500, timeout: 2000 }),
     };
     const connection = await (signal ? connectUntil(signal, options) : connect(options));
-    const { streams } = await connection.jetstreamManager({ checkAPI: false, timeout: REQUEST_TIMEOUT_MS });
+    const { streams } = await jetstreamManager(connection, { checkAPI: false, timeout: REQUEST_TIMEOUT_MS });
     const bus = new Bus(connection, streams, settings, log);
     void bus.followStatus();
     await bus.retainEvents().catch((error) => bus.close().then(() => Promise.reject(error)));
@@ -85,7 +77,7 @@ export class Bus {
   bucket(name: string, options: Partial<KvOptions> = {}): Promise<KV> {
     // A direct read may be answered by a server that lags.
     const usual = { history: 1, replicas: this.settings.replicas ?? 1, allow_direct: false };
-    return this.connection.jetstream({ timeout: REQUEST_TIMEOUT_MS }).views.kv(name, { ...usual, ...options });
+    return new Kvm(jetstream(this.connection, { timeout: REQUEST_TIMEOUT_MS })).create(name, { ...usual, ...options });
   }
 
   /** Repeats a request until JetStream answers it, which in a cluster may take an election. */
@@ -137,7 +129,7 @@ export class Bus {
 
   onWrite(listener: (bucket: string) => void): void {
     this.connection.subscribe(`${WRITE_PREFIX}*`, {
-      callback: (error, message) => error || listener(message.subject.slice(WRITE_PREFIX.length)),
+      callback: (error, message) => void (error || listener(message.subject.slice(WRITE_PREFIX.length))),
     });
   }
 
@@ -165,8 +157,8 @@ export class Bus {
 
   private async followStatus(): Promise<void> {
     for await (const { type } of this.connection.status()) {
-      if (type !== Events.Disconnect && type !== Events.Reconnect) continue;
-      this.connected = type === Events.Reconnect;
+      if (type !== "disconnect" && type !== "reconnect") continue;
+      this.connected = type === "reconnect";
       this.log.warn(this.connected ? "NATS is back" : "NATS is unreachable");
       for (const listener of [...this.statusListeners]) listener();
     }

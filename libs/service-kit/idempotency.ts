@@ -1,5 +1,6 @@
 import { createHmac } from "node:crypto";
-import { DiscardPolicy, type KV } from "nats";
+import { DiscardPolicy } from "@nats-io/jetstream";
+import type { KV } from "@nats-io/kv";
 import type { ServerMiddleware } from "nice-grpc";
 import { causeOf, IDEMPOTENCY_HEADER } from "#libs/rpc";
 import type { CallerContext } from "./auth.js";

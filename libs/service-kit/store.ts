@@ -1,5 +1,5 @@
 import { statfsSync } from "node:fs";
-import type { KV } from "nats";
+import type { KV } from "@nats-io/kv";
 import { StoredRecord } from "#libs/contracts";
 import { causeOf } from "#libs/rpc";
 import { entriesOf } from "./bucket-entries.js";

@@ -1,4 +1,4 @@
-import type { KV } from "nats";
+import type { KV } from "@nats-io/kv";
 import type { Bus } from "./bus.js";
 
 /**

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { KV } from "nats";
+import type { KV } from "@nats-io/kv";
 import { Turns } from "#libs/clock";
 import { NodeRecord } from "#libs/contracts";
 import { type Site, splitAddress } from "#libs/home";

@@ -1,19 +1,16 @@
-import { NatsError } from "nats";
 import { Inbox, systemClock } from "#libs/clock";
 import { Event, eventApi } from "#libs/contracts";
 import { causeOf } from "#libs/rpc";
 import { type Api, api, type Bus, EVENT_STREAM, invalid, unavailable } from "#libs/service-kit";
 
-const NO_SUCH_MESSAGE = 10037;
 /** An event reaches its subscribers a little before it can be read from the store. */
 const [SOON_MS, LATER_MS] = [20, 1000];
 
 export function eventService(bus: Bus): Api {
-  async function ask<T>(request: () => Promise<T>): Promise<T | undefined> {
+  async function ask<T>(request: () => Promise<T>): Promise<T> {
     try {
       return await bus.whileConnected(request);
     } catch (error) {
-      if (error instanceof NatsError && error.api_error?.err_code === NO_SUCH_MESSAGE) return undefined;
       throw unavailable(
         "STORE_UNAVAILABLE",
         `nats-server did not answer (${causeOf(error)}); resume from the last cursor`,
@@ -22,8 +19,8 @@ export function eventService(bus: Bus): Api {
   }
 
   async function kept(): Promise<{ first: number; last: number }> {
-    const state = (await ask(() => bus.streams.info(EVENT_STREAM)))?.state;
-    return { first: state?.first_seq ?? 0, last: state?.last_seq ?? 0 };
+    const { state } = await ask(() => bus.streams.info(EVENT_STREAM));
+    return { first: state.first_seq, last: state.last_seq };
   }
 
   return api(eventApi.EventServiceDefinition, "administrator", {

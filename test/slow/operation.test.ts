@@ -3,7 +3,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "n
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { connect as connectNats } from "nats";
+import { connect as connectNats } from "@nats-io/transport-node";
 import { Metadata } from "nice-grpc";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { connect, Status, waitForClients } from "#libs/client";

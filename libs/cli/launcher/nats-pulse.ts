@@ -1,4 +1,4 @@
-import { connect, type NatsConnection } from "nats";
+import { connect, type NatsConnection } from "@nats-io/transport-node";
 import type { Question } from "#libs/clock";
 import { TLS_SERVER_NAME } from "#libs/rpc";
 
