@@ -6,9 +6,11 @@ import { defineConfig, type Plugin } from "rolldown";
 // program that a testbed starts is bundled from what tsc wrote. The libraries stay as they are, for those who import them.
 const PROGRAMS: Record<string, string> = {
   airslice: "libs/cli/program.js",
-  launcher: "libs/cli/launcher/daemon.js",
-  "port-relay": "libs/cli/launcher/port-relay.js",
-  "tunnel-relay": "libs/cli/launcher/tunnel-relay.js",
+  launcher: "libs/launcher/daemon.js",
+  "port-relay": "libs/launcher/port-relay.js",
+  "tunnel-relay": "libs/launcher/tunnel-relay.js",
+  "private-testbed": "libs/launcher/private-main.js",
+  "firmware-boot": "services/device-agent/firmware-boot-main.js",
   "slice-host": "services/slice-manager/hosts/main.js",
   ...Object.fromEntries(readdirSync("services").map((name) => [name, `services/${name}/main.js`])),
 };

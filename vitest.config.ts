@@ -1,7 +1,4 @@
-import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
-
-const root: string = fileURLToPath(new URL(".", import.meta.url));
 
 // The suites in these folders build or boot whole systems, and run only when they are named.
 const large: string[] = ["test/slow", "test/containers", "test/cluster"];
@@ -17,8 +14,8 @@ const paired: string[] = [
 const unnamed: string[] = large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`);
 
 export default defineConfig({
-  // package.json maps these names to dist/; tests take the sources.
-  resolve: { alias: [{ find: /^#(libs|services)\/(.*)$/, replacement: `${root}$1/$2/index.ts` }] },
+  // With this condition, package.json leads #libs/* to the source, so a unit test needs no build.
+  ssr: { resolve: { conditions: ["airslice-source", "node"] } },
   test: {
     exclude: unnamed,
     testTimeout: named.length > 0 ? 600_000 : 90_000,

@@ -1,10 +1,11 @@
-import { FrameTimer } from "#dist/services/radio-emulator/cell/frame-timer.js";
+import { FrameTimer } from "#internal/libs/air/cell/frame-timer.js";
+import { carrierOf } from "#libs/air";
 import { systemClock } from "#libs/clock";
 import { runInRealTime } from "#libs/linux";
 
 // Prints the percentage of frames that the machine itself makes late: these have nothing to do. It takes seconds.
 runInRealTime(process.pid);
-const timer = new FrameTimer(systemClock, () => true);
+const timer = new FrameTimer(systemClock, carrierOf(undefined).frameMs, () => true);
 timer.wake();
 setTimeout(() => {
   process.stdout.write(`${(100 * (timer.lateFrames + timer.skippedFrames)) / timer.frames}`, () => process.exit());

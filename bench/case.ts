@@ -1,4 +1,4 @@
-import type { Markup } from "#dist/libs/cli/experiment/results/markup.js";
+import type { Markup } from "#internal/libs/experiment/results/markup.js";
 
 /** What a file in cases/ exports as `benchmark`. The file's name is the case's. */
 export interface Case {

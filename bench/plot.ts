@@ -1,5 +1,5 @@
-import type { Markup } from "#dist/libs/cli/experiment/results/markup.js";
-import { STYLE } from "#dist/libs/cli/experiment/results/report.js";
+import type { Markup } from "#internal/libs/experiment/results/markup.js";
+import { STYLE } from "#internal/libs/experiment/results/report.js";
 
 const [WIDTH, ROW_HEIGHT] = [1000, 320];
 

@@ -1,4 +1,4 @@
-import { succeeded } from "#dist/libs/cli/demo/saturation.js";
+import { succeeded } from "#internal/libs/cli/commands/testbed/saturation.js";
 import { Direction, execInSlice, type nodeApi, type sliceApi, type Testbed, waitForClients } from "#libs/client";
 
 const READY_TIMEOUT_MS = 120_000;

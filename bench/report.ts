@@ -1,5 +1,5 @@
 import { availableParallelism, cpus, loadavg, release, totalmem } from "node:os";
-import { table } from "#dist/libs/cli/text.js";
+import { table } from "#internal/libs/cli/text.js";
 import type { Row, Target } from "./case.js";
 
 export interface Judged extends Row {

@@ -1,6 +1,6 @@
 import { constants, openSync } from "node:fs";
 import koffi from "koffi";
-import { checked, libc } from "#dist/libs/linux/libc.js";
+import { checked, libc } from "#internal/libs/linux/libc.js";
 
 // The least that Node.js can do for a packet: read it from one TAP interface and write it to another.
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { z } from "zod";
-import { succeeded } from "#dist/libs/cli/demo/saturation.js";
+import { succeeded } from "#internal/libs/cli/commands/testbed/saturation.js";
 import { type cellApi, execInNode, execInSlice, type nodeApi, type Testbed, waitForClients } from "#libs/client";
 import type { Context } from "./case.js";
 

@@ -2,9 +2,7 @@ import { readFileSync } from "node:fs";
 import { Ajv } from "ajv";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { jsonSchema } from "../libs/cli/experiment/file/schema.js";
-import { readStudy } from "../libs/cli/experiment/file/study.js";
-import { makePlan } from "../libs/cli/experiment/plan/make-plan.js";
+import { jsonSchema, loadExperiment } from "#libs/experiment";
 import { EXAMPLES, scratch } from "./support/experiments.js";
 
 const BASE = `duration: 10s
@@ -18,8 +16,7 @@ traffic:
 `;
 
 function plans(text: string | Buffer, overrides = {}, files = {}) {
-  const study = readStudy(scratch({ "e.yaml": text, ...files })("e.yaml"), overrides);
-  return study.points.map((point) => makePlan(study.source, point, 1));
+  return loadExperiment(scratch({ "e.yaml": text, ...files })("e.yaml"), overrides).plans;
 }
 
 const changed = (from: string, to: string) => BASE.replace(from, to);

@@ -1,7 +1,10 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { BUILT_IN, BUILT_IN_SCHEDULERS, carrierOf } from "#libs/air";
 import { Direction, Mcs, SchedulingType } from "#libs/contracts";
-import { FRAME_PROFILES, fadingProcess, seededRandom, shadowingField } from "#libs/ieee80216";
+import { FRAME_PROFILES } from "#libs/ieee80216";
+import { seededRandom } from "#libs/random";
+import { fadingProcess, shadowingField } from "../libs/air/channel/propagation.js";
 import { udpPacket, VirtualRadio, type Way } from "./support/virtual-radio.js";
 
 const { BE, UGS, RTPS, NRTPS, ERTPS } = SchedulingType;
@@ -263,7 +266,7 @@ test("a user's scheduler cannot overfill a frame, and one that throws is replace
   const radio = new VirtualRadio({
     schedulers: {
       name: "greedy",
-      slicing: true,
+      builtIn: BUILT_IN.builtIn,
       module: { createSliceScheduler: greedy, createFlowScheduler: greedy },
     },
   });
@@ -311,7 +314,10 @@ test("whatever happens, no frame has more slots than it should, and every packet
     clients: fc.array(client, { minLength: 1, maxLength: 12, size: "max" }),
   });
   const property = fc.property(scenario, ({ profile, slicing, shares, clients }) => {
-    const radio = new VirtualRadio({ profile, schedulers: { name: "", slicing, module: {} } });
+    const radio = new VirtualRadio({
+      carrier: carrierOf(profile),
+      schedulers: BUILT_IN_SCHEDULERS.get(slicing ? "slices" : "none"),
+    });
     const joined = clients.map(({ slice, cinrDb, blockErrorRate, qos }) =>
       radio.join(String(slice), {
         channel: { cinrDb, blockErrorRate },

@@ -1,6 +1,10 @@
 import { describe, expect, test } from "vitest";
+import { BUILT_IN_SCHEDULERS, carrierOf } from "#libs/air";
 import { Direction, SchedulingType } from "#libs/contracts";
-import { FRAME_PROFILES, MCS_TABLE, type McsEntry, seededRandom, sharedSlots } from "#libs/ieee80216";
+import { FRAME_PROFILES, MCS_TABLE } from "#libs/ieee80216";
+import type { McsEntry } from "#libs/radio";
+import { seededRandom } from "#libs/random";
+import { sharedSlots } from "../libs/ieee80216/numerology.js";
 import { VirtualRadio, type Way } from "./support/virtual-radio.js";
 
 const WAYS: Way[] = ["downlink", "uplink"];
@@ -25,7 +29,7 @@ describe.for(WAYS)("in the %s", (way) => {
 
   test("so it is with every bandwidth and ratio", () => {
     for (const profile of FRAME_PROFILES) {
-      const radio = new VirtualRadio({ profile });
+      const radio = new VirtualRadio({ carrier: carrierOf(profile) });
       const stream = radio.stream(radio.join("a"), way);
       radio.clock.advance(200);
       const [kbps = 0] = radio.rates(1000, stream);
@@ -92,9 +96,7 @@ describe.for(WAYS)("in the %s", (way) => {
   });
 
   test("with slicing off, the same neighbour takes nearly all of it", () => {
-    expect(coupling(new VirtualRadio({ schedulers: { name: "none", slicing: false, module: {} } }))).toBeGreaterThan(
-      0.9,
-    );
+    expect(coupling(new VirtualRadio({ schedulers: BUILT_IN_SCHEDULERS.get("none") }))).toBeGreaterThan(0.9);
   });
 
   test("a 64 kbit/s UGS call in a 5% slice of a saturated cell loses nothing, and 99% arrives within 20 ms", () => {

@@ -2,8 +2,7 @@ import { execFile } from "node:child_process";
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { conduct } from "../libs/cli/experiment/conduct.js";
-import { simulation } from "../libs/cli/experiment/simulation/simulate.js";
+import * as experiments from "#libs/experiment";
 import { EXAMPLES, EXAMPLES_FOLDER, means, readCsv, scratch, UDP_MIX } from "./support/experiments.js";
 import { MAIN } from "./support/rig.js";
 
@@ -18,8 +17,7 @@ traffic: { load: { type: udp, nodes: phone, rate: 25M } }
 async function simulate(experiment: string, options = {}, files = {}) {
   const path = scratch({ "e.yaml": experiment, ...files });
   const file = experiment.includes("\n") ? path("e.yaml") : experiment;
-  const result = await conduct(file, simulation, { out: path("out"), ...options }, new AbortController().signal);
-  return { ...JSON.parse(JSON.stringify(result.value)), failure: result.failure };
+  return experiments.simulate(file, { out: path("out"), keepRuns: false, ...options });
 }
 
 function contents(folder: string) {
@@ -161,7 +159,9 @@ test("earlier results are not overwritten, and a run that never began leaves no 
   const { folder } = await simulate(ONE);
   await expect(simulate(ONE, { out: folder })).rejects.toThrow("is not empty");
   const path = scratch({ "e.yaml": ONE });
-  await expect(conduct(path("e.yaml"), simulation, { out: path("a", "b") }, AbortSignal.abort())).rejects.toThrow();
+  await expect(
+    experiments.simulate(path("e.yaml"), { out: path("a", "b"), signal: AbortSignal.abort() }),
+  ).rejects.toThrow();
   expect(existsSync(path("a"))).toBe(false);
 });
 

@@ -4,9 +4,9 @@ import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { AdapterModel, execInNode, FaultKind, nodeApi } from "#libs/client";
 import { systemClock } from "#libs/clock";
+import { EmulatedAdapter, keysOf } from "#libs/emulated-adapter";
 import { FirmwareLibrary } from "#libs/firmware-folder";
 import { FAMILIES, USB } from "#libs/i2400m";
-import { EmulatedAdapter, keysOf } from "#services/radio-emulator";
 import { FakeAir } from "./support/bench.js";
 import { Rig, refusal } from "./support/rig.js";
 

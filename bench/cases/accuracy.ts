@@ -1,8 +1,9 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { z } from "zod";
-import { comparisonChart } from "#dist/libs/cli/experiment/results/charts.js";
+import { comparisonChart } from "#internal/libs/experiment/results/charts.js";
 import { MCS_CODES, Mcs } from "#libs/client";
-import { MCS_TABLE, type McsEntry } from "#libs/ieee80216";
+import type { WimaxMcs } from "#libs/ieee80216";
+import { MCS_TABLE } from "#libs/ieee80216";
 import type { Case, Context, Row } from "../case.js";
 import { BenchTestbed } from "../testbed.js";
 import { airtimePercent, type Client, flood, IP_BY_PAYLOAD, mean, rates, Traffic } from "../traffic.js";
@@ -10,7 +11,7 @@ import { airtimePercent, type Client, flood, IP_BY_PAYLOAD, mean, rates, Traffic
 const WAYS = ["downlink", "uplink"] as const;
 
 /** As docs/radio-model.md has it, at 10 MHz and 29:18. */
-function arithmeticMbps(way: (typeof WAYS)[number], { bytesPerSlot }: McsEntry): number {
+function arithmeticMbps(way: (typeof WAYS)[number], { bytesPerSlot }: WimaxMcs): number {
   return ((way === "downlink" ? 408 : 175) * bytesPerSlot * 200 * 8 * (1400 / 1412)) / 1e6;
 }
 

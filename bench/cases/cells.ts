@@ -1,8 +1,8 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { fileURLToPath } from "node:url";
-import { AIR_MTU } from "#libs/ieee80216";
 import { identify, NetworkNamespace, run } from "#libs/linux";
+import { AIR_MTU } from "#libs/radio";
 import type { Case, Context } from "../case.js";
 import { BenchTestbed } from "../testbed.js";
 import { type Client, latePercent, mean, parseIperf, rates, sum, Traffic } from "../traffic.js";

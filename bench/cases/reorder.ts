@@ -1,8 +1,8 @@
-import { ReceivePath } from "#dist/services/device-agent/driver/receive-path.js";
-import { TransferCounter } from "#dist/services/device-agent/driver/statistics.js";
+import { ReceivePath } from "#internal/services/device-agent/driver/receive-path.js";
+import { TransferCounter } from "#internal/services/device-agent/driver/statistics.js";
+import { Journal } from "#internal/services/device-agent/journal.js";
 import { Barker, encodeExtendedData, MessageWriter, REORDER_WINDOW, ReorderOp, USB } from "#libs/i2400m";
-import { AIR_MTU } from "#libs/ieee80216";
-import { Journal } from "#services/device-agent";
+import { AIR_MTU } from "#libs/radio";
 import { type Case, elapsedMs, interleave } from "../case.js";
 
 const ROUNDS = 100;

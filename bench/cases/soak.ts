@@ -1,5 +1,5 @@
-import { progress } from "#dist/libs/cli/action.js";
-import { serveIperf, succeeded } from "#dist/libs/cli/demo/saturation.js";
+import { progress } from "#internal/libs/cli/action.js";
+import { serveIperf, succeeded } from "#internal/libs/cli/commands/testbed/saturation.js";
 import { execInNode, type nodeApi, type Testbed } from "#libs/client";
 import type { Case, Row, Target } from "../case.js";
 import { admit, createClass, createNodes, pingAll, row } from "../population.js";

@@ -1,15 +1,22 @@
 import { InvalidArgumentError, Option } from "commander";
+import * as notation from "#libs/notation";
+import { causeOf } from "#libs/rpc";
 
-/** Returns a parser for a decimal number, which may be followed by its unit. */
-export function decimal(unit: string, example: string): (text: string) => number {
+type Parser<Value> = (text: string) => Value;
+
+/** Makes commander name the option before what the parser throws. */
+export function asArgument<Value>(parse: Parser<Value>): Parser<Value> {
   return (text) => {
-    const digits = text
-      .trim()
-      .toLowerCase()
-      .replace(new RegExp(`\\s*${unit.toLowerCase()}$`), "");
-    if (/^[+-]?(\d+\.?\d*|\.\d+)$/.test(digits)) return Number(digits);
-    throw new InvalidArgumentError(`Give a number, such as ${example}.`);
+    try {
+      return parse(text);
+    } catch (error) {
+      throw new InvalidArgumentError(causeOf(error));
+    }
   };
+}
+
+export function decimal(unit: string, example: string): Parser<number> {
+  return asArgument(notation.decimal(unit, example));
 }
 
 /** Returns a parser for a whole number that fits a uint32 field. */

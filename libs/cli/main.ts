@@ -1,4 +1,4 @@
 #!/usr/bin/env node
-import { programUrl } from "./programs.js";
+import { programUrl } from "#libs/launcher";
 
 await import(programUrl("airslice").href);

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { lstatSync, readlinkSync, realpathSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
-import { ORBIT_NAMES } from "./orbit-names.js";
+import { ORBIT_NAMES } from "./commands/nodes/orbit-names.js";
 
 /** The first of the names along a chain of links that is known, so that a link to `orbitRun` may have any name. */
 function commandAt(path: string): string | undefined {

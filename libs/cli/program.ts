@@ -2,13 +2,13 @@ import { createRequire } from "node:module";
 import { Command } from "commander";
 import { causeOf } from "#libs/rpc";
 import { notEmpty } from "./arguments.js";
-import { addConsoleCommand } from "./commands/console.js";
-import { addDeviceSide } from "./commands/device-side.js";
-import { addExperimentCommands } from "./commands/experiment.js";
-import { addOperationCommands } from "./commands/operation.js";
-import { addRadioSide } from "./commands/radio-side.js";
-import { addSliceSide } from "./commands/slice-side.js";
-import { addTestbedCommands } from "./commands/testbed.js";
+import { addExperimentCommands } from "./commands/experiments/experiment.js";
+import { addDeviceSide } from "./commands/nodes/index.js";
+import { addRadioSide } from "./commands/radio/index.js";
+import { addSliceSide } from "./commands/slices/index.js";
+import { addConsoleCommand } from "./commands/testbed/console.js";
+import { addOperationCommands } from "./commands/testbed/operation.js";
+import { addTestbedCommands } from "./commands/testbed/testbed.js";
 
 const manifest: { version: string; description: string } = createRequire(import.meta.url)("airslice/package.json");
 

@@ -45,7 +45,3 @@ export function counters(byReason: Readonly<Record<string, number>>): string {
     .map(([reason, count]) => `${reason} ${count}`)
     .join(", ");
 }
-
-export function count(number: number, noun: string): string {
-  return `${number} ${noun}${number === 1 ? "" : "s"}`;
-}

@@ -1,5 +1,17 @@
-import { MCS_TABLE, type McsName } from "#libs/ieee80216";
 import { Mcs } from "./generated/airslice/common/v1/radio.js";
+
+const MCS_NAMES = [
+  "qpsk-1/2",
+  "qpsk-3/4",
+  "16qam-1/2",
+  "16qam-3/4",
+  "64qam-1/2",
+  "64qam-2/3",
+  "64qam-3/4",
+  "64qam-5/6",
+] as const;
+
+export type McsName = (typeof MCS_NAMES)[number];
 
 export const MCS_CODES: Readonly<Record<McsName, Mcs>> = {
   "qpsk-1/2": Mcs.QPSK_1_2,
@@ -13,5 +25,5 @@ export const MCS_CODES: Readonly<Record<McsName, Mcs>> = {
 };
 
 export function mcsName(code: Mcs): McsName | undefined {
-  return MCS_TABLE.find(({ name }) => MCS_CODES[name] === code)?.name;
+  return MCS_NAMES.find((name) => MCS_CODES[name] === code);
 }

@@ -1,4 +1,4 @@
-import { formatMac, macBytes } from "#libs/ieee80216";
+import { formatMac, macBytes } from "#libs/mac-address";
 import { type ControlMessage, findTlv, findTlvs, type Tlv, TlvType } from "./control.js";
 
 export interface Signal {

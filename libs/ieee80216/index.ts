@@ -1,12 +1,3 @@
-export * from "./flow-scheduler.js";
-export * from "./mac-pdu.js";
-export * from "./mcs.js";
-export * from "./msid.js";
-export * from "./numerology.js";
-export * from "./packet-queue.js";
-export * from "./propagation.js";
-export * from "./random.js";
-export * from "./scheduling.js";
-export * from "./shares.js";
-export * from "./slice-scheduler.js";
-export * from "./transmitter.js";
+export { MCS_TABLE, MOST_ROBUST_MCS, type WimaxMcs } from "./mcs.js";
+export { DEFAULT_PROFILE, downlinkSlots, FRAME_PROFILES, uplinkSlots } from "./numerology.js";
+export { WIMAX } from "./wimax.js";

@@ -1,5 +1,9 @@
+import { MCS_CODES, type McsName } from "#libs/contracts";
+import type { LinkAdaptation, McsEntry } from "#libs/radio";
+import { FRAME_MS } from "./numerology.js";
+
 /** Slowest first. The switching points are the defaults of NEC's base station. */
-export const MCS_TABLE = [
+const SCHEMES = [
   { name: "qpsk-1/2", bytesPerSlot: 6, receiverSnrDb: 5, switchingCinrDb: 10 },
   { name: "qpsk-3/4", bytesPerSlot: 9, receiverSnrDb: 8, switchingCinrDb: 14 },
   { name: "16qam-1/2", bytesPerSlot: 12, receiverSnrDb: 10.5, switchingCinrDb: 18 },
@@ -10,28 +14,32 @@ export const MCS_TABLE = [
   { name: "64qam-5/6", bytesPerSlot: 30, receiverSnrDb: 22, switchingCinrDb: 28 },
 ] as const;
 
-export type McsEntry = (typeof MCS_TABLE)[number];
-export type McsName = McsEntry["name"];
+function entryOf(scheme: (typeof SCHEMES)[number]): WimaxMcs {
+  return { ...scheme, code: MCS_CODES[scheme.name] };
+}
 
-export const MOST_ROBUST_MCS: McsEntry = MCS_TABLE[0];
-export const FASTEST_MCS: McsEntry = MCS_TABLE[7];
+export type WimaxMcs = McsEntry & { readonly name: McsName };
 
-/** What a receiver needs for QPSK 1/2. Below it a client is out of range. */
-export const MIN_CINR_DB = 5;
+export const MOST_ROBUST_MCS: WimaxMcs = entryOf(SCHEMES[0]);
+const FASTEST_MCS: WimaxMcs = entryOf(SCHEMES[7]);
+export const MCS_TABLE: readonly WimaxMcs[] = [MOST_ROBUST_MCS, ...SCHEMES.slice(1, -1).map(entryOf), FASTEST_MCS];
 
 const HYSTERESIS_DB = 1;
 
-export function mcsForCinr(cinrDb: number): McsEntry {
-  return MCS_TABLE.findLast((mcs) => cinrDb >= mcs.switchingCinrDb) ?? MOST_ROBUST_MCS;
-}
+export const LINK_ADAPTATION: LinkAdaptation = {
+  table: MCS_TABLE,
+  mostRobust: MOST_ROBUST_MCS,
+  fastest: FASTEST_MCS,
+  minCinrDb: MOST_ROBUST_MCS.receiverSnrDb,
+  reportMs: 4 * FRAME_MS,
 
-/** Goes up at a switching point, and down only 1 dB below it, so that a CINR that hovers there does not flap. */
-export function adaptMcs(current: McsEntry, cinrDb: number): McsEntry {
-  const holds = cinrDb < current.switchingCinrDb && cinrDb >= current.switchingCinrDb - HYSTERESIS_DB;
-  return holds ? current : mcsForCinr(cinrDb);
-}
+  /** Goes up at a switching point, and down only 1 dB below it, so that a CINR that hovers there does not flap. */
+  choose(cinrDb, current) {
+    if (current && cinrDb < current.switchingCinrDb && cinrDb >= current.switchingCinrDb - HYSTERESIS_DB)
+      return current;
+    return MCS_TABLE.findLast((mcs) => cinrDb >= mcs.switchingCinrDb) ?? MOST_ROBUST_MCS;
+  },
 
-/** The chance that a block of 1400 bytes is lost: 1% at the receiver's SNR, and the odds fall tenfold with each dB. */
-export function blockErrorRate(mcs: McsEntry, cinrDb: number): number {
-  return 1 / (1 + 99 * 10 ** (cinrDb - mcs.receiverSnrDb));
-}
+  /** 1% at the receiver's SNR, and the odds fall tenfold with each dB. */
+  blockErrorRate: (mcs, cinrDb) => 1 / (1 + 99 * 10 ** (cinrDb - mcs.receiverSnrDb)),
+};

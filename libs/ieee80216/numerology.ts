@@ -1,15 +1,9 @@
+import type { FrameProfile, LinkDirection } from "#libs/radio";
+import { invalid } from "#libs/refusals";
+
+// A TDD frame with PUSC subchannels.
+
 export const FRAME_MS = 5;
-export const FRAMES_PER_SECOND = 1000 / FRAME_MS;
-
-/** The largest IP packet that the air carries, as the adapter fixes it. */
-export const AIR_MTU = 1400;
-
-/** A TDD frame with PUSC subchannels. */
-export interface FrameProfile {
-  readonly bandwidthKhz: number;
-  readonly downlinkSymbols: number;
-  readonly uplinkSymbols: number;
-}
 
 export const DEFAULT_PROFILE: FrameProfile = { bandwidthKhz: 10_000, downlinkSymbols: 29, uplinkSymbols: 18 };
 
@@ -34,6 +28,32 @@ export const FRAME_PROFILES: readonly FrameProfile[] = [
   ...ratios(10_000, 47, 35, 26, 3),
 ];
 
+/** What is not given stays as in `base`, or as near to it as the bandwidth allows. */
+export function parseFrame(
+  given: Partial<FrameProfile> | undefined,
+  base: FrameProfile = DEFAULT_PROFILE,
+): FrameProfile {
+  const bandwidthKhz = given?.bandwidthKhz || base.bandwidthKhz;
+  const offered = FRAME_PROFILES.filter((profile) => profile.bandwidthKhz === bandwidthKhz);
+  const downlinkPart = ({ downlinkSymbols, uplinkSymbols }: FrameProfile): number =>
+    downlinkSymbols / (downlinkSymbols + uplinkSymbols);
+  const distance = (profile: FrameProfile): number => Math.abs(downlinkPart(profile) - downlinkPart(base));
+  const [nearest] = offered.toSorted((a, b) => distance(a) - distance(b));
+  if (!nearest) {
+    const widths = [...new Set(FRAME_PROFILES.map((profile) => profile.bandwidthKhz / 1000))];
+    throw invalid("BAD_BANDWIDTH", `a cell cannot be ${bandwidthKhz / 1000} MHz wide; give ${widths.join(", ")}`);
+  }
+  if (!given?.downlinkSymbols && !given?.uplinkSymbols) return nearest;
+  const ratio = ({ downlinkSymbols, uplinkSymbols }: Partial<FrameProfile>): string =>
+    `${downlinkSymbols}:${uplinkSymbols}`;
+  const found = offered.find((profile) => ratio(profile) === ratio(given));
+  if (found) return found;
+  throw invalid(
+    "BAD_RATIO",
+    `${bandwidthKhz / 1000} MHz has no DL:UL ratio ${ratio(given)}; give ${offered.map(ratio).join(", ")}`,
+  );
+}
+
 const PREAMBLE_SYMBOLS = 1;
 const RANGING_AND_FEEDBACK_SYMBOLS = 3;
 
@@ -42,8 +62,6 @@ export const FIXED_MAP_SLOTS = 4 + 6;
 
 /** Downlink slots for one burst's entry in a map: 60 and 32 bits of QPSK 1/2, each rounded up. */
 export const MAP_ENTRY_SLOTS = { downlink: 2, uplink: 1 } as const;
-
-export type LinkDirection = keyof typeof MAP_ENTRY_SLOTS;
 
 /** A downlink slot is one subchannel for two symbols. 5 MHz has an FFT of 512, and the others of 1024. */
 export function downlinkSlots({ bandwidthKhz, downlinkSymbols }: FrameProfile): number {

@@ -1,18 +1,12 @@
+import type { Sdu } from "#libs/radio";
+import { AIR_MTU, type FlowParts } from "#libs/radio";
+import type { Random } from "#libs/random";
 import { MAX_PDU_BYTES, type Piece, pduOverheadBytes } from "./mac-pdu.js";
-import { AIR_MTU, FRAME_MS } from "./numerology.js";
-import type { Sdu } from "./packet-queue.js";
-import type { Random } from "./random.js";
+import { FRAME_MS } from "./numerology.js";
 
 /** One frame for the receiver to miss a PDU, one for its feedback, one to schedule the packet again. */
 const ARQ_RETRY_MS = 3 * FRAME_MS;
 const ARQ_TRIES = 8;
-
-export interface TransmitterPorts {
-  /** The next new packet, if one may go now. */
-  take(): Sdu | undefined;
-  arrived(sdu: Sdu, nowMs: number): void;
-  lost(sdu: Sdu): void;
-}
 
 export interface BurstConditions {
   readonly nowMs: number;
@@ -38,7 +32,7 @@ export class Transmitter {
   private readonly retries: Sdu[] = [];
 
   constructor(
-    private readonly ports: TransmitterPorts,
+    private readonly ports: Pick<FlowParts, "take" | "arrived" | "lost">,
     private readonly arq: boolean,
     private readonly random: Random,
   ) {}

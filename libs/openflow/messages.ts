@@ -1,4 +1,4 @@
-import { formatMac } from "#libs/ieee80216";
+import { formatMac } from "#libs/mac-address";
 import { pack, type Rule } from "./rule.js";
 
 export const HEADER_BYTES = 8;

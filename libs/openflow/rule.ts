@@ -1,5 +1,5 @@
 import ipaddr from "ipaddr.js";
-import { macBytes } from "#libs/ieee80216";
+import { macBytes } from "#libs/mac-address";
 
 /** OpenFlow 1.3 match fields of the basic class, each after the fields that it requires. */
 const FIELDS = {

@@ -1,16 +1,8 @@
 import { type cellApi, Direction, type Share } from "#libs/contracts";
-import {
-  AIR_MTU,
-  FRAME_MS,
-  type FrameProfile,
-  type LinkDirection,
-  MAP_ENTRY_SLOTS,
-  type McsEntry,
-  pduOverheadBytes,
-  sharedSlots,
-} from "#libs/ieee80216";
 import { mcsUnder } from "./client-flows.js";
-import { DEFAULT_INTERVAL_MS, guaranteedKbps } from "./flow-types.js";
+import { guaranteedKbps } from "./flow-types.js";
+import { DIRECTIONS } from "./link.js";
+import type { Carrier, McsEntry } from "./standard.js";
 
 export interface ClientLoad {
   readonly msid: string;
@@ -26,9 +18,6 @@ export interface Shortfall {
   readonly arithmetic: string;
 }
 
-/** Slots in each frame, on average. */
-type Need = Record<LinkDirection, number>;
-
 export function hasGuarantee({ qos, direction }: Pick<cellApi.CellFlow, "qos" | "direction">): boolean {
   return (
     !!qos &&
@@ -38,19 +27,19 @@ export function hasGuarantee({ qos, direction }: Pick<cellApi.CellFlow, "qos" | 
 
 /** The worst way in which one slice's guarantees exceed its share of a cell, or a capped client's exceed its own. */
 export function shortfallOf(
-  profile: FrameProfile,
+  carrier: Carrier,
   slicePercent: number,
   clients: readonly ClientLoad[],
 ): Shortfall | undefined {
   let worst: Shortfall | undefined;
   const compare = (loads: readonly ClientLoad[], percent: number, whose: string): void => {
-    for (const direction of ["downlink", "uplink"] as const) {
+    for (const direction of DIRECTIONS) {
       const terms = new Map<string, number>();
       let needed = 0;
       for (const { flows, mcs: adapted } of loads) {
         for (const flow of flows) {
-          const mcs = mcsUnder(flow.mcsPolicy, adapted);
-          const slots = needOf(flow, mcs)[direction];
+          const mcs = mcsUnder(flow.mcsPolicy, adapted, carrier.adaptation);
+          const slots = carrier.reservedSlots(flow, mcs)[direction];
           if (slots === 0 || !flow.qos) continue;
           const isMap = direction === "downlink" && flow.direction === Direction.UPLINK;
           const term = `${round(slots)} for ${isMap ? "uplink map entries" : `${guaranteedKbps(flow.qos)} kbit/s at ${mcs.name}`}`;
@@ -58,7 +47,7 @@ export function shortfallOf(
           needed += slots;
         }
       }
-      const total = sharedSlots(profile, direction);
+      const total = carrier.sharedSlots(direction);
       const slots = needed - (total * percent) / 100;
       if (slots <= (worst?.slots ?? 1e-9)) continue;
       const sum =
@@ -76,21 +65,6 @@ export function shortfallOf(
       compare([client], (slicePercent * client.share.percent) / 100, `the capped client ${client.msid}`);
   }
   return worst;
-}
-
-/** A burst each interval, with its headers, and a slot for each poll. An uplink burst's map entry is in the downlink. */
-function needOf({ qos, direction }: cellApi.CellFlow, { bytesPerSlot }: McsEntry): Need {
-  if (!qos) return { downlink: 0, uplink: 0 };
-  const isUplink = direction === Direction.UPLINK;
-  const bytesPerMs = guaranteedKbps(qos) / 8;
-  const usualMs = bytesPerMs * DEFAULT_INTERVAL_MS > AIR_MTU ? FRAME_MS : DEFAULT_INTERVAL_MS;
-  const intervalMs = (isUplink && qos.grantIntervalMs) || usualMs;
-  const bytes = bytesPerMs * intervalMs;
-  const bursts = bytes > 0 || (isUplink && qos.grantIntervalMs > 0) ? FRAME_MS / intervalMs : 0;
-  const data = bursts * Math.ceil((bytes + pduOverheadBytes(1) * (1 + Math.floor(bytes / AIR_MTU))) / bytesPerSlot);
-  if (!isUplink) return { downlink: data + bursts * MAP_ENTRY_SLOTS.downlink, uplink: 0 };
-  const polls = qos.pollingIntervalMs > 0 ? FRAME_MS / qos.pollingIntervalMs : 0;
-  return { downlink: (bursts + polls) * MAP_ENTRY_SLOTS.uplink, uplink: data + polls };
 }
 
 function round(value: number): number {

@@ -1,5 +1,5 @@
 import type { FlowKey, radioApi, SliceRadioRecord } from "#libs/contracts";
-import { exhausted, invalid, notFound, notNow } from "#libs/service-kit";
+import { exhausted, invalid, notFound, notNow } from "#libs/refusals";
 import { DEFAULT_CLASS, flowsOfClass, flowTypeOf, MAX_CLIENT_FLOWS } from "./client-flows.js";
 import { DIRECTION_CODES, PREDEFINED_FLOWS, parseServiceFlow } from "./flow-types.js";
 

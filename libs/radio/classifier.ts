@@ -1,6 +1,6 @@
 import ipaddr from "ipaddr.js";
 import { Classifier, type PortRange } from "#libs/contracts";
-import { invalid, quoted } from "#libs/service-kit";
+import { invalid, quoted } from "#libs/refusals";
 
 export const [TCP, UDP] = [6, 17];
 const MAX_PORT = 0xffff;

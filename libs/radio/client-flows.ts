@@ -3,14 +3,13 @@ import {
   Direction,
   type FlowKey,
   type McsPolicy,
-  mcsName,
   type RadioChoices,
   type radioApi,
   type SliceRadioRecord,
 } from "#libs/contracts";
-import { MCS_TABLE, type McsEntry } from "#libs/ieee80216";
 import { mirrored } from "./classifier.js";
 import { BEST_EFFORT, DIRECTION_CODES, directionsOf, PREDEFINED_FLOWS } from "./flow-types.js";
+import type { LinkAdaptation, McsEntry } from "./standard.js";
 
 /** The class of the best-effort flows that every client has, for the packets that no other flow takes. */
 export const DEFAULT_CLASS = 0;
@@ -63,7 +62,7 @@ export function cellFlowsOf(
 }
 
 /** The MCS of a flow, where link adaptation would choose `adapted`. */
-export function mcsUnder(policy: McsPolicy | undefined, adapted: McsEntry): McsEntry {
-  const set = policy && MCS_TABLE.find(({ name }) => name === mcsName(policy.mcs));
+export function mcsUnder(policy: McsPolicy | undefined, adapted: McsEntry, { table }: LinkAdaptation): McsEntry {
+  const set = policy && table.find(({ code }) => code === policy.mcs);
   return set && (policy.fixed || set.receiverSnrDb > adapted.receiverSnrDb) ? set : adapted;
 }

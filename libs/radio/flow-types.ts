@@ -1,10 +1,12 @@
 import { Direction, Qos, type radioApi, SchedulingType } from "#libs/contracts";
-import { FRAME_MS, type LinkDirection } from "#libs/ieee80216";
-import { invalid } from "#libs/service-kit";
+import { invalid } from "#libs/refusals";
 import { parseClassifier } from "./classifier.js";
+import { DIRECTIONS, type LinkDirection } from "./link.js";
 
 const { BE, UGS, RTPS, NRTPS, ERTPS } = SchedulingType;
 export const DEFAULT_INTERVAL_MS = 20;
+/** A flow type is its slice's and serves in any cell, so its times are whole frames of every radio. */
+const STEP_MS = 5;
 const MAX_PRIORITY = 7;
 const MAX_KBPS = 1_000_000;
 const MAX_MS = 60_000;
@@ -24,7 +26,7 @@ interface Parameter {
   readonly name: string;
   readonly types: readonly SchedulingType[];
   readonly range: readonly [least: number, most: number, unit: string];
-  /** An interval: in whole frames, and only for the uplink. */
+  /** An interval: in whole steps, and only for the uplink. */
   readonly defaultFor?: readonly SchedulingType[];
 }
 
@@ -36,20 +38,20 @@ const PARAMETERS: readonly Parameter[] = [
     range: [1, MAX_KBPS, "kbit/s"],
   },
   { field: "minReservedKbps", name: "reserved rate", types: [RTPS, NRTPS, ERTPS], range: [1, MAX_KBPS, "kbit/s"] },
-  { field: "maxLatencyMs", name: "maximum latency", types: [UGS, RTPS, ERTPS], range: [2 * FRAME_MS, MAX_MS, "ms"] },
-  { field: "jitterMs", name: "jitter", types: [UGS, ERTPS], range: [FRAME_MS, MAX_MS, "ms"] },
+  { field: "maxLatencyMs", name: "maximum latency", types: [UGS, RTPS, ERTPS], range: [2 * STEP_MS, MAX_MS, "ms"] },
+  { field: "jitterMs", name: "jitter", types: [UGS, ERTPS], range: [STEP_MS, MAX_MS, "ms"] },
   {
     field: "grantIntervalMs",
     name: "grant interval",
     types: [UGS, ERTPS],
-    range: [FRAME_MS, 1000, "ms"],
+    range: [STEP_MS, 1000, "ms"],
     defaultFor: [UGS, ERTPS],
   },
   {
     field: "pollingIntervalMs",
     name: "polling interval",
     types: [RTPS, NRTPS],
-    range: [FRAME_MS, MAX_MS, "ms"],
+    range: [STEP_MS, MAX_MS, "ms"],
     defaultFor: [RTPS],
   },
 ];
@@ -76,9 +78,7 @@ export function parseServiceFlow({
 }
 
 export function directionsOf(direction: Direction): LinkDirection[] {
-  return (["downlink", "uplink"] as const).filter(
-    (one) => direction === Direction.BOTH || direction === DIRECTION_CODES[one],
-  );
+  return DIRECTIONS.filter((one) => direction === Direction.BOTH || direction === DIRECTION_CODES[one]);
 }
 
 export function typeName(type: SchedulingType): string {
@@ -110,9 +110,9 @@ function parseQos(given: Qos | undefined, hasUplink: boolean): Qos {
       throw refuse(`${name} has no ${parameter}; leave it out, or use ${types.map(typeName).join(" or ")}`);
     } else if (defaultFor && !hasUplink) {
       throw refuse(`a downlink flow has no ${parameter}; leave it out`);
-    } else if (value < least || value > most || (defaultFor && value % FRAME_MS !== 0)) {
+    } else if (value < least || value > most || (defaultFor && value % STEP_MS !== 0)) {
       throw refuse(
-        `a ${parameter} of ${value} ${unit} is impossible; give ${least} to ${most}${defaultFor ? `, in steps of ${FRAME_MS}` : ""}`,
+        `a ${parameter} of ${value} ${unit} is impossible; give ${least} to ${most}${defaultFor ? `, in steps of ${STEP_MS}` : ""}`,
       );
     }
   }

@@ -1,6 +1,6 @@
 import { Share } from "#libs/contracts";
-import { remainderPercent } from "#libs/ieee80216";
-import { exhausted, invalid } from "#libs/service-kit";
+import { exhausted, invalid } from "#libs/refusals";
+import { remainderPercent } from "./shares.js";
 
 /** Checks a share against those that its siblings hold. A rate reservation gets the percentage that it amounts to. */
 export function parseShare(given: Share, others: readonly (Share | undefined)[], kind: "slices" | "clients"): Share {

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Share } from "#libs/contracts";
-import { grantedPercent } from "#libs/ieee80216";
+import { grantedPercent } from "./shares.js";
 import { sliceGrants } from "./slice-grants.js";
 
 type Asked = readonly [owner: string, share?: Partial<Share>];

@@ -1,5 +1,5 @@
 import type { Share } from "#libs/contracts";
-import { remainderPercent } from "#libs/ieee80216";
+import { remainderPercent } from "./shares.js";
 
 /** Percentages are kept to a millionth. */
 export const PERCENT_ROUNDING = 1e-6;

@@ -1,8 +1,8 @@
 import { hash, timingSafeEqual } from "node:crypto";
 import { type CallContext, type CallOptions, type ServerMiddleware, Status } from "nice-grpc";
 import { authApi } from "#libs/contracts";
+import { forbidden, unauthenticated } from "#libs/refusals";
 import { bearer } from "#libs/rpc";
-import { forbidden, unauthenticated } from "./refusals.js";
 
 const { Role } = authApi;
 

@@ -1,8 +1,8 @@
 import type { ServerMiddleware } from "nice-grpc";
 import { authApi } from "#libs/contracts";
+import { exhausted, invalid } from "#libs/refusals";
 import { SENDER_HEADER } from "#libs/rpc";
 import { type CallerContext, sameToken } from "./auth.js";
-import { exhausted, invalid } from "./refusals.js";
 
 export const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
 export const MAX_LIST_LENGTH = 4096;

@@ -2,10 +2,11 @@ import { randomBytes } from "node:crypto";
 import { ClientError, ServerError, type ServerMiddleware, Status } from "nice-grpc";
 import { RichClientError, RichServerError } from "nice-grpc-error-details";
 import type { Logger } from "pino";
+import { Refusal, unavailable } from "#libs/refusals";
 import { causeOf, inScope, REQUEST_ID_HEADER } from "#libs/rpc";
 import { CHANGES_NOTHING } from "./idempotency.js";
 import type { Metrics } from "./metrics.js";
-import { refusal, unavailable } from "./refusals.js";
+import { refusal, statusOf } from "./status.js";
 
 /** The calls of one service: each gets a request id, a status, a line in the log and a count. */
 export class CallTracing {
@@ -30,7 +31,7 @@ export class CallTracing {
   middleware(): ServerMiddleware {
     const tracing = this;
     return async function* (call, context) {
-      if (tracing.onIdle) throw unavailable("STOPPING", "the service is stopping; try again");
+      if (tracing.onIdle) throw statusOf(unavailable("STOPPING", "the service is stopping; try again"));
       const given = context.metadata.get(REQUEST_ID_HEADER) ?? "";
       const scope: { id: string | undefined } = {
         id: /^[\w.:-]{1,64}$/.test(given) ? given : `${tracing.prefix}-${(tracing.issued++).toString(36)}`,
@@ -67,10 +68,11 @@ export class CallTracing {
 
   /** Passes another service's refusal on as it came, and gives a status to what has none. */
   private explain(error: unknown, method: string): ServerError {
+    if (error instanceof Refusal) return statusOf(error);
     if (error instanceof ServerError) return error;
     if (error instanceof RichClientError && error.extra.length > 0)
       return new RichServerError(error.code, error.details, error.extra);
-    if (error instanceof ClientError) return unavailable("PEER_UNAVAILABLE", error.details);
+    if (error instanceof ClientError) return statusOf(unavailable("PEER_UNAVAILABLE", error.details));
     this.log.error({ err: error, method }, "call failed");
     return refusal(Status.INTERNAL, "INTERNAL", causeOf(error));
   }

@@ -1,6 +1,6 @@
 import type { ExecInput, ExecOutput } from "#libs/contracts";
 import type { CommandOutput, ContainerCommand, TerminalSize } from "#libs/linux";
-import { invalid } from "./refusals.js";
+import { invalid } from "#libs/refusals";
 
 /** Linux takes no longer argument. */
 const MAX_COMMAND_BYTES = 128 * 1024;

@@ -2,10 +2,10 @@ import { createHmac } from "node:crypto";
 import { DiscardPolicy } from "@nats-io/jetstream";
 import type { KV } from "@nats-io/kv";
 import type { ServerMiddleware } from "nice-grpc";
+import { invalid, quoted, unavailable } from "#libs/refusals";
 import { causeOf, IDEMPOTENCY_HEADER } from "#libs/rpc";
 import type { CallerContext } from "./auth.js";
 import type { Bus } from "./bus.js";
-import { invalid, quoted, unavailable } from "./refusals.js";
 
 const KEPT_MS = 24 * 60 * 60 * 1000;
 /** Beyond this, the oldest answers are forgotten early. */

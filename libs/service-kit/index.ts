@@ -1,6 +1,7 @@
 export * from "./auth.js";
 export * from "./bucket-entries.js";
 export * from "./bus.js";
+export * from "./capture-buffer.js";
 export * from "./difference.js";
 export * from "./emulators.js";
 export * from "./exec-call.js";
@@ -8,9 +9,9 @@ export * from "./instances.js";
 export * from "./lease.js";
 export type { Metrics, Sample } from "./metrics.js";
 export * from "./reconciler.js";
-export * from "./refusals.js";
 export * from "./requests.js";
 export { type Api, api, type Gate } from "./server.js";
 export * from "./service.js";
+export { refusal } from "./status.js";
 export * from "./store.js";
 export * from "./store-verdict.js";

@@ -1,10 +1,10 @@
 import { statfsSync } from "node:fs";
 import type { KV } from "@nats-io/kv";
 import { StoredRecord } from "#libs/contracts";
+import { exhausted, unavailable } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
 import { entriesOf } from "./bucket-entries.js";
 import type { Bus } from "./bus.js";
-import { exhausted, unavailable } from "./refusals.js";
 import type { StoreVerdict } from "./store-verdict.js";
 import { purgeTombstones } from "./tombstones.js";
 

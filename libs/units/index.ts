@@ -36,3 +36,7 @@ export function formatAmount(name: LimitName, amount: number): string {
   if (name === "cpuPercent") return `${Number(amount.toFixed(1))}%`;
   return name === "processes" ? `${amount}` : formatBytes(amount);
 }
+
+export function count(number: number, noun: string): string {
+  return `${number} ${noun}${number === 1 ? "" : "s"}`;
+}

@@ -1,5 +1,6 @@
 import type { CaptureBatch, cellApi } from "#libs/contracts";
-import type { FrameProfile, McsEntry } from "#libs/ieee80216";
+import type { WimaxMcs } from "#libs/ieee80216";
+import type { FrameProfile } from "#libs/radio";
 
 export interface StationListener {
   /** The line to the base station is up, for the first time or again. Anything may have changed meanwhile. */
@@ -40,7 +41,7 @@ export interface BaseStation {
   check?(): Promise<void>;
   report(filter: ReportFilter): Promise<cellApi.CellReport>;
   /** What the whole cell can be trusted to carry to one client at this MCS. */
-  downlinkKbps(mcs: McsEntry, frame: FrameProfile | undefined): number;
+  downlinkKbps(mcs: WimaxMcs, frame: FrameProfile | undefined): number;
   deregister?(msid: string): Promise<void>;
   addFlows(flows: cellApi.CellFlow[]): Promise<void>;
   removeFlows(keys: number[]): Promise<void>;

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { cellApi } from "#libs/contracts";
-import { type Api, api, invalid, required } from "#libs/service-kit";
+import { invalid } from "#libs/refusals";
+import { type Api, api, required } from "#libs/service-kit";
 import type { Cells } from "./cells.js";
 
 const BRIEF = { withoutStations: true };

@@ -1,16 +1,8 @@
 import { CAPABILITIES, CellRecord, cellApi, type datapathApi } from "#libs/contracts";
 import { findCell } from "#libs/radio";
+import { alreadyExists, exhausted, invalid, notNow, quoted } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
-import {
-  alreadyExists,
-  type Bus,
-  type Collection,
-  exhausted,
-  invalid,
-  notNow,
-  quoted,
-  type Store,
-} from "#libs/service-kit";
+import type { Bus, Collection, Store } from "#libs/service-kit";
 import type { BaseStation, Extras, ReportFilter } from "./base-station.js";
 import { type CellChange, type DriverParts, driverOf, EMULATED, forEmulator, requireAble } from "./drivers.js";
 import { EntryControl } from "./entry-control.js";

@@ -1,7 +1,8 @@
 import type { Logger } from "pino";
+import { carrierOf, defaultSite, parseSite } from "#libs/air";
 import { type baseStationApi, type Capability, type CellRecord, lackOf } from "#libs/contracts";
-import { defaultSite, parseFrame, parseSite } from "#libs/radio";
-import { type Emulators, invalid, notNow, quoted } from "#libs/service-kit";
+import { invalid, notNow, quoted } from "#libs/refusals";
+import type { Emulators } from "#libs/service-kit";
 import type { BaseStation } from "./base-station.js";
 import { EmulatedBaseStation } from "./emulated-base-station.js";
 import { NecBaseStation } from "./nec/nec-base-station.js";
@@ -48,7 +49,7 @@ const emulated: Driver = {
     const site = parseSite({ ...settings, scheduler: scheduler === VNTS ? undefined : scheduler }, before);
     return {
       ...record,
-      frame: parseFrame(frame, record.frame),
+      frame: carrierOf(frame, record.frame).profile,
       settings: { ...site, scheduler: scheduler ?? site.scheduler },
     };
   },

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
+import { carrierOf } from "#libs/air";
 import { baseStationApi, type cellApi } from "#libs/contracts";
-import { DEFAULT_PROFILE, FRAME_MS, type FrameProfile, type McsEntry, sharedSlots } from "#libs/ieee80216";
+import type { FrameProfile, McsEntry } from "#libs/radio";
 import { causeOf } from "#libs/rpc";
 import { required } from "#libs/service-kit";
 import type { BaseStation, Extras, ReportFilter, StationListener } from "./base-station.js";
@@ -30,8 +31,9 @@ export class EmulatedBaseStation implements BaseStation {
     return required((await this.emulator.getReport({ ...filter, cell: this.cell })).report, "report");
   }
 
-  downlinkKbps({ bytesPerSlot }: McsEntry, frame: FrameProfile = DEFAULT_PROFILE): number {
-    return (USABLE_PART * sharedSlots(frame, "downlink") * bytesPerSlot * 8) / FRAME_MS;
+  downlinkKbps({ bytesPerSlot }: McsEntry, frame?: FrameProfile): number {
+    const carrier = carrierOf(frame);
+    return (USABLE_PART * carrier.sharedSlots("downlink") * bytesPerSlot * 8) / carrier.frameMs;
   }
 
   async deregister(msid: string): Promise<void> {

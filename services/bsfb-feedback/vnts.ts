@@ -1,5 +1,6 @@
 import { type cellApi, type datapathApi, mcsName, type Share } from "#libs/contracts";
-import { grantedPercent, MCS_TABLE, type McsEntry, MOST_ROBUST_MCS } from "#libs/ieee80216";
+import { MCS_TABLE, MOST_ROBUST_MCS, type WimaxMcs } from "#libs/ieee80216";
+import { grantedPercent } from "#libs/radio";
 
 /** The scheduler setting that shapes above the base station, after Bhanage et al., ICC 2010. */
 export const VNTS = "vnts";
@@ -12,7 +13,7 @@ export interface ShapedCell {
   readonly stations: readonly cellApi.Station[];
   readonly shares: cellApi.Shares;
   /** What the whole cell would carry to one client. */
-  kbpsAt(mcs: McsEntry): number;
+  kbpsAt(mcs: WimaxMcs): number;
   isBusy(msid: string): boolean;
 }
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { channelApi, Direction, Mcs, radioApi, sliceApi } from "#libs/contracts";
-import { noiseFloorDbm, pathLossDb } from "#libs/ieee80216";
+import { noiseFloorDbm, pathLossDb } from "../../libs/air/channel/propagation.js";
 import { eventsBetween } from "./page/events.js";
 import { viewOf } from "./view-builder.js";
 

@@ -1,5 +1,6 @@
+import { noiseFloorDbm, pathLossDb } from "#libs/air";
 import { type cellApi, radioApi } from "#libs/contracts";
-import { MCS_TABLE, MIN_CINR_DB, noiseFloorDbm, pathLossDb } from "#libs/ieee80216";
+import { MCS_TABLE, MOST_ROBUST_MCS } from "#libs/ieee80216";
 import type { Observation } from "./observer.js";
 import { bothWays, mcsLabel, nodeLabel, sliceView, wayOf } from "./slice-view.js";
 import type { CellView, MapNode, SliceView, View } from "./view.js";
@@ -7,6 +8,7 @@ import type { CellView, MapNode, SliceView, View } from "./view.js";
 /** Turning by this spreads any number of nodes evenly round a cell. */
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 /** A node that hears nothing, or next to it, is drawn just beyond the cell's edge. */
+const MIN_CINR_DB = MOST_ROBUST_MCS.receiverSnrDb;
 const UNHEARD_CINR_DB = MIN_CINR_DB - 1;
 
 type Cell = radioApi.CellAirtime;

@@ -1,6 +1,6 @@
 import ipaddr from "ipaddr.js";
 import type { datapathApi } from "#libs/contracts";
-import { macBytes } from "#libs/ieee80216";
+import { macBytes } from "#libs/mac-address";
 import { EtherType, pack } from "#libs/openflow";
 
 const [ETHERNET, REQUEST] = [1, 1];

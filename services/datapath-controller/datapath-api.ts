@@ -1,20 +1,10 @@
 import { datapathApi, type hostApi } from "#libs/contracts";
 import { type NetworkNamespace, SilentSwitchError } from "#libs/linux";
+import { parseMsid } from "#libs/mac-address";
 import { SwitchError } from "#libs/openflow";
-import { parseClassifier } from "#libs/radio";
-import {
-  type Api,
-  api,
-  notNow,
-  parseDirection,
-  parseIp,
-  parseMsid,
-  parseTunnelKey,
-  type Reconciler,
-  required,
-  type Store,
-  unavailable,
-} from "#libs/service-kit";
+import { parseClassifier, parseDirection } from "#libs/radio";
+import { notNow, unavailable } from "#libs/refusals";
+import { type Api, api, parseIp, parseTunnelKey, type Reconciler, required, type Store } from "#libs/service-kit";
 import type { Datapath, DatapathParts } from "./datapath.js";
 import { parseInterfaceName, parseVlan } from "./port-fields.js";
 import { captureLink, sliceStopped } from "./slice-capture.js";

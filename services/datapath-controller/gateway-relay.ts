@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import { Direction, type datapathApi, type Interface } from "#libs/contracts";
-import { formatMac, macBytes } from "#libs/ieee80216";
 import { IpLink, NamedNamespace, type NetworkNamespace, TapInterface } from "#libs/linux";
+import { formatMac, macBytes } from "#libs/mac-address";
 import { EtherType, pack } from "#libs/openflow";
 import { causeOf } from "#libs/rpc";
 import { type DatapathState, PortName } from "./rules.js";

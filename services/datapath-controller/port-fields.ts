@@ -1,4 +1,4 @@
-import { invalid, quoted } from "#libs/service-kit";
+import { invalid, quoted } from "#libs/refusals";
 
 export function parseVlan(vlan: number): number {
   if (vlan >= 1 && vlan <= 4094) return vlan;

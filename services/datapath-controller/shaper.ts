@@ -1,6 +1,6 @@
 import type { datapathApi } from "#libs/contracts";
-import { AIR_MTU } from "#libs/ieee80216";
 import type { NetworkNamespace } from "#libs/linux";
+import { AIR_MTU } from "#libs/radio";
 import { causeOf } from "#libs/rpc";
 import type { Collection } from "#libs/service-kit";
 import { PortName } from "./rules.js";

@@ -2,8 +2,8 @@ import ipaddr from "ipaddr.js";
 import type { CaptureBatch, datapathApi } from "#libs/contracts";
 import { FABRIC } from "#libs/home";
 import { type NetworkNamespace, sniff } from "#libs/linux";
-import { CaptureBuffer } from "#libs/radio";
-import { notNow } from "#libs/service-kit";
+import { notNow } from "#libs/refusals";
+import { CaptureBuffer } from "#libs/service-kit";
 
 /** Offsets in VXLAN over IPv4 over Ethernet. */
 const OUTER = { sourceIp: 26, destinationIp: 30, udpPort: 36, key: 46, frame: 50 } as const;

@@ -1,16 +1,9 @@
 import { isAbsolute } from "node:path";
 import { type Interface, type sliceApi, switchApi } from "#libs/contracts";
+import { parseMsid } from "#libs/mac-address";
+import { alreadyExists, invalid, notFound, notNow, quoted } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
-import {
-  alreadyExists,
-  type Collection,
-  invalid,
-  notFound,
-  notNow,
-  parseMsid,
-  quoted,
-  required,
-} from "#libs/service-kit";
+import { type Collection, required } from "#libs/service-kit";
 import { parseInterfaceName, parseVlan } from "./port-fields.js";
 import { PortName } from "./rules.js";
 import type { Trunks } from "./trunks.js";

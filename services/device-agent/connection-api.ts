@@ -1,6 +1,7 @@
 import { systemClock } from "#libs/clock";
 import { connectionApi } from "#libs/contracts";
-import { type Api, api, quoted } from "#libs/service-kit";
+import { quoted } from "#libs/refusals";
+import { type Api, api } from "#libs/service-kit";
 import type { ConnectionManager } from "./connection/manager.js";
 import type { Profiles } from "./connection/profiles.js";
 import { changeFinder } from "./connection/property-changes.js";

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { deviceApi, faultApi } from "#libs/contracts";
 import { decodeControl, isIdleTimeout, isReport, parseBootBarkers, USB, WireError } from "#libs/i2400m";
-import { type Api, api, invalid, notNow, quoted, required } from "#libs/service-kit";
+import { invalid, notNow, quoted } from "#libs/refusals";
+import { type Api, api, required } from "#libs/service-kit";
 import { radioBlock } from "./connection/manager.js";
 import type { Reset } from "./driver/loader.js";
 import type { EmulatedAdapters } from "./emulated-adapters.js";

@@ -4,8 +4,9 @@ import type { Duplex } from "node:stream";
 import { adapterApi, cellApi, type NodeRecord, type nodeApi } from "#libs/contracts";
 import { socketFolder } from "#libs/linux";
 import { findCell } from "#libs/radio";
+import { invalid, unavailable } from "#libs/refusals";
 import { openStream } from "#libs/relay";
-import { applyDifference, Emulators, invalid, type ServiceContext, unavailable } from "#libs/service-kit";
+import { applyDifference, Emulators, type ServiceContext } from "#libs/service-kit";
 
 export type PlacedNode = nodeApi.NewNode & Pick<NodeRecord, "emulator">;
 

@@ -1,16 +1,9 @@
 import type { Client, ServerMiddleware } from "nice-grpc";
 import { z } from "zod";
 import { type NodeRecord, nodeApi } from "#libs/contracts";
+import { notFound, quoted } from "#libs/refusals";
 import { causeOf, type DeadlineOption } from "#libs/rpc";
-import {
-  type CallerContext,
-  forwarded,
-  type Gate,
-  notFound,
-  quoted,
-  type RoutedContext,
-  wasForwarded,
-} from "#libs/service-kit";
+import { type CallerContext, forwarded, type Gate, type RoutedContext, wasForwarded } from "#libs/service-kit";
 import type { PlacedNode } from "./emulated-adapters.js";
 import type { Fleet, OtherAgent } from "./fleet.js";
 import { isNamed, label, type NodeRegistry } from "./node-registry.js";

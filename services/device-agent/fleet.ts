@@ -3,17 +3,9 @@ import type { KV } from "@nats-io/kv";
 import { Turns } from "#libs/clock";
 import { NodeRecord } from "#libs/contracts";
 import { type Site, splitAddress } from "#libs/home";
+import { notFound, quoted, unavailable } from "#libs/refusals";
 import type { Channels } from "#libs/rpc";
-import {
-  type Collection,
-  channelsTo,
-  entriesOf,
-  Lease,
-  notFound,
-  quoted,
-  type ServiceContext,
-  unavailable,
-} from "#libs/service-kit";
+import { type Collection, channelsTo, entriesOf, Lease, type ServiceContext } from "#libs/service-kit";
 
 export interface OtherAgent {
   readonly name: string;

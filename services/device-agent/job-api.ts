@@ -1,6 +1,7 @@
 import { jobApi } from "#libs/contracts";
 import type { CommandOutput, ContainerCommand } from "#libs/linux";
-import { type Api, api, invalid, notNow, serveExec } from "#libs/service-kit";
+import { invalid, notNow } from "#libs/refusals";
+import { type Api, api, serveExec } from "#libs/service-kit";
 import type { NodeAccess } from "./node-access.js";
 import type { NodeJobs } from "./node-jobs.js";
 

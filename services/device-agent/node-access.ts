@@ -1,15 +1,13 @@
 import { ClientError, Status } from "nice-grpc";
 import type { NodeRecord, sliceApi } from "#libs/contracts";
+import { forbidden, notNow, unavailable } from "#libs/refusals";
 import {
   type Caller,
   type CallerContext,
-  forbidden,
   isAdministrator,
-  notNow,
   onBehalfOf,
   type Reconciler,
   refusal,
-  unavailable,
 } from "#libs/service-kit";
 import { DeviceError, type Errno } from "./driver/errors.js";
 import type { NodeHost, RunningNode } from "./node-host.js";

@@ -1,16 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type NodeRecord, nodeApi } from "#libs/contracts";
 import type { Containers } from "#libs/linux";
-import {
-  type Api,
-  api,
-  type Caller,
-  invalid,
-  isAdministrator,
-  notNow,
-  type Reconciler,
-  serveExec,
-} from "#libs/service-kit";
+import { invalid, notNow } from "#libs/refusals";
+import { type Api, api, type Caller, isAdministrator, type Reconciler, serveExec } from "#libs/service-kit";
 import type { EmulatedAdapters } from "./emulated-adapters.js";
 import type { FleetRouting } from "./fleet-routing.js";
 import type { NodeAccess } from "./node-access.js";

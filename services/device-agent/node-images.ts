@@ -1,7 +1,8 @@
 import type { imageApi, NodeImage } from "#libs/contracts";
 import type { ImageCopies } from "#libs/image-copies";
 import type { ImageFiles } from "#libs/linux";
-import { type Caller, invalid, onBehalfOf, quoted } from "#libs/service-kit";
+import { invalid, quoted } from "#libs/refusals";
+import { type Caller, onBehalfOf } from "#libs/service-kit";
 
 export const HOST_IMAGE = "host";
 /** What virtual machines boot, which is no root file system. */

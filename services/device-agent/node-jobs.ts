@@ -2,8 +2,8 @@ import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { JOB_SCRIPT, JobBook, type JobRecord, jobEnvironment, ProcessTable } from "#libs/jobs";
 import { type CommandOutput, type ContainerCommand, type Containers, outputOf } from "#libs/linux";
+import { notNow } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
-import { notNow } from "#libs/service-kit";
 
 const ERRAND_MS = 45_000;
 const IN_NODE = "/tmp/airslice-jobs";

@@ -3,21 +3,10 @@ import pMap from "p-map";
 import { AdapterModel, type NodeImage, NodeRecord, type nodeApi } from "#libs/contracts";
 import type { FirmwareLibrary } from "#libs/firmware-folder";
 import type { Family } from "#libs/i2400m";
-import { formatMac, parseMac } from "#libs/ieee80216";
-import {
-  alreadyExists,
-  type Collection,
-  exhausted,
-  invalid,
-  notFound,
-  notNow,
-  parseCinrDb,
-  parseFamily,
-  parseMsid,
-  quoted,
-  required,
-  type Store,
-} from "#libs/service-kit";
+import { formatMac, parseMac, parseMsid } from "#libs/mac-address";
+import { parseCinrDb } from "#libs/radio";
+import { alreadyExists, exhausted, invalid, notFound, notNow, quoted } from "#libs/refusals";
+import { type Collection, parseFamily, required, type Store } from "#libs/service-kit";
 import type { DiscardedFiles } from "./discarded-files.js";
 import type { PlacedNode } from "./emulated-adapters.js";
 import type { UsbPorts } from "./usb/ports.js";

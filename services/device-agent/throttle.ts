@@ -1,5 +1,5 @@
 import type { Cancel, Clock } from "#libs/clock";
-import { AIR_MTU } from "#libs/ieee80216";
+import { AIR_MTU } from "#libs/radio";
 
 const QUEUE_MS = 200;
 const MIN_QUEUE_BYTES = 8 * AIR_MTU;

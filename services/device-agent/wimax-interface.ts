@@ -1,7 +1,8 @@
 import { Feed } from "#libs/clock";
 import type { nodeApi } from "#libs/contracts";
-import { AIR_MTU, macBytes } from "#libs/ieee80216";
 import { fragmentationNeeded, type NetworkNamespace, raisePointToPoint, TapInterface } from "#libs/linux";
+import { macBytes } from "#libs/mac-address";
+import { AIR_MTU } from "#libs/radio";
 import type { NetworkPort } from "./driver/network-port.js";
 import { NodeLink } from "./node-link.js";
 

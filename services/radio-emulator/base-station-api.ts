@@ -1,13 +1,12 @@
 import { type EventEmitter, on } from "node:events";
+import type { AirPdu, Cell, RadioNetwork, ReportFilter } from "#libs/air";
+import { carrierOf, defaultSite, parseSite, type Schedulers } from "#libs/air";
 import { baseStationApi, type cellApi } from "#libs/contracts";
-import { CaptureBuffer, defaultSite, findCell, parseFrame, parseSite } from "#libs/radio";
-import { type Api, api, parseMsid, parseTunnelKey, required } from "#libs/service-kit";
-import type { Cell } from "./cell/cell.js";
-import type { ReportFilter } from "./cell/cell-report.js";
-import { exportedPdu } from "./cell/exported-pdu.js";
-import type { AirPdu } from "./cell/frame-runner.js";
-import { loadSchedulers, restoreSchedulers, type Schedulers } from "./cell/schedulers.js";
-import type { RadioNetwork } from "./radio-network.js";
+import { parseMsid } from "#libs/mac-address";
+import { findCell } from "#libs/radio";
+import { loadSchedulers, restoreSchedulers } from "#libs/scheduler-modules";
+import { type Api, api, CaptureBuffer, parseTunnelKey, required } from "#libs/service-kit";
+import { exportedPdu } from "./exported-pdu.js";
 
 const { StationEvent } = baseStationApi;
 
@@ -29,10 +28,10 @@ export function baseStationService(
   return api(baseStationApi.BaseStationServiceDefinition, "service", {
     async setCells({ cells, newSchedulerCell }) {
       const plans = cells.map(async ({ name, frame, settings, number }) => {
-        const profile = parseFrame(frame);
+        const carrier = carrierOf(frame);
         const site = parseSite(settings, defaultSite(number));
         const schedulers = name === newSchedulerCell ? loadSchedulers(site.scheduler) : asBefore(name, site.scheduler);
-        return { name, profile, site, schedulers: await schedulers };
+        return { name, carrier, site, schedulers: await schedulers };
       });
       network.setCells(await Promise.all(plans));
       return {};
@@ -72,7 +71,7 @@ export function baseStationService(
       const buffer = new CaptureBuffer();
       const tap = (pdu: AirPdu): void => {
         if (sliceId && pdu.sliceId && pdu.sliceId !== sliceId) return;
-        buffer.add(exportedPdu(pdu), performance.timeOrigin + pdu.timeMs);
+        buffer.add(exportedPdu(pdu, cell.carrier.dissector), performance.timeOrigin + pdu.timeMs);
       };
       cell.frames.taps.add(tap);
       try {

@@ -1,19 +1,12 @@
+import type { RadioNetwork } from "#libs/air";
+import { parseChannel } from "#libs/air";
 import type { Clock } from "#libs/clock";
 import { type adapterApi, channelApi, type sliceApi } from "#libs/contracts";
-import {
-  type Api,
-  api,
-  type Collection,
-  invalid,
-  isAdministrator,
-  onBehalfOf,
-  parseMsid,
-  type Store,
-} from "#libs/service-kit";
-import { parseChannel } from "./channel/channel-rules.js";
-import type { StoredChannels } from "./channel/stored-channels.js";
+import { parseMsid } from "#libs/mac-address";
+import { invalid } from "#libs/refusals";
+import { type Api, api, type Collection, isAdministrator, onBehalfOf, type Store } from "#libs/service-kit";
 import { type ChannelRouting, noSuchAdapter } from "./channel-routing.js";
-import type { RadioNetwork } from "./radio-network.js";
+import type { StoredChannels } from "./stored-channels.js";
 
 export interface ChannelApiParts {
   readonly store: Store;

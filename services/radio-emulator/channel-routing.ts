@@ -1,15 +1,8 @@
 import { cellApi, channelApi } from "#libs/contracts";
 import { ownEmulator } from "#libs/home";
-import {
-  Emulators,
-  forwarded,
-  notFound,
-  notNow,
-  parseMsid,
-  type RoutedContext,
-  type ServiceContext,
-  wasForwarded,
-} from "#libs/service-kit";
+import { parseMsid } from "#libs/mac-address";
+import { notFound, notNow } from "#libs/refusals";
+import { Emulators, forwarded, type RoutedContext, type ServiceContext, wasForwarded } from "#libs/service-kit";
 
 const LIST_TIMEOUT_MS = 1500;
 

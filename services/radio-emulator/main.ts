@@ -1,18 +1,18 @@
 import { EventEmitter } from "node:events";
+import type { Cell } from "#libs/air";
+import { RadioNetwork, type ReportFilter, reportOf } from "#libs/air";
 import { systemClock as clock } from "#libs/clock";
 import { adapterApi, type cellApi, channelApi, sliceApi } from "#libs/contracts";
 import { FABRIC, ownEmulator } from "#libs/home";
+import { finishesWithin } from "#libs/scheduler-modules";
 import { Reconciler, runService } from "#libs/service-kit";
 import { startAdapters } from "./adapter/service.js";
 import { openBackhaul } from "./backhaul.js";
 import { baseStationService, type StationEvents } from "./base-station-api.js";
-import type { Cell } from "./cell/cell.js";
-import { type ReportFilter, reportOf } from "./cell/cell-report.js";
 import { addCellMetrics } from "./cell-metrics.js";
-import { StoredChannels } from "./channel/stored-channels.js";
 import { channelService } from "./channel-api.js";
 import { ChannelRouting } from "./channel-routing.js";
-import { RadioNetwork } from "./radio-network.js";
+import { StoredChannels } from "./stored-channels.js";
 import { type Backhaul, sendToSwitch } from "./tunnel.js";
 
 await runService("radio-emulator", async (context) => {
@@ -30,6 +30,7 @@ await runService("radio-emulator", async (context) => {
   const events: StationEvents = new EventEmitter();
   const network = new RadioNetwork({
     clock,
+    timeLimit: finishesWithin,
     channelOf: (msid) => channels.of(msid),
     toSwitch: (key, packet) => sendToSwitch(backhaul, key, packet),
     announce: (cell, event, msid) => events.emit(`cell:${cell}`, { event, msid }),

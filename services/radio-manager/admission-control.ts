@@ -1,3 +1,4 @@
+import { carrierOf } from "#libs/air";
 import {
   type ClientRadioRecord,
   type cellApi,
@@ -6,9 +7,16 @@ import {
   type SliceRadioRecord,
   type sliceApi,
 } from "#libs/contracts";
-import { DEFAULT_PROFILE, FASTEST_MCS, type FrameProfile, mcsForCinr } from "#libs/ieee80216";
-import { cellFlowsOf, flowTypeOf, hasGuarantee, type Shortfall, shortfallOf, sliceGrants } from "#libs/radio";
-import { exhausted } from "#libs/service-kit";
+import {
+  cellFlowsOf,
+  type FrameProfile,
+  flowTypeOf,
+  hasGuarantee,
+  type Shortfall,
+  shortfallOf,
+  sliceGrants,
+} from "#libs/radio";
+import { exhausted } from "#libs/refusals";
 import type { RadioParts } from "./parts.js";
 
 /** What would differ from the stored state. */
@@ -63,11 +71,12 @@ export async function surveySlice(
     const shareOf = ({ id }: { id: string }): Share | undefined =>
       change.share?.holderId === id ? change.share.share : shares.of({ id });
     const slice = change.slice ?? records.ofSlice(sliceId);
+    const carrier = carrierOf(change.frame?.cell === cell.name ? change.frame.profile : cell.frame);
     const loads = [...clients, ...(change.newcomers ?? [])].flatMap((client) => {
       const place = stations.get(client.msid);
       if (place && place.cell !== cell) return [];
       const { choices, flows } = change.clients?.get(client.id) ?? records.ofClient(client);
-      const mcs = place ? mcsForCinr(place.station.cinrDb) : FASTEST_MCS;
+      const mcs = place ? carrier.adaptation.choose(place.station.cinrDb) : carrier.adaptation.fastest;
       return [
         { msid: client.msid, mcs, share: shareOf(client), flows: cellFlowsOf(slice, { ...client, choices }, flows) },
       ];
@@ -77,11 +86,7 @@ export async function surveySlice(
       limit?.sliceIds.includes(one.id) ? { ...one, airtimeLimitPercent: limit.percent } : one,
     );
     const percent = sliceGrants(limited, shareOf).get(sliceId)?.percent ?? 0;
-    return shortfallOf(
-      change.frame?.cell === cell.name ? change.frame.profile : (cell.frame ?? DEFAULT_PROFILE),
-      percent,
-      loads,
-    );
+    return shortfallOf(carrier, percent, loads);
   }
 
   return (change) => {

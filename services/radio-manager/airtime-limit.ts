@@ -1,6 +1,6 @@
 import type { radioApi, Share, sliceApi } from "#libs/contracts";
 import { PERCENT_ROUNDING } from "#libs/radio";
-import { exhausted, invalid, notNow } from "#libs/service-kit";
+import { exhausted, invalid, notNow } from "#libs/refusals";
 import { hasGuarantees, surveySlice } from "./admission-control.js";
 import type { RadioParts } from "./parts.js";
 

@@ -1,6 +1,6 @@
 import type { radioApi, Share } from "#libs/contracts";
 import { parseShare } from "#libs/radio";
-import { notNow } from "#libs/service-kit";
+import { notNow } from "#libs/refusals";
 import { requireFit } from "./admission-control.js";
 import { requireWithinLimit } from "./airtime-limit.js";
 import type { Scope } from "./class-installation.js";

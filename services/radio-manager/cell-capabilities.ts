@@ -1,5 +1,5 @@
 import { type Capability, lackOf, type sliceApi } from "#libs/contracts";
-import { notNow } from "#libs/service-kit";
+import { notNow } from "#libs/refusals";
 import type { RadioParts } from "./parts.js";
 
 /** Refuses what no cell can do, or what the cell of one of these clients cannot. */

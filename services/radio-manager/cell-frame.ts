@@ -1,8 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
+import { carrierOf } from "#libs/air";
 import type { cellApi, radioApi, sliceApi } from "#libs/contracts";
-import { downlinkSlots, uplinkSlots } from "#libs/ieee80216";
-import { findCell, parseFrame } from "#libs/radio";
-import { type Caller, forbidden, isAdministrator } from "#libs/service-kit";
+import { findCell } from "#libs/radio";
+import { forbidden } from "#libs/refusals";
+import { type Caller, isAdministrator } from "#libs/service-kit";
 import { requireFit } from "./admission-control.js";
 import type { RadioParts } from "./parts.js";
 
@@ -21,16 +22,19 @@ export async function setFrame(
   const { name: cell, frame: present, frameLoan: earlier } = findCell(cells, request.cell);
   const administratorFrame = earlier?.administratorFrame ?? present;
   // What the request leaves out must not make one user's choice permanent, or pass it on to the next.
-  const profile = parseFrame(
-    request.frame,
-    borrower && borrower.id === earlier?.sliceId ? present : administratorFrame,
-  );
+  const carrier = carrierOf(request.frame, borrower && borrower.id === earlier?.sliceId ? present : administratorFrame);
+  const { profile } = carrier;
   for (const { id } of slices)
     await requireFit(parts, id, { frame: { cell, profile } }, "keep more slots in that direction");
   const isLoan = borrower && !isDeepStrictEqual(profile, administratorFrame);
   const frameLoan = isLoan ? { sliceId: borrower.id, administratorFrame } : undefined;
   await cellControl.setFrame({ cell, frame: profile, frameLoan });
-  return { cell, frame: profile, downlinkSlots: downlinkSlots(profile), uplinkSlots: uplinkSlots(profile) };
+  return {
+    cell,
+    frame: profile,
+    downlinkSlots: carrier.totalSlots("downlink"),
+    uplinkSlots: carrier.totalSlots("uplink"),
+  };
 }
 
 /**

@@ -1,6 +1,6 @@
 import { type ClientRadioRecord, Mcs, type McsPolicy, mcsName, type RadioChoices, sliceApi } from "#libs/contracts";
 import { DEFAULT_CLASS, flowsOfClass, requireClass, tooManyFlows } from "#libs/radio";
-import { exhausted, invalid, notNow } from "#libs/service-kit";
+import { exhausted, invalid, notNow } from "#libs/refusals";
 import { hasGuarantees, requireFit } from "./admission-control.js";
 import { requireCapability } from "./cell-capabilities.js";
 import type { RadioParts } from "./parts.js";

@@ -1,17 +1,8 @@
 import { type McsPolicy, radioApi, type SliceRadioRecord, type sliceApi } from "#libs/contracts";
+import { parseMsid } from "#libs/mac-address";
 import { PREDEFINED_FLOWS, withClass, withFlow, withoutFlow } from "#libs/radio";
-import {
-  type Api,
-  api,
-  type Caller,
-  forbidden,
-  isAdministrator,
-  notFound,
-  onBehalfOf,
-  parseMsid,
-  type Reconciler,
-  required,
-} from "#libs/service-kit";
+import { forbidden, notFound } from "#libs/refusals";
+import { type Api, api, type Caller, isAdministrator, onBehalfOf, type Reconciler, required } from "#libs/service-kit";
 import { setShare } from "./airtime.js";
 import { checkAirtimeLimit } from "./airtime-limit.js";
 import { setFrame } from "./cell-frame.js";

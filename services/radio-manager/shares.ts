@@ -1,6 +1,5 @@
 import type { radioApi, Share, ShareRecord } from "#libs/contracts";
-import { grantedPercent } from "#libs/ieee80216";
-import { type OwnedSlice, type SliceGrant, sliceGrants } from "#libs/radio";
+import { grantedPercent, type OwnedSlice, type SliceGrant, sliceGrants } from "#libs/radio";
 import type { Collection } from "#libs/service-kit";
 
 /** A slice or a client. */

@@ -1,7 +1,8 @@
 import ipaddr from "ipaddr.js";
 import type { SliceRecord } from "#libs/contracts";
 import { MAX_SLICES, sliceAddresses } from "#libs/home";
-import { alreadyExists, exhausted, invalid, parseIp } from "#libs/service-kit";
+import { alreadyExists, exhausted, invalid } from "#libs/refusals";
+import { parseIp } from "#libs/service-kit";
 
 type SliceAddresses = Pick<SliceRecord, "vlan" | "dataIp" | "dataSubnet" | "mac">;
 

@@ -1,7 +1,8 @@
 import { Inbox, systemClock } from "#libs/clock";
 import { Event, eventApi } from "#libs/contracts";
+import { invalid, unavailable } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
-import { type Api, api, type Bus, EVENT_STREAM, invalid, unavailable } from "#libs/service-kit";
+import { type Api, api, type Bus, EVENT_STREAM } from "#libs/service-kit";
 
 /** An event reaches its subscribers a little before it can be read from the store. */
 const [SOON_MS, LATER_MS] = [20, 1000];

@@ -1,6 +1,6 @@
 import { type adminApi, authApi, type ImageRecord, type SliceRecord, type sliceApi } from "#libs/contracts";
 import { defaultLimits, limitFault } from "#libs/linux";
-import { exhausted, invalid, notNow } from "#libs/service-kit";
+import { exhausted, invalid, notNow } from "#libs/refusals";
 import { eachLimit, formatAmount, LIMIT_NAMES, LIMIT_WORDS, type LimitName, type Limits } from "#libs/units";
 import { NO_QUOTA, quotaOf, type Terms } from "./backends/backend.js";
 import type { Host } from "./hosts/host.js";

@@ -1,4 +1,4 @@
-import { invalid, quoted } from "#libs/service-kit";
+import { invalid, quoted } from "#libs/refusals";
 
 /** Names become host names and keys in the store, so they are kept plain. */
 export function parseName(name: string, kind: "slice" | "user" | "image"): string {

@@ -1,5 +1,6 @@
 import type { SliceRecord, sliceApi } from "#libs/contracts";
-import { type Caller, invalid, notNow, type Reconciler } from "#libs/service-kit";
+import { invalid, notNow } from "#libs/refusals";
+import type { Caller, Reconciler } from "#libs/service-kit";
 import { formatAmount, LIMIT_WORDS } from "#libs/units";
 import { type Accounts, userOf } from "./accounts/accounts.js";
 import { quotaOf } from "./backends/backend.js";

@@ -1,18 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { type ClientRecord, type SliceRecord, sliceApi } from "#libs/contracts";
-import {
-  alreadyExists,
-  type Caller,
-  type Collection,
-  exhausted,
-  forbidden,
-  invalid,
-  isAdministrator,
-  notFound,
-  parseMsid,
-  quoted,
-  type Store,
-} from "#libs/service-kit";
+import { parseMsid } from "#libs/mac-address";
+import { alreadyExists, exhausted, forbidden, invalid, notFound, quoted } from "#libs/refusals";
+import { type Caller, type Collection, isAdministrator, type Store } from "#libs/service-kit";
 import { AddressPool, addressesForNewSlice } from "./addressing.js";
 import type { Destructions } from "./destructions.js";
 import { parseName } from "./names.js";

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { execInSlice, Status } from "#libs/client";
 import { Home } from "#libs/home";
-import { seededRandom } from "#libs/ieee80216";
+import { seededRandom } from "#libs/random";
 import { Workload } from "../support/chaos-workload.js";
 import { footprint, NOTHING_LEFT } from "../support/host.js";
 import { ownRig, ping } from "../support/rig.js";

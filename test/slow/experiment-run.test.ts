@@ -4,9 +4,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { afterEach, beforeAll, expect, test, vi } from "vitest";
 import { parse } from "yaml";
-import { conduct } from "../../libs/cli/experiment/conduct.js";
-import { simulation } from "../../libs/cli/experiment/simulation/simulate.js";
-import { onTestbed } from "../../libs/cli/experiment/testbed/run.js";
+import { run, simulate } from "#libs/experiment";
 import {
   EXAMPLES,
   EXAMPLES_FOLDER,
@@ -38,10 +36,9 @@ beforeAll(async () => {
 });
 afterEach(async () => expect(await state(), "the testbed is as it was found").toEqual(found));
 
-async function carryOut(experiment: string, mode = onTestbed(false), files = {}) {
+async function carryOut(experiment: string, mode = run, files = {}) {
   const path = scratch({ "e.yaml": experiment, ...files });
-  const { value } = await conduct(path("e.yaml"), mode, { out: path("out") }, new AbortController().signal);
-  return JSON.parse(JSON.stringify(value));
+  return mode(path("e.yaml"), { out: path("out") });
 }
 
 /** The slow suite runs them whole. Here each takes a second, at the last point of its sweep, and expects nothing. */
@@ -65,7 +62,7 @@ test.each(EXAMPLES)("$name runs with real packets", async ({ file }) => {
 test("UDP agrees with the simulation within 3%", async ({ skip }) => {
   const delivered = (result) =>
     Object.fromEntries(Object.entries(means(result, "loss")).map(([name, loss]) => [name, 100 - loss]));
-  const [real, simulated] = [await carryOut(UDP_MIX), await carryOut(UDP_MIX, simulation)];
+  const [real, simulated] = [await carryOut(UDP_MIX), await carryOut(UDP_MIX, simulate)];
   skip(real.notes.length > 0, `no simulation agrees with a machine that falls behind: ${real.notes}`);
   expectWithinPercent(delivered(real), delivered(simulated), 3);
   expect(means(real, "delay")["near downlink"]).toBeGreaterThan(20);
@@ -98,7 +95,7 @@ test("both modes refuse a guarantee that does not fit in the same words", async 
   const refusal = (mode?) => carryOut(greedy, mode).catch(({ message }) => message.replace(/^.*?, line/, "line"));
   const real = await refusal();
   expect(real).toMatch(/^line 4, .*guarantees need [\d.]+ uplink slots .* at 16qam-1\/2.*keep a larger share/);
-  expect(await refusal(simulation)).toBe(real);
+  expect(await refusal(simulate)).toBe(real);
 });
 
 test("it refuses to clash with a slice that is there, or to change that slice's cell", async () => {

@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { parseAllDocuments } from "yaml";
-import { readSiteFile } from "../../libs/cli/site/site-file.js";
+import { readSiteFile } from "../../libs/launcher/site/site-file.js";
 import { ownManifests } from "../support/deployments.js";
 
 /** Throws if an object breaks the OpenAPI schema of its kind. */

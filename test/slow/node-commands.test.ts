@@ -7,7 +7,7 @@ import { text } from "node:stream/consumers";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { execInNode, execInSlice, importImage, nodeApi, saveSlice, type Testbed, waitForClients } from "#libs/client";
 import { Home } from "#libs/home";
-import { ORBIT_NAMES } from "../../libs/cli/orbit-names.js";
+import { ORBIT_NAMES } from "../../libs/cli/commands/nodes/orbit-names.js";
 import { tar, tinyRoot } from "../support/images.js";
 import { ping, refusal, sharedRig } from "../support/rig.js";
 

@@ -9,7 +9,7 @@ import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { connect, Status, waitForClients } from "#libs/client";
 import { Home, readToken } from "#libs/home";
 import { EVENT_STREAM } from "#libs/service-kit";
-import { withBus } from "../../libs/cli/store/home-bus.js";
+import { withBus } from "../../libs/launcher/store/home-bus.js";
 import { ownRig, type Pair, ping, sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();

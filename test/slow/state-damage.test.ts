@@ -3,7 +3,7 @@ import { statSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { execInNode, execInSlice } from "#libs/client";
-import { seededRandom } from "#libs/ieee80216";
+import { seededRandom } from "#libs/random";
 import { DAMAGES, expectWhole, filesUnder, notesOnDisk, RELEASES, releasedHome, STREAMS } from "../support/damage.js";
 import { ownRig, Rig } from "../support/rig.js";
 

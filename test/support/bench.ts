@@ -1,7 +1,9 @@
 import { type Duplex, duplexPair } from "node:stream";
 import { onTestFinished } from "vitest";
+import type { Air, Sighting, Terminal } from "#libs/air";
 import { VirtualClock } from "#libs/clock";
 import { Fault, type NodeSettingsRecord } from "#libs/contracts";
+import { EmulatedAdapter, keysOf } from "#libs/emulated-adapter";
 import type { FirmwareFile } from "#libs/firmware-folder";
 import {
   Barker,
@@ -19,7 +21,6 @@ import {
   type Tlv,
   USB,
 } from "#libs/i2400m";
-import { type Air, EmulatedAdapter, keysOf, type Sighting, type Terminal } from "#services/radio-emulator";
 import type { Probe } from "../../services/device-agent/connection/probe.js";
 import { type Attachment, type BusListener, socketAttachment } from "../../services/device-agent/driver/bus.js";
 import { Journal } from "../../services/device-agent/journal.js";

@@ -4,7 +4,7 @@ import { expect } from "vitest";
 import { Direction, Status } from "#libs/client";
 import { datapathApi } from "#libs/contracts";
 import { Home, readToken } from "#libs/home";
-import type { Random } from "#libs/ieee80216";
+import type { Random } from "#libs/random";
 import { Channels } from "#libs/rpc";
 import type { Pair, Rig } from "./rig.js";
 

@@ -1,20 +1,19 @@
+import { BUILT_IN, ChannelModel, carrierOf, defaultSite, RadioNetwork, reportOf } from "#libs/air";
 import { VirtualClock } from "#libs/clock";
 import {
   baseStationApi,
   cellApi,
   channelApi,
   MCS_CODES,
+  type McsName,
   RadioChoices,
   radioApi,
   SliceRadioRecord,
 } from "#libs/contracts";
 import { ReorderQueue } from "#libs/i2400m";
-import { DEFAULT_PROFILE, formatMac, type McsName } from "#libs/ieee80216";
-import { cellFlowsOf, defaultSite, flowsOfClass, withClass, withFlow } from "#libs/radio";
-import { reportOf } from "../../services/radio-emulator/cell/cell-report.js";
-import { BUILT_IN } from "../../services/radio-emulator/cell/schedulers.js";
-import { ChannelModel } from "../../services/radio-emulator/channel/channel-model.js";
-import { RadioNetwork } from "../../services/radio-emulator/radio-network.js";
+import { formatMac } from "#libs/mac-address";
+import { cellFlowsOf, flowsOfClass, withClass, withFlow } from "#libs/radio";
+import { finishesWithin } from "#libs/scheduler-modules";
 
 export type Way = "downlink" | "uplink";
 type FlowSpec = Parameters<typeof radioApi.ServiceFlow.fromPartial>[0];
@@ -41,9 +40,10 @@ export class VirtualRadio {
   keys = 0;
   private ports = 50_000;
 
-  constructor({ profile = DEFAULT_PROFILE, schedulers = BUILT_IN, masts = [0] } = {}) {
+  constructor({ carrier = carrierOf(undefined), schedulers = BUILT_IN, masts = [0] } = {}) {
     this.network = new RadioNetwork({
       clock: this.clock,
+      timeLimit: finishesWithin,
       channelOf: (msid) => this.clients.get(msid)?.channel,
       toSwitch: (_, packet) => this.arrived(packet),
       announce: (name, event, msid) => {
@@ -56,7 +56,7 @@ export class VirtualRadio {
     this.network.setCells(
       masts.map((xM, index) => ({
         name: `cell${index}`,
-        profile,
+        carrier,
         site: { ...defaultSite(index + 1), xM },
         schedulers,
       })),

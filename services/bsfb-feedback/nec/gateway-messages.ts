@@ -1,4 +1,5 @@
-import { formatMac, isStationAddress, type LinkDirection, parseMac } from "#libs/ieee80216";
+import { formatMac, isStationAddress, parseMac } from "#libs/mac-address";
+import type { LinkDirection } from "#libs/radio";
 
 const MAX_BYTES = 100;
 

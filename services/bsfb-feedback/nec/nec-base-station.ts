@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { systemClock } from "#libs/clock";
-import { type CellRecord, cellApi, Direction, type Interface } from "#libs/contracts";
+import { type CellRecord, cellApi, Direction, type Interface, type McsName } from "#libs/contracts";
 import { readIfPresent } from "#libs/home";
-import { downlinkSlots, type FrameProfile, type McsEntry, type McsName, uplinkSlots } from "#libs/ieee80216";
+import { downlinkSlots, uplinkSlots, type WimaxMcs } from "#libs/ieee80216";
 import { NamedNamespace } from "#libs/linux";
+import type { FrameProfile } from "#libs/radio";
+import { notNow } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
-import { notNow } from "#libs/service-kit";
 import type { BaseStation, Extras, ReportFilter, StationListener } from "../base-station.js";
 import { Gateway } from "./gateway.js";
 import { parseTunnelFile } from "./gateway-messages.js";
@@ -127,7 +128,7 @@ export class NecBaseStation implements BaseStation {
     });
   }
 
-  downlinkKbps({ name }: McsEntry, frame: FrameProfile = DEFAULT_FRAME): number {
+  downlinkKbps({ name }: WimaxMcs, frame: FrameProfile = DEFAULT_FRAME): number {
     return (DOWNLINK_KBPS[name] * downlinkSlots(frame)) / downlinkSlots(DEFAULT_FRAME);
   }
 

@@ -1,6 +1,6 @@
 import { Turns } from "#libs/clock";
 import type { cellApi } from "#libs/contracts";
-import { invalid, notFound, notNow, quoted } from "#libs/service-kit";
+import { invalid, notFound, notNow, quoted } from "#libs/refusals";
 import type { Parameters } from "../base-station.js";
 import type { Nec } from "./settings.js";
 import { type RunRemote, withSsh } from "./ssh.js";

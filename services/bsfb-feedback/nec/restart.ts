@@ -1,7 +1,7 @@
 import { type Clock, Conditions, sleep } from "#libs/clock";
 import { cellApi } from "#libs/contracts";
+import { notNow, unavailable } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
-import { notNow, unavailable } from "#libs/service-kit";
 
 const { REQUESTED, DOWN, UP } = cellApi.RestartStage;
 const POLL_MS = 500;

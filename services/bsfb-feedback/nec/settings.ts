@@ -2,7 +2,7 @@ import { isIP, isIPv4 } from "node:net";
 import { isAbsolute } from "node:path";
 import { type Capability, type CellRecord, cellApi } from "#libs/contracts";
 import { isRootless } from "#libs/linux";
-import { invalid, notNow, quoted } from "#libs/service-kit";
+import { invalid, notNow, quoted } from "#libs/refusals";
 
 const DEFAULTS = {
   tunnelFile: "/etc/asnctrl_gre.conf",

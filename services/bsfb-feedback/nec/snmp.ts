@@ -1,8 +1,10 @@
 import { isIPv6 } from "node:net";
 import type { Session, Varbind } from "net-snmp";
 import pMap from "p-map";
-import { MCS_CODES, Mcs } from "#libs/contracts";
-import { FRAME_PROFILES, type FrameProfile, type McsName, macBytes } from "#libs/ieee80216";
+import { MCS_CODES, Mcs, type McsName } from "#libs/contracts";
+import { FRAME_PROFILES } from "#libs/ieee80216";
+import { macBytes } from "#libs/mac-address";
+import type { FrameProfile } from "#libs/radio";
 import type { Nec } from "./settings.js";
 
 const NEC = "1.3.6.1.4.1.119.2.3.163.100.2";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import type { Client } from "ssh2";
+import { notNow, unavailable } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
-import { notNow, unavailable } from "#libs/service-kit";
 import type { Nec } from "./settings.js";
 
 const [CONNECT_MS, COMMAND_MS] = [10_000, 20_000];

@@ -1,4 +1,4 @@
-import type { LinkDirection } from "#libs/ieee80216";
+import type { LinkDirection } from "#libs/radio";
 import type { Tunnel } from "./gateway-messages.js";
 
 export type StationTunnels = Readonly<Partial<Record<LinkDirection, string>>>;

@@ -5,8 +5,8 @@ import type { Logger } from "pino";
 import { z } from "zod";
 import { switchApi } from "#libs/contracts";
 import type { ComponentDefinition, ComponentEvents, Dialect, Rule, Switch } from "#libs/openflow";
+import { alreadyExists, invalid, notFound, notNow, quoted } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
-import { alreadyExists, invalid, notFound, notNow, quoted } from "#libs/service-kit";
 import { LoadedComponent } from "./loaded-component.js";
 
 const Definition = z.object({

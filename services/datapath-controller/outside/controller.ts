@@ -11,8 +11,9 @@ import {
   SwitchError,
   type SwitchEvent,
 } from "#libs/openflow";
+import { invalid, notFound, notNow } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
-import { type Collection, invalid, notFound, notNow } from "#libs/service-kit";
+import type { Collection } from "#libs/service-kit";
 import { ComponentChain } from "./component-chain.js";
 import { learningSwitch } from "./components/learning-switch.js";
 import { packetDump } from "./components/packet-dump.js";

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { createServer, isIP, type Socket } from "node:net";
-import { invalid, quoted } from "#libs/service-kit";
+import { invalid, quoted } from "#libs/refusals";
 
 const [DEFAULT_PORT, DEFAULT_HOST] = [6633, "127.0.0.1"];
 const MAX_CONNECTIONS = 256;

@@ -1,6 +1,6 @@
 import { isIPv4 } from "node:net";
 import type { connectionApi } from "#libs/contracts";
-import { quoted } from "#libs/service-kit";
+import { quoted } from "#libs/refusals";
 import {
   badArgument,
   lookUp,

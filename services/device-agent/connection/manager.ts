@@ -1,6 +1,6 @@
 import { Conditions, Feed } from "#libs/clock";
 import { connectionApi, deviceApi } from "#libs/contracts";
-import { alreadyExists, forbidden, notFound, notNow, quoted } from "#libs/service-kit";
+import { alreadyExists, forbidden, notFound, notNow, quoted } from "#libs/refusals";
 import { Level } from "../journal.js";
 import { type Settings, WIMAX } from "../node-settings.js";
 import { INTERFACE_NAME } from "../wimax-interface.js";

@@ -1,5 +1,5 @@
 import type { connectionApi } from "#libs/contracts";
-import { alreadyExists, exhausted, notFound, quoted } from "#libs/service-kit";
+import { alreadyExists, exhausted, notFound, quoted } from "#libs/refusals";
 import { DEFAULT_PROFILE } from "../node-settings.js";
 import { badArgument, parseText } from "./property-values.js";
 

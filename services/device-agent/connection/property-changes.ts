@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { connectionApi } from "#libs/contracts";
-import { invalid, quoted } from "#libs/service-kit";
+import { invalid, quoted } from "#libs/refusals";
 import type { Objects } from "./manager.js";
 import { nameKey } from "./property-values.js";
 

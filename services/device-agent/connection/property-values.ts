@@ -1,5 +1,6 @@
 import { Status } from "nice-grpc";
-import { invalid, quoted, refusal } from "#libs/service-kit";
+import { invalid, quoted } from "#libs/refusals";
+import { refusal } from "#libs/service-kit";
 import { WIMAX } from "../node-settings.js";
 
 const OTHER_TECHNOLOGIES = ["ethernet", "wifi", "cellular", "vpn"];

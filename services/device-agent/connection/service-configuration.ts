@@ -1,5 +1,5 @@
 import { connectionApi } from "#libs/contracts";
-import { alreadyExists, exhausted, notFound, quoted } from "#libs/service-kit";
+import { alreadyExists, exhausted, notFound, quoted } from "#libs/refusals";
 import type { NodeSettings } from "../node-settings.js";
 import { Profiles } from "./profiles.js";
 import {

@@ -20,7 +20,7 @@ import {
   words,
   wordTlv,
 } from "#libs/i2400m";
-import { formatMac } from "#libs/ieee80216";
+import { formatMac } from "#libs/mac-address";
 import { type Journal, Level } from "../journal.js";
 import { DeviceError } from "./errors.js";
 import type { DeviceOptions } from "./options.js";

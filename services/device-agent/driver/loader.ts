@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { type Cancel, type Clock, Inbox, sleep } from "#libs/clock";
 import type { deviceApi } from "#libs/contracts";
 import type { FirmwareFile } from "#libs/firmware-folder";
-import { formatMac } from "#libs/ieee80216";
+import { formatMac } from "#libs/mac-address";
 import { causeOf } from "#libs/rpc";
 import { type Journal, Level } from "../journal.js";
 import { Bootstrap } from "./bootstrap.js";

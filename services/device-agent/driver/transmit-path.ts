@@ -1,5 +1,5 @@
 import { Barker, encodeOutboundData, MessageWriter, PayloadType } from "#libs/i2400m";
-import { AIR_MTU } from "#libs/ieee80216";
+import { AIR_MTU } from "#libs/radio";
 import { type Journal, Level } from "../journal.js";
 import type { Link } from "./link.js";
 import type { NetworkPort } from "./network-port.js";

@@ -1,17 +1,8 @@
 import { adapterApi } from "#libs/contracts";
-import {
-  type Api,
-  api,
-  type Collection,
-  invalid,
-  parseCinrDb,
-  parseFamily,
-  parseMsid,
-  quoted,
-  type Reconciler,
-  required,
-  type Store,
-} from "#libs/service-kit";
+import { parseMsid } from "#libs/mac-address";
+import { parseCinrDb } from "#libs/radio";
+import { invalid, quoted } from "#libs/refusals";
+import { type Api, api, type Collection, parseFamily, type Reconciler, required, type Store } from "#libs/service-kit";
 import type { Rack } from "./rack.js";
 
 export function adapterService(

@@ -2,13 +2,14 @@ import { once } from "node:events";
 import { rmSync } from "node:fs";
 import { createServer, type Server } from "node:net";
 import { join } from "node:path";
+import type { Air } from "#libs/air";
 import { systemClock } from "#libs/clock";
 import type { adapterApi } from "#libs/contracts";
+import type { RomKeys } from "#libs/emulated-adapter";
+import { EmulatedAdapter } from "#libs/emulated-adapter";
 import { FAMILIES, USB } from "#libs/i2400m";
-import { notFound, parseFamily } from "#libs/service-kit";
-import type { Air } from "../air.js";
-import { EmulatedAdapter } from "./adapter.js";
-import type { RomKeys } from "./rom-keys.js";
+import { notFound } from "#libs/refusals";
+import { parseFamily } from "#libs/service-kit";
 
 interface Slot {
   readonly msid: string;

@@ -1,11 +1,11 @@
+import type { Air } from "#libs/air";
 import type { adapterApi } from "#libs/contracts";
+import { RomKeys } from "#libs/emulated-adapter";
 import { FirmwareLibrary } from "#libs/firmware-folder";
 import { socketFolder } from "#libs/linux";
 import type { Api, Collection, Reconciler, ServiceContext } from "#libs/service-kit";
-import type { Air } from "../air.js";
 import { adapterService } from "./adapter-api.js";
 import { Rack } from "./rack.js";
-import { RomKeys } from "./rom-keys.js";
 
 export interface Adapters {
   readonly apis: readonly Api[];

@@ -1,5 +1,7 @@
 import { adminApi, authApi, type UserRecord } from "#libs/contracts";
-import { type Api, api, type Caller, invalid, parseMsid } from "#libs/service-kit";
+import { parseMsid } from "#libs/mac-address";
+import { invalid } from "#libs/refusals";
+import { type Api, api, type Caller } from "#libs/service-kit";
 import type { Ledger } from "../ledger.js";
 import { parseName } from "../names.js";
 import { parseSshKey } from "../ssh/keys.js";

@@ -2,20 +2,15 @@ import { randomUUID } from "node:crypto";
 import { authApi, UserRecord } from "#libs/contracts";
 import {
   alreadyExists,
-  badToken,
-  type Caller,
-  type Collection,
   exhausted,
   forbidden,
   invalid,
-  isAdministrator,
   notFound,
   notNow,
   quoted,
-  type Store,
-  tokenDigest,
   unauthenticated,
-} from "#libs/service-kit";
+} from "#libs/refusals";
+import { badToken, type Caller, type Collection, isAdministrator, type Store, tokenDigest } from "#libs/service-kit";
 import { parseName } from "../names.js";
 import { LoginGuard } from "./login-guard.js";
 import { isPassword, storePassword } from "./passwords.js";

@@ -1,5 +1,6 @@
 import { authApi, type SliceRecord, type UserRecord } from "#libs/contracts";
-import { alreadyExists, type Caller, exhausted, forbidden, isAdministrator, notFound, notNow } from "#libs/service-kit";
+import { alreadyExists, exhausted, forbidden, notFound, notNow } from "#libs/refusals";
+import { type Caller, isAdministrator } from "#libs/service-kit";
 
 const { Claims } = authApi;
 /** A user is one record, and NATS takes a megabyte. */

@@ -1,4 +1,4 @@
-import { exhausted } from "#libs/service-kit";
+import { exhausted } from "#libs/refusals";
 
 const MAX_FAILURES = 5;
 const WINDOW_MS = 5 * 60 * 1000;

@@ -1,6 +1,6 @@
 import { randomBytes, scrypt, timingSafeEqual } from "node:crypto";
 import type { UserRecord } from "#libs/contracts";
-import { invalid } from "#libs/service-kit";
+import { invalid } from "#libs/refusals";
 
 const SCRYPT_COST = 2 ** 15;
 const HASH_BYTES = 32;

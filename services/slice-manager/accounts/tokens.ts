@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import type { authApi, TokenRecord, UserRecord } from "#libs/contracts";
-import { type Collection, invalid, tokenDigest } from "#libs/service-kit";
+import { invalid } from "#libs/refusals";
+import { type Collection, tokenDigest } from "#libs/service-kit";
 
 const DAY_S = 24 * 60 * 60;
 const MAX_LIFETIME_S = 30 * DAY_S;

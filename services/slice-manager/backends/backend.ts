@@ -1,6 +1,6 @@
 import { type SliceRecord, sliceApi } from "#libs/contracts";
 import type { CommandOutput, ContainerCommand, LinkState, NetworkNamespace } from "#libs/linux";
-import { invalid } from "#libs/service-kit";
+import { invalid } from "#libs/refusals";
 import { eachLimit, type LimitName, type Limits } from "#libs/units";
 
 export const NO_QUOTA: Limits = eachLimit(() => 0);

@@ -4,7 +4,6 @@ import { basename, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { SliceRecord, sliceApi } from "#libs/contracts";
 import { readIfPresent } from "#libs/home";
-import { AIR_MTU } from "#libs/ieee80216";
 import {
   type CommandOutput,
   type ContainerCommand,
@@ -20,6 +19,7 @@ import {
   type View,
   writeHostNames,
 } from "#libs/linux";
+import { AIR_MTU } from "#libs/radio";
 import type { LimitName, Limits } from "#libs/units";
 import { type ImageSource, KERNEL_IMAGE } from "../images/image-library.js";
 import { type Backend, type LinkView, linkAddress, quotaOf } from "./backend.js";

@@ -1,5 +1,5 @@
 import { type datapathApi, type SliceRecord, sliceApi } from "#libs/contracts";
-import { invalid, notNow, quoted, unavailable } from "#libs/service-kit";
+import { invalid, notNow, quoted, unavailable } from "#libs/refusals";
 import type { Host, SliceStatus } from "./host.js";
 
 export interface Ports {

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import type { datapathApi, hostApi, SliceRecord } from "#libs/contracts";
-import { AIR_MTU } from "#libs/ieee80216";
 import { MtuGuard, type NetworkNamespace, type VethEnd } from "#libs/linux";
+import { AIR_MTU } from "#libs/radio";
 import { causeOf } from "#libs/rpc";
 import type { Backend, LinkView } from "../backends/backend.js";
 import { linkHealth } from "./link-health.js";

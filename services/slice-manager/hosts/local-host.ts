@@ -15,8 +15,9 @@ import {
   outputOf,
   startOnOwnFiles,
 } from "#libs/linux";
+import { notNow } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
-import { notNow, type ServiceContext } from "#libs/service-kit";
+import type { ServiceContext } from "#libs/service-kit";
 import type { Limits } from "#libs/units";
 import { type Backend, type BackendName, backendName, quotaOf } from "../backends/backend.js";
 import { ContainerBackend } from "../backends/container-backend.js";

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import type { SliceRecord } from "#libs/contracts";
-import { AIR_MTU } from "#libs/ieee80216";
 import { createVeth, type NetworkNamespace } from "#libs/linux";
+import { AIR_MTU } from "#libs/radio";
 
 /**
  * The veths between slices and the switch. Each link gets a new name, so that the switch never mistakes it for the one

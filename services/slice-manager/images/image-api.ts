@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { type ImageRecord, imageApi, type SliceRecord } from "#libs/contracts";
-import { type Api, api, forbidden, invalid, isAdministrator, notNow, quoted } from "#libs/service-kit";
+import { forbidden, invalid, notNow, quoted } from "#libs/refusals";
+import { type Api, api, isAdministrator } from "#libs/service-kit";
 import type { Accounts } from "../accounts/accounts.js";
 import type { Hosts } from "../hosts/hosts.js";
 import type { Ledger } from "../ledger.js";

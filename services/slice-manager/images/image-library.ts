@@ -4,18 +4,8 @@ import { join } from "node:path";
 import { type authApi, type ImageRecord, imageApi, type SliceRecord, sliceApi } from "#libs/contracts";
 import { UNFINISHED } from "#libs/image-copies";
 import type { ImageFiles } from "#libs/linux";
-import {
-  alreadyExists,
-  type Caller,
-  type Collection,
-  forbidden,
-  invalid,
-  isAdministrator,
-  notFound,
-  notNow,
-  quoted,
-  type Store,
-} from "#libs/service-kit";
+import { alreadyExists, forbidden, invalid, notFound, notNow, quoted } from "#libs/refusals";
+import { type Caller, type Collection, isAdministrator, type Store } from "#libs/service-kit";
 import type { Destructions } from "../destructions.js";
 import { parseName } from "../names.js";
 

@@ -2,8 +2,8 @@ import { lstatSync } from "node:fs";
 import { mkdir, open } from "node:fs/promises";
 import { join } from "node:path";
 import { type CommandOutput, FEATURES, featureFault, isRootless, outputOf } from "#libs/linux";
+import { exhausted, invalid, notNow } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
-import { exhausted, invalid, notNow } from "#libs/service-kit";
 import { formatBytes } from "#libs/units";
 import type { Workshop, Workshops } from "../workshops.js";
 

@@ -3,7 +3,7 @@ import { renameSync, writeFileSync } from "node:fs";
 import type { ParsedKey } from "ssh2";
 import type { authApi } from "#libs/contracts";
 import { readIfPresent } from "#libs/home";
-import { invalid } from "#libs/service-kit";
+import { invalid } from "#libs/refusals";
 
 const PUBLIC_KEY = /^(ssh-ed25519|ssh-rsa|ecdsa-sha2-nistp\d{3})\s+([A-Za-z0-9+/=]{1,4096})(?:[ \t]+(.*))?$/;
 

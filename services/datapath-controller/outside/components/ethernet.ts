@@ -1,4 +1,4 @@
-import { formatMac } from "#libs/ieee80216";
+import { formatMac } from "#libs/mac-address";
 import { EtherType } from "#libs/openflow";
 
 export interface EthernetHeader {

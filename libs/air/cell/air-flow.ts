@@ -1,0 +1,212 @@
+import { type cellApi, Qos, type Share } from "#libs/contracts";
+import {
+  AIR_MTU,
+  type Burst,
+  type BurstFormat,
+  type Carrier,
+  type ClientClaim,
+  type FlowClaim,
+  type FlowMac,
+  type FlowParts,
+  type LinkDirection,
+  type McsEntry,
+  mcsUnder,
+  type PacketTest,
+  packetTest,
+  type Sdu,
+} from "#libs/radio";
+import type { Random } from "#libs/random";
+import type { ChannelModel } from "../channel/channel-model.js";
+import { ArqWindow } from "./arq-window.js";
+import { Backlog } from "./backlog.js";
+import { LinkCounters } from "./link-counters.js";
+
+/** The far end of a flow. */
+export interface Outlet {
+  plain(packet: Buffer): void;
+  ordered(op: number, sequence: number, packet: Buffer): void;
+  close(): void;
+}
+
+/** The station that a flow belongs to. */
+export interface FlowClient extends ClientClaim {
+  readonly carrier: Carrier;
+  readonly channel: ChannelModel;
+  readonly meanCinrDb: number;
+  readonly mcs: McsEntry;
+  readonly random: Random;
+  readonly share: Share | undefined;
+  readonly counters: Readonly<Record<LinkDirection, LinkCounters>>;
+  /** What a capped client may still send, and the frame that this was last topped up for. */
+  readonly allowance: Readonly<Record<LinkDirection, { slots: number; free: number; frame: number }>>;
+  openOutlet(flow: AirFlow, hasArq: boolean): Outlet;
+}
+
+/** One service flow on the air: its queue, its claim on each frame, and its bursts. */
+export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClaim, BurstFormat {
+  readonly key: number;
+  readonly priority: number;
+  readonly counters: LinkCounters;
+  readonly takes: PacketTest;
+  mcs: McsEntry;
+  bytesPerSlot = 0;
+  /** The last one that it was prepared or sent in. */
+  frame = 0;
+  demandSlots = 0;
+  guaranteedSlots = 0;
+  /** Until its set-up messages have been exchanged, packets only queue. */
+  established = false;
+  /** It was removed. From this time on it goes as soon as it is empty. */
+  drainedMs: number | undefined;
+  /** Its subframe visits it in each frame. */
+  listed = false;
+  /** Its claim stands until then, unless something happens to it. In a crowded cell, most flows just wait. */
+  steadyUntilMs = 0;
+  readonly lastBurst = { frame: -1, slots: 0 };
+  /** The IP bytes that the last burst brought across. */
+  burstGoodBytes = 0;
+
+  private readonly backlog: Backlog;
+  private readonly mac: FlowMac;
+  private readonly window: ArqWindow | undefined;
+  private readonly outlet: Outlet;
+  private sequence = 0;
+  private errors = { cinrDb: Number.NaN, rate: 0 };
+
+  constructor(
+    public config: cellApi.CellFlow,
+    readonly direction: LinkDirection,
+    readonly client: Client,
+    readonly connection: number,
+    nowMs: number,
+  ) {
+    const qos = config.qos ?? Qos.fromPartial({});
+    this.key = config.key;
+    this.priority = config.priority;
+    this.takes = packetTest(config.classifier);
+    this.counters = new LinkCounters(client.carrier.frameMs, client.counters[direction]);
+    this.backlog = new Backlog(qos, client.carrier.frameMs, nowMs, (reason) => this.counters.dropped(reason));
+    this.outlet = client.openOutlet(this, !!qos.arq);
+    this.window = qos.arq ? new ArqWindow(this.outlet.ordered) : undefined;
+    const parts: FlowParts = {
+      direction,
+      qos,
+      connection,
+      random: client.random,
+      waiting: this.backlog,
+      take: () => this.take(),
+      arrived: (sdu, atMs) => this.arrived(sdu, atMs),
+      lost: (sdu) => this.lost(sdu, "block_error"),
+    };
+    this.mac = client.carrier.openFlow(parts, nowMs);
+    this.mcs = client.mcs;
+    this.chooseMcs();
+  }
+
+  get deadlineMs(): number {
+    return this.backlog.deadlineMs;
+  }
+
+  get queuedPackets(): number {
+    return this.backlog.packets + this.mac.heldPackets;
+  }
+
+  get isBusy(): boolean {
+    return this.queuedPackets > 0 || (this.mac.isPeriodic && this.drainedMs === undefined);
+  }
+
+  chooseMcs(): void {
+    this.mcs = mcsUnder(this.config.mcsPolicy, this.client.mcs, this.client.carrier.adaptation);
+    this.bytesPerSlot = this.mcs.bytesPerSlot;
+    this.errors.cinrDb = Number.NaN;
+    this.steadyUntilMs = 0;
+  }
+
+  push(packet: Buffer, nowMs: number): void {
+    this.steadyUntilMs = 0;
+    if (packet.length > AIR_MTU) this.counters.dropped("too_large");
+    else if (packet.length === 0) this.counters.dropped("not_ipv4");
+    else if (!this.backlog.queue.push(packet, nowMs)) this.counters.dropped("queue_full");
+  }
+
+  /** Sets the claim for a frame. */
+  prepare(frame: number, nowMs: number): void {
+    const { backlog, mac } = this;
+    this.frame = frame;
+    backlog.shed(nowMs);
+    if (!this.established) return;
+    mac.beginFrame(nowMs);
+    backlog.measure(nowMs);
+    this.demandSlots = this.slotsFor(mac.demandBytes(backlog.allowed));
+    this.guaranteedSlots = this.slotsFor(mac.guaranteedBytes(backlog.hasGuarantee ? backlog.guaranteed : undefined));
+    this.steadyUntilMs = mac.isSteady && backlog.packets > 0 ? backlog.steadyUntilMs : 0;
+  }
+
+  /** Sends one burst, and returns the slots that it took. */
+  send(slots: number, frame: number, nowMs: number, tap: Burst["tap"]): number {
+    const { backlog, mac, grantSlots } = this;
+    if (slots <= grantSlots) return 0;
+    this.frame = frame;
+    this.steadyUntilMs = 0;
+    this.lastBurst.frame = frame;
+    this.burstGoodBytes = 0;
+    // A packet begun in the slack of a guaranteed burst would have its rest guaranteed too.
+    if (slots <= this.guaranteedSlots) backlog.allowed.packets = backlog.guaranteed.packets;
+    const retransmissionsBefore = mac.retransmissions;
+    const roomBytes = this.client.carrier.bytesIn(slots - grantSlots, this);
+    this.lastBurst.slots = this.slotsFor(
+      mac.send({ roomBytes, nowMs, blockErrorRate: this.blockErrorRate(nowMs), tap }),
+    );
+    this.counters.used(frame, this.lastBurst.slots, mac.retransmissions - retransmissionsBefore);
+    return this.lastBurst.slots;
+  }
+
+  /** Drops what is left, and returns how many packets that was. */
+  close(reason: string): number {
+    const packets = this.queuedPackets;
+    for (const sdu of this.mac.abandon()) this.lost(sdu, reason);
+    while (this.backlog.queue.length > 0) this.backlog.discard(reason);
+    this.drainedMs = 0;
+    this.established = false;
+    this.demandSlots = 0;
+    this.steadyUntilMs = 0;
+    this.outlet.close();
+    return packets;
+  }
+
+  /** A downlink burst includes its own grant. The frame runner charges an uplink burst's to the downlink. */
+  private get grantSlots(): number {
+    return this.direction === "downlink" ? this.client.carrier.grantSlots.downlink : 0;
+  }
+
+  private slotsFor(burstBytes: number): number {
+    return burstBytes === 0 ? 0 : this.grantSlots + this.client.carrier.slotsFor(burstBytes, this);
+  }
+
+  private blockErrorRate(nowMs: number): number {
+    const { channel, carrier } = this.client;
+    if (channel.blockErrorRate !== undefined) return channel.blockErrorRate;
+    const cinrDb = this.client.meanCinrDb + channel.fadeDb(nowMs);
+    if (cinrDb !== this.errors.cinrDb)
+      this.errors = { cinrDb, rate: carrier.adaptation.blockErrorRate(this.mcs, cinrDb) };
+    return this.errors.rate;
+  }
+
+  private take(): Sdu | undefined {
+    const sdu = !this.window || this.window.admits(this.sequence) ? this.backlog.take() : undefined;
+    if (sdu) sdu.sequence = this.sequence++;
+    return sdu;
+  }
+
+  private arrived({ packet, sequence, arrivedMs }: Sdu, nowMs: number): void {
+    this.burstGoodBytes += packet.length;
+    this.counters.carried(this.lastBurst.frame, packet.length, Math.max(0, nowMs - arrivedMs));
+    if (this.window) this.window.settle(sequence, packet);
+    else this.outlet.plain(packet);
+  }
+
+  private lost({ sequence }: Sdu, reason: string): void {
+    this.counters.dropped(reason);
+    this.window?.settle(sequence, undefined);
+  }
+}

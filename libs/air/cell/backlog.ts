@@ -1,0 +1,104 @@
+import type { Qos } from "#libs/contracts";
+import { guaranteedKbps, type Sdu, type WaitingPackets } from "#libs/radio";
+import { PacketQueue } from "./packet-queue.js";
+import { TokenBucket } from "./token-bucket.js";
+
+/** A flow's waiting packets, and how many of them its rates, and the base station's knowledge, let go. */
+export class Backlog implements WaitingPackets {
+  readonly queue = new PacketQueue();
+  /** From the head: the packets that the base station knows of. */
+  knownPackets = 0;
+  /** Of those, what the maximum rate allows in this frame, and what the guarantee covers. */
+  readonly allowed = { packets: 0, bytes: 0 };
+  readonly guaranteed = { packets: 0, bytes: 0 };
+  private knownBytes = 0;
+  private readonly maximum: TokenBucket | undefined;
+  private readonly reserved: TokenBucket | undefined;
+  private readonly maxWaitMs: number;
+
+  constructor(
+    qos: Qos,
+    frameMs: number,
+    nowMs: number,
+    private readonly drop: (reason: string) => void,
+  ) {
+    this.maximum = qos.maxSustainedKbps > 0 ? new TokenBucket(qos.maxSustainedKbps, nowMs) : undefined;
+    this.reserved = guaranteedKbps(qos) > 0 ? new TokenBucket(guaranteedKbps(qos), nowMs) : undefined;
+    this.maxWaitMs = Math.min(
+      qos.maxLatencyMs || Number.POSITIVE_INFINITY,
+      qos.jitterMs ? frameMs + qos.jitterMs : Number.POSITIVE_INFINITY,
+    );
+  }
+
+  get packets(): number {
+    return this.queue.length;
+  }
+
+  get bytes(): number {
+    return this.queue.bytes;
+  }
+
+  get hasGuarantee(): boolean {
+    return !!this.reserved;
+  }
+
+  get deadlineMs(): number {
+    return (this.queue.at(0)?.arrivedMs ?? 0) + this.maxWaitMs;
+  }
+
+  /** After `shed`: until when time alone changes nothing here. A rate allows more with every frame. */
+  get steadyUntilMs(): number {
+    return (this.maximum ?? this.reserved) ? 0 : Math.min(this.deadlineMs, this.queue.sparedUntilMs);
+  }
+
+  reveal(): void {
+    this.knownPackets = this.queue.length;
+    this.knownBytes = this.queue.bytes;
+  }
+
+  /** Comes before scheduling, so that no slot is granted to a packet about to be dropped. */
+  shed(nowMs: number): void {
+    while (this.queue.length > 0 && nowMs > this.deadlineMs) this.discard("late");
+    while (this.queue.mustDrop(nowMs)) this.discard("queue_delay");
+  }
+
+  measure(nowMs: number): void {
+    this.allowed.packets = this.knownPackets;
+    this.allowed.bytes = this.knownBytes;
+    if (this.maximum) this.within(this.maximum, nowMs, this.allowed);
+    if (this.reserved) this.within(this.reserved, nowMs, this.guaranteed);
+  }
+
+  take(): Sdu | undefined {
+    const sdu = this.allowed.packets > 0 ? this.shift() : undefined;
+    if (!sdu) return undefined;
+    this.allowed.packets--;
+    if (this.maximum) this.maximum.tokens -= sdu.packet.length;
+    // What a flow sends beyond its guarantee does not use the guarantee up.
+    if (this.reserved && this.reserved.tokens > 0) this.reserved.tokens -= sdu.packet.length;
+    return sdu;
+  }
+
+  discard(reason: string): void {
+    this.shift();
+    this.drop(reason);
+  }
+
+  private shift(): Sdu | undefined {
+    const sdu = this.queue.shift();
+    if (sdu && this.knownPackets > 0) {
+      this.knownPackets--;
+      this.knownBytes -= sdu.packet.length;
+    }
+    return sdu;
+  }
+
+  private within(bucket: TokenBucket, nowMs: number, result: { packets: number; bytes: number }): void {
+    bucket.fill(nowMs);
+    let [packets, bytes] = [0, 0];
+    while (packets < this.allowed.packets && bytes < bucket.tokens)
+      bytes += this.queue.at(packets++)?.packet.length ?? 0;
+    result.packets = packets;
+    result.bytes = bytes;
+  }
+}

@@ -1,0 +1,78 @@
+import type { cellApi, Link } from "#libs/contracts";
+import { DIRECTIONS, type LinkDirection } from "#libs/radio";
+import { noiseFloorDbm } from "../channel/propagation.js";
+import type { Cell } from "./cell.js";
+import { airtimeOf, Meter, type Offer } from "./meters.js";
+import type { Station } from "./station.js";
+
+export interface ReportFilter {
+  readonly msids?: readonly string[];
+  readonly sliceId?: string;
+  readonly withoutStations?: boolean;
+}
+
+export function reportOf(
+  cell: Cell,
+  { msids = [], sliceId, withoutStations }: ReportFilter = {},
+): Omit<cellApi.CellReport, "tunnelIp"> {
+  const { carrier } = cell;
+  const { subframes, timer } = cell.frames;
+  const offers = { downlink: cell.frames.offer("downlink"), uplink: cell.frames.offer("uplink") };
+  const named = msids.length > 0 ? msids.flatMap((msid) => cell.stations.get(msid) ?? []) : cell.stations.values();
+  const stations = withoutStations
+    ? []
+    : [...named].filter((station) => station.stage === "entered" && (!sliceId || station.sliceId === sliceId));
+  const flows = stations.flatMap((station) => DIRECTIONS.flatMap((direction) => station.flows[direction]));
+  const used = (direction: LinkDirection, id: string): Meter =>
+    subframes[direction].usedBySlice.get(id) ?? new Meter(carrier.frameMs);
+  return {
+    downlinkSlots: carrier.totalSlots("downlink"),
+    uplinkSlots: carrier.totalSlots("uplink"),
+    frames: timer.frames,
+    lateFrames: timer.lateFrames,
+    skippedFrames: timer.skippedFrames,
+    drops: { ...cell.drops },
+    fault: cell.frames.fault,
+    stations: stations.map((station) => stationReport(station, offers, noiseFloorDbm(carrier.profile.bandwidthKhz))),
+    shares: msids.length > 0 ? undefined : cell.shares,
+    slices: Array.from(subframes.downlink.usedBySlice.keys(), (id) => ({
+      sliceId: id,
+      downlink: airtimeOf(used("downlink", id), offers.downlink),
+      uplink: airtimeOf(used("uplink", id), offers.uplink),
+    })),
+    downlink: airtimeOf(subframes.downlink.used, offers.downlink),
+    uplink: airtimeOf(subframes.uplink.used, offers.uplink),
+    lastFrame: flows
+      .filter(({ lastBurst }) => lastBurst.frame === timer.frames - 1 && lastBurst.slots > 0)
+      .map(({ config, lastBurst, mcs }) => ({
+        sliceId: config.sliceId,
+        msid: config.msid,
+        key: config.key,
+        direction: config.direction,
+        slots: lastBurst.slots,
+        mcs: mcs.code,
+      })),
+  };
+}
+
+function stationReport(station: Station, offers: Record<LinkDirection, Offer>, noiseDbm: number): cellApi.Station {
+  const linkOf = (direction: LinkDirection): Link => {
+    const flows = station.flows[direction];
+    const queued = flows.reduce((sum, flow) => sum + flow.queuedPackets, 0);
+    return station.counters[direction].report(offers[direction], flows.at(-1)?.mcs ?? station.mcs, queued);
+  };
+  return {
+    msid: station.msid,
+    cinrDb: station.cinrDb,
+    rssiDbm: noiseDbm + station.cinrDb,
+    downlink: linkOf("downlink"),
+    uplink: linkOf("uplink"),
+    flows: DIRECTIONS.flatMap((direction) =>
+      station.flows[direction].map((flow) => ({
+        flow: flow.config,
+        link: flow.counters.report(offers[direction], flow.mcs, flow.queuedPackets),
+        draining: flow.drainedMs !== undefined,
+      })),
+    ),
+  };
+}

@@ -1,0 +1,53 @@
+import type { Link } from "#libs/contracts";
+import type { McsEntry } from "#libs/radio";
+import { airtimeOf, Meter, type Offer } from "./meters.js";
+
+/** What a flow has carried. It also counts towards its station's link, whose counters outlive it. */
+export class LinkCounters {
+  private readonly slots: Meter;
+  private readonly packets: Meter;
+  private readonly delayMs: Meter;
+  private readonly drops: Record<string, number> = {};
+  private bytes = 0;
+  private retransmissions = 0;
+
+  constructor(
+    frameMs: number,
+    private readonly whole?: LinkCounters,
+  ) {
+    this.slots = new Meter(frameMs);
+    this.packets = new Meter(frameMs);
+    this.delayMs = new Meter(frameMs);
+  }
+
+  used(frame: number, slots: number, retransmissions = 0): void {
+    this.slots.add(frame, slots);
+    this.retransmissions += retransmissions;
+    this.whole?.used(frame, slots, retransmissions);
+  }
+
+  carried(frame: number, bytes: number, delayMs: number): void {
+    this.packets.add(frame, 1);
+    this.delayMs.add(frame, delayMs);
+    this.bytes += bytes;
+    this.whole?.carried(frame, bytes, delayMs);
+  }
+
+  dropped(reason: string): void {
+    this.drops[reason] = (this.drops[reason] ?? 0) + 1;
+    this.whole?.dropped(reason);
+  }
+
+  report(offer: Offer, mcs: McsEntry, queuedPackets: number): Link {
+    return {
+      mcs: mcs.code,
+      airtime: airtimeOf(this.slots, offer),
+      packets: this.packets.total,
+      bytes: this.bytes,
+      drops: { ...this.drops },
+      queuedPackets,
+      queueDelayMs: this.delayMs.lastSecond(offer.frame) / Math.max(1, this.packets.lastSecond(offer.frame)),
+      retransmissions: this.retransmissions,
+    };
+  }
+}

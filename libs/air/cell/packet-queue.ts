@@ -1,0 +1,72 @@
+import { AIR_MTU, type Sdu } from "#libs/radio";
+
+const MAX_BYTES = 256 * AIR_MTU;
+const MAX_PACKETS = 2048;
+
+// CoDel (RFC 8289), with a target of four WiMAX frames. It also spares a backlog of a few packets: at the cell's edge one
+// packet takes 10 ms, and a shorter queue would leave TCP unable to use its share.
+const CODEL_TARGET_MS = 20;
+const CODEL_INTERVAL_MS = 100;
+const CODEL_MIN_BACKLOG_BYTES = 3 * AIR_MTU;
+const ROUNDING_MS = 0.001;
+
+/** The packets of a service flow that have not begun to cross the air. */
+export class PacketQueue {
+  bytes = 0;
+  private readonly waiting: Sdu[] = [];
+  private nextDropMs = Number.POSITIVE_INFINITY;
+  private lastDropMs = Number.NEGATIVE_INFINITY;
+  private dropsInARow = 0;
+  private dropping = false;
+
+  get length(): number {
+    return this.waiting.length;
+  }
+
+  at(index: number): Sdu | undefined {
+    return this.waiting[index];
+  }
+
+  /** False if the queue is full. */
+  push(packet: Buffer, nowMs: number): boolean {
+    if (this.bytes + packet.length > MAX_BYTES || this.waiting.length === MAX_PACKETS) return false;
+    this.waiting.push({ packet, arrivedMs: nowMs, sequence: 0, tries: 0, retryMs: 0 });
+    this.bytes += packet.length;
+    return true;
+  }
+
+  shift(): Sdu | undefined {
+    const sdu = this.waiting.shift();
+    if (sdu) this.bytes -= sdu.packet.length;
+    return sdu;
+  }
+
+  /** After a no from `mustDrop`: until when it would say the same of these same packets. */
+  get sparedUntilMs(): number {
+    const head = this.waiting[0];
+    if (!head || this.bytes <= CODEL_MIN_BACKLOG_BYTES) return Number.POSITIVE_INFINITY;
+    return Number.isFinite(this.nextDropMs) ? this.nextDropMs : head.arrivedMs + CODEL_TARGET_MS - ROUNDING_MS;
+  }
+
+  /** CoDel's verdict on the oldest packet. After a yes, drop it and ask again. */
+  mustDrop(nowMs: number): boolean {
+    const head = this.waiting[0];
+    if (!head || nowMs - head.arrivedMs < CODEL_TARGET_MS || this.bytes <= CODEL_MIN_BACKLOG_BYTES) {
+      this.nextDropMs = Number.POSITIVE_INFINITY;
+      this.dropping = false;
+      return false;
+    }
+    if (this.nextDropMs === Number.POSITIVE_INFINITY) this.nextDropMs = nowMs + CODEL_INTERVAL_MS;
+    if (nowMs < this.nextDropMs) return false;
+    if (this.dropping) {
+      this.dropsInARow++;
+    } else {
+      // Soon after the last spell, resume near the rate that ended it.
+      this.dropsInARow = nowMs - this.lastDropMs < 16 * CODEL_INTERVAL_MS ? Math.max(1, this.dropsInARow - 2) : 1;
+      this.dropping = true;
+    }
+    this.lastDropMs = nowMs;
+    this.nextDropMs += CODEL_INTERVAL_MS / Math.sqrt(this.dropsInARow);
+    return true;
+  }
+}

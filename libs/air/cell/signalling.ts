@@ -1,0 +1,83 @@
+import type { LinkDirection, ManagementMessage } from "#libs/radio";
+import type { Station } from "./station.js";
+import type { Subframe } from "./subframe.js";
+
+/** Management messages stop once they have taken this much of a frame. */
+const FRAME_FRACTION = 0.25;
+/** A slice's management messages wait while it owes more than this. */
+const MAX_DEBT_SLOTS = 32;
+
+// A station that is entering has no slice to charge. These bound what entry can take from everybody: a burst, enough
+// for some 300 stations at once, and after that a part of each frame.
+const ENTRY_BURST_SLOTS = 8192;
+const ENTRY_FRACTION = 0.01;
+
+export interface Exchange {
+  readonly station: Station;
+  /** Who pays. */
+  readonly sliceId: string | undefined;
+  readonly messages: ManagementMessage[];
+  done?(): void;
+}
+
+/** The management exchanges under way in a cell. Each advances by one message a frame, at the most robust MCS, and none is lost. */
+export class Signalling {
+  private exchanges: Exchange[] = [];
+  private entrySlots = ENTRY_BURST_SLOTS;
+  private entryFrame = 0;
+
+  constructor(
+    private readonly subframes: Readonly<Record<LinkDirection, Subframe>>,
+    private readonly sent: (exchange: Exchange, message: ManagementMessage) => void,
+  ) {}
+
+  get isBusy(): boolean {
+    return this.exchanges.length > 0;
+  }
+
+  begin(exchange: Exchange): void {
+    this.exchanges.push(exchange);
+  }
+
+  run(frame: number): void {
+    if (!this.isBusy) return;
+    const { downlink } = this.subframes;
+    this.entrySlots = Math.min(
+      ENTRY_BURST_SLOTS,
+      this.entrySlots + (frame - this.entryFrame) * ENTRY_FRACTION * downlink.sharedSlots,
+    );
+    this.entryFrame = frame;
+    const finished: Exchange[] = [];
+    this.exchanges = this.exchanges.filter((exchange) => {
+      if (exchange.station.stage === "gone") return false;
+      this.advance(exchange, frame);
+      if (exchange.messages.length === 0) finished.push(exchange);
+      return exchange.messages.length > 0;
+    });
+    for (const exchange of finished) exchange.done?.();
+  }
+
+  private advance(exchange: Exchange, frame: number): void {
+    const {
+      messages: [message],
+      sliceId,
+      station,
+    } = exchange;
+    if (!message) return;
+    const { downlink, [message.direction]: subframe } = this.subframes;
+    const isFull = ({ freeSlots, slots }: Subframe): boolean => freeSlots < slots * (1 - FRAME_FRACTION);
+    if (subframe.slots === 0 || isFull(downlink) || isFull(subframe)) return;
+    if (sliceId === undefined ? this.entrySlots <= 0 : !subframe.admitsMessage(sliceId, MAX_DEBT_SLOTS)) return;
+
+    const { carrier, direction } = subframe;
+    const slots = carrier.slotsFor(message.pdu.length, { frame, direction, mcs: carrier.adaptation.mostRobust });
+    const grantSlots = carrier.grantSlots[direction];
+    subframe.spend(frame, slots, sliceId);
+    downlink.spend(frame, grantSlots, sliceId);
+    station.counters[direction].used(frame, slots);
+    station.counters.downlink.used(frame, grantSlots);
+    if (sliceId === undefined) this.entrySlots -= slots + grantSlots;
+    exchange.messages.shift();
+    this.sent(exchange, message);
+  }
+}

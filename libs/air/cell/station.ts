@@ -1,0 +1,93 @@
+import type { Share } from "#libs/contracts";
+import { REORDER_QUEUES, ReorderQueue } from "#libs/i2400m";
+import type { Carrier, LinkDirection, McsEntry } from "#libs/radio";
+import { type Random, seededRandom } from "#libs/random";
+import type { Terminal } from "../air.js";
+import type { ChannelModel } from "../channel/channel-model.js";
+import type { AirFlow, FlowClient, Outlet } from "./air-flow.js";
+import { LinkCounters } from "./link-counters.js";
+
+/** A terminal that is in a cell, or entering it. */
+export class Station implements FlowClient {
+  readonly msid: string;
+  readonly counters: Readonly<Record<LinkDirection, LinkCounters>>;
+  /** Highest precedence first. */
+  readonly flows: Record<LinkDirection, AirFlow<Station>[]> = { downlink: [], uplink: [] };
+  readonly allowance = { downlink: { slots: 0, free: 0, frame: -1 }, uplink: { slots: 0, free: 0, frame: -1 } };
+  stage: "ranging" | "awaiting_answer" | "registering" | "entered" | "gone" = "ranging";
+  share: Share | undefined;
+  /** Without fading. */
+  meanCinrDb = 0;
+  /** As last reported, with fading. */
+  cinrDb = 0;
+  mcs: McsEntry;
+  private draw: Random;
+  private readonly freeQueues = Array.from({ length: REORDER_QUEUES }, (_, index) => index);
+
+  constructor(
+    readonly terminal: Terminal,
+    /** Counts the stations that its cell has admitted. */
+    readonly number: number,
+    public carrier: Carrier,
+    public channel: ChannelModel,
+    meanCinrDb: number,
+    private readonly toSwitch: (key: number, packet: Buffer) => void,
+  ) {
+    this.msid = terminal.msid;
+    this.meanCinrDb = meanCinrDb;
+    this.cinrDb = meanCinrDb;
+    this.counters = { downlink: new LinkCounters(carrier.frameMs), uplink: new LinkCounters(carrier.frameMs) };
+    this.mcs = carrier.adaptation.choose(meanCinrDb);
+    this.draw = seededRandom("block errors", channel.seed, this.msid);
+  }
+
+  readonly random: Random = () => this.draw();
+
+  get percent(): number | undefined {
+    return this.share?.percent;
+  }
+
+  get sliceId(): string | undefined {
+    return (this.flows.downlink[0] ?? this.flows.uplink[0])?.config.sliceId;
+  }
+
+  /** Takes a channel report, and adapts the link to it. */
+  measure(channel: ChannelModel, meanCinrDb: number, nowMs: number): void {
+    if (channel !== this.channel) this.draw = seededRandom("block errors", channel.seed, this.msid);
+    this.channel = channel;
+    this.meanCinrDb = meanCinrDb;
+    this.cinrDb = meanCinrDb + channel.fadeDb(nowMs);
+    const mcs = this.carrier.adaptation.choose(this.cinrDb, this.mcs);
+    if (mcs === this.mcs) return;
+    this.mcs = mcs;
+    for (const flow of [...this.flows.downlink, ...this.flows.uplink]) flow.chooseMcs();
+  }
+
+  classify(direction: LinkDirection, packet: Buffer): AirFlow | undefined {
+    return this.flows[direction].find((flow) => flow.drainedMs === undefined && flow.takes(packet));
+  }
+
+  /** Order is restored by the adapter's host in the downlink, and in the uplink here. */
+  openOutlet(flow: AirFlow, hasArq: boolean): Outlet {
+    const stalled = (packet: Buffer): void => {
+      if (packet.length > 0) flow.counters.dropped("receiver_stalled");
+    };
+    const plain = (packet: Buffer): void => {
+      if (flow.direction === "uplink") this.toSwitch(flow.key, packet);
+      else if (!this.terminal.receive(packet, undefined)) stalled(packet);
+    };
+    // Flows that are still draining may hold all of the adapter's queues.
+    const queue = hasArq && flow.direction === "downlink" ? this.freeQueues.shift() : undefined;
+    if (queue === undefined) {
+      const own = hasArq ? new ReorderQueue<Buffer>(plain) : undefined;
+      return { plain, ordered: (op, sequence, packet) => own?.apply({ op, sequence }, packet), close: () => {} };
+    }
+    return {
+      plain,
+      ordered: (op, sequence, packet) => {
+        if (!this.terminal.receive(packet, { op, queue, sequence })) stalled(packet);
+      },
+      close: () => this.freeQueues.push(queue),
+    };
+  }
+}

@@ -1,0 +1,221 @@
+import type { Share } from "#libs/contracts";
+import {
+  type Carrier,
+  type FlowScheduler,
+  type LinkDirection,
+  remainderPercent,
+  type SliceScheduler,
+} from "#libs/radio";
+import type { GuardedModule } from "../guard/guarded-module.js";
+import { Starvation } from "../guard/starvation.js";
+import type { BuiltInScheduler } from "../schedulers/built-in.js";
+import type { AirFlow } from "./air-flow.js";
+import { Meter } from "./meters.js";
+import { SliceQueue } from "./slice-queue.js";
+
+export interface SubframeRun {
+  readonly frame: number;
+  readonly nowMs: number;
+  /** How many bursts the frame can grant. */
+  readonly maxBursts: number;
+  mayTransmit(sliceId: string): boolean;
+  tapOf(flow: AirFlow): ((pdu: Buffer) => void) | undefined;
+  onBurst?(flow: AirFlow): void;
+}
+
+/** A module that makes no scheduler leaves that level to the built-in one. */
+export interface FrameSchedulers {
+  readonly builtIn: BuiltInScheduler;
+  readonly guarded?: GuardedModule;
+}
+
+/** With slicing off, all flows are in the one queue of this name. */
+const EVERYBODY = "";
+
+/** The downlink or the uplink part of every frame. It is the one place that hands out slots. */
+export class Subframe {
+  readonly used: Meter;
+  readonly usedBySlice = new Map<string, Meter>();
+  readonly starvation: Starvation;
+  /** Of the frame that is under way. */
+  slots = 0;
+  private readonly queues = new Map<string, SliceQueue>();
+  private claims: SliceQueue[] = [];
+  private shares: ReadonlyMap<string, Share> = new Map();
+  private remainder = 100;
+  /** Schedulers are made when a frame first needs them, since a module's code may run only within a frame. */
+  private scheduler: SliceScheduler | undefined;
+  private spentSlots = 0;
+
+  constructor(
+    readonly direction: LinkDirection,
+    public carrier: Carrier,
+    private schedulers: FrameSchedulers,
+  ) {
+    this.used = new Meter(carrier.frameMs);
+    this.starvation = new Starvation(carrier.frameMs);
+  }
+
+  get sharedSlots(): number {
+    return this.carrier.sharedSlots(this.direction);
+  }
+
+  get freeSlots(): number {
+    return this.slots - this.spentSlots;
+  }
+
+  get isBusy(): boolean {
+    return this.claims.some((queue) => queue.busy.length > 0);
+  }
+
+  use(schedulers: FrameSchedulers): void {
+    const flows = [...this.queues.values()].flatMap((queue) => queue.busy);
+    this.schedulers = schedulers;
+    this.scheduler = undefined;
+    this.starvation.reset();
+    this.queues.clear();
+    this.claims = [];
+    for (const flow of flows) {
+      flow.listed = false;
+      this.list(flow);
+    }
+  }
+
+  /** Forgets a frame that a scheduler module broke off, and whatever the module wrote into the claims. */
+  abandonFrame(): void {
+    this.spentSlots = 0;
+    for (const { busy } of this.queues.values()) for (const flow of busy) flow.chooseMcs();
+  }
+
+  setShares(shares: ReadonlyMap<string, Share>): void {
+    this.shares = shares;
+    this.remainder = Math.max(0, remainderPercent(shares.values()));
+  }
+
+  list(flow: AirFlow): void {
+    if (!flow.listed) this.queueOf(flow.config.sliceId).list(flow);
+  }
+
+  /** Forgets a slice that has no flows here. */
+  forget(sliceId: string): void {
+    this.usedBySlice.delete(sliceId);
+    this.queues.delete(sliceId);
+    this.claims = [...this.queues.values()];
+  }
+
+  /** Takes slots before the frame is divided. A slice pays for them out of its share. */
+  spend(frame: number, slots: number, sliceId: string | undefined): void {
+    this.spentSlots += slots;
+    if (sliceId !== undefined) this.queueOf(sliceId).spentSlots += slots;
+    this.count(frame, slots, sliceId);
+  }
+
+  /** With what the slice has spent of this frame. */
+  debtSlots(sliceId: string): number {
+    if (!this.schedulers.builtIn.slicing) return 0;
+    const queue = this.queueOf(sliceId);
+    return (this.sliceScheduler().debtSlots?.(queue) ?? 0) + queue.spentSlots;
+  }
+
+  /** Whether a slice may send a management message now. */
+  admitsMessage(sliceId: string, maxDebtSlots: number): boolean {
+    const isAdmitted = this.debtSlots(sliceId) <= maxDebtSlots;
+    if (isAdmitted) this.starvation.reset();
+    else this.queueOf(sliceId).isHeldBack = true;
+    return isAdmitted;
+  }
+
+  begin(frame: number): void {
+    this.slots = this.carrier.slotsIn(frame, this.direction);
+  }
+
+  run(run: SubframeRun): void {
+    if (this.slots === 0) return;
+    const { claims } = this;
+    let left = this.freeSlots;
+    let bursts = 0;
+    let waitingPercent = 0;
+    this.prepare(run);
+    const grants = this.sliceScheduler().divide(claims, left, this.slots);
+    for (const [index, queue] of claims.entries()) {
+      if (queue.isHeldBack || queue.wanting.length > 0) waitingPercent += queue.percent;
+      queue.isHeldBack = false;
+      queue.spentSlots = 0;
+      let own = within(grants[index], Math.min(left, queue.demandSlots));
+      if (own === 0) continue;
+      queue.scheduler ??= this.newFlowScheduler();
+      const flowGrants = queue.scheduler.divide(queue.wanting, own);
+      let [slots, goodBytes] = [0, 0];
+      for (let at = 0; at < flowGrants.length && bursts < run.maxBursts; at++) {
+        const flow = queue.wanting[at];
+        const granted = flow ? within(flowGrants[at], Math.min(own, flow.demandSlots)) : 0;
+        const used = flow && granted > 0 ? flow.send(granted, run.frame, run.nowMs, run.tapOf(flow)) : 0;
+        if (!flow || used === 0) continue;
+        own -= used;
+        slots += used;
+        goodBytes += flow.burstGoodBytes;
+        bursts++;
+        if (flow.client.share?.capped) flow.client.allowance[this.direction].slots -= used;
+        this.count(run.frame, used, flow.config.sliceId);
+        run.onBurst?.(flow);
+      }
+      left -= slots;
+      queue.sent(slots, goodBytes);
+    }
+    if (bursts > 0) this.starvation.reset();
+    else this.starvation.unserved((this.slots * waitingPercent) / 100);
+    this.spentSlots = 0;
+  }
+
+  private prepare({ frame, nowMs, mayTransmit }: SubframeRun): void {
+    const { slicing } = this.schedulers.builtIn;
+    const { sharedSlots } = this;
+    const shareOf = (queue: SliceQueue): Share | undefined => (slicing ? this.shares.get(queue.id) : undefined);
+    let busyUnshared = 0;
+    for (const queue of this.claims) if (!shareOf(queue) && queue.busy.length > 0) busyUnshared++;
+    for (const queue of this.claims) {
+      const share = shareOf(queue);
+      queue.capped = !!share?.capped;
+      queue.percent = share
+        ? queue.percentOf(share, sharedSlots)
+        : (slicing ? this.remainder : 100) / Math.max(1, busyUnshared);
+      queue.prepare(frame, nowMs, slicing ? (sharedSlots * queue.percent) / 100 : undefined);
+      if (queue.demandSlots > 0 && !mayTransmit(queue.id)) queue.demandSlots = 0;
+    }
+  }
+
+  private count(frame: number, slots: number, sliceId: string | undefined): void {
+    this.used.add(frame, slots);
+    if (sliceId === undefined) return;
+    const meter = this.usedBySlice.get(sliceId);
+    if (meter) meter.add(frame, slots);
+    else this.usedBySlice.set(sliceId, new Meter(this.carrier.frameMs)).get(sliceId)?.add(frame, slots);
+  }
+
+  private queueOf(sliceId: string): SliceQueue {
+    const id = this.schedulers.builtIn.slicing ? sliceId : EVERYBODY;
+    let queue = this.queues.get(id);
+    if (!queue) {
+      queue = new SliceQueue(id, this.direction, 1000 / this.carrier.frameMs);
+      this.queues.set(id, queue);
+      this.claims = [...this.queues.values()];
+    }
+    return queue;
+  }
+
+  private sliceScheduler(): SliceScheduler {
+    const { guarded, builtIn } = this.schedulers;
+    this.scheduler ??= guarded?.createSliceScheduler(this.direction) ?? builtIn.createSliceScheduler(this.carrier);
+    return this.scheduler;
+  }
+
+  private newFlowScheduler(): FlowScheduler {
+    const { guarded, builtIn } = this.schedulers;
+    return guarded?.createFlowScheduler(this.direction) ?? builtIn.createFlowScheduler(this.carrier);
+  }
+}
+
+/** A grant may come from a user's scheduler. */
+function within(grant: number | undefined, most: number): number {
+  return grant !== undefined && grant > 0 ? Math.min(Math.floor(grant), most) : 0;
+}

@@ -1,0 +1,216 @@
+import type { Clock } from "#libs/clock";
+import type { baseStationApi } from "#libs/contracts";
+import type { Carrier } from "#libs/radio";
+import type { Air, LeaveReason, Sighting, Terminal } from "./air.js";
+import { Cell } from "./cell/cell.js";
+import type { Station } from "./cell/station.js";
+import type { Site } from "./cell-settings.js";
+import type { ChannelModel } from "./channel/channel-model.js";
+import { noiseFloorDbm } from "./channel/propagation.js";
+import { type TimeLimit, Watchdog } from "./guard/watchdog.js";
+import type { Schedulers } from "./schedulers/built-in.js";
+
+const HANDOVER_MARGIN_DB = 3;
+const PREAMBLES = 114;
+
+export interface NetworkSurroundings {
+  readonly clock: Clock;
+  /** For users' scheduler modules. */
+  readonly timeLimit: TimeLimit;
+  channelOf(msid: string): ChannelModel | undefined;
+  toSwitch(key: number, packet: Buffer): void;
+  announce(cell: string, event: baseStationApi.StationEvent, msid: string): void;
+}
+
+export interface CellPlan {
+  readonly name: string;
+  readonly carrier: Carrier;
+  readonly site: Site;
+  readonly schedulers: Schedulers;
+}
+
+interface Attachment {
+  readonly cell: Cell;
+  readonly station: Station;
+  readonly accepts: (baseStationId: string) => boolean;
+}
+
+/** The emulated cells and the air between them: which cell each terminal is in, and when it moves to another. */
+export class RadioNetwork implements Air {
+  cells: readonly Cell[] = [];
+  /** A module that hangs is replaced in all its cells at once, or each of them would hold up the process in turn. */
+  readonly watchdog: Watchdog;
+  private readonly attachments = new Map<string, Attachment>();
+  /** The stations whose channels change, with the time between their reports. */
+  private readonly changing = new Map<string, number>();
+  /** The periods for which a timer runs. */
+  private readonly reporting = new Set<number>();
+
+  constructor(private readonly around: NetworkSurroundings) {
+    this.watchdog = new Watchdog(around.timeLimit, (module, reason) => {
+      for (const { frames } of this.cells) frames.stopped(module, reason);
+    });
+  }
+
+  /** A cell that gets another radio or frame length is made anew, and its stations enter again. */
+  setCells(plans: readonly CellPlan[]): void {
+    const before = this.cells;
+    this.cells = plans.map(({ name, carrier, site, schedulers }) => {
+      const cell =
+        before.find((found) => found.name === name && found.canTake(carrier)) ?? this.newCell(name, carrier, site);
+      cell.frames.use(schedulers);
+      cell.site = site;
+      cell.setCarrier(carrier);
+      return cell;
+    });
+    this.followChannels();
+  }
+
+  /** Call it when a channel has been replaced. */
+  followChannels(msids: Iterable<string> = [...this.attachments.keys()]): void {
+    for (const msid of msids) this.follow(msid);
+  }
+
+  /** By cell, best first. */
+  heard(msid: string): { cell: Cell; cinrDb: number }[] {
+    const channel = this.around.channelOf(msid);
+    const nowMs = this.around.clock.nowMs();
+    const all = channel
+      ? this.cells.map((cell, index) => ({ cell, cinrDb: channel.meanCinrDb(cell, index === 0, nowMs) }))
+      : [];
+    return all.filter(({ cinrDb }) => Number.isFinite(cinrDb)).sort((a, b) => b.cinrDb - a.cinrDb);
+  }
+
+  scan(msid: string): Sighting[] {
+    return this.heard(msid).flatMap(({ cell, cinrDb }) =>
+      cinrDb >= cell.carrier.adaptation.minCinrDb ? this.sighting(cell, cinrDb) : [],
+    );
+  }
+
+  serving(terminal: Terminal): Sighting | undefined {
+    const attachment = this.attachmentOf(terminal);
+    return attachment && this.sighting(attachment.cell, attachment.station.cinrDb);
+  }
+
+  join(terminal: Terminal, accepts: (baseStationId: string) => boolean = () => true): void {
+    const { msid } = terminal;
+    const twin = this.attachments.get(msid);
+    if (twin?.station.terminal === terminal) this.leave(terminal);
+    else twin?.cell.expel(msid, "dropped");
+    const [best] = this.candidates(msid, accepts);
+    if (best) this.attach(terminal, best.cell, best.cinrDb, accepts);
+    else terminal.left("no_network");
+  }
+
+  leave(terminal: Terminal): void {
+    const attachment = this.attachmentOf(terminal);
+    if (!attachment) return;
+    this.attachments.delete(terminal.msid);
+    attachment.cell.remove(terminal.msid);
+  }
+
+  transmit(terminal: Terminal, packet: Buffer): void {
+    const attachment = this.attachmentOf(terminal);
+    if (attachment) attachment.cell.enqueue(attachment.station.classify("uplink", packet), packet);
+    else this.countDrops("no_flow");
+  }
+
+  fromSwitch(key: number, packet: Buffer): void {
+    for (const cell of this.cells) {
+      const flow = cell.flows.get(key);
+      if (flow?.direction !== "downlink") continue;
+      cell.enqueue(flow, packet);
+      return;
+    }
+    this.countDrops("no_flow");
+  }
+
+  /** What belongs to no cell is counted in the first. */
+  countDrops(reason: string): void {
+    this.cells[0]?.countDrops(reason);
+  }
+
+  private newCell(name: string, carrier: Carrier, site: Site): Cell {
+    const { clock, toSwitch, announce } = this.around;
+    const expelled = (terminal: Terminal, reason: LeaveReason): void => {
+      this.attachments.delete(terminal.msid);
+      terminal.left(reason);
+    };
+    return new Cell(name, carrier, site, {
+      clock,
+      watchdog: this.watchdog,
+      toSwitch,
+      expelled,
+      announce: (event, msid) => announce(name, event, msid),
+    });
+  }
+
+  private attachmentOf(terminal: Terminal): Attachment | undefined {
+    const attachment = this.attachments.get(terminal.msid);
+    return attachment?.station.terminal === terminal ? attachment : undefined;
+  }
+
+  private candidates(msid: string, accepts: Attachment["accepts"]): { cell: Cell; cinrDb: number }[] {
+    return this.heard(msid).filter(
+      ({ cell, cinrDb }) => cinrDb >= cell.carrier.adaptation.minCinrDb && accepts(cell.site.baseStationId),
+    );
+  }
+
+  private attach(terminal: Terminal, cell: Cell, cinrDb: number, accepts: Attachment["accepts"]): void {
+    const channel = this.around.channelOf(terminal.msid);
+    if (!channel) return;
+    this.attachments.set(terminal.msid, { cell, station: cell.admit(terminal, channel, cinrDb), accepts });
+    this.watch(terminal.msid, channel, cell);
+  }
+
+  /** Adapts one station's link to its channel, hands it over to a better cell, or drops it. */
+  private follow(msid: string): void {
+    this.changing.delete(msid);
+    const attachment = this.attachments.get(msid);
+    if (!attachment) return;
+    const { cell, station, accepts } = attachment;
+    const channel = this.around.channelOf(msid);
+    const candidates = this.candidates(msid, accepts);
+    const [best] = candidates;
+    const own = candidates.find((candidate) => candidate.cell === cell);
+    if (!channel || !best) {
+      cell.expel(msid, "dropped");
+    } else if (own && best.cinrDb < own.cinrDb + HANDOVER_MARGIN_DB) {
+      station.measure(channel, own.cinrDb, this.around.clock.nowMs());
+      this.watch(msid, channel, cell);
+    } else {
+      cell.remove(msid);
+      this.attach(station.terminal, best.cell, best.cinrDb, accepts);
+    }
+  }
+
+  private watch(msid: string, channel: ChannelModel, { carrier }: Cell): void {
+    if (channel.isStill(this.around.clock.nowMs())) return;
+    const { reportMs } = carrier.adaptation;
+    this.changing.set(msid, reportMs);
+    if (this.reporting.has(reportMs)) return;
+    this.reporting.add(reportMs);
+    this.around.clock.after(reportMs, () => {
+      this.reporting.delete(reportMs);
+      this.followChannels([...this.changing.keys()].filter((one) => this.changing.get(one) === reportMs));
+    });
+  }
+
+  private sighting(cell: Cell, cinrDb: number): Sighting {
+    const {
+      site: { baseStationId, frequencyKhz },
+      carrier: {
+        profile: { bandwidthKhz },
+      },
+    } = cell;
+    const preambleIndex = Math.max(0, this.cells.indexOf(cell)) % PREAMBLES;
+    return {
+      baseStationId,
+      frequencyKhz,
+      bandwidthKhz,
+      preambleIndex,
+      cinrDb,
+      rssiDbm: noiseFloorDbm(bandwidthKhz) + cinrDb,
+    };
+  }
+}

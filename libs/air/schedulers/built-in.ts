@@ -1,0 +1,36 @@
+import type { Carrier, FlowScheduler, SchedulerModule, SliceScheduler } from "#libs/radio";
+import { QosScheduler } from "./flow-scheduler.js";
+import { ShareScheduler } from "./slice-scheduler.js";
+
+/** A scheduler that airslice brings along. It divides whatever a user's module leaves to it. */
+export interface BuiltInScheduler {
+  /** Whether the frame is divided among slices at all. */
+  readonly slicing: boolean;
+  createSliceScheduler(carrier: Carrier): SliceScheduler;
+  createFlowScheduler(carrier: Carrier): FlowScheduler;
+}
+
+/** What a cell's `scheduler` setting stands for. */
+export interface Schedulers {
+  readonly name: string;
+  readonly builtIn: BuiltInScheduler;
+  readonly module: SchedulerModule;
+  /** Why the built-in scheduler stands in for the module from the start. It continues "the scheduler PATH ...". */
+  readonly fault?: string;
+}
+
+const SLICES: BuiltInScheduler = {
+  slicing: true,
+  createSliceScheduler: ({ minBurstSlots }) => new ShareScheduler(minBurstSlots),
+  createFlowScheduler: () => new QosScheduler("slots"),
+};
+
+const NONE: BuiltInScheduler = { ...SLICES, slicing: false, createFlowScheduler: () => new QosScheduler("bytes") };
+
+/** The default, which also takes over from a module that fails. */
+export const BUILT_IN: Schedulers = { name: "slices", builtIn: SLICES, module: {} };
+
+/** The names that a cell's `scheduler` setting takes, besides a module's path. */
+export const BUILT_IN_SCHEDULERS: ReadonlyMap<string, Schedulers> = new Map(
+  [BUILT_IN, { name: "none", builtIn: NONE, module: {} }].map((schedulers) => [schedulers.name, schedulers]),
+);

@@ -1,0 +1,132 @@
+import { resolve } from "node:path";
+import type { Command } from "commander";
+import type { cellApi, Testbed } from "#libs/client";
+import { type Result, testbedAction } from "../../action.js";
+import { decimal, notEmpty } from "../../arguments.js";
+import { counters, percent, table } from "../../text.js";
+import { addEquipmentCommands } from "./cell-equipment.js";
+import { type NecOptions, necFields, withNecOptions } from "./equipment-arguments.js";
+import { bandwidthKhz, place, positive, ratio } from "./radio-arguments.js";
+import { frameText, inWords } from "./radio-view.js";
+
+interface SiteOptions extends NecOptions {
+  scheduler?: string;
+  position?: ReturnType<typeof place>;
+  power?: number;
+  frequency?: number;
+  baseStationId?: string;
+}
+
+interface AddOptions extends SiteOptions {
+  driver?: string;
+  bandwidth?: number;
+  ratio?: ReturnType<typeof ratio>;
+}
+
+export function addCellCommands(program: Command): void {
+  const cell = program.command("cell").description("manage the cells");
+  const withSite = (command: Command): Command =>
+    withNecOptions(command)
+      .option(
+        "--scheduler <name>",
+        '"slices", "vnts" to shape above the cell instead, "none", or a scheduler module\'s file',
+        notEmpty,
+      )
+      .option("--position <X,Y>", "the mast's place, in metres", place)
+      .option("--power <dBm>", "the transmit power", decimal("dBm", "40"))
+      .option("--frequency <kHz>", "the centre frequency", positive)
+      .option("--base-station-id <mac>", "its first three bytes name the provider", notEmpty);
+
+  withSite(cell.command("add <name>").description("add a cell"))
+    .option("--driver <name>", '"emulated", the default, or "nec"', notEmpty)
+    .option("--bandwidth <MHz>", "5, 7, 7.5, 8.75 or 10", bandwidthKhz)
+    .option("--ratio <DL:UL>", "in symbols, such as 29:18", ratio)
+    .action(testbedAction(add));
+
+  withSite(cell.command("set [name]").description("change a cell; `radio frame` sets its bandwidth and ratio")).action(
+    testbedAction(set),
+  );
+
+  cell
+    .command("list")
+    .description("list the cells, with their load and their late frames")
+    .action(
+      testbedAction(async (testbed) => {
+        const { cells } = await testbed.cells.listCells({});
+        return { value: inWords(cells), text: cellTable(cells) };
+      }),
+    );
+
+  cell
+    .command("remove")
+    .description("remove a cell; its clients look for another")
+    .argument("<name>", "the cell", notEmpty)
+    .action(
+      testbedAction(async ({ cells }, name: string) => {
+        await cells.removeCell({ cell: name });
+        return { value: { name }, text: `Removed cell ${name}.` };
+      }),
+    );
+
+  addEquipmentCommands(cell);
+}
+
+function settingsOf({ scheduler, position, power, frequency, baseStationId }: SiteOptions): cellApi.CellSettings {
+  const isFile = scheduler && /[./]/.test(scheduler);
+  return {
+    scheduler: isFile ? resolve(scheduler) : scheduler,
+    ...position,
+    txPowerDbm: power,
+    frequencyKhz: frequency,
+    baseStationId,
+  };
+}
+
+function shown({ cell }: { cell: cellApi.Cell | undefined }): Result {
+  return { value: cell && inWords(cell), text: cellTable(cell ? [cell] : []) };
+}
+
+async function add({ cells }: Testbed, name: string, options: AddOptions): Promise<Result> {
+  const frame = { bandwidthKhz: options.bandwidth, ...options.ratio };
+  const isReal = options.driver === "nec";
+  return shown(
+    await cells.addCell({
+      name,
+      driver: options.driver,
+      frame,
+      settings: settingsOf(options),
+      host: isReal ? "" : options.host,
+      ...(await necFields(isReal ? options : { ...options, host: undefined })),
+    }),
+  );
+}
+
+async function set({ cells }: Testbed, name: string | undefined, options: SiteOptions): Promise<Result> {
+  if (Object.keys(options).length === 0) throw new Error('there is nothing to set; see "airslice cell set --help"');
+  return shown(await cells.configureCell({ cell: name, settings: settingsOf(options), ...(await necFields(options)) }));
+}
+
+function loadText({ downlink, uplink, downlinkBps, uplinkBps = 0 }: cellApi.CellReport): string {
+  if (downlink) return `${percent(downlink.measuredPercent)} down, ${percent(uplink?.measuredPercent ?? 0)} up`;
+  return downlinkBps === undefined
+    ? ""
+    : `${(downlinkBps / 1e6).toFixed(2)} down, ${(uplinkBps / 1e6).toFixed(2)} Mbit/s up`;
+}
+
+function cellTable(cells: readonly cellApi.Cell[]): string {
+  const rows = cells.map(({ name, driver, frame, frameLoan, settings, report, reason, host }) => [
+    `${name}${host && ` on ${host}`}`,
+    driver,
+    `${frameText(frame)}${frameLoan ? ` (a user's; then ${frameText(frameLoan.administratorFrame)})` : ""}`,
+    settings?.scheduler ?? "",
+    settings?.xM === undefined ? "" : `${settings.xM},${settings.yM}`,
+    report?.stations.length ?? "",
+    report ? loadText(report) : "",
+    report?.downlink ? `${report.lateFrames} late, ${report.skippedFrames} skipped of ${report.frames}` : "",
+    reason || report?.fault || counters(report?.drops ?? {}),
+  ]);
+  return table(
+    ["NAME", "DRIVER", "FRAME", "SCHEDULER", "POSITION", "CLIENTS", "LOAD", "FRAMES", "FAULTS AND DROPS"],
+    rows,
+  );
+}

@@ -1,0 +1,98 @@
+import { Direction, type Link, type McsPolicy, type radioApi, SchedulingType } from "#libs/client";
+import { counters, fields, mcsText, percent, type Row, table, word } from "../../text.js";
+
+export interface SliceRadioView {
+  readonly allotment: radioApi.Allotment | undefined;
+  readonly cells: readonly radioApi.CellAirtime[];
+  readonly clients: readonly radioApi.ClientInfo[];
+  readonly switchDrops?: Readonly<Record<string, number>>;
+}
+
+export function allotmentText(allotment: radioApi.Allotment | undefined): string {
+  const asked = allotment?.asked;
+  const amount = asked?.rateKbps
+    ? `${asked.rateKbps} of ${asked.referenceRateKbps} kbit/s`
+    : percent(asked?.percent ?? 0);
+  const limit =
+    allotment?.limitPercent === undefined ? "" : ` (its owner's limit is ${percent(allotment.limitPercent)})`;
+  return `asked ${asked ? `${amount}${asked.capped ? " capped" : ""}` : "none"}, granted ${percent(allotment?.grantedPercent ?? 0)}${limit}`;
+}
+
+export function frameText(frame: radioApi.CellAirtime["frame"]): string {
+  return frame ? `${frame.bandwidthKhz / 1000} MHz, ${frame.downlinkSymbols}:${frame.uplinkSymbols}` : "";
+}
+
+/** A report as --json prints it: enums in the spelling that the command line takes. */
+export function inWords(report: object): unknown {
+  return JSON.parse(JSON.stringify(report), (key, value) => {
+    if (key === "mcs") return mcsText(value);
+    return key === "direction" ? word(value, Direction) : key === "type" ? word(value, SchedulingType) : value;
+  });
+}
+
+export function sliceRadioText({ allotment, cells, clients, switchDrops = {} }: SliceRadioView): string {
+  const summary = fields({
+    share: allotmentText(allotment),
+    ...Object.fromEntries(cells.map((cell) => [`in ${cell.cell}`, cellText(cell)])),
+    "switch drops": counters(switchDrops),
+  });
+  const clientRows = clients.map(({ msid, cell, cinrDb, rssiDbm, allotment: own, classIds }) => [
+    msid,
+    cell || "none",
+    cinrDb?.toFixed(1) ?? "",
+    rssiDbm?.toFixed(0) ?? "",
+    allotmentText(own),
+    classIds.join(" "),
+  ]);
+  const flowRows = clients.flatMap(({ msid, flows }) =>
+    flows.map(({ direction, classId, flowId, qos, mcsPolicy, link }) => [
+      msid,
+      word(direction, Direction),
+      classId === 0 ? "default" : `class ${classId} flow ${flowId}`,
+      qos ? word(qos.type, SchedulingType) : "",
+      ...linkCells(link, mcsPolicy),
+    ]),
+  );
+  const waiting = clients.flatMap(({ msid, waitingClasses, mcsNotEnforced }) => [
+    ...Object.entries(waitingClasses).map(([id, why]) => `${msid} waits for class ${id}: ${why}`),
+    ...(mcsNotEnforced ? [`${msid} does not follow its MCS setting: ${mcsNotEnforced}`] : []),
+  ]);
+  return [
+    summary,
+    clients.length > 0 && table(["CLIENT", "CELL", "CINR dB", "RSSI dBm", "SHARE OF SLICE", "CLASSES"], clientRows),
+    flowRows.length > 0 &&
+      table(["CLIENT", "LINK", "FLOW", "TYPE", "MCS", "AIRTIME", "PACKETS", "RESENT", "DELAY", "DROPS"], flowRows),
+    waiting.join("\n"),
+  ]
+    .filter(Boolean)
+    .join("\n\n");
+}
+
+function cellText({ downlink, uplink, frame, scheduler, lateFrames, skippedFrames }: radioApi.CellAirtime): string {
+  const remarks = [
+    frameText(frame),
+    scheduler === "none" && "shares not enforced",
+    scheduler === "vnts" && "shares enforced in the downlink only",
+    lateFrames > 0 && `${lateFrames} late frames`,
+    skippedFrames > 0 && `${skippedFrames} skipped`,
+  ];
+  const measured = downlink
+    ? `measured ${percent(downlink.measuredPercent)} down, ${percent(uplink?.measuredPercent ?? 0)} up`
+    : "airtime not measured";
+  return `${measured} (${remarks.filter(Boolean).join(", ")})`;
+}
+
+function linkCells(link: Link | undefined, policy: McsPolicy | undefined): Row {
+  if (!link) return [];
+  // A real base station reports no more of a flow than its MCS.
+  if (!link.airtime) return [mcsText(link.mcs)];
+  const rule = policy ? (policy.fixed ? " fixed" : ` (min ${mcsText(policy.mcs)})`) : "";
+  return [
+    mcsText(link.mcs) + rule,
+    percent(link.airtime.measuredPercent),
+    link.packets,
+    link.retransmissions,
+    `${link.queueDelayMs.toFixed(0)} ms`,
+    counters(link.drops),
+  ];
+}

@@ -1,0 +1,165 @@
+import { type Command, Option } from "commander";
+import { Mcs, type Share, type Testbed } from "#libs/client";
+import { interruption } from "#libs/launcher";
+import { type Result, testbedAction, wantsJson } from "../../action.js";
+import { decimal, notEmpty, sliceOption } from "../../arguments.js";
+import { mcsText } from "../../text.js";
+import { writerTo } from "../exec/remote-command.js";
+import { bandwidthKhz, mcs, positive, rateKbps, ratio } from "./radio-arguments.js";
+import { allotmentText, frameText, inWords, sliceRadioText } from "./radio-view.js";
+
+interface Scope {
+  slice: string;
+  client?: string;
+}
+
+export function addRadioCommands(program: Command): void {
+  const radio = program.command("radio").description("divide the airtime, and see how it is used");
+  const ofSlice = (name: string, description: string): Command =>
+    radio.command(name).description(description).addOption(sliceOption());
+
+  ofSlice("share", "set a slice's share of each cell, or a client's share of its slice")
+    .argument("<percent>", '0 to 100, or "none" for an equal part of what is left', (text) =>
+      text === "none" ? text : decimal("%", "70")(text),
+    )
+    .option("--client <msid>", "set this client's share", notEmpty)
+    .option("--cap", "never borrow idle airtime")
+    .action(
+      testbedAction(async (testbed, asked: number | "none", options: Scope & { cap?: boolean }) => {
+        if (asked === "none" && options.cap) throw new Error("--cap needs a share; give a percentage");
+        return setShare(testbed, options, asked === "none" ? undefined : { percent: asked, capped: options.cap });
+      }),
+    );
+
+  ofSlice("reserve", "reserve a downlink rate for a slice, instead of a share")
+    .argument("<kbit/s>", "the rate", rateKbps)
+    .requiredOption(
+      "--reference <kbit/s>",
+      "the rate holds while the whole cell would give the slice's clients this much",
+      rateKbps,
+    )
+    .option("--cap", "never borrow idle airtime")
+    .action(
+      testbedAction((testbed, rate: number, options: Scope & { reference: number; cap?: boolean }) =>
+        setShare(testbed, options, { rateKbps: rate, referenceRateKbps: options.reference, capped: options.cap }),
+      ),
+    );
+
+  ofSlice("mcs", "set the MCS of a slice, a client, a class, or one client's class")
+    .argument("[mcs]", "qpsk-1/2 to 64qam-5/6", mcs)
+    .option("--client <msid>", "only this client", notEmpty)
+    .option("--class <id>", "only this class's flows", positive)
+    .addOption(new Option("--fixed", "use this MCS, whatever the channel").conflicts(["minimum", "auto"]))
+    .addOption(new Option("--minimum", "use this MCS or a faster one").conflicts("auto"))
+    .option("--auto", "remove the setting")
+    .action(testbedAction(setMcs));
+
+  radio
+    .command("frame")
+    .description("set a cell's bandwidth and DL:UL ratio")
+    .option("--bandwidth <MHz>", "5, 7, 7.5, 8.75 or 10", bandwidthKhz)
+    .option("--ratio <DL:UL>", "in symbols, such as 29:18", ratio)
+    .option("--cell <name>", "the cell, if there are several", notEmpty)
+    .action(testbedAction(setFrame));
+
+  ofSlice("show", "show a slice's airtime, clients and flows")
+    .option("--client <msid>", "only this client", notEmpty)
+    .action(testbedAction(show));
+
+  ofSlice("watch", "show the same again and again, until Ctrl-C; with --json, the reports are printed at the end")
+    .option("--interval <ms>", "between reports (default: 1000)", positive)
+    .option("--count <number>", "stop after this many", positive)
+    .option("--json-lines", "print each report at once, as a line of JSON")
+    .action(testbedAction((testbed, options: WatchOptions) => watch(testbed, options, wantsJson(radio))));
+}
+
+async function setShare(
+  { radio }: Testbed,
+  { slice, client }: Scope,
+  share: Partial<Share> | undefined,
+): Promise<Result> {
+  const { allotment } = await radio.setRadioResource({ slice, msid: client, share });
+  return { value: allotment, text: `${client ?? slice}: ${allotmentText(allotment)}` };
+}
+
+async function setMcs(
+  { radio }: Testbed,
+  chosen: Mcs | undefined,
+  {
+    slice,
+    client,
+    class: classId,
+    fixed,
+    minimum,
+    auto,
+  }: Scope & { class?: number; fixed?: boolean; minimum?: boolean; auto?: boolean },
+): Promise<Result> {
+  if (auto ? chosen : !chosen || !(fixed || minimum)) throw new Error("give --fixed MCS, --minimum MCS, or --auto");
+  await (fixed ? radio.setFixedMcs : radio.setMinimalMcs)({
+    slice,
+    msid: client,
+    classId,
+    mcs: chosen ?? Mcs.UNSPECIFIED,
+  });
+  const value = { mode: auto ? "auto" : fixed ? "fixed" : "minimum", mcs: mcsText(chosen) };
+  return { value, text: `${client ?? slice}${classId ? `, class ${classId}` : ""}: ${value.mode} ${value.mcs}`.trim() };
+}
+
+async function setFrame(
+  { radio }: Testbed,
+  options: { bandwidth?: number; ratio?: ReturnType<typeof ratio>; cell?: string },
+): Promise<Result> {
+  if (!options.bandwidth && !options.ratio) throw new Error("give --bandwidth, --ratio, or both");
+  const value = await radio.setBandwidthUlDlRatio({
+    cell: options.cell,
+    frame: { bandwidthKhz: options.bandwidth, ...options.ratio },
+  });
+  return {
+    value,
+    text: `${value.cell}: ${frameText(value.frame)}, with ${value.downlinkSlots} slots down and ${value.uplinkSlots} up`,
+  };
+}
+
+async function show({ radio }: Testbed, { slice, client: msid }: Scope): Promise<Result> {
+  const [resource, { clients }] = await Promise.all([
+    radio.getSliceResource({ slice }),
+    msid
+      ? radio.getClientInfo({ slice, msid }).then(({ client }) => ({ clients: client ? [client] : [] }))
+      : radio.getAllClientsInfo({ slice }),
+  ]);
+  return { value: inWords({ ...resource, clients }), text: sliceRadioText({ ...resource, clients }) };
+}
+
+interface WatchOptions {
+  slice: string;
+  interval?: number;
+  count?: number;
+  jsonLines?: boolean;
+}
+
+async function watch(
+  { radio }: Testbed,
+  { slice, interval, count, jsonLines }: WatchOptions,
+  collect: boolean,
+): Promise<Result> {
+  if (collect && jsonLines) throw new Error("give --json or --json-lines, not both");
+  const signal = interruption();
+  const write = writerTo(process.stdout);
+  const value: unknown[] = [];
+  let seen = 0;
+  try {
+    for await (const report of radio.watchLinkReports({ slice, intervalMs: interval }, { signal })) {
+      if (collect) value.push(inWords(report));
+      else
+        await write(
+          jsonLines
+            ? `${JSON.stringify(inWords(report))}\n`
+            : `${new Date(report.unixMs).toISOString()}\n${sliceRadioText(report)}\n\n`,
+        );
+      if (++seen === count) break;
+    }
+  } catch (error) {
+    if (!signal.aborted) throw error;
+  }
+  return { value, text: "" };
+}

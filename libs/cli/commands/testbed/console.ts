@@ -1,0 +1,42 @@
+import { once } from "node:events";
+import { json } from "node:stream/consumers";
+import type { Command } from "commander";
+import { z } from "zod";
+import { defaultToken } from "#libs/client";
+import { consoleUrl, Home } from "#libs/home";
+import { TLS_SERVER_NAME } from "#libs/rpc";
+import { action, type Result } from "../../action.js";
+
+const Answer = z.union([
+  z.object({ ticket: z.string(), user: z.string(), expiresUnixMs: z.number() }),
+  z.object({ error: z.string() }),
+]);
+
+export function addConsoleCommand(program: Command): void {
+  program
+    .command("console")
+    .description("print a link that logs you in to the web console; it works once, within five minutes")
+    .action(action(loginLink));
+}
+
+async function loginLink(): Promise<Result> {
+  const home = new Home();
+  const testbed = home.requireTestbed();
+  const address = consoleUrl(testbed);
+  if (!address) throw new Error("this host has no console; run the command on one whose parts include it");
+  const { request } = await (testbed.ca ? import("node:https") : import("node:http"));
+  const sent = request(`${address}api/tickets`, {
+    method: "POST",
+    headers: { authorization: `Bearer ${defaultToken(home)}`, "content-type": "application/json" },
+    ca: testbed.ca,
+    servername: TLS_SERVER_NAME,
+    signal: AbortSignal.timeout(15_000),
+  });
+  const [response] = await once(sent.end("{}"), "response").catch((cause: unknown) => {
+    throw new Error(`the console does not answer at ${address}; see "airslice status"`, { cause });
+  });
+  const answer = Answer.parse(await json(response));
+  if ("error" in answer) throw new Error(answer.error);
+  const link = `${address}#ticket=${answer.ticket}`;
+  return { value: { address, link, user: answer.user, expiresUnixMs: answer.expiresUnixMs }, text: link };
+}

@@ -1,8 +1,0 @@
-import type { ProcessName } from "#libs/home";
-
-export type ProgramName = ProcessName | "console" | "airslice" | "launcher" | "port-relay" | "tunnel-relay";
-
-/** Where the build puts a program's bundle. rolldown.config.ts says what each is made from. */
-export function programUrl(name: ProgramName): URL {
-  return new URL(`../../programs/${name}/main.js`, import.meta.url);
-}

@@ -1,0 +1,3 @@
+export { EmulatedAdapter } from "./adapter.js";
+export type { BenchOrder, BenchReport, Booted } from "./bench-messages.js";
+export { keysOf, RomKeys } from "./rom-keys.js";

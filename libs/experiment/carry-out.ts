@@ -1,0 +1,35 @@
+import type { Testbed } from "#libs/client";
+import { type ConductOptions, conduct } from "./conduct.js";
+import type { ExperimentInput } from "./file/schema.js";
+import { LoadedExperiment, type LoadOptions, loadExperiment } from "./load.js";
+import type { ExperimentResults } from "./results/results.js";
+import { simulation } from "./simulation/simulate.js";
+
+type Given = string | URL | ExperimentInput | LoadedExperiment;
+
+export interface SimulateOptions extends LoadOptions, ConductOptions {}
+
+export interface RunOptions extends SimulateOptions {
+  /** A connection, which stays open, or "private". By default the testbed that is up, or else a private one. */
+  readonly testbed?: Testbed | "private";
+}
+
+/** Runs an experiment in virtual time. It needs no testbed and no privileges. */
+export async function simulate(experiment: Given, options: SimulateOptions = {}): Promise<ExperimentResults> {
+  return conduct(loaded(experiment, options), simulation, options);
+}
+
+/** Runs an experiment with real packets. */
+export async function run(experiment: Given, options: RunOptions = {}): Promise<ExperimentResults> {
+  const checked = loaded(experiment, options);
+  // Loaded on demand, so that a simulation needs nothing of gRPC or Linux.
+  const { onTestbed } = await import("./testbed/run.js");
+  return conduct(checked, onTestbed(options.testbed), options);
+}
+
+function loaded(experiment: Given, options: LoadOptions): LoadedExperiment {
+  if (!(experiment instanceof LoadedExperiment)) return loadExperiment(experiment, options);
+  const late = (["seed", "seeds", "set", "folder"] as const).find((name) => options[name] !== undefined);
+  if (late) throw new Error(`the experiment is loaded already; give the option ${late} to loadExperiment`);
+  return experiment;
+}

@@ -1,0 +1,78 @@
+import { createRequire } from "node:module";
+import { causeOf } from "#libs/rpc";
+import { timeText } from "./file/values.js";
+import type { LoadedExperiment } from "./load.js";
+import type { Mode, Progress } from "./mode.js";
+import { makePlan } from "./plan/make-plan.js";
+import { ResultsFolder } from "./results/folder.js";
+import { type ExperimentResults, Results } from "./results/results.js";
+
+export interface ConductOptions {
+  /** An empty or new folder for the tables and the report, or true for results/NAME-MODE. Without it no file is written. */
+  readonly out?: string | true;
+  /** With false, the results' `runs` stays empty, so that a long sweep needs the memory of one run. */
+  readonly keepRuns?: boolean;
+  /** Ends the experiment, and cleans up. */
+  readonly signal?: AbortSignal;
+  readonly onProgress?: (progress: Progress) => void;
+}
+
+/** A run failed or was stopped after others had been completed. */
+export class IncompleteExperiment extends Error {
+  constructor(
+    message: string,
+    /** Of the completed runs. */
+    readonly results: ExperimentResults,
+    options: ErrorOptions,
+  ) {
+    super(message, options);
+    this.name = "IncompleteExperiment";
+  }
+}
+
+/** Carries out every run that an experiment asks for. If one fails, the results of those before it are kept. */
+export async function conduct(
+  { study, plans }: LoadedExperiment,
+  mode: Mode,
+  options: ConductOptions,
+): Promise<ExperimentResults> {
+  const { out, keepRuns = true, signal = new AbortController().signal, onProgress = () => {} } = options;
+  const { source, points, seeds } = study;
+  for (const plan of plans) mode.check?.(plan, source);
+  const folder =
+    out === undefined ? undefined : new ResultsFolder(out === true ? undefined : out, `${study.name}-${mode.name}`);
+  const manifest: { version: string } = createRequire(import.meta.url)("airslice/package.json");
+  const runs = points.length * seeds.length;
+  const versions: Record<string, string> = { airslice: manifest.version, node: process.versions.node };
+  let results: Results | undefined;
+  try {
+    await mode.open({ signal, onProgress }, async (stage) => {
+      results = new Results(
+        study,
+        { mode: mode.name, versions: { ...versions, ...stage.versions } },
+        { folder, keepRuns },
+      );
+      for (const point of points) {
+        for (const seed of seeds) {
+          const plan = makePlan(source, point, seed);
+          const run = results.completed + 1;
+          const what = [timeText(plan.durationMs), `seed ${seed}`, point.label].filter(Boolean).join(", ");
+          const parameters = Object.fromEntries(point.values);
+          onProgress({ kind: "run", run, runs, seed, parameters, message: `Run ${run} of ${runs}: ${what}` });
+          results.add(point, seed, await stage.perform(plan));
+        }
+      }
+    });
+  } catch (cause) {
+    if (!results?.completed) {
+      folder?.abandon();
+      throw cause;
+    }
+    const part = `${results.completed} of ${runs} runs`;
+    results.notes.add(`Only ${part} were completed: ${causeOf(cause)}`);
+    const message = `${causeOf(cause)}; ${part} are in ${folder?.path ?? "this error's results"}`;
+    throw new IncompleteExperiment(message, results.finish(plans), { cause });
+  }
+  if (!results) throw new Error("no run took place");
+  return results.finish(plans);
+}

@@ -1,0 +1,228 @@
+import { z } from "zod";
+import { Mcs, mcsName } from "#libs/contracts";
+import { bandwidthKhz, decimal, mcs, portRange, protocol, ratio, schedulingType } from "#libs/notation";
+import { AIR_MTU, typeName } from "#libs/radio";
+import { METRIC_NAMES } from "../measure/metric-names.js";
+import { amount, name, names, percentage, rate, section, shortTime, time, within, written } from "./values.js";
+
+export const MAX_NODES = 9999;
+export const MAX_SEED = 2 ** 31 - 1;
+/** IP and UDP headers, and the time of sending. */
+const MIN_PACKET_BYTES = 44;
+
+const place = z.tuple([z.number(), z.number()], { error: "give [X, Y] in metres, such as [500, 0]" });
+const direction = z.enum(["downlink", "uplink", "both"]);
+const ports = written(portRange, ({ first, last }) => (first === last ? first : `${first}-${last}`));
+const mcsChoice = written(
+  (text) => (text === "auto" ? Mcs.UNSPECIFIED : mcs(text)),
+  (code) => mcsName(code) ?? "auto",
+);
+const packetBytes = written(within(decimal("B", "1400"), MIN_PACKET_BYTES, AIR_MTU, " bytes"), (bytes) => bytes).refine(
+  Number.isInteger,
+  "give whole bytes",
+);
+/** An entry with nothing after its colon has the defaults. */
+const MAY_BE_EMPTY = { type: ["object", "null"] };
+
+const cellKeys = {
+  scheduler: z.string().optional().describe('"slices" (the default), "none", or a scheduler module\'s file'),
+  bandwidth: written(bandwidthKhz, (khz) => khz / 1000)
+    .optional()
+    .describe("MHz: 5, 7, 7.5, 8.75 or 10 (the default)"),
+  ratio: written(ratio, (split) => `${split.downlinkSymbols}:${split.uplinkSymbols}`)
+    .optional()
+    .describe("Downlink and uplink symbols; 29:18 by default"),
+  position: place.optional().describe("The mast's place in metres; [0, 0] by default"),
+  power: amount("dBm", "40").optional().describe("dBm; 40 by default"),
+  frequency: z.int().optional().describe("kHz; 2590000 by default"),
+};
+
+const mcsKeys = {
+  mcs: mcsChoice.optional().describe('A fixed MCS, qpsk-1/2 to 64qam-5/6, or "auto"'),
+  min_mcs: mcsChoice.optional().describe("Link adaptation goes no lower than this"),
+};
+
+const serviceKeys = {
+  share: written(
+    (text) => (text === "none" ? "none" : within(decimal("%", '30%, or "none"'), 0, 100, "%")(text)),
+    (value) => (value === "none" ? value : `${value}%`),
+  )
+    .optional()
+    .describe("A slice's percentage of the cell, or a node's of its slice; \"none\" removes it"),
+  cap: z.boolean().optional().describe("The share never borrows idle airtime"),
+  ...mcsKeys,
+  install: names.optional().describe("Classes to install"),
+};
+
+const sliceKeys = {
+  ...serviceKeys,
+  reserve: section({ rate, reference: rate }).optional().describe("A downlink rate instead of a share"),
+};
+
+const channelKeys = {
+  cinr: amount("dB", "30").optional().describe("A fixed CINR in dB; 30 if no channel is given"),
+  position: place.optional().describe("A place, in metres"),
+  waypoints: z
+    .union([z.string(), z.array(z.tuple([time, z.number(), z.number()]))], {
+      error: "give a CSV file, or a list of [TIME, X, Y]",
+    })
+    .optional()
+    .describe("A CSV file with time_s, x_m, y_m; or a list of [TIME, X, Y]"),
+  trace: z
+    .union([z.string(), z.array(z.tuple([time, z.number()]))], { error: "give a CSV file, or a list of [TIME, CINR]" })
+    .optional()
+    .describe("A CSV file with time_s, cinr_db and perhaps cell; or a list of [TIME, CINR]"),
+  cell: z.string().optional().describe("The cell that cinr or trace applies to; the first by default"),
+  loop: z.boolean().optional().describe("Repeat the waypoints or the trace"),
+  shadowing: amount("dB", "8").optional().describe("The standard deviation of shadowing, in dB"),
+  doppler: amount("Hz", "10").optional().describe("Fade, with this largest Doppler shift in Hz"),
+  rician_k: amount("dB", "10").optional().describe("With doppler: the strength of a direct path, in dB"),
+  block_errors: percentage.optional().describe("Lose this percentage of all blocks, whatever the CINR"),
+};
+
+const flow = section({
+  type: written(schedulingType, (type) => typeName(type).toLowerCase())
+    .prefault("be")
+    .describe("be, ugs, rtps, nrtps or ertps"),
+  direction: direction.default("both").describe("With both, the uplink swaps source and destination"),
+  priority: z.int().min(0).default(0).describe("0 to 7; the highest is served first"),
+  src: z.string().optional().describe("Match a source prefix"),
+  dst: z.string().optional().describe("Match a destination prefix"),
+  protocol: written(protocol, (number) => number)
+    .optional()
+    .describe("Match tcp, udp, icmp or a protocol number"),
+  src_port: ports.optional().describe("Match a source port, or a range such as 5000-5010"),
+  dst_port: ports.optional().describe("Match a destination port or range"),
+  max_rate: rate.optional().describe("The maximum sustained rate; for ugs, the rate"),
+  min_rate: rate.optional().describe("The reserved rate"),
+  latency: shortTime.optional().describe("The maximum latency"),
+  jitter: shortTime.optional().describe("The tolerated jitter"),
+  grant_interval: shortTime.optional().describe("For uplink ugs and ertps"),
+  polling_interval: shortTime.optional().describe("For uplink rtps and nrtps"),
+  arq: z.boolean().optional().describe("Retransmit lost packets; on by default, except for ugs and ertps"),
+});
+
+const slice = section({
+  ...sliceKeys,
+  image: z.string().optional().describe("The slice's image, for run; host by default"),
+  classes: z
+    .record(name, section({ flows: z.array(flow), ...mcsKeys }))
+    .optional()
+    .describe("Service classes by name. Each carries packets once it is installed"),
+});
+
+const node = section({
+  slice: z.string().describe("The slice that it is a client of"),
+  count: z.int().min(1).max(MAX_NODES).optional().describe("Makes this many alike, named NAME-1, NAME-2 and so on"),
+  ...channelKeys,
+  ...serviceKeys,
+});
+
+const trafficKeys = {
+  nodes: names.describe("Each of these nodes has this traffic with its slice"),
+  start: time.prefault(0),
+  stop: time.optional().describe("By default, the experiment's end"),
+};
+const port = z.int().min(1).max(65_535).describe("The port at both ends");
+
+const TRAFFIC_TYPES = [
+  section({
+    type: z.literal("udp").describe("Packets at a constant rate"),
+    ...trafficKeys,
+    rate: rate.describe("For each node, in whole IP packets: kbit/s, or with k or M"),
+    size: packetBytes.prefault(AIR_MTU).describe("The IP packet's bytes"),
+    direction: direction.default("downlink"),
+    port: port.optional(),
+  }),
+  section({
+    type: z.literal("voice").describe("A G.711 call: 200 bytes of IP every 20 ms"),
+    ...trafficKeys,
+    direction: direction.default("both"),
+    port: port.default(5004),
+  }),
+  section({
+    type: z.literal("tcp").describe("A bulk transfer. simulate has only a simple model of it"),
+    ...trafficKeys,
+    direction: direction.default("downlink"),
+    port: port.optional(),
+  }),
+  section({
+    type: z.literal("ping").describe("Echo requests; the delay is the round trip"),
+    ...trafficKeys,
+    interval: shortTime.prefault("200ms"),
+    size: packetBytes.prefault(84).describe("The IP packet's bytes"),
+    direction: direction.default("downlink").describe("The way of the requests"),
+  }),
+  section({
+    type: z.literal("command").describe("Any command. simulate refuses it"),
+    ...trafficKeys,
+    command: z.string().min(1).describe("For sh, with NODE, NODE_IP and SLICE_IP in its environment"),
+    in: z.enum(["node", "slice"]).default("node").describe("Where it runs, once for each node"),
+  }),
+] as const;
+
+const uninstall = names.optional().describe("Classes to uninstall");
+
+const moment = section({
+  at: time,
+  cells: z.record(z.string(), section(cellKeys)).optional(),
+  slices: z.record(z.string(), section({ ...sliceKeys, uninstall })).optional(),
+  nodes: z.record(z.string(), section({ ...channelKeys, ...serviceKeys, uninstall })).optional(),
+});
+
+const bound = z.union([z.number(), z.string()]).optional();
+
+const expectation = section({
+  metric: z.enum(METRIC_NAMES),
+  traffic: names.optional().describe("Only this traffic"),
+  slice: names.optional().describe("Only these slices"),
+  nodes: names.optional().describe("Only these nodes"),
+  cell: z.string().optional().describe("For airtime: only this cell"),
+  direction: z.enum(["downlink", "uplink"]).optional().describe("By default both; for airtime, the downlink"),
+  from: time.optional(),
+  to: time.optional(),
+  at_least: bound.describe("In the metric's unit"),
+  at_most: bound.describe("In the metric's unit"),
+  when: z.record(z.string(), z.json()).optional().describe("Only where swept parameters have these values"),
+});
+
+export const Sweep = section({
+  seeds: z.int().min(1).max(10_000).default(1).describe("How many seeds to run, counting up from seed"),
+  parameters: z
+    .record(z.string(), z.array(z.json()).min(1))
+    .optional()
+    .describe("Values for keys such as slices.alpha.share. Every combination runs"),
+});
+
+export const Experiment = section({
+  name: z.string().min(1).max(200).optional().describe("By default, the file's"),
+  description: z.string().optional(),
+  duration: time.describe("Seconds, or with ms, s, min or h"),
+  interval: time.prefault("1s").describe("Of the samples"),
+  seed: z.int().min(0).max(MAX_SEED).default(1).describe("For shadowing, fading, block errors and the traffic's phase"),
+  cells: z.record(name, section(cellKeys).meta(MAY_BE_EMPTY)).prefault({ cell0: {} }),
+  slices: z.record(name, slice.meta(MAY_BE_EMPTY)),
+  nodes: z.record(name, node),
+  traffic: z.record(name, z.discriminatedUnion("type", TRAFFIC_TYPES)).default({}),
+  timeline: z.array(moment).default([]).describe("Changes, written as in cells, slices and nodes"),
+  expect: z.array(expectation).default([]).describe("If one is not met, the exit status is 2"),
+  sweep: Sweep.optional(),
+  recorded: section({ mode: z.string(), versions: z.record(z.string(), z.string()) })
+    .optional()
+    .describe("In a resolved experiment: what made its results. A run with anything else says so"),
+}).meta({ title: "airslice experiment" });
+
+export type Experiment = z.output<typeof Experiment>;
+/** The keys and values of an experiment file, as an object. */
+export type ExperimentInput = z.input<typeof Experiment>;
+export type CellKeys = Experiment["cells"][string];
+export type FlowKeys = z.output<typeof flow>;
+export type McsKeys = Pick<z.output<typeof slice>, keyof typeof mcsKeys>;
+export type ChannelKeys = Pick<z.output<typeof node>, keyof typeof channelKeys>;
+export type ServiceKeys = Pick<z.output<typeof slice>, keyof typeof sliceKeys> & { uninstall?: string[] };
+export type TrafficKeys = Experiment["traffic"][string];
+export type ExpectationKeys = z.output<typeof expectation>;
+
+export function jsonSchema(): object {
+  return z.toJSONSchema(Experiment, { io: "input", target: "draft-7" });
+}

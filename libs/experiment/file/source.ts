@@ -1,0 +1,103 @@
+import { resolve } from "node:path";
+import type { z } from "zod";
+import { causeOf } from "#libs/rpc";
+import { suggest } from "./values.js";
+
+export type Path = readonly PropertyKey[];
+
+const KINDS: Readonly<Record<string, string>> = {
+  object: "keys with values",
+  record: "names, each with its keys",
+  array: "a list",
+  string: "text",
+  number: "a number",
+  int: "a whole number",
+  boolean: "true or false",
+};
+
+/** An experiment as it was given, which can say where in it a fault is. */
+export abstract class Source {
+  abstract readonly data: unknown;
+
+  constructor(
+    /** For an experiment that gives none. */
+    readonly name: string,
+    private readonly folder: string,
+  ) {}
+
+  /** Files that an experiment names lie beside it. */
+  beside(name: string): string {
+    return resolve(this.folder, name);
+  }
+
+  fault(path: Path, cause: string): Error {
+    return this.placed(path, path.length > 0 ? `${path.join(".")}: ${cause}` : cause);
+  }
+
+  /** Puts the place before whatever `work` throws. */
+  at<T>(path: Path, work: () => T): T {
+    try {
+      return work();
+    } catch (error) {
+      throw this.fault(path, causeOf(error));
+    }
+  }
+
+  /** `data` is the file's, or the part at `base`, with any values replaced. */
+  parse<Schema extends z.ZodType>(schema: Schema, data: unknown, base: Path = []): z.output<Schema> {
+    const parsed = schema.safeParse(data, { error: explain });
+    if (parsed.success) return parsed.data;
+    const { issues } = parsed.error;
+    // A misspelt key also leaves the right one missing.
+    const issue = issues.find(({ code }) => code === "unrecognized_keys") ?? issues[0];
+    const path = [...base, ...(issue?.path ?? [])];
+    if (issue?.code !== "unrecognized_keys") throw this.fault(path, issue?.message ?? "");
+    const where = path.length > 0 ? `${path.join(".")}: ` : "";
+    throw this.placed([...path, ...issue.keys.slice(0, 1)], where + issue.message);
+  }
+
+  /** Puts the place of `path` before the cause. */
+  protected abstract placed(path: Path, cause: string): Error;
+}
+
+/** An experiment that a program made. It is copied, so later changes to the object do not reach a run. */
+export class ObjectSource extends Source {
+  readonly data: unknown;
+
+  constructor(experiment: object, folder: string) {
+    super("experiment", folder);
+    if (Array.isArray(experiment)) throw new Error("a list is no experiment; give the keys duration, slices and nodes");
+    try {
+      this.data = JSON.parse(JSON.stringify(experiment));
+    } catch (cause) {
+      throw new Error(`the experiment holds more than plain values: ${causeOf(cause)}`, { cause });
+    }
+  }
+
+  protected placed(_: Path, cause: string): Error {
+    return new Error(cause);
+  }
+}
+
+function explain(issue: z.core.$ZodRawIssue): string | undefined {
+  if (issue.input === undefined) return "it is missing; add it";
+  if (issue.input === null) return "it has no value; give one, or leave it out";
+  switch (issue.code) {
+    case "invalid_type":
+      if (typeof issue.input === "string" && /^(-?[\d.]+|true|false)$/.test(issue.input))
+        return `${JSON.stringify(issue.input)} is text; give ${KINDS[issue.expected] ?? issue.expected}, without quotes`;
+      return `${JSON.stringify(issue.input).slice(0, 60)} will not do; give ${KINDS[issue.expected] ?? issue.expected}`;
+    case "invalid_value":
+      return `${JSON.stringify(issue.input)} is not known; ${suggest(String(issue.input), issue.values.map(String))}`;
+    case "invalid_key":
+      return issue.issues[0]?.message;
+    case "invalid_union":
+      return issue.discriminator ? "give udp, voice, tcp, ping or command" : "give a single value";
+    case "too_small":
+      return issue.origin === "array" || issue.origin === "string" ? "it is empty" : `give at least ${issue.minimum}`;
+    case "too_big":
+      return `give at most ${issue.maximum}${issue.origin === "string" ? " characters" : ""}`;
+    default:
+      return undefined;
+  }
+}

@@ -1,0 +1,3 @@
+export { labelOf } from "./file/study.js";
+export * from "./public.js";
+export { amountText, boundText, EXPECTATION_HEADING, expectationRow, summaryGrid } from "./results/outcome.js";

@@ -1,0 +1,98 @@
+import type { LinkDirection } from "#libs/radio";
+import { DIRECTIONS } from "#libs/radio";
+import type { Expectation, Plan, Scope, Stream } from "../plan/plan.js";
+import { METRICS, type MetricName } from "./metric-names.js";
+import { MEASURES } from "./metrics.js";
+import type { Recording } from "./recording.js";
+
+const TRAFFIC_METRICS = ["goodput", "loss", "delay", "delay_p99"] as const;
+
+/** Something that results are given for. */
+export interface Subject {
+  readonly name: string;
+  readonly direction: LinkDirection | undefined;
+  readonly metrics: readonly MetricName[];
+  readonly scope: Scope;
+}
+
+/** One number of one run. */
+export interface Figure {
+  readonly metric: MetricName;
+  readonly subject: string;
+  readonly direction: LinkDirection | undefined;
+  readonly value: number | undefined;
+}
+
+export interface Verdict extends Omit<Expectation, "scope"> {
+  readonly value: number | undefined;
+  readonly met: boolean;
+}
+
+/** Each traffic entry, over the time that it runs; each slice; and the whole. All by direction. */
+export function subjectsOf(plan: Plan): Subject[] {
+  const whole = {
+    streams: [],
+    commands: [],
+    slices: plan.slices,
+    nodes: undefined,
+    cell: undefined,
+    from: 0,
+    to: plan.samples,
+  };
+  const entries = new Map<string, Stream[]>();
+  for (const stream of plan.streams) {
+    const key = `${stream.traffic} ${stream.direction}`;
+    entries.get(key)?.push(stream) ?? entries.set(key, [stream]);
+  }
+  const traffic = [...entries.values()].flatMap((streams) =>
+    streams.slice(0, 1).map(({ traffic: name, type, direction, startMs, stopMs }): Subject => {
+      const [from, to] = [Math.floor(startMs / plan.intervalMs), Math.ceil(stopMs / plan.intervalMs)];
+      const metrics = TRAFFIC_METRICS.filter((metric) => METRICS[metric].types.includes(type));
+      return { name, direction, metrics, scope: { ...whole, streams, direction, from, to } };
+    }),
+  );
+  const used = DIRECTIONS.filter(
+    (way) => plan.commands.length > 0 || plan.streams.some(({ direction }) => direction === way),
+  );
+  const slices = used.flatMap((direction) =>
+    plan.slices.map(
+      (slice): Subject => ({
+        name: slice.name,
+        direction,
+        metrics: ["airtime"],
+        scope: { ...whole, slices: [slice], direction },
+      }),
+    ),
+  );
+  const fairness = used.map((direction): Subject => {
+    const streams = plan.streams.filter(
+      (one) => one.direction === direction && METRICS.fairness.types.includes(one.type),
+    );
+    const metrics: MetricName[] = streams.length > 0 ? ["airtime_fairness", "fairness"] : ["airtime_fairness"];
+    return { name: "all", direction, metrics, scope: { ...whole, streams, direction } };
+  });
+  const handovers: Subject = {
+    name: "all",
+    direction: undefined,
+    metrics: ["handovers"],
+    scope: { ...whole, direction: "downlink" },
+  };
+  return [...traffic, ...slices, ...fairness, ...(plan.cells.length > 1 ? [handovers] : [])];
+}
+
+export function figuresOf(recording: Recording): Figure[] {
+  return subjectsOf(recording.plan).flatMap(({ name, direction, metrics, scope }) =>
+    metrics.map((metric) => ({ metric, subject: name, direction, value: MEASURES[metric](recording, scope) })),
+  );
+}
+
+/** What could not be measured meets no expectation. */
+export function verdictsOf(recording: Recording): Verdict[] {
+  return recording.plan.expectations.map(({ scope, ...expectation }) => {
+    const measured = MEASURES[expectation.metric](recording, scope);
+    // Rounding noise must not fail a bound that is met exactly.
+    const value = measured === undefined ? undefined : Number(measured.toFixed(6));
+    const { atLeast = Number.NEGATIVE_INFINITY, atMost = Number.POSITIVE_INFINITY } = expectation;
+    return { ...expectation, value, met: value !== undefined && value >= atLeast && value <= atMost };
+  });
+}

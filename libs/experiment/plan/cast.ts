@@ -1,0 +1,196 @@
+import { existsSync } from "node:fs";
+import { BUILT_IN_SCHEDULERS, ChannelModel, carrierOf, defaultSite, parseChannel, parseSite } from "#libs/air";
+import { channelApi, Direction, radioApi, SliceRadioRecord } from "#libs/contracts";
+import { formatMac } from "#libs/mac-address";
+import { DIRECTION_CODES, withClass, withFlow } from "#libs/radio";
+import { readTrace, readWaypoints } from "#libs/traces";
+import { type CellKeys, type ChannelKeys, type Experiment, type FlowKeys, MAX_NODES } from "../file/schema.js";
+import type { Path, Source } from "../file/source.js";
+import { suggest } from "../file/values.js";
+import type { PlannedCell, PlannedNode, PlannedSlice } from "./plan.js";
+
+/** Fading follows from the MSID and so from the grid position, which must therefore be the same in every run. */
+export const GRID_COLUMN = 9999;
+const DEFAULT_CINR_DB = 30;
+const MAX_CELLS = 64;
+const MAX_SLICES = 250;
+
+/** An experiment's cells, slices and nodes, by name. */
+export class Cast {
+  readonly cells = new Map<string, PlannedCell>();
+  readonly slices = new Map<string, PlannedSlice>();
+  readonly nodes: PlannedNode[] = [];
+  readonly inputs = new Map<string, string>();
+  /** Each entry's channel from time 0. */
+  readonly channels = new Map<string, channelApi.Channel>();
+  private readonly named = new Map<string, PlannedNode[]>();
+
+  constructor(
+    readonly source: Source,
+    experiment: Experiment,
+    readonly seed: number,
+  ) {
+    for (const [part, most] of [
+      ["cells", MAX_CELLS],
+      ["slices", MAX_SLICES],
+      ["nodes", MAX_NODES],
+    ] as const) {
+      const count = Object.keys(experiment[part]).length;
+      if (count < 1 || count > most) throw source.fault([part], `there are ${count}; give 1 to ${most}`);
+    }
+    for (const [name, keys] of Object.entries(experiment.cells)) {
+      const fresh = { name, carrier: carrierOf(undefined), site: defaultSite(this.cells.size + 1) };
+      this.cells.set(name, this.changedCell(fresh, keys, ["cells", name]));
+    }
+    for (const [name, keys] of Object.entries(experiment.slices)) this.addSlice(name, keys);
+    for (const [name, keys] of Object.entries(experiment.nodes)) this.addNodes(name, keys);
+  }
+
+  find<T>(known: ReadonlyMap<string, T>, kind: string, name: string, path: Path): T {
+    const found = known.get(name);
+    if (found !== undefined) return found;
+    throw this.source.fault(path, `there is no ${kind} ${JSON.stringify(name)}; ${suggest(name, [...known.keys()])}`);
+  }
+
+  /** Takes the names of entries, and of single nodes in them. */
+  findNodes(names: readonly string[], path: Path): PlannedNode[] {
+    return [...new Set(names.flatMap((name) => this.find(this.named, "node", name, path)))];
+  }
+
+  changedCell({ name, carrier, site }: PlannedCell, keys: CellKeys, path: Path): PlannedCell {
+    const { bandwidth, ratio, position: [xM, yM] = [], power, frequency } = keys;
+    return this.source.at(path, () => {
+      const isFile = keys.scheduler !== undefined && /[./\\]/.test(keys.scheduler);
+      if (keys.scheduler !== undefined && !isFile && !BUILT_IN_SCHEDULERS.has(keys.scheduler))
+        throw new Error(
+          `there is no scheduler ${JSON.stringify(keys.scheduler)}; give ${[...BUILT_IN_SCHEDULERS.keys()].join(", ")}, or a module's file`,
+        );
+      const scheduler = keys.scheduler && isFile ? this.input(keys.scheduler) : keys.scheduler;
+      return {
+        name,
+        carrier: carrierOf({ bandwidthKhz: bandwidth, ...ratio }, carrier.profile, carrier.radio),
+        site: parseSite({ scheduler, xM, yM, txPowerDbm: power, frequencyKhz: frequency }, site),
+      };
+    });
+  }
+
+  /** Undefined if the keys say nothing of a channel. */
+  channelOf(keys: ChannelKeys, path: Path, defaultCinrDb?: number): channelApi.Channel | undefined {
+    const { position, waypoints, trace, cell, loop, shadowing, doppler, rician_k, block_errors } = keys;
+    const cinr = keys.cinr ?? ((position ?? waypoints ?? trace) ? undefined : defaultCinrDb);
+    const kinds = [cinr, position, waypoints, trace].filter((given) => given !== undefined);
+    if (kinds.length === 0 && (cell ?? loop ?? shadowing ?? doppler ?? rician_k ?? block_errors) === undefined)
+      return undefined;
+    return this.source.at(path, () => {
+      if (kinds.length !== 1)
+        throw new Error("a channel has one of cinr, position, waypoints and trace; give exactly one");
+      if (rician_k !== undefined && doppler === undefined)
+        throw new Error("rician_k describes fading; give doppler too");
+      const route = position ? [[0, ...position]] : waypoints;
+      const channel = channelApi.Channel.fromPartial({
+        cinrDb: cinr,
+        waypoints:
+          typeof route === "string"
+            ? readWaypoints(this.input(route), route)
+            : route?.map(([ms = 0, xM, yM]) => ({ timeS: ms / 1000, xM, yM })),
+        trace:
+          typeof trace === "string"
+            ? readTrace(this.input(trace), trace)
+            : trace?.map(([ms, cinrDb]) => ({ timeS: ms / 1000, cinrDb })),
+        cell,
+        loop,
+        shadowingDb: shadowing,
+        fading: doppler === undefined ? undefined : { dopplerHz: doppler, ricianKDb: rician_k },
+        blockErrorRate: block_errors === undefined ? undefined : block_errors / 100,
+        seed: this.seed,
+      });
+      return parseChannel(channel, [...this.cells.values()]);
+    });
+  }
+
+  private input(name: string): string {
+    const path = this.source.beside(name.replaceAll("\\", "/"));
+    if (!existsSync(path)) throw new Error(`there is no file ${path}; paths start at the experiment's folder`);
+    this.inputs.set(name, path);
+    return path;
+  }
+
+  private addSlice(name: string, { image, classes = {} }: Experiment["slices"][string]): void {
+    let record = SliceRadioRecord.fromPartial({});
+    const classIds = new Map<string, number>();
+    for (const [className, { flows }] of Object.entries(classes)) {
+      const path = ["slices", name, "classes", className, "flows"];
+      const flowIds = flows.map((keys, index) => {
+        record = this.source.at([...path, index], () => withFlow(record, flowTypeOf(keys)));
+        return record.lastFlowId;
+      });
+      record = this.source.at(path, () => {
+        if (flowIds.length === 0) throw new Error("a class needs a flow; add one");
+        return withClass(record, flowIds);
+      });
+      classIds.set(className, record.lastClassId);
+    }
+    this.slices.set(name, { name, image, record, classIds });
+  }
+
+  private addNodes(group: string, keys: Experiment["nodes"][string]): void {
+    const path = ["nodes", group];
+    const { count } = keys;
+    if (this.nodes.length + (count ?? 1) > MAX_NODES)
+      throw this.source.fault(path, `an experiment holds ${MAX_NODES} nodes; give fewer`);
+    const slice = this.find(this.slices, "slice", keys.slice, [...path, "slice"]);
+    const channel = this.channelOf(keys, path, DEFAULT_CINR_DB) ?? channelApi.Channel.fromPartial({});
+    const entryChannel = this.entryChannelOf(channel);
+    const members = Array.from({ length: count ?? 1 }, (_, index): PlannedNode => {
+      const [x, y] = [GRID_COLUMN, this.nodes.length + index + 1];
+      const msid = formatMac(Uint8Array.of(0x02, 0xa5, x >> 8, x, y >> 8, y));
+      return { name: count ? `${group}-${index + 1}` : group, group, slice, position: { x, y }, msid, entryChannel };
+    });
+    const register = (name: string, nodes: PlannedNode[]): void => {
+      if (this.named.has(name)) throw this.source.fault(path, `two nodes are called ${name}; rename one`);
+      this.named.set(name, nodes);
+    };
+    register(group, members);
+    if (count) for (const member of members) register(member.name, [member]);
+    this.nodes.push(...members);
+    this.channels.set(group, channel);
+  }
+
+  /** The best cell at time 0, at that CINR. A node that is out of range then enters the first cell, and drops out. */
+  private entryChannelOf(channel: channelApi.Channel): channelApi.Channel {
+    const model = new ChannelModel(channel, "", 0);
+    const [best] = [...this.cells.values()]
+      .map((cell, index) => ({ cell, cinrDb: model.meanCinrDb(cell, index === 0, 0) }))
+      .filter(({ cell, cinrDb }) => cinrDb >= cell.carrier.adaptation.minCinrDb)
+      .sort((a, b) => b.cinrDb - a.cinrDb);
+    return channelApi.Channel.fromPartial({
+      cell: best?.cell.name,
+      cinrDb: best?.cinrDb ?? DEFAULT_CINR_DB,
+      seed: this.seed,
+    });
+  }
+}
+
+function flowTypeOf(keys: FlowKeys): radioApi.ServiceFlow {
+  return radioApi.ServiceFlow.fromPartial({
+    direction: keys.direction === "both" ? Direction.BOTH : DIRECTION_CODES[keys.direction],
+    priority: keys.priority,
+    classifier: {
+      sourcePrefix: keys.src,
+      destinationPrefix: keys.dst,
+      protocol: keys.protocol,
+      sourcePorts: keys.src_port,
+      destinationPorts: keys.dst_port,
+    },
+    qos: {
+      type: keys.type,
+      maxSustainedKbps: keys.max_rate,
+      minReservedKbps: keys.min_rate,
+      maxLatencyMs: keys.latency,
+      jitterMs: keys.jitter,
+      grantIntervalMs: keys.grant_interval,
+      pollingIntervalMs: keys.polling_interval,
+      arq: keys.arq,
+    },
+  });
+}

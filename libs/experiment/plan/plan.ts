@@ -1,0 +1,136 @@
+import type { Site } from "#libs/air";
+import { BUILT_IN } from "#libs/air";
+import type { channelApi, McsPolicy, nodeApi, Share, SliceRadioRecord } from "#libs/contracts";
+import type { Carrier, LinkDirection } from "#libs/radio";
+import type { MetricName } from "../measure/metric-names.js";
+
+// One run of an experiment, checked and spelt out. The testbed and the simulator carry out the same plan.
+
+/** After the end, packets have this long to arrive before they count as lost. */
+export const GRACE_MS = 1000;
+
+export interface PlannedCell {
+  readonly name: string;
+  readonly carrier: Carrier;
+  readonly site: Site;
+}
+
+export interface PlannedSlice {
+  readonly name: string;
+  readonly image: string | undefined;
+  /** Its flow types and classes, with the ids that a new slice gives them. */
+  readonly record: SliceRadioRecord;
+  readonly classIds: ReadonlyMap<string, number>;
+}
+
+export interface PlannedNode {
+  readonly name: string;
+  /** Its entry in the file. */
+  readonly group: string;
+  readonly slice: PlannedSlice;
+  readonly position: nodeApi.Position;
+  readonly msid: string;
+  /** The still channel on which it enters, before time 0. */
+  readonly entryChannel: channelApi.Channel;
+}
+
+/** A whole slice, or some of its nodes. */
+export interface Holder {
+  readonly slice: PlannedSlice;
+  readonly nodes: readonly PlannedNode[] | undefined;
+}
+
+export type Action =
+  | { readonly kind: "cell"; readonly cell: PlannedCell }
+  | { readonly kind: "channel"; readonly nodes: readonly PlannedNode[]; readonly channel: channelApi.Channel }
+  | (Holder & { readonly kind: "share"; readonly share: Share | undefined })
+  | (Holder & { readonly kind: "install" | "uninstall"; readonly classId: number })
+  | (Holder & { readonly kind: "mcs"; readonly classId: number; readonly policy: McsPolicy });
+
+export type Change = Action & {
+  /** Says where in the file a refused change is. */
+  fault(cause: string): Error;
+};
+
+export interface Moment {
+  readonly atMs: number;
+  /** The sample that ends here. It is taken before the changes. */
+  readonly sample: number | undefined;
+  readonly changes: readonly Change[];
+}
+
+interface Activity {
+  readonly traffic: string;
+  readonly node: PlannedNode;
+  readonly startMs: number;
+  readonly stopMs: number;
+}
+
+/** Traffic one way between one node and its slice. */
+export interface Stream extends Activity {
+  readonly id: number;
+  readonly type: "udp" | "voice" | "tcp" | "ping";
+  readonly direction: LinkDirection;
+  readonly port: number;
+  /** Of a whole IP packet. */
+  readonly bytes: number;
+  /** Between packets; 0 for TCP. */
+  readonly gapMs: number;
+  /** From the start to the first packet, so that streams do not all send at once. */
+  readonly phaseMs: number;
+}
+
+export interface PlannedCommand extends Activity {
+  readonly command: string;
+  readonly in: "node" | "slice";
+}
+
+/** What a metric is taken over. */
+export interface Scope {
+  readonly streams: readonly Stream[];
+  readonly commands: readonly PlannedCommand[];
+  readonly slices: readonly PlannedSlice[];
+  /** Undefined stands for all those of the slices. */
+  readonly nodes: readonly PlannedNode[] | undefined;
+  readonly cell: string | undefined;
+  /** For airtime. */
+  readonly direction: LinkDirection;
+  /** Samples, with the first and without the last. */
+  readonly from: number;
+  readonly to: number;
+}
+
+export interface Expectation {
+  readonly metric: MetricName;
+  readonly subject: string;
+  readonly scope: Scope;
+  readonly atLeast: number | undefined;
+  readonly atMost: number | undefined;
+}
+
+export interface Plan {
+  readonly durationMs: number;
+  readonly intervalMs: number;
+  readonly samples: number;
+  /** As they are at time 0. */
+  readonly cells: readonly PlannedCell[];
+  readonly slices: readonly PlannedSlice[];
+  readonly nodes: readonly PlannedNode[];
+  /** Once the nodes have entered, and before time 0. Until then the cells have the built-in scheduler. */
+  readonly setUp: readonly Change[];
+  readonly moments: readonly Moment[];
+  readonly streams: readonly Stream[];
+  readonly commands: readonly PlannedCommand[];
+  readonly expectations: readonly Expectation[];
+  /** The files that the experiment names: as it spells them, and where they are. */
+  readonly inputs: ReadonlyMap<string, string>;
+}
+
+/** Shares are set while slicing is on, since a testbed refuses a share that no cell enforces. */
+export function withBuiltInScheduler(cell: PlannedCell): PlannedCell {
+  return { ...cell, site: { ...cell.site, scheduler: BUILT_IN.name } };
+}
+
+export function nodesOf(plan: Plan, { slices, nodes }: Pick<Scope, "slices" | "nodes">): readonly PlannedNode[] {
+  return nodes ?? plan.nodes.filter((node) => slices.includes(node.slice));
+}

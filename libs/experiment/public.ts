@@ -1,0 +1,11 @@
+// What the package exports as airslice/experiment.
+export { type RunOptions, run, type SimulateOptions, simulate } from "./carry-out.js";
+export { IncompleteExperiment } from "./conduct.js";
+export { type ExperimentInput, jsonSchema } from "./file/schema.js";
+export { type LoadedExperiment, type LoadOptions, loadExperiment } from "./load.js";
+export type { Figure, Verdict } from "./measure/figures.js";
+export type { MetricName } from "./measure/metric-names.js";
+export type { Progress } from "./mode.js";
+export type { Judgement, Summary } from "./results/outcome.js";
+export type { ExperimentResults, PointResults, RunResults } from "./results/results.js";
+export type { AirtimeSample, CommandOutcome, DropCount, LinkSample, TrafficSample } from "./results/samples.js";

@@ -1,0 +1,117 @@
+import { join } from "node:path";
+import { type Point, type Study, valueText } from "../file/study.js";
+import { METRICS } from "../measure/metric-names.js";
+import type { Recording } from "../measure/recording.js";
+import type { Plan } from "../plan/plan.js";
+import type { ResultsFolder } from "./folder.js";
+import { type PointOutcome, type RunOutcome, summariesOf } from "./outcome.js";
+import { reportPage } from "./report.js";
+import { type Recorded, resolvedExperiment } from "./resolved.js";
+import { airtimeSamples, commandOutcomes, dropCounts, linkSamples, trafficSamples } from "./samples.js";
+import type { Field } from "./tables.js";
+import { tableOf } from "./tables.js";
+
+/** Adds one run to the folder's tables. */
+export function writeRun(
+  folder: ResultsFolder,
+  number: number,
+  point: Point,
+  run: RunOutcome,
+  recording: Recording,
+  mode: string,
+): void {
+  const keys = new Map<string, Field>([["run", number], ["seed", run.seed], ...parameterFields(point)]);
+  const tables = {
+    traffic: tableOf(trafficSamples(recording, mode), [
+      "timeS",
+      "traffic",
+      "type",
+      "slice",
+      "node",
+      "direction",
+      "goodputMbps",
+      "sent",
+      "lost",
+      "delayMs",
+      "delayP50Ms",
+      "delayP99Ms",
+      "delayMaxMs",
+    ]),
+    airtime: tableOf(airtimeSamples(recording), ["timeS", "cell", "slice", "direction", "airtimePercent"]),
+    links: tableOf(linkSamples(recording), [
+      "timeS",
+      "slice",
+      "node",
+      "cell",
+      "cinrDb",
+      "mcs",
+      "downlinkAirtimePercent",
+      "uplinkAirtimePercent",
+    ]),
+    drops: tableOf(dropCounts(recording), ["cell", "slice", "node", "direction", "reason", "packets"]),
+  };
+  for (const [name, table] of Object.entries(tables)) folder.append(name, keys, table);
+  folder.append("runs", keys, {
+    columns: ["metric", "subject", "direction", "unit", "value"],
+    rows: run.figures.map(({ metric, subject, direction, value }) => [
+      metric,
+      subject,
+      direction,
+      METRICS[metric].unit,
+      value,
+    ]),
+  });
+  folder.append("expectations", keys, {
+    columns: ["metric", "subject", "unit", "at_least", "at_most", "value", "met"],
+    rows: run.verdicts.map((one) => [
+      one.metric,
+      one.subject,
+      METRICS[one.metric].unit,
+      one.atLeast,
+      one.atMost,
+      one.value,
+      String(one.met),
+    ]),
+  });
+  for (const command of commandOutcomes(recording)) {
+    for (const kind of ["stdout", "stderr"] as const)
+      folder.write(`commands/${number}.${command.traffic}.${command.node}.${kind}`, command[kind]);
+    folder.append("commands", keys, tableOf([command], ["traffic", "node", "exitStatus"]));
+  }
+}
+
+export interface Conclusion {
+  readonly study: Study;
+  /** One for each point. */
+  readonly plans: readonly Plan[];
+  readonly outcomes: readonly PointOutcome[];
+  readonly notes: readonly string[];
+  readonly recorded: Recorded;
+}
+
+/** Writes what holds for all runs, and returns the report's path. */
+export function writeConclusion(
+  folder: ResultsFolder,
+  { study, plans, outcomes, notes, recorded }: Conclusion,
+): string {
+  const inputs = new Map(plans.flatMap((plan) => [...plan.inputs]));
+  const copies = new Map(Array.from(inputs, ([name, path]) => [name, folder.keepInput(path)]));
+  for (const plan of plans.slice(0, 1))
+    folder.write("experiment.yaml", resolvedExperiment(study, plan, recorded, copies));
+  for (const outcome of outcomes) {
+    folder.append("summary", parameterFields(outcome.point), {
+      columns: ["metric", "subject", "direction", "unit", "runs", "mean", "ci95_low", "ci95_high"],
+      rows: summariesOf(outcome).map(({ metric, subject, direction, unit, runs, mean, margin }) => {
+        const interval =
+          mean === undefined || margin === undefined ? [undefined, undefined] : [mean - margin, mean + margin];
+        return [metric, subject, direction, unit, runs, mean, ...interval];
+      }),
+    });
+  }
+  folder.write("report.html", reportPage(study, outcomes, notes, recorded));
+  return join(folder.path, "report.html");
+}
+
+function parameterFields({ values }: Point): Map<string, Field> {
+  return new Map(Array.from(values, ([key, value]) => [key, typeof value === "number" ? value : valueText(value)]));
+}

@@ -1,0 +1,40 @@
+import { Document, isScalar, visit } from "yaml";
+import { z } from "zod";
+import { BUILT_IN } from "#libs/air";
+import { Experiment } from "../file/schema.js";
+import type { Study } from "../file/study.js";
+import type { Plan } from "../plan/plan.js";
+
+export type Recorded = NonNullable<Experiment["recorded"]>;
+
+/** The experiment with every default spelt out, as a file that runs again. `copies` says where its inputs now are. */
+export function resolvedExperiment(
+  study: Study,
+  plan: Plan,
+  recorded: Recorded,
+  copies: ReadonlyMap<string, string>,
+): string {
+  const { experiment, parameters } = study;
+  const cells = plan.cells.map(({ name, carrier: { profile }, site }) => {
+    const own = experiment.cells[name];
+    // A ratio that was left out follows the bandwidth, which a sweep may change.
+    const ratio = parameters.some((key) => key.endsWith(".bandwidth")) ? undefined : profile;
+    const defaults = { scheduler: BUILT_IN.name, bandwidth: profile.bandwidthKhz, ratio };
+    return [
+      name,
+      { ...defaults, position: [site.xM, site.yM], power: site.txPowerDbm, frequency: site.frequencyKhz, ...own },
+    ];
+  });
+  const document = new Document(z.encode(Experiment, { ...experiment, cells: Object.fromEntries(cells), recorded }), {
+    aliasDuplicateObjects: false,
+  });
+  visit(document, {
+    Seq(_, list) {
+      list.flow = list.items.every(isScalar);
+    },
+    Scalar(_, scalar) {
+      if (typeof scalar.value === "string") scalar.value = copies.get(scalar.value) ?? scalar.value;
+    },
+  });
+  return document.toString({ flowCollectionPadding: false, lineWidth: 120 });
+}

@@ -1,0 +1,24 @@
+export type Field = string | number | undefined;
+
+/** One observation a row. */
+export interface Table {
+  readonly columns: readonly string[];
+  readonly rows: Iterable<readonly Field[]>;
+}
+
+/** A spreadsheet runs text that begins as a formula does; an apostrophe keeps it text. */
+export function csvField(field: Field): string {
+  if (typeof field !== "string") return field === undefined ? "" : String(Math.round(field * 1e4) / 1e4);
+  const text = /^\s*[=+\-@]|^[\t\r\n]/.test(field) ? `'${field}` : field;
+  return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+/** A column's heading is its key in lower case, with an underscore between the words. */
+export function tableOf<Key extends string>(rows: Iterable<Readonly<Record<Key, Field>>>, keys: readonly Key[]): Table {
+  return {
+    columns: keys.map((key) => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)),
+    rows: (function* () {
+      for (const row of rows) yield keys.map((key) => row[key]);
+    })(),
+  };
+}

@@ -1,0 +1,101 @@
+import type { Cell } from "#libs/air";
+import { type cellApi, type FlowKey, Mcs, type McsPolicy, type RadioChoices, type Share } from "#libs/contracts";
+import {
+  type ClientLoad,
+  cellFlowsOf,
+  DEFAULT_CLASS,
+  DIRECTIONS,
+  flowsOfClass,
+  hasGuarantee,
+  type Shortfall,
+  shortfallOf,
+  tooManyFlows,
+} from "#libs/radio";
+import type { PlannedNode, PlannedSlice } from "../plan/plan.js";
+import type { SimulatedNode } from "./simulated-node.js";
+
+export interface Client {
+  readonly node: SimulatedNode;
+  readonly choices: RadioChoices;
+  share: Share | undefined;
+  /** Those of the classes that it has been admitted to. */
+  flows: FlowKey[];
+}
+
+/** What radio-manager stores of a slice and its clients. */
+export class SimulatedSlice {
+  readonly choices: RadioChoices = { classIds: [], mcs: {} };
+  readonly clients = new Map<PlannedNode, Client>();
+  share: Share | undefined;
+
+  constructor(readonly planned: PlannedSlice) {}
+
+  clientsOf(nodes: readonly PlannedNode[] | undefined): Client[] {
+    return nodes ? nodes.flatMap((node) => this.clients.get(node) ?? []) : [...this.clients.values()];
+  }
+
+  /** The classes that a client should have and has not, in the order in which they are admitted. */
+  missingClasses({ choices, flows }: Client): number[] {
+    return [...new Set([DEFAULT_CLASS, ...this.choices.classIds, ...choices.classIds])].filter(
+      (id) => !flows.some(({ classId }) => classId === id),
+    );
+  }
+
+  /** Gives a client these classes' flows, without keys. Returns why it has no room for them, if it has not. */
+  add(client: Client, classIds: readonly number[]): string | undefined {
+    client.flows = [...client.flows, ...classIds.flatMap((id) => flowsOfClass(this.planned.record, id))];
+    return tooManyFlows(client.flows);
+  }
+
+  uninstall(nodes: readonly PlannedNode[] | undefined, classId: number): void {
+    const clients = this.clientsOf(nodes);
+    for (const { choices } of nodes ? clients : [this, ...clients])
+      choices.classIds = choices.classIds.filter((id) => id !== classId);
+    for (const client of clients) client.flows = client.flows.filter((flow) => flow.classId !== classId);
+  }
+
+  /** Those whose settings a change for these nodes, or for the whole slice, alters. */
+  holders(nodes: readonly PlannedNode[] | undefined): (Client | SimulatedSlice)[] {
+    return nodes ? this.clientsOf(nodes) : [this];
+  }
+
+  setMcs(nodes: readonly PlannedNode[] | undefined, classId: number, policy: McsPolicy): void {
+    for (const { choices } of this.holders(nodes)) {
+      if (policy.mcs === Mcs.UNSPECIFIED) delete choices.mcs[classId];
+      else choices.mcs[classId] = policy;
+    }
+  }
+
+  /** A client in a cell counts there, at its present MCS. One in no cell counts in every cell, at the fastest. */
+  shortfallIn(cell: Cell, percent: number): Shortfall | undefined {
+    if (!this.planned.record.flows.some(hasGuarantee)) return undefined;
+    const { adaptation } = cell.carrier;
+    const loads = [...this.clients.values()].flatMap((client): ClientLoad[] => {
+      const { msid, cell: own } = client.node;
+      if (own && own !== cell) return [];
+      const station = own?.stations.get(msid);
+      const mcs = station ? adaptation.choose(station.cinrDb) : adaptation.fastest;
+      return [{ msid, mcs, share: client.share, flows: this.cellFlows(client) }];
+    });
+    return shortfallOf(cell.carrier, percent, loads);
+  }
+
+  /** Makes the client's flows in its cell those that it has been admitted to. */
+  provision(client: Client, nextKey: () => number): void {
+    const { cell, msid } = client.node;
+    const station = cell?.stations.get(msid);
+    if (!cell || !station) return;
+    client.flows = client.flows.map((flow) => ({ ...flow, key: flow.key || nextKey() }));
+    for (const flow of this.cellFlows(client)) cell.addFlow(flow);
+    for (const { key } of DIRECTIONS.flatMap((direction) => station.flows[direction]))
+      if (!client.flows.some((flow) => flow.key === key)) cell.removeFlow(key);
+  }
+
+  private cellFlows({ node: { msid }, choices, flows }: Client): cellApi.CellFlow[] {
+    return cellFlowsOf(
+      { ...this.planned.record, choices: this.choices },
+      { msid, sliceId: this.planned.name, choices },
+      flows,
+    );
+  }
+}

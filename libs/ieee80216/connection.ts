@@ -1,0 +1,85 @@
+import type { Burst, FlowMac, FlowParts, Load, Sdu, WaitingPackets } from "#libs/radio";
+import { burstBytesFor, encodeBandwidthRequest, encodeDataPdu, PIGGYBACK_BYTES } from "./mac-pdu.js";
+import { transportCidOf } from "./management-messages.js";
+import { Transmitter } from "./transmitter.js";
+import { UplinkAccess } from "./uplink-access.js";
+
+/** An 802.16e transport connection: one service flow's PDUs and, in the uplink, its bandwidth requests. */
+export class Connection implements FlowMac {
+  private readonly cid: number;
+  private readonly waiting: WaitingPackets;
+  private readonly transmitter: Transmitter;
+  private readonly access: UplinkAccess | undefined;
+
+  constructor(parts: FlowParts, nowMs: number) {
+    this.cid = transportCidOf(parts.connection);
+    this.waiting = parts.waiting;
+    this.transmitter = new Transmitter(parts, !!parts.qos.arq, parts.random);
+    this.access = parts.direction === "uplink" ? new UplinkAccess(parts.qos, nowMs) : undefined;
+  }
+
+  get heldPackets(): number {
+    return this.transmitter.packets;
+  }
+
+  get retransmissions(): number {
+    return this.transmitter.retransmissions;
+  }
+
+  get isPeriodic(): boolean {
+    return !!this.access?.isPeriodic;
+  }
+
+  get isSteady(): boolean {
+    return !this.access && !this.transmitter.hasRetries;
+  }
+
+  beginFrame(nowMs: number): void {
+    const { waiting, transmitter, access } = this;
+    transmitter.updateDue(nowMs);
+    const hasKnown = waiting.knownPackets + transmitter.duePackets > 0;
+    if (!access || access.open(nowMs, waiting.packets > waiting.knownPackets, hasKnown)) waiting.reveal();
+  }
+
+  demandBytes(load: Load): number {
+    return this.dataBytes(load) || this.signallingBytes;
+  }
+
+  guaranteedBytes(load: Load | undefined): number {
+    return (load && this.dataBytes(load)) || (this.isPeriodic ? this.signallingBytes : 0);
+  }
+
+  send({ roomBytes, nowMs, blockErrorRate, tap }: Burst): number {
+    const { waiting, access, cid } = this;
+    const piggybacks = !!access && !access.isUnsolicited;
+    let bytes = this.transmitter.send(roomBytes, {
+      nowMs,
+      blockErrorRate,
+      extraBytes: piggybacks ? PIGGYBACK_BYTES : 0,
+      tap:
+        tap &&
+        ((pieces, isFirst) => tap(encodeDataPdu(cid, pieces, isFirst && piggybacks ? waiting.bytes : undefined))),
+    });
+    if (access && bytes === 0) {
+      bytes = Math.min(roomBytes, this.signallingBytes);
+      if (access.asking) tap?.(encodeBandwidthRequest(cid, waiting.bytes));
+    }
+    if (bytes > 0 && piggybacks) waiting.reveal();
+    if (bytes > 0) access?.served();
+    return bytes;
+  }
+
+  abandon(): Sdu[] {
+    return this.transmitter.abandon();
+  }
+
+  /** What a burst without data takes: a request, or an unsolicited grant that goes unused. */
+  private get signallingBytes(): number {
+    return this.access ? this.access.requestBytes + this.access.unusedBytes : 0;
+  }
+
+  private dataBytes({ packets, bytes }: Load): number {
+    const burstBytes = burstBytesFor(packets + this.transmitter.duePackets, bytes + this.transmitter.dueBytes);
+    return burstBytes > 0 && this.access ? burstBytes + PIGGYBACK_BYTES : burstBytes;
+  }
+}

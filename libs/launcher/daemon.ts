@@ -1,0 +1,33 @@
+import { appendFileSync } from "node:fs";
+import { Home } from "#libs/home";
+import { causeOf } from "#libs/rpc";
+import { interruption } from "./interruption.js";
+import { upAttached } from "./up.js";
+
+// The launcher behind `airslice up --detach`.
+const [root, firmwareDir, folder, host] = process.argv.slice(2);
+const home = new Home(root);
+let wasUp = false;
+
+function tellParent(outcome: true | string): void {
+  // A parent that has gone changes nothing.
+  if (process.connected) process.send?.(outcome, () => {});
+}
+
+// Not awaited: in the bundle, what is loaded on demand imports this module, and would wait for it.
+upAttached(
+  {
+    home,
+    firmwareDir: firmwareDir || undefined,
+    site: folder && host ? { folder, host } : undefined,
+    signal: interruption(),
+  },
+  async () => {
+    wasUp = true;
+    tellParent(true);
+  },
+).catch((error) => {
+  process.exitCode = 1;
+  tellParent(causeOf(error));
+  if (wasUp) appendFileSync(home.logFile("launcher"), `${new Date().toISOString()} ${causeOf(error)}\n`);
+});

@@ -1,0 +1,15 @@
+export { backUp, restore } from "./backup/backup.js";
+export { familiesIn } from "./home-setup.js";
+export { installMissing } from "./install.js";
+export { interruption } from "./interruption.js";
+export { type LogEntry, LogReader } from "./log-files.js";
+export { withPrivateTestbedProcess } from "./private-process.js";
+export { withPrivateTestbed } from "./private-testbed.js";
+export { programUrl } from "./programs.js";
+export { checkMachine, checkOptions, firstFault } from "./requirements.js";
+export { continueAsNamespaceRoot } from "./rootless.js";
+export { furnishSite } from "./site/site-secrets.js";
+export { measureStatus } from "./status.js";
+export { recover } from "./store/recover.js";
+export { takeDown } from "./sweep.js";
+export { storeDamageOf, upAttached, upDetached } from "./up.js";

@@ -1,0 +1,173 @@
+import { once } from "node:events";
+import { existsSync, rmSync, writeFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
+import { SERVICE_NAMES, type ServiceAddresses } from "#libs/contracts";
+import { type Home, type RunningTestbed, readToken, tunnelPeers } from "#libs/home";
+import { identify, isRootless, tryLock } from "#libs/linux";
+import { Channels } from "#libs/rpc";
+import { StoreVerdict } from "#libs/service-kit";
+import { holdNamespace, inside, startFabric } from "./fabric.js";
+import { claimHome, familiesIn, furnishHome, writeWhole } from "./home-setup.js";
+import { keepHouse } from "./housekeeping.js";
+import { type LauncherReport, serveReports } from "./launcher-report.js";
+import { natsPulse } from "./nats-pulse.js";
+import { oneMachinePlan, type Plan } from "./plan.js";
+import { nodeOptions } from "./priority.js";
+import { type ProgramName, programUrl } from "./programs.js";
+import { checkMachine, firstFault } from "./requirements.js";
+import type { Part } from "./site/site-file.js";
+import type { SiteHost } from "./site/site-plan.js";
+import { isServing } from "./status.js";
+import { noteExtents } from "./store/jetstream-index.js";
+import { StoreKeeper } from "./store/keeper.js";
+import { lastWords, recordProcess, Supervisor } from "./supervisor.js";
+import { endServices, sweep } from "./sweep.js";
+
+/** Long enough to bring back a thousand stored nodes. A process that fails is noticed at once. */
+const START_TIMEOUT_MS = 300_000;
+
+const STORE_TIMEOUT_MS = 25_000;
+
+/** The parts that make namespaces. Any user can run the others. */
+const PRIVILEGED: readonly Part[] = ["switch", "slice-manager", "device-agent"];
+
+export interface LaunchSettings {
+  readonly home: Home;
+  readonly firmwareDir: string | undefined;
+  /** Start only this host's parts of a site. They become healthy once the other hosts are up too. */
+  readonly site?: SiteHost;
+  readonly signal: AbortSignal;
+  /** Runs while the home is locked and nothing is up: before the start, and after the end. */
+  readonly whileDown?: () => void;
+}
+
+/**
+ * Starts a testbed, supervises it while `use` runs, and takes it down whatever happens. The signal that `use` is given
+ * also aborts if the testbed fails beyond repair.
+ */
+export async function withTestbed<T>(settings: LaunchSettings, use: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  const { home, firmwareDir, site, whileDown } = settings;
+  const plan = site
+    ? (await import("./site/site-plan.js")).sitePlan(home, site, firmwareDir)
+    : oneMachinePlan(home, firmwareDir);
+  if (plan.parts.some((part) => PRIVILEGED.includes(part))) {
+    if (site && isRootless())
+      throw new Error(`in a site, ${PRIVILEGED.join(", ")} need root; run the command with sudo`);
+    const fault = firstFault(await checkMachine({ forDemo: false }));
+    if (fault) throw new Error(fault);
+  }
+  if (firmwareDir) familiesIn(firmwareDir);
+  claimHome(home);
+  const supervisor = new Supervisor(home);
+  const lock = tryLock(home.lockFile);
+  if (!lock) throw new Error(`a testbed is up in ${home.root} already; use it, or end it with "airslice down"`);
+
+  let keeper: StoreKeeper | undefined;
+  const ended = new AbortController();
+  const signal = AbortSignal.any([settings.signal, supervisor.failed]);
+  try {
+    await sweep(home);
+    whileDown?.();
+    const warnings = furnishHome(home);
+    if (site) writeFileSync(home.siteHostFile, "");
+    else rmSync(home.siteHostFile, { force: true });
+    const self = identify(process.pid);
+    if (self) recordProcess(home, "launcher", self);
+    const testbed = await start(home, plan, supervisor, signal);
+    if (plan.parts.some((part) => part !== "switch" && part !== "console")) {
+      const log = (message: string): void => supervisor.log(message);
+      keeper = new StoreKeeper({ home, testbed, log, restartServices: () => endServices(home) });
+    }
+    const report = async (): Promise<LauncherReport> => ({
+      answers: await supervisor.answers(),
+      // A site's tokens come from its folder at each start.
+      warnings: [...(site ? [] : warnings), ...(keeper?.warnings ?? [])],
+    });
+    await serveReports(home, report, ended.signal);
+    if (!site) {
+      await requireSoundStore(home, signal);
+      await waitUntilServing(home, testbed.services, signal);
+    }
+    supervisor.keepRunning();
+    keepHouse(home, supervisor, ended.signal);
+    return await use(signal);
+  } catch (error) {
+    throw signal.aborted ? signal.reason : error;
+  } finally {
+    ended.abort();
+    supervisor.stop();
+    await sweep(home, async () => keeper?.stop()).finally(() => keeper?.stop());
+    whileDown?.();
+    lock.release();
+  }
+}
+
+export async function aborted(signal: AbortSignal): Promise<void> {
+  if (!signal.aborted) await once(signal, "abort");
+}
+
+async function start(
+  home: Home,
+  { parts, settle }: Plan,
+  supervisor: Supervisor,
+  signal: AbortSignal,
+): Promise<RunningTestbed> {
+  const { testbed, natsConfig } = await settle();
+  const { site } = testbed;
+  const control = !site && isRootless() ? await holdNamespace("control-namespace", supervisor, signal) : undefined;
+  await control?.ip("link set lo up");
+  const enter = control ? inside(control) : [];
+  const env = { AIRSLICE_HOME: home.root, AIRSLICE_TOKEN: undefined, AIRSLICE_PROFILE: undefined };
+  const startProgram = (name: ProgramName, before: readonly string[] = []): void => {
+    const command = [...before, process.execPath, ...nodeOptions(name), fileURLToPath(programUrl(name))];
+    supervisor.start({ name, command, env, pulse: "echo" });
+  };
+
+  if (natsConfig) {
+    const config = home.path("run", "nats.conf");
+    writeWhole(config, JSON.stringify(natsConfig, null, 2));
+    await noteExtents(home, { holdsWholeTestbed: !site });
+    supervisor.start({
+      name: "nats-server",
+      command: [...enter, "nats-server", "--config", config],
+      pulse: natsPulse(natsConfig.listen, readToken(home.natsTokenFile), testbed.ca),
+      askedThrough: control && "port-relay",
+    });
+  }
+  if (parts.includes("switch")) await startFabric(home, supervisor, signal, tunnelPeers(testbed));
+  writeWhole(home.testbedFile, JSON.stringify(testbed, null, 2));
+  if (site && parts.includes("switch")) startProgram("tunnel-relay");
+  if (site?.sliceHost) startProgram("slice-host");
+  if (control) startProgram("port-relay");
+  // It is a client of the services, so it stays outside their namespace.
+  if (testbed.console) startProgram("console");
+  for (const name of SERVICE_NAMES.filter((service) => parts.includes(service))) startProgram(name, enter);
+  return testbed;
+}
+
+async function requireSoundStore(home: Home, signal: AbortSignal): Promise<void> {
+  const verdict = new StoreVerdict(home);
+  const deadline = performance.now() + (existsSync(home.restoredRecordsFile) ? START_TIMEOUT_MS : STORE_TIMEOUT_MS);
+  while (verdict.damage === undefined) {
+    if (performance.now() > deadline)
+      throw new Error(`the store does not open (${lastWords(home, "nats-server")}); run "airslice recover"`);
+    await sleep(10, undefined, { signal });
+  }
+  if (verdict.damage) throw new Error(verdict.damage);
+}
+
+async function waitUntilServing(home: Home, addresses: ServiceAddresses, signal: AbortSignal): Promise<void> {
+  const channels = new Channels({ addresses, token: undefined, deadlineMs: 2000 });
+  const deadline = performance.now() + START_TIMEOUT_MS;
+  try {
+    for (const name of SERVICE_NAMES) {
+      while (!(await isServing(channels, name))) {
+        if (performance.now() > deadline) throw new Error(`${name} did not become healthy: ${lastWords(home, name)}`);
+        await sleep(25, undefined, { signal });
+      }
+    }
+  } finally {
+    channels.close();
+  }
+}

@@ -1,0 +1,31 @@
+import { once } from "node:events";
+import { causeOf } from "#libs/rpc";
+import { interruption } from "./interruption.js";
+import { aborted } from "./launcher.js";
+import type { HolderReport } from "./private-process.js";
+import { withPrivateTestbed } from "./private-testbed.js";
+
+// The process behind `withPrivateTestbedProcess`. Its parent's one message says whether the work succeeded.
+
+const orphaned = new AbortController();
+process.on("disconnect", () => orphaned.abort(new Error("the program that used the testbed has ended")));
+const succeeded = Promise.race([once(process, "message"), once(process, "disconnect")]).then(
+  ([given]) => given === true,
+);
+
+function tellParent(report: HolderReport): Promise<unknown> {
+  return new Promise((resolve) => (process.connected ? process.send?.(report, resolve) : resolve(undefined)));
+}
+
+// Not awaited: in the bundle, what is loaded on demand imports this module, and would wait for it.
+void withPrivateTestbed(
+  { firmwareDir: undefined, signal: AbortSignal.any([interruption(), orphaned.signal]) },
+  async (_, signal) => {
+    void aborted(signal).then(() => tellParent({ failure: causeOf(signal.reason) }));
+    await tellParent({});
+    // This keeps the logs.
+    if (!(await succeeded)) throw new Error("the work failed");
+  },
+)
+  .catch((error) => tellParent({ failure: causeOf(error) }))
+  .finally(() => process.connected && process.disconnect());

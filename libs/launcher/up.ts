@@ -1,0 +1,50 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import type { Home } from "#libs/home";
+import { StoreVerdict } from "#libs/service-kit";
+import { aborted, type LaunchSettings, withTestbed } from "./launcher.js";
+import { programUrl } from "./programs.js";
+
+/** A site's NATS may be on a host that has not started yet. */
+const VERDICT_MS = 5000;
+
+/** For a site's host that has just started, and has been up before. "airslice status" tells of what is found later. */
+export async function storeDamageOf(home: Home): Promise<string | undefined> {
+  const isKnown = [home.recordCopyFolder, home.path("state", "discarded-nodes"), home.path("state", "slices")];
+  return (await new StoreVerdict(home).awaited(isKnown.some((path) => existsSync(path)) ? VERDICT_MS : 0)) || undefined;
+}
+
+type Up = (settings: LaunchSettings, ready: () => Promise<void>) => Promise<void>;
+
+export const upAttached: Up = async (settings, ready) => {
+  await withTestbed(settings, async (ended) => {
+    await ready();
+    await aborted(ended);
+    if (!settings.signal.aborted) ended.throwIfAborted();
+  });
+};
+
+/** The launcher runs as a process of its own, which sends `true` once all is healthy, or else why not. */
+export const upDetached: Up = async ({ home, firmwareDir, site, signal }, ready) => {
+  const main = fileURLToPath(programUrl("launcher"));
+  const args = [
+    main,
+    home.root,
+    firmwareDir ? resolve(firmwareDir) : "",
+    ...(site ? [resolve(site.folder), site.host] : []),
+  ];
+  const child = spawn(process.execPath, args, {
+    cwd: "/",
+    detached: true,
+    stdio: ["ignore", "ignore", "ignore", "ipc"],
+  });
+  signal.addEventListener("abort", () => child.kill("SIGTERM"));
+  const [outcome] = await Promise.race([once(child, "message"), once(child, "disconnect")]);
+  if (child.connected) child.disconnect();
+  if (outcome !== true) throw new Error(outcome ?? "the launcher ended before the testbed was up");
+  child.unref();
+  await ready();
+};

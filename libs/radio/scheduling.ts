@@ -1,0 +1,57 @@
+import type { LinkDirection } from "./link.js";
+
+// Each direction of each frame is divided twice: among the slices, then each slice's slots among its flows. Claims are
+// reused from frame to frame, so a scheduler may key its state on them, and must not change them. Grants are rounded
+// down, and cut to the demand and to the slots that are left, so no scheduler can overfill a frame. The built-in
+// scheduler takes over from a module whose grants are no numbers of slots.
+
+export interface SliceClaim {
+  readonly id: string;
+  /** What it is entitled to in this frame: its share, or its part of what the shares leave. */
+  readonly percent: number;
+  readonly capped: boolean;
+  /** What would empty its queues. It is 0 for an idle slice. */
+  readonly demandSlots: number;
+  /** What its uplink map entries and management messages have taken of this frame already. */
+  readonly spentSlots: number;
+}
+
+export interface SliceScheduler {
+  /** Returns the slots for each claim, in order. `slots` are free, of the `sharedSlots` that make 100%. */
+  divide(claims: readonly SliceClaim[], slots: number, sharedSlots: number): readonly number[];
+  /** Slots that a slice has spent beyond its share. A slice in debt is held back from spending more. */
+  debtSlots?(claim: SliceClaim): number;
+}
+
+export interface ClientClaim {
+  readonly msid: string;
+  /** Its share of the slice, if it has one. */
+  readonly percent: number | undefined;
+}
+
+/** A flow that has something to send. */
+export interface FlowClaim {
+  readonly key: number;
+  readonly client: ClientClaim;
+  readonly priority: number;
+  readonly bytesPerSlot: number;
+  /** With the burst's map entry, and within the flow's maximum rate and its client's cap. */
+  readonly demandSlots: number;
+  /** The part of the demand that its guarantee covers. */
+  readonly guaranteedSlots: number;
+  /** When its oldest packet becomes late; infinite if never. */
+  readonly deadlineMs: number;
+}
+
+export interface FlowScheduler {
+  /** Returns the slots for each claim, in order. Each burst costs a map entry and a MAC header, so few are best. */
+  divide(claims: readonly FlowClaim[], slots: number): readonly number[];
+}
+
+/** What a scheduler module exports. Either may be left out, for the built-in one. */
+export interface SchedulerModule {
+  /** Called once for each direction of a cell. */
+  createSliceScheduler?(direction: LinkDirection): SliceScheduler;
+  /** Called once for each direction of each slice in a cell. */
+  createFlowScheduler?(direction: LinkDirection): FlowScheduler;
+}

@@ -1,0 +1,160 @@
+import type { cellApi, Mcs, Qos } from "#libs/contracts";
+import type { Random } from "#libs/random";
+import type { LinkDirection } from "./link.js";
+
+// The one interface between the emulated air and a radio standard. Two of its words are wider than any standard's:
+// - A frame is the time for which the schedulers decide at once: a frame in 802.16e, and a slot in NR.
+// - A slot is the unit of airtime that they hand out: a slot in 802.16e, and a resource block in NR.
+
+/** The settings of a cell that its radio standard gives a meaning to. */
+export type FrameProfile = Readonly<cellApi.Frame>;
+
+export interface RadioStandard {
+  readonly name: string;
+  /** What is not given stays as in `base`, or has its default. Refuses what the standard lacks, with the choices. */
+  carrier(given: Partial<FrameProfile> | undefined, base?: FrameProfile): Carrier;
+}
+
+/** A radio standard with one cell's settings. It has no state, so cells may share one. */
+export interface Carrier {
+  /** Its standard's name. */
+  readonly radio: string;
+  readonly profile: FrameProfile;
+  /** A second is a whole number of frames. */
+  readonly frameMs: number;
+  readonly adaptation: LinkAdaptation;
+  readonly management: Management;
+  /** The downlink slots that it takes to tell a station of one burst. */
+  readonly grantSlots: Readonly<Record<LinkDirection, number>>;
+  /** A smaller burst would be mostly grant and headers, so slices and capped clients save up for this much. */
+  readonly minBurstSlots: number;
+  /** Wireshark's name for what decodes its PDUs. */
+  readonly dissector: string;
+
+  /** What the schedulers divide in one frame, counted from the cell's start. A TDD pattern may make it 0. */
+  slotsIn(frame: number, direction: LinkDirection): number;
+  /** The mean of `slotsIn`, which shares are percentages of. */
+  sharedSlots(direction: LinkDirection): number;
+  /** `sharedSlots`, and what the cell takes for itself. */
+  totalSlots(direction: LinkDirection): number;
+  /** How many bursts a frame can grant while this many of its downlink slots are free. */
+  maxBursts(direction: LinkDirection, freeDownlinkSlots: number): number;
+  /** What a burst holds. It need not be in proportion to the slots. */
+  bytesIn(slots: number, burst: BurstFormat): number;
+  /** The fewest slots that hold this many bytes. */
+  slotsFor(bytes: number, burst: BurstFormat): number;
+  /** For admission: what a flow's guarantee takes of each frame, on average, with its headers, polls and grants. */
+  reservedSlots(flow: cellApi.CellFlow, mcs: McsEntry): Readonly<Record<LinkDirection, number>>;
+  openFlow(flow: FlowParts, nowMs: number): FlowMac;
+}
+
+export interface BurstFormat {
+  readonly frame: number;
+  readonly direction: LinkDirection;
+  readonly mcs: McsEntry;
+}
+
+/** A modulation and coding scheme. */
+export interface McsEntry {
+  readonly name: string;
+  readonly code: Mcs;
+  /** For schedulers, which compare clients by it. `Carrier.bytesIn` is exact. */
+  readonly bytesPerSlot: number;
+  /** What a receiver needs for it. */
+  readonly receiverSnrDb: number;
+  /** From here up, link adaptation chooses it. */
+  readonly switchingCinrDb: number;
+}
+
+export interface LinkAdaptation {
+  readonly table: readonly McsEntry[];
+  readonly mostRobust: McsEntry;
+  readonly fastest: McsEntry;
+  /** Below it a station is out of range. */
+  readonly minCinrDb: number;
+  /** A station whose channel changes reports it this often. */
+  readonly reportMs: number;
+  /** The choice after a report. `current` is undefined for a new link. */
+  choose(cinrDb: number, current?: McsEntry): McsEntry;
+  /** The chance that a block of `AIR_MTU` bytes is lost. */
+  blockErrorRate(mcs: McsEntry, cinrDb: number): number;
+}
+
+export interface ManagementMessage {
+  readonly direction: LinkDirection;
+  readonly pdu: Buffer;
+}
+
+/** The messages of each exchange, in order. A cell numbers its stations and its connections from 0, as they come. */
+export interface Management {
+  /** Up to the point at which the network decides whether the station may enter. */
+  entry(station: number, msid: string): ManagementMessage[];
+  registration(station: number, allowed: boolean): ManagementMessage[];
+  flowSetUp(station: number, connection: number, flow: cellApi.CellFlow): ManagementMessage[];
+  flowDeletion(station: number, connection: number, flow: cellApi.CellFlow): ManagementMessage[];
+}
+
+/** A packet on its way across the air. */
+export interface Sdu {
+  readonly packet: Buffer;
+  readonly arrivedMs: number;
+  /** Counts the flow's packets as each is first sent. */
+  sequence: number;
+  tries: number;
+  retryMs: number;
+}
+
+export interface Load {
+  readonly packets: number;
+  readonly bytes: number;
+}
+
+/** A flow's packets that have not begun to cross the air. The base station grants slots only for those that it knows of. */
+export interface WaitingPackets extends Load {
+  readonly knownPackets: number;
+  /** The base station now knows of them all. */
+  reveal(): void;
+}
+
+/** What the cell gives a flow's MAC. */
+export interface FlowParts {
+  readonly direction: LinkDirection;
+  readonly qos: Qos;
+  readonly connection: number;
+  readonly random: Random;
+  readonly waiting: WaitingPackets;
+  /** The next new packet, if one may go now. */
+  take(): Sdu | undefined;
+  /** Each packet that was taken ends in `arrived` or `lost`, in any order. The cell restores the order. */
+  arrived(sdu: Sdu, nowMs: number): void;
+  lost(sdu: Sdu): void;
+}
+
+export interface Burst {
+  readonly roomBytes: number;
+  readonly nowMs: number;
+  readonly blockErrorRate: number;
+  /** Sees each PDU, while somebody captures the air. */
+  readonly tap: ((pdu: Buffer) => void) | undefined;
+}
+
+/** One flow's headers, fragments, retransmissions and, in the uplink, requests for airtime. */
+export interface FlowMac {
+  /** Those that it has taken, and that have neither arrived nor been lost. */
+  readonly heldPackets: number;
+  readonly retransmissions: number;
+  /** It takes airtime even when it has nothing to send. */
+  readonly isPeriodic: boolean;
+  /** Time alone does not change its demand. */
+  readonly isSteady: boolean;
+  /** Comes first in each frame in which the flow is visited. It reveals the packets that the base station has learnt of. */
+  beginFrame(nowMs: number): void;
+  /** The burst that would carry these new packets, with all else that is due. */
+  demandBytes(load: Load): number;
+  /** As `demandBytes`, for what the flow is guaranteed. `load` is undefined if it has no reserved rate. */
+  guaranteedBytes(load: Load | undefined): number;
+  /** Returns the bytes that it used. */
+  send(burst: Burst): number;
+  /** Forgets the packets that it holds, and returns them. */
+  abandon(): Sdu[];
+}

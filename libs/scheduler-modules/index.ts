@@ -1,0 +1,2 @@
+export { loadSchedulers, restoreSchedulers } from "./load.js";
+export { finishesWithin } from "./time-limit.js";

@@ -1,0 +1,2 @@
+export { readTrace, readWaypoints } from "./formats.js";
+export { requireNodes, resolveNodes } from "./node-set.js";
