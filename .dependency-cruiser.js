@@ -60,7 +60,8 @@ export default {
   options: {
     // TypeScript 7 has no parser that a tool can call.
     parser: "swc",
-    exclude: "\\.test\\.ts$",
+    // That parser reads no JSX, so Biome checks the console's page.
+    exclude: "\\.test\\.ts$|^services/console/page/",
     doNotFollow: "node_modules|/generated/",
     enhancedResolveOptions: {
       exportsFields: ["exports"],

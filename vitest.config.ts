@@ -6,10 +6,10 @@ const named: string[] = large.filter((folder) => process.argv.some((word) => wor
 
 // The testbeds under test/ run in real time, and would take the processor from each other. These measure no speed.
 const paired: string[] = [
-  "test/{access,api,command-line,experiment-file,firmware,images,node-files,outside-clients,ports}.test.ts",
+  "test/{access,api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors,images,node-files,outside-clients,ports}.test.ts",
   "test/{radio-model,radio-targets,releases,set-up,usb,users,without-root}.test.ts",
   "test/slow/{limits,node-input,odd-homes,recover,state-damage,uutils,vm-other-machines}.test.ts",
-  "libs/{firmware-folder,i2400m}/**/*.test.ts",
+  "libs/i2400m/**/*.test.ts",
 ];
 const unnamed: string[] = large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`);
 

@@ -131,7 +131,7 @@ export class Traffic {
   }
 }
 
-export function growth({ before, after }: Window, count: (report: cellApi.CellReport) => number | undefined): number {
+function growth({ before, after }: Window, count: (report: cellApi.CellReport) => number | undefined): number {
   return sum(after.map((report) => count(report) ?? 0)) - sum(before.map((report) => count(report) ?? 0));
 }
 

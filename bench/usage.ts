@@ -36,7 +36,7 @@ export function pidsOf(home: string): number[] {
     .filter((pid) => pid > 0 && ["environ", "mountinfo"].some((file) => procFile(pid, file).includes(home)));
 }
 
-export function usageOf(pids: readonly number[]): Usage {
+function usageOf(pids: readonly number[]): Usage {
   const total = { cpuMs: 0, memoryMb: 0, descriptors: 0 };
   for (const pid of pids) {
     const stat = procFile(pid, "stat");

@@ -1,10 +1,14 @@
 import { execFile } from "node:child_process";
+import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import * as experiments from "#libs/experiment";
 import { EXAMPLES, EXAMPLES_FOLDER, means, readCsv, scratch, UDP_MIX } from "./support/experiments.js";
 import { MAIN } from "./support/rig.js";
+
+/** Only a corrected result, or a changed example, is a reason to change one. */
+const DIGESTS = JSON.parse(readFileSync(new URL("fixtures/example-digests.json", import.meta.url), "utf8"));
 
 const ONE = `
 duration: 4s
@@ -31,11 +35,17 @@ const column = (folder: string, table: string, name: string, where = {}) =>
     .filter((row) => Object.entries(where).every(([key, value]) => row[key] === value))
     .map((row) => row[name]);
 
-test.each(EXAMPLES)("$name meets its expectations", async ({ file }) => {
-  const { failure, points } = await simulate(file);
-  expect(failure).toBeUndefined();
-  for (const { expectations } of points) expect(expectations.length).toBeGreaterThan(1);
-});
+test.each(EXAMPLES)(
+  "$name meets its expectations, with the tables that it has always given",
+  async ({ name, file }) => {
+    const { passed, points, folder } = await simulate(file);
+    expect(passed).toBe(true);
+    for (const { expectations } of points) expect(expectations.length).toBeGreaterThan(1);
+    const tables = Object.entries(contents(folder)).filter(([table]) => table.endsWith(".csv"));
+    const digests = tables.map(([table, text]) => [table, createHash("sha256").update(text).digest("hex")]);
+    expect(Object.fromEntries(digests)).toEqual(DIGESTS[name]);
+  },
+);
 
 test("a saturated link carries what the radio model says, and what is not carried is lost", async () => {
   const result = await simulate(ONE);

@@ -1,4 +1,4 @@
-import type { Clock } from "./index.js";
+import type { Clock } from "./clock.js";
 
 /** Lets operations wait for conditions on state whose owner says when it has changed. */
 export class Conditions {

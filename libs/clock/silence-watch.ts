@@ -1,4 +1,4 @@
-import type { Cancel, Clock } from "./index.js";
+import type { Cancel, Clock } from "./clock.js";
 
 const TICK_MS = 250;
 /** With the tick before the first question, a wait ends after 3.5 s. */

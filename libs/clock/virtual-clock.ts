@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { Cancel, Clock } from "./index.js";
+import type { Cancel, Clock } from "./clock.js";
 
 interface Timer {
   readonly dueMs: number;

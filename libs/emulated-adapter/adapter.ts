@@ -1,24 +1,13 @@
-import type { KeyObject } from "node:crypto";
 import type { Duplex } from "node:stream";
-import type { Air } from "#libs/air";
-import type { Clock } from "#libs/clock";
 import { type Fault, FaultKind } from "#libs/contracts";
-import { Barker, type BusProfile, busFrameReader, decodeBarker, Endpoint, encodeBusFrame } from "#libs/i2400m";
+import { Barker, busFrameReader, decodeBarker, Endpoint, encodeBusFrame } from "#libs/i2400m";
 import { BootRom, type LoadedImage } from "./boot-rom.js";
 import { Faults, parseFault } from "./faults.js";
 import { RunningFirmware } from "./running-firmware.js";
+import type { AdapterSettings } from "./settings.js";
 
 const MAX_UNREAD_BYTES = 1024 * 1024;
 const RESTARTING: readonly FaultKind[] = [FaultKind.STUCK_ROM, FaultKind.RESTART_AT_SECTION, FaultKind.CRASH];
-
-export interface AdapterSettings {
-  readonly msid: string;
-  readonly profile: BusProfile;
-  readonly bootBarker: number;
-  readonly air: Air;
-  readonly clock: Clock;
-  romKeys(): Iterable<KeyObject>;
-}
 
 /** An i2400m. It has power for as long as a byte stream is attached. */
 export class EmulatedAdapter {

@@ -18,8 +18,8 @@ import {
   roundUp,
 } from "#libs/i2400m";
 import { macBytes } from "#libs/mac-address";
-import type { AdapterSettings } from "./adapter.js";
 import { type Faults, ReplyLane } from "./faults.js";
+import type { AdapterSettings } from "./settings.js";
 
 /** Only success is documented; the other codes are this emulator's own. */
 const Result = { success: 0, badCommand: 1, badChecksum: 2, badSignature: 3 } as const;

@@ -29,12 +29,12 @@ import {
   words,
   wordTlv,
 } from "#libs/i2400m";
-import type { AdapterSettings } from "./adapter.js";
 import type { LoadedImage } from "./boot-rom.js";
 import { Downlink } from "./downlink.js";
 import { type Faults, ReplyLane } from "./faults.js";
 import { detailsTlv, type InterfaceVersion, interfaceVersionOf, versionTlv } from "./firmware-identity.js";
 import { Scanner } from "./scanner.js";
+import type { AdapterSettings } from "./settings.js";
 
 const REASONS: Record<LeaveReason, number> = {
   no_network: StateReason.noNetwork,

@@ -1,7 +1,7 @@
 import type { Testbed } from "#libs/client";
 import { type ConductOptions, conduct } from "./conduct.js";
 import type { ExperimentInput } from "./file/schema.js";
-import { LoadedExperiment, type LoadOptions, loadExperiment } from "./load.js";
+import { LOAD_OPTIONS, LoadedExperiment, type LoadOptions, loadExperiment, requireKnownOptions } from "./load.js";
 import type { ExperimentResults } from "./results/results.js";
 import { simulation } from "./simulation/simulate.js";
 
@@ -14,13 +14,17 @@ export interface RunOptions extends SimulateOptions {
   readonly testbed?: Testbed | "private";
 }
 
+const OPTIONS: readonly (keyof SimulateOptions)[] = [...LOAD_OPTIONS, "out", "keepRuns", "signal", "onProgress"];
+
 /** Runs an experiment in virtual time. It needs no testbed and no privileges. */
 export async function simulate(experiment: Given, options: SimulateOptions = {}): Promise<ExperimentResults> {
+  requireKnownOptions(options, OPTIONS);
   return conduct(loaded(experiment, options), simulation, options);
 }
 
 /** Runs an experiment with real packets. */
 export async function run(experiment: Given, options: RunOptions = {}): Promise<ExperimentResults> {
+  requireKnownOptions(options, [...OPTIONS, "testbed"]);
   const checked = loaded(experiment, options);
   // Loaded on demand, so that a simulation needs nothing of gRPC or Linux.
   const { onTestbed } = await import("./testbed/run.js");
@@ -28,8 +32,9 @@ export async function run(experiment: Given, options: RunOptions = {}): Promise<
 }
 
 function loaded(experiment: Given, options: LoadOptions): LoadedExperiment {
-  if (!(experiment instanceof LoadedExperiment)) return loadExperiment(experiment, options);
-  const late = (["seed", "seeds", "set", "folder"] as const).find((name) => options[name] !== undefined);
+  const { seed, seeds, set, folder } = options;
+  if (!(experiment instanceof LoadedExperiment)) return loadExperiment(experiment, { seed, seeds, set, folder });
+  const late = LOAD_OPTIONS.find((name) => options[name] !== undefined);
   if (late) throw new Error(`the experiment is loaded already; give the option ${late} to loadExperiment`);
   return experiment;
 }

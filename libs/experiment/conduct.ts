@@ -38,6 +38,7 @@ export async function conduct(
 ): Promise<ExperimentResults> {
   const { out, keepRuns = true, signal = new AbortController().signal, onProgress = () => {} } = options;
   const { source, points, seeds } = study;
+  if (out === "") throw new Error("the option out is empty; name a folder, or leave it out");
   for (const plan of plans) mode.check?.(plan, source);
   const folder =
     out === undefined ? undefined : new ResultsFolder(out === true ? undefined : out, `${study.name}-${mode.name}`);

@@ -1,9 +1,11 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { FileSource } from "./file/file-source.js";
+import { ObjectSource } from "./file/object-source.js";
 import type { ExperimentInput } from "./file/schema.js";
-import { ObjectSource, type Source } from "./file/source.js";
+import type { Source } from "./file/source.js";
 import { type Overrides, readStudy, type Study } from "./file/study.js";
+import { suggest } from "./file/values.js";
 import { makePlan } from "./plan/make-plan.js";
 import type { Plan } from "./plan/plan.js";
 
@@ -11,6 +13,8 @@ export interface LoadOptions extends Overrides {
   /** For an object: where the files that it names are. By default, the working folder. */
   readonly folder?: string;
 }
+
+export const LOAD_OPTIONS = ["seed", "seeds", "set", "folder"] as const;
 
 /** An experiment that has passed every check that can be made before it runs. */
 export class LoadedExperiment {
@@ -34,7 +38,14 @@ export function loadExperiment(
   experiment: string | URL | ExperimentInput,
   options: LoadOptions = {},
 ): LoadedExperiment {
+  requireKnownOptions(options, LOAD_OPTIONS);
   return new LoadedExperiment(readStudy(sourceOf(experiment, options), options));
+}
+
+/** A program in plain JavaScript has no compiler to notice a misspelt one. */
+export function requireKnownOptions(options: object, known: readonly string[]): void {
+  const unknown = Object.keys(options).find((name) => !known.includes(name));
+  if (unknown !== undefined) throw new Error(`unknown option ${JSON.stringify(unknown)}; ${suggest(unknown, known)}`);
 }
 
 function sourceOf(experiment: string | URL | ExperimentInput, { folder }: LoadOptions): Source {

@@ -34,7 +34,8 @@ function unpacked(bytes: Buffer): Buffer {
   if (!format) return bytes;
   const tooLarge = `it unpacks to more than ${MAX_FILE_BYTES} bytes, too many for i2400m firmware`;
   if (format === "zstd" && zstdWindowBytes(bytes) > MAX_ZSTD_WINDOW_BYTES) throw new Error(tooLarge);
-  const program = join(createRequire(import.meta.url).resolve("#libs/firmware-folder"), "../unpack-main.js");
+  const manifest = createRequire(import.meta.url).resolve("airslice/package.json");
+  const program = join(manifest, "../dist/libs/firmware-folder/unpack-main.js");
   const limits = { maxBuffer: MAX_FILE_BYTES, timeout: UNPACK_TIMEOUT_MS };
   const { status, stdout } = spawnSync(process.execPath, [program, format], { input: bytes, ...limits });
   if (stdout?.length > MAX_FILE_BYTES) throw new Error(tooLarge);

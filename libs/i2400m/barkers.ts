@@ -13,7 +13,7 @@ export const Barker = {
   deviceMessage: 0xbeefbabe,
 } as const;
 
-export const BOOT_BARKERS: readonly number[] = [Barker.unsignedBoot, Barker.signedBoot, Barker.signedBoot6050];
+const BOOT_BARKERS: readonly number[] = [Barker.unsignedBoot, Barker.signedBoot, Barker.signedBoot6050];
 
 /** Alone, a barker is its value four times over. */
 export function encodeBarker(value: number): Buffer {

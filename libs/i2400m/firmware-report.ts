@@ -6,7 +6,7 @@ import { hasGoodSignature, reversed, signedBytes } from "./signature.js";
 import { hex32 } from "./wire.js";
 
 /** The header's fields keep the names, and the unit of words, that the format gives them. */
-export interface HeaderReport {
+interface HeaderReport {
   offset: number;
   module_type: number;
   header_len: number;

@@ -1,7 +1,7 @@
 import { formatMac, macBytes } from "#libs/mac-address";
 import { type ControlMessage, findTlv, findTlvs, type Tlv, TlvType } from "./control.js";
 
-export interface Signal {
+interface Signal {
   /** The base station's id, as a MAC address. */
   readonly id: string;
   readonly rssiDbm: number;

@@ -5,7 +5,7 @@ import { invalid } from "#libs/refusals";
 
 export const FRAME_MS = 5;
 
-export const DEFAULT_PROFILE: FrameProfile = { bandwidthKhz: 10_000, downlinkSymbols: 29, uplinkSymbols: 18 };
+const DEFAULT_PROFILE: FrameProfile = { bandwidthKhz: 10_000, downlinkSymbols: 29, uplinkSymbols: 18 };
 
 function ratios(
   bandwidthKhz: number,
@@ -58,7 +58,7 @@ const PREAMBLE_SYMBOLS = 1;
 const RANGING_AND_FEEDBACK_SYMBOLS = 3;
 
 /** The FCH takes 4. The compressed maps' headers, ranging and feedback entries and CRC take 36 bytes of QPSK 1/2. */
-export const FIXED_MAP_SLOTS = 4 + 6;
+const FIXED_MAP_SLOTS = 4 + 6;
 
 /** Downlink slots for one burst's entry in a map: 60 and 32 bits of QPSK 1/2, each rounded up. */
 export const MAP_ENTRY_SLOTS = { downlink: 2, uplink: 1 } as const;

@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { run, toolEnvironment } from "#libs/linux";
 
-export const AS_NAMESPACE_ROOT: readonly string[] = ["unshare", "--user", "--map-root-user", "--mount"];
+const AS_NAMESPACE_ROOT: readonly string[] = ["unshare", "--user", "--map-root-user", "--mount"];
 
 export function canBecomeNamespaceRoot(): Promise<boolean> {
   return run([...AS_NAMESPACE_ROOT, "--net", "ip", "link", "set", "lo", "up"]).then(

@@ -3,23 +3,13 @@ import { basename, join } from "node:path";
 import { Disk } from "./disk.js";
 import { layOutHostImage, writeHostNames } from "./host-image.js";
 import { containerIds, isRootless } from "./privilege.js";
-
-export interface Bind {
-  readonly source: string;
-  readonly destination: string;
-  readonly writable?: boolean;
-}
+import type { RootPlace, View } from "./root-view.js";
 
 /** Files that many containers share, and that each may change for itself. */
 export interface ImageFiles {
   readonly folder: string;
   /** They are a whole root file system, or else a home folder on the `host` image. */
   readonly isRoot: boolean;
-}
-
-export interface View {
-  readonly binds: readonly Bind[];
-  readonly hiddenPaths: readonly string[];
 }
 
 /** What a container sees, beyond the `host` image with a home folder of its own. */
@@ -31,16 +21,6 @@ export interface RootOptions {
   readonly devices?: readonly string[];
   /** Adds to the root, which is still a plain folder. */
   furnish?(root: string, place: RootPlace): View;
-}
-
-export interface RootPlace {
-  readonly bundle: string;
-  /** Kept for good. */
-  readonly storage: string;
-  readonly onDisk: boolean;
-  readonly secret: string;
-  readonly hostname: string;
-  readonly hostIp: string;
 }
 
 export interface ContainerRoot extends View {

@@ -12,7 +12,7 @@ export type EventKind = TestbedEvent["$case"];
 
 const SUBJECT_PREFIX = "airslice.events.v1.";
 export const EVENT_STREAM = "AIRSLICE_EVENTS";
-export const EVENT_RETENTION = { max_msgs: 100_000, max_bytes: 16 * 1024 * 1024, max_age: nanos(7 * 24 * 3600 * 1000) };
+const EVENT_RETENTION = { max_msgs: 100_000, max_bytes: 16 * 1024 * 1024, max_age: nanos(7 * 24 * 3600 * 1000) };
 const WRITE_PREFIX = "airslice.written.";
 const REQUEST_TIMEOUT_MS = 3000;
 const RECONNECT_MS = 100;

@@ -5,7 +5,7 @@ import { SENDER_HEADER } from "#libs/rpc";
 import { type CallerContext, sameToken } from "./auth.js";
 
 export const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
-export const MAX_LIST_LENGTH = 4096;
+const MAX_LIST_LENGTH = 4096;
 
 interface Allowance {
   readonly callsPerSecond: number;

@@ -39,7 +39,7 @@ export interface Subframe {
   readonly othersSlots: number;
 }
 
-export interface Burst {
+interface Burst {
   readonly sliceId: string;
   readonly msid: string;
   readonly slots: number;
@@ -99,7 +99,7 @@ export interface ClientRadio {
   readonly waiting: readonly string[];
 }
 
-export interface FlowView extends Traffic {
+interface FlowView extends Traffic {
   readonly key: number;
   readonly name: string;
   readonly way: Way;

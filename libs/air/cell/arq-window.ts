@@ -1,7 +1,7 @@
 import { ReorderOp, SEQUENCE_SPACE } from "#libs/i2400m";
 
 const WINDOW = SEQUENCE_SPACE / 2 - 1;
-export const NO_PACKET: Buffer = Buffer.alloc(0);
+const NO_PACKET: Buffer = Buffer.alloc(0);
 
 /** The receiving end of a flow with ARQ. It passes each packet on as it arrives, with the command that restores order. */
 export class ArqWindow {

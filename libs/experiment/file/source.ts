@@ -60,25 +60,6 @@ export abstract class Source {
   protected abstract placed(path: Path, cause: string): Error;
 }
 
-/** An experiment that a program made. It is copied, so later changes to the object do not reach a run. */
-export class ObjectSource extends Source {
-  readonly data: unknown;
-
-  constructor(experiment: object, folder: string) {
-    super("experiment", folder);
-    if (Array.isArray(experiment)) throw new Error("a list is no experiment; give the keys duration, slices and nodes");
-    try {
-      this.data = JSON.parse(JSON.stringify(experiment));
-    } catch (cause) {
-      throw new Error(`the experiment holds more than plain values: ${causeOf(cause)}`, { cause });
-    }
-  }
-
-  protected placed(_: Path, cause: string): Error {
-    return new Error(cause);
-  }
-}
-
 function explain(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.input === undefined) return "it is missing; add it";
   if (issue.input === null) return "it has no value; give one, or leave it out";

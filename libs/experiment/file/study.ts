@@ -1,5 +1,6 @@
 import { parse as parseYaml } from "yaml";
 import { causeOf } from "#libs/rpc";
+import { plainCopy } from "./object-source.js";
 import { type ExpectationKeys, Experiment, MAX_SEED, Sweep } from "./schema.js";
 import type { Source } from "./source.js";
 import { suggest } from "./values.js";
@@ -40,7 +41,7 @@ type Mapping = Record<string, unknown>;
 export function readStudy(source: Source, { seed, seeds, set = [] }: Overrides = {}): Study {
   if (seeds !== undefined && !(Number.isInteger(seeds) && seeds >= 1))
     throw new Error(`${JSON.stringify(seeds)} is no number of seeds; give a whole number from 1`);
-  const fixed = new Map(Array.isArray(set) ? set.map(parseAssignment) : Object.entries(set));
+  const fixed = new Map(Array.isArray(set) ? set.map(parseAssignment) : Object.entries(set).map(copyAssignment));
   let data = withEmptyEntries(source.data);
   for (const [key, value] of fixed) data = replaced(data, key.split("."), value, `--set ${key}`);
   if (seed !== undefined) data = replaced(data, ["seed"], seed, "--seed");
@@ -133,6 +134,10 @@ function parseAssignment(text: string): [string, unknown] {
   } catch (cause) {
     throw new Error(`--set ${key}: ${causeOf(cause)}; write the value as in the file`, { cause });
   }
+}
+
+function copyAssignment([key, value]: [string, unknown]): [string, unknown] {
+  return [key, plainCopy(value, [key])];
 }
 
 function isMapping(value: unknown): value is Mapping {

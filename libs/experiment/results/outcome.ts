@@ -76,7 +76,7 @@ export function boundText({ atLeast, atMost, unit }: Judgement): string {
   return withUnit(atLeast === atMost ? `exactly ${atMost}` : `${atLeast} to ${atMost}`, unit);
 }
 
-export function verdictText({ met, failures, runs, unit }: Judgement): string {
+function verdictText({ met, failures, runs, unit }: Judgement): string {
   const [first] = failures;
   if (met || !first) return "met";
   return runs > 1 ? `NOT MET (seed ${first.seed}: ${amountText(first.value, unit)})` : "NOT MET";

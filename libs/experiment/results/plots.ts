@@ -1,4 +1,3 @@
-import { MCS_TABLE } from "#libs/ieee80216";
 import { type Subject, subjectsOf } from "../measure/figures.js";
 import type { MetricName } from "../measure/metric-names.js";
 import { MEASURES } from "../measure/metrics.js";
@@ -11,7 +10,7 @@ const MAX_STEPS = 300;
 /** With more nodes, each entry of the file is plotted as its median. */
 const MAX_NODE_LINES = 8;
 
-export interface Line {
+interface Line {
   readonly name: string;
   readonly values: readonly (number | undefined)[];
 }
@@ -64,7 +63,9 @@ export function plotsOf(recording: Recording): Plot[] {
         return quantile(Float64Array.from(links, pick).sort(), 0.5);
       }),
     }));
-  const mcsLevels: string[] = MCS_TABLE.map(({ name }) => name);
+  const mcsLevels: string[] = [
+    ...new Set(recording.plan.cells.flatMap(({ carrier }) => carrier.adaptation.table.map(({ name }) => name))),
+  ];
   const cells = plan.cells.map(({ name }) => name);
 
   const plots = [

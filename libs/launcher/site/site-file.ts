@@ -6,7 +6,7 @@ import { SERVICE_NAMES } from "#libs/contracts";
 import { causeOf } from "#libs/rpc";
 import { readTextFile } from "#libs/text-file";
 
-export const PARTS = ["nats", "switch", ...SERVICE_NAMES, "console"] as const;
+const PARTS = ["nats", "switch", ...SERVICE_NAMES, "console"] as const;
 export type Part = (typeof PARTS)[number];
 
 /** Each slice host and each emulator takes an address in the switch's one tunnel subnet. */

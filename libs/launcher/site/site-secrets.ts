@@ -7,7 +7,7 @@ import { TLS_SERVER_NAME } from "#libs/rpc";
 import { writeBuiltInFirmware, writeWhole } from "../home-setup.js";
 import { readSiteFile } from "./site-file.js";
 
-export const TOKEN_FILES = ["admin.token", "service.token", "nats.token", "metrics.token"] as const;
+const TOKEN_FILES = ["admin.token", "service.token", "nats.token", "metrics.token"] as const;
 const CERTIFICATE_DAYS = 3650;
 
 /** Makes the secrets that a site's folder lacks, and returns their names. It never replaces one. */

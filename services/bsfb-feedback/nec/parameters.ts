@@ -10,7 +10,7 @@ const [SET, GET] = ["3", "4"];
 const IS_SECRET = /passw|secret|community/i;
 
 /** Headings are not indented. Under each come lines of `name : value`, or `name : current -> pending`. */
-export function parseParameters(output: string): cellApi.Parameter[] {
+function parseParameters(output: string): cellApi.Parameter[] {
   let category = "";
   return output.split(/\r?\n/).flatMap((line) => {
     if (/^\w/.test(line)) category = line.slice(line.indexOf(":") + 1).trim();

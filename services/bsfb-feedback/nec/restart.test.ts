@@ -15,7 +15,7 @@ async function restarted(uptimeAt: (nowMs: number) => number | undefined) {
   const stages = [];
   const followed = (async () => {
     for await (const stage of restart.follow(signal)) stages.push(stage);
-  })().catch(({ details }) => stages.push(details));
+  })().catch(({ message }) => stages.push(message));
   while (!restart.isOver) await clock.elapse(10_000);
   await followed;
   return stages;

@@ -45,14 +45,14 @@ const BANDWIDTHS_KHZ = [10_000, 5000, 7000, 8750];
 const DOWNLINK_SYMBOLS = [35, 32, 29, 26];
 const TIMEOUT_MS = 1000;
 
-export interface LinkReading {
+interface LinkReading {
   readonly mcs: Mcs;
   readonly cinrDb: number | undefined;
   readonly rssiDbm: number | undefined;
   readonly bytes: number;
 }
 
-export interface StationReading {
+interface StationReading {
   readonly downlink: LinkReading;
   readonly uplink: LinkReading;
 }

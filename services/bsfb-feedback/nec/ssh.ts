@@ -7,7 +7,7 @@ import type { Nec } from "./settings.js";
 const [CONNECT_MS, COMMAND_MS] = [10_000, 20_000];
 const MAX_OUTPUT_BYTES = 1024 * 1024;
 
-export interface RemoteResult {
+interface RemoteResult {
   readonly status: number | undefined;
   /** Standard output and standard error. */
   readonly output: string;
@@ -16,7 +16,7 @@ export interface RemoteResult {
 export type RunRemote = (command: readonly string[]) => Promise<RemoteResult>;
 
 /** One word for a POSIX shell, whatever it holds. */
-export function shellWord(text: string): string {
+function shellWord(text: string): string {
   return /^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
 

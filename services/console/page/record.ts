@@ -6,7 +6,7 @@ const KEPT_EVENTS = 200;
 /** A longer wait between two views is a gap in the charts. */
 const GAP_MS = 5000;
 
-export interface Sample {
+interface Sample {
   readonly unixMs: number;
   /** By slice id. */
   readonly traffic: ReadonlyMap<string, BothWays<Traffic> | undefined>;

@@ -1,14 +1,13 @@
-import { type Cancel, type Clock, Turns } from "#libs/clock";
+import { type Cancel, Turns } from "#libs/clock";
 import { connectionApi, deviceApi } from "#libs/contracts";
 import { DeviceState, providerOf, StateReason } from "#libs/i2400m";
 import { causeOf } from "#libs/rpc";
-import type { Device } from "../driver/device.js";
-import { type Journal, Level } from "../journal.js";
-import { type NodeSettings, WIMAX } from "../node-settings.js";
+import { Level } from "../journal.js";
+import { WIMAX } from "../node-settings.js";
 import { LinkChecks } from "./link-checks.js";
-import type { Probe } from "./probe.js";
+import type { ConnectionParts } from "./parts.js";
 import { changeService } from "./service-configuration.js";
-import type { Service, Services } from "./services.js";
+import type { Service } from "./services.js";
 
 const { ServiceState } = connectionApi;
 const { StackState, DevicePhase } = deviceApi;
@@ -27,16 +26,6 @@ const REASONS: Record<number, string> = {
   [StateReason.deregistered]: "the base station deregistered it",
   [StateReason.dropped]: "it lost the signal",
 };
-
-export interface ConnectionParts {
-  readonly clock: Clock;
-  readonly journal: Journal;
-  readonly device: Device;
-  readonly settings: NodeSettings;
-  readonly services: Services;
-  readonly probe: Probe;
-  changed(): void;
-}
 
 /** An attempt to connect, and the connection if it comes to one. */
 interface Attempt {

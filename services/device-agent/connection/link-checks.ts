@@ -3,7 +3,7 @@ import { connectionApi } from "#libs/contracts";
 import { causeOf } from "#libs/rpc";
 import { Level } from "../journal.js";
 import { WIMAX } from "../node-settings.js";
-import type { ConnectionParts } from "./connector.js";
+import type { ConnectionParts } from "./parts.js";
 import { connectivityTrial, type Verdict } from "./probe.js";
 import type { Service } from "./services.js";
 

@@ -112,7 +112,7 @@ test("a better service is taken only on request, and a disconnect lasts through 
     await bench.clock.elapse(10);
     expect(using(bench)).toBe(next);
   }
-  await expect(bench.manager.disconnect("")).rejects.toMatchObject({ code: Status.FAILED_PRECONDITION });
+  await expect(bench.manager.disconnect("")).rejects.toMatchObject({ kind: "notNow" });
 
   const restarted = await Bench.started({ prepare: twoProviders, stored: bench.stored });
   expect(restarted.station.summary().state).toBe(nodeApi.NodeState.OFFLINE);
@@ -121,28 +121,28 @@ test("a better service is taken only on request, and a disconnect lasts through 
   restarted.air.denies = () => true;
   await expect(restarted.settle(restarted.manager.connect(FAR))).rejects.toThrow(/did not connect: entry was denied/);
   await expect(restarted.settle(restarted.manager.connect("12:34:56"))).rejects.toMatchObject({
-    code: Status.NOT_FOUND,
+    kind: "notFound",
   });
 });
 
 test.for([
-  ["a bad name", (p) => p.create("a b"), Status.INVALID_ARGUMENT],
-  ["creating what is on the stack", (p) => p.create("default"), Status.ALREADY_EXISTS],
-  ["pushing what was not created", (p) => p.push("other"), Status.INVALID_ARGUMENT],
-  ["pushing twice", (p) => p.push("~ada/lab"), Status.ALREADY_EXISTS],
-  ["inserting twice", (p) => p.insertUser("~ada/lab", "x"), Status.ALREADY_EXISTS],
-  ["inserting a system profile", (p) => p.insertUser("spare", "x"), Status.INVALID_ARGUMENT],
-  ["popping what is not on top", (p) => p.pop("default"), Status.NOT_FOUND],
-  ["popping an empty stack", (p) => [p.popAllUsers(), p.pop("default"), p.popAny()], Status.INVALID_ARGUMENT],
-  ["removing what is on the stack", (p) => p.remove("~ada/lab"), Status.ALREADY_EXISTS],
-  ["removing the default", (p) => p.remove("default"), Status.INVALID_ARGUMENT],
-  ["removing twice", (p) => [p.remove("spare"), p.remove("spare")], Status.INVALID_ARGUMENT],
-] as [string, (profiles: Profiles) => unknown, Status][])("the profile stack refuses %s", ([, act, code]) => {
+  ["a bad name", (p) => p.create("a b"), "invalid"],
+  ["creating what is on the stack", (p) => p.create("default"), "alreadyExists"],
+  ["pushing what was not created", (p) => p.push("other"), "invalid"],
+  ["pushing twice", (p) => p.push("~ada/lab"), "alreadyExists"],
+  ["inserting twice", (p) => p.insertUser("~ada/lab", "x"), "alreadyExists"],
+  ["inserting a system profile", (p) => p.insertUser("spare", "x"), "invalid"],
+  ["popping what is not on top", (p) => p.pop("default"), "notFound"],
+  ["popping an empty stack", (p) => [p.popAllUsers(), p.pop("default"), p.popAny()], "invalid"],
+  ["removing what is on the stack", (p) => p.remove("~ada/lab"), "alreadyExists"],
+  ["removing the default", (p) => p.remove("default"), "invalid"],
+  ["removing twice", (p) => [p.remove("spare"), p.remove("spare")], "invalid"],
+] as [string, (profiles: Profiles) => unknown, Status][])("the profile stack refuses %s", ([, act, kind]) => {
   const profiles = new Profiles(withDefaults(undefined).profiles);
   profiles.create("spare");
   profiles.create("~ada/lab");
   profiles.insertUser("~ada/lab", "hash");
-  expect(() => act(profiles)).toThrow(expect.objectContaining({ code }));
+  expect(() => act(profiles)).toThrow(expect.objectContaining({ kind }));
 });
 
 test("a service follows its profile off the stack and back", async () => {
@@ -170,12 +170,12 @@ test("a bad property changes nothing, and a service that is only got stays in me
   const bench = await Bench.started();
   const before = bench.stored;
   await expect(async () => configure(bench, { Provider: NEAR, Name: "x", Priority: "101" })).rejects.toMatchObject({
-    code: Status.INVALID_ARGUMENT,
+    kind: "invalid",
   });
   await expect(async () => configure(bench, { Type: "wifi" })).rejects.toMatchObject({ code: Status.UNIMPLEMENTED });
   await expect(
     bench.manager.setProperties({ OfflineMode: "true", PortalHttpUrl: "ftp://10.0.0.1" }),
-  ).rejects.toMatchObject({ code: Status.INVALID_ARGUMENT });
+  ).rejects.toMatchObject({ kind: "invalid" });
   await configure(bench, { Provider: FAR, Name: "later" }, false);
   expect(bench.stored).toBe(before);
   expect(bench.manager.objects().manager).toMatchObject({
@@ -201,11 +201,11 @@ test("offline mode, disabling, prohibiting and a claim each keep the node out un
   expect(await after(disabling)).toContain("disabled");
   expect(await after(manager.setEnabled(true))).toBe("in the cell");
   expect(await after(manager.setProperties({ ProhibitedTechnologies: "wimax" }))).toContain("prohibited");
-  await expect(manager.setEnabled(true)).rejects.toMatchObject({ code: Status.PERMISSION_DENIED });
+  await expect(manager.setEnabled(true)).rejects.toMatchObject({ kind: "forbidden" });
   expect(await after(manager.setProperties({ ProhibitedTechnologies: "" }))).toContain("disabled");
   expect(await after(manager.setEnabled(true))).toBe("in the cell");
   expect(await after(manager.claim("tool", "wmx0"))).toContain("claimed");
-  await expect(manager.release("other", "wmx0")).rejects.toMatchObject({ code: Status.INVALID_ARGUMENT });
+  await expect(manager.release("other", "wmx0")).rejects.toMatchObject({ kind: "invalid" });
   await manager.setProperties({ NoAutoConnectTechnologies: "wimax" });
   expect(await after(manager.release("tool", "wmx0"))).toContain("not to connect by itself");
   expect(await after(manager.setProperties({ NoAutoConnectTechnologies: "" }))).toBe("in the cell");

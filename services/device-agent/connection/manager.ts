@@ -4,8 +4,9 @@ import { alreadyExists, forbidden, notFound, notNow, quoted } from "#libs/refusa
 import { Level } from "../journal.js";
 import { type Settings, WIMAX } from "../node-settings.js";
 import { INTERFACE_NAME } from "../wimax-interface.js";
-import { type ConnectionParts, Connector } from "./connector.js";
+import { Connector } from "./connector.js";
 import { parseManagerProperties } from "./manager-properties.js";
+import type { ConnectionParts } from "./parts.js";
 import type { Verdict } from "./probe.js";
 import { Profiles } from "./profiles.js";
 import { badArgument, parseProvider, parseText, serviceId } from "./property-values.js";

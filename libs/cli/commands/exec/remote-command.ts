@@ -82,7 +82,7 @@ function isInForeground(): boolean {
 }
 
 /** Passes on one of several commands' output, in whole lines that start with `prefix`. */
-export class PrefixedLines {
+class PrefixedLines {
   private static readonly MAX_LINE = 65536;
   private readonly decoder = new TextDecoder();
   private rest = "";

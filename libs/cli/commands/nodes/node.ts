@@ -7,7 +7,7 @@ import { action, type Result, testbedAction, wantsJson } from "../../action.js";
 import { decimal, modelOption, notEmpty } from "../../arguments.js";
 import { table, word } from "../../text.js";
 import { attached, runInNode } from "../exec/remote-command.js";
-import { withSharedInput } from "../exec/shared-input.js";
+import { withSharedInput } from "../exec/standard-input.js";
 import { MAX_PARALLEL } from "./fan-out.js";
 import { label } from "./positions.js";
 

@@ -2,16 +2,16 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
+import { FirmwareLibrary } from "#libs/firmware-folder";
 import { buildFirmware } from "#libs/i2400m";
-import { SIGNING_KEY } from "../../test/support/bench.js";
-import { FirmwareLibrary } from "./index.js";
+import { SIGNING_KEY } from "./support/bench.js";
 
 const NEWEST = "i2400m-fw-usb-1.5.sbcf";
 const image = buildFirmware("5x50", SIGNING_KEY);
 
 /** The packed files hold an image of `buildFirmware`, or 64 MiB of zeros. */
 function fixture(name: string) {
-  return readFileSync(new URL(`../../test/fixtures/packed/${name}`, import.meta.url));
+  return readFileSync(new URL(`fixtures/packed/${name}`, import.meta.url));
 }
 
 function libraryOf(files: Record<string, Buffer | string>) {
