@@ -8,7 +8,7 @@ const named: string[] = large.filter((folder) => process.argv.some((word) => wor
 const paired: string[] = [
   "test/{access,api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors,images,node-files,outside-clients,ports}.test.ts",
   "test/{radio-model,radio-targets,releases,set-up,usb,users,without-root}.test.ts",
-  "test/slow/{limits,node-input,odd-homes,recover,state-damage,uutils,vm-other-machines}.test.ts",
+  "test/slow/{experiment-program,limits,node-input,odd-homes,recover,state-damage,uutils,vm-other-machines}.test.ts",
   "libs/i2400m/**/*.test.ts",
 ];
 const unnamed: string[] = large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`);

@@ -5,13 +5,14 @@ import { aborted } from "./launcher.js";
 import type { HolderReport } from "./private-process.js";
 import { withPrivateTestbed } from "./private-testbed.js";
 
-// The process behind `withPrivateTestbedProcess`. Its parent's one message says whether the work succeeded.
+// The process behind `withPrivateTestbedProcess`. Its parent sends a message if the work succeeded, and else disconnects.
 
 const orphaned = new AbortController();
-process.on("disconnect", () => orphaned.abort(new Error("the program that used the testbed has ended")));
-const succeeded = Promise.race([once(process, "message"), once(process, "disconnect")]).then(
-  ([given]) => given === true,
-);
+const abandon = (): void => orphaned.abort(new Error("the program that used the testbed has ended"));
+process.on("disconnect", abandon);
+// It may have ended while this one was loading.
+if (!process.connected) abandon();
+const succeeded = Promise.race([once(process, "message").then(() => true), aborted(orphaned.signal)]);
 
 function tellParent(report: HolderReport): Promise<unknown> {
   return new Promise((resolve) => (process.connected ? process.send?.(report, resolve) : resolve(undefined)));

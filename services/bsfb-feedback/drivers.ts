@@ -1,5 +1,5 @@
 import type { Logger } from "pino";
-import { carrierOf, defaultSite, parseSite } from "#libs/air";
+import { BUILT_IN, BUILT_IN_SCHEDULERS, carrierOf, defaultSite, parseSite } from "#libs/air";
 import { type baseStationApi, type Capability, type CellRecord, lackOf } from "#libs/contracts";
 import { invalid, notNow, quoted } from "#libs/refusals";
 import type { Emulators } from "#libs/service-kit";
@@ -10,6 +10,7 @@ import { necLacks, parseNec } from "./nec/settings.js";
 import { VNTS } from "./vnts.js";
 
 export const EMULATED = "emulated";
+const SCHEDULERS: ReadonlySet<string> = new Set([BUILT_IN.name, VNTS, ...BUILT_IN_SCHEDULERS.keys()]);
 
 export type CellChange = Partial<Pick<CellRecord, "frame" | "settings" | "nec" | "necSecrets">>;
 
@@ -41,11 +42,13 @@ const emulated: Driver = {
       );
     const scheduler = settings?.scheduler ?? record.settings?.scheduler;
     const before = parseSite({ ...record.settings, scheduler: undefined }, defaultSite(record.number));
-    if (scheduler && !/^(slices|none|vnts|\/.*)$/s.test(scheduler))
+    if (scheduler && !SCHEDULERS.has(scheduler) && !scheduler.startsWith("/")) {
+      const names = Array.from(SCHEDULERS, quoted).join(", ");
       throw invalid(
         "BAD_SCHEDULER",
-        `there is no scheduler ${quoted(scheduler)}; give "slices", "vnts", "none", or a module's absolute path`,
+        `there is no scheduler ${quoted(scheduler)}; give ${names}, or a module's absolute path`,
       );
+    }
     const site = parseSite({ ...settings, scheduler: scheduler === VNTS ? undefined : scheduler }, before);
     return {
       ...record,

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
-import { afterEach, beforeAll, expect, test, vi } from "vitest";
+import { afterEach, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { parse } from "yaml";
 import { run, simulate } from "#libs/experiment";
 import {
@@ -115,4 +115,13 @@ test("Ctrl-C cleans up", async () => {
   child.kill("SIGINT");
   expect((await ended)[0]).toMatch(/airslice: interrupted\n$/);
   expect([child.exitCode, existsSync(path("out"))]).toEqual([1, false]);
+});
+
+test("a program's own connection is used, and stays open", async () => {
+  vi.stubEnv("AIRSLICE_HOME", scratch()());
+  onTestFinished(() => void vi.stubEnv("AIRSLICE_HOME", rig.home));
+  const kinds: string[] = [];
+  const { runs } = await run(parse(ONE), { testbed: rig.api, onProgress: ({ kind }) => kinds.push(kind) });
+  expect(kinds).toEqual(["run"]);
+  expect(runs[0]?.links).toMatchObject([{ node: "phone", cell: "cell0", cinrDb: 30 }]);
 });

@@ -1,3 +1,4 @@
+import { BUILT_IN } from "#libs/air";
 import { Share } from "#libs/contracts";
 import { DEFAULT_CLASS, parseShare } from "#libs/radio";
 import type { Experiment, McsKeys, ServiceKeys } from "../file/schema.js";
@@ -37,7 +38,7 @@ export class Changes {
     );
     const services = this.services(this.entries({ slices, nodes }, []));
     const schedulers = [...this.cast.cells.values()]
-      .filter(({ site }) => site.scheduler !== "slices")
+      .filter(({ site }) => site.scheduler !== BUILT_IN.name)
       .map((cell) => this.cell(cell, ["cells", cell.name]));
     return [...classMcs, ...services, ...schedulers];
   }
