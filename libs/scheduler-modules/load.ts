@@ -11,8 +11,8 @@ import { finishesWithin } from "./time-limit.js";
 const tried = new Set<string>();
 
 /**
- * Takes a built-in scheduler's name, or a module's absolute path. A module that has changed on disk is loaded anew. One that hangs
- * gives the built-in scheduler with a fault, and a file that is no scheduler module is refused.
+ * Takes a built-in scheduler's name, or a module's absolute path. A module that has changed on disk is loaded anew.
+ * One that hangs gives the built-in scheduler with a fault, and a file that is no scheduler module is refused.
  */
 export function loadSchedulers(name: string, signal?: AbortSignal): Promise<Schedulers> {
   return load(name, signal).catch((error) => {

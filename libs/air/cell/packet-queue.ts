@@ -3,8 +3,8 @@ import { AIR_MTU, type Sdu } from "#libs/radio";
 const MAX_BYTES = 256 * AIR_MTU;
 const MAX_PACKETS = 2048;
 
-// CoDel (RFC 8289), with a target of four WiMAX frames. It also spares a backlog of a few packets: at the cell's edge one
-// packet takes 10 ms, and a shorter queue would leave TCP unable to use its share.
+// CoDel (RFC 8289), with a target of four WiMAX frames. It also spares a backlog of a few packets: at the cell's edge
+// one packet takes 10 ms, and a shorter queue would leave TCP unable to use its share.
 const CODEL_TARGET_MS = 20;
 const CODEL_INTERVAL_MS = 100;
 const CODEL_MIN_BACKLOG_BYTES = 3 * AIR_MTU;
