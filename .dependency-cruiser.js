@@ -9,7 +9,7 @@ const FLOORS = [
   ["air", "client", "firmware-folder", "jobs", "relay", "service-kit", "traces"],
   ["home", "i2400m", "ieee80216", "linux", "openflow", "rpc"],
   ["mac-address", "notation", "radio"],
-  ["clock", "contracts", "random", "refusals", "text-file", "units"],
+  ["clock", "contracts", "random", "refusals", "signals", "text-file", "units"],
 ];
 
 /** These run in real and in virtual time alike, so they do no I/O and know no gRPC. */

@@ -1,4 +1,4 @@
 #!/usr/bin/env node
-import { programUrl } from "#libs/launcher";
 
-await import(programUrl("airslice").href);
+// This file is not bundled, so whatever it imported would be loaded module by module at every start.
+await import(new URL("../../programs/airslice/main.js", import.meta.url).href);

@@ -1,7 +1,7 @@
 import { appendFileSync } from "node:fs";
 import { Home } from "#libs/home";
 import { causeOf } from "#libs/rpc";
-import { interruption } from "./interruption.js";
+import { interruption } from "#libs/signals";
 import { upAttached } from "./up.js";
 
 // The launcher behind `airslice up --detach`.

@@ -1,7 +1,6 @@
 export { backUp, restore } from "./backup/backup.js";
 export { familiesIn } from "./home-setup.js";
 export { installMissing } from "./install.js";
-export { interruption } from "./interruption.js";
 export { type LogEntry, LogReader } from "./log-files.js";
 export { withPrivateTestbedProcess } from "./private-process.js";
 export { withPrivateTestbed } from "./private-testbed.js";

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { causeOf } from "#libs/rpc";
-import { interruption } from "./interruption.js";
+import { interruption } from "#libs/signals";
 import { aborted } from "./launcher.js";
 import type { HolderReport } from "./private-process.js";
 import { withPrivateTestbed } from "./private-testbed.js";

@@ -1,14 +1,7 @@
 import type { ProcessName } from "#libs/home";
 
 export type ProgramName =
-  | ProcessName
-  | "console"
-  | "airslice"
-  | "launcher"
-  | "private-testbed"
-  | "firmware-boot"
-  | "port-relay"
-  | "tunnel-relay";
+  ProcessName | "console" | "launcher" | "private-testbed" | "firmware-boot" | "port-relay" | "tunnel-relay";
 
 /** Where the build puts a program's bundle. rolldown.config.ts says what each is made from. */
 export function programUrl(name: ProgramName): URL {

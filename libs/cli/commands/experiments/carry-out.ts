@@ -12,7 +12,7 @@ import {
   simulate,
   summaryGrid,
 } from "#libs/experiment";
-import { interruption } from "#libs/launcher";
+import { interruption } from "#libs/signals";
 import { count } from "#libs/units";
 import { progress, type Result } from "../../action.js";
 import { table } from "../../text.js";

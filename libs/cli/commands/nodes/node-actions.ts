@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
 import type { Testbed } from "#libs/client";
-import { interruption } from "#libs/launcher";
+import { interruption } from "#libs/signals";
 import { type Result, testbedAction, wantsJson } from "../../action.js";
 import { decimal } from "../../arguments.js";
 import { fields } from "../../text.js";

@@ -4,7 +4,7 @@ import { basename, dirname, join, posix } from "node:path";
 import { pipeline } from "node:stream/promises";
 import type { Command } from "commander";
 import { type ExecOptions, execInNode, type nodeApi, type Testbed } from "#libs/client";
-import { interruption } from "#libs/launcher";
+import { interruption } from "#libs/signals";
 import { count } from "#libs/units";
 import { type Result, testbedAction } from "../../action.js";
 import { notEmpty } from "../../arguments.js";

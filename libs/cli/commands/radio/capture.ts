@@ -1,7 +1,7 @@
 import { type FileHandle, open } from "node:fs/promises";
 import type { Command } from "commander";
 import type { CaptureBatch, Testbed } from "#libs/client";
-import { interruption } from "#libs/launcher";
+import { interruption } from "#libs/signals";
 import { count } from "#libs/units";
 import { progress, type Result, testbedAction, wantsJson } from "../../action.js";
 import { decimal, notEmpty } from "../../arguments.js";

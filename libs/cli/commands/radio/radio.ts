@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import { Mcs, type Share, type Testbed } from "#libs/client";
-import { interruption } from "#libs/launcher";
+import { interruption } from "#libs/signals";
 import { type Result, testbedAction, wantsJson } from "../../action.js";
 import { decimal, notEmpty, sliceOption } from "../../arguments.js";
 import { mcsText } from "../../text.js";

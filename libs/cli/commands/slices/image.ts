@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Command } from "commander";
 import { type imageApi, importImage, reasonOf, type Testbed } from "#libs/client";
-import { interruption } from "#libs/launcher";
+import { interruption } from "#libs/signals";
 import { formatBytes } from "#libs/units";
 import { progress, type Result, testbedAction } from "../../action.js";
 import { notEmpty } from "../../arguments.js";

@@ -7,7 +7,7 @@ import { text } from "node:stream/consumers";
 import type { Command } from "commander";
 import { defaultToken, type sliceApi, type Testbed } from "#libs/client";
 import { Home } from "#libs/home";
-import { interruption } from "#libs/launcher";
+import { interruption } from "#libs/signals";
 import { type Result, testbedAction, wantsJson } from "../../action.js";
 
 export function addSshCommands(slice: Command): void {

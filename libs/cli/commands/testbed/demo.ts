@@ -1,6 +1,7 @@
 import { AdapterModel, execInSlice, type Testbed, waitForClients } from "#libs/client";
 import type { Family } from "#libs/i2400m";
-import { continueAsNamespaceRoot, familiesIn, installMissing, interruption, withPrivateTestbed } from "#libs/launcher";
+import { continueAsNamespaceRoot, familiesIn, installMissing, withPrivateTestbed } from "#libs/launcher";
+import { interruption } from "#libs/signals";
 import { progress, type Result } from "../../action.js";
 import { percent, table } from "../../text.js";
 import { type Measurement, type Pair, saturate, serveIperf, succeeded } from "./saturation.js";

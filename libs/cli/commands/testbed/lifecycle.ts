@@ -6,13 +6,13 @@ import {
   continueAsNamespaceRoot,
   firstFault,
   installMissing,
-  interruption,
   recover as recoverHome,
   storeDamageOf,
   takeDown,
   upAttached,
   upDetached,
 } from "#libs/launcher";
+import { interruption } from "#libs/signals";
 import { count } from "#libs/units";
 import { print, progress, type Result } from "../../action.js";
 import { table } from "../../text.js";

@@ -1,9 +1,9 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Command } from "commander";
 import type { Testbed } from "#libs/client";
 import { defaultToken } from "#libs/client";
 import { Home } from "#libs/home";
-import { interruption, type LogEntry, LogReader } from "#libs/launcher";
+import type { LogEntry } from "#libs/launcher";
+import { interruption } from "#libs/signals";
 import { count } from "#libs/units";
 import { action, progress, type Result, testbedAction, wantsJson } from "../../action.js";
 import { notEmpty } from "../../arguments.js";
@@ -28,8 +28,8 @@ export function addOperationCommands(program: Command): void {
   tailing(
     program.command("logs [names...]").description("show the logs of the testbed's processes, in order of time"),
   ).action(
-    action((names: string[], options: TailOptions) =>
-      printed(logEntries(names, options), logLine, options, wantsJson(program)),
+    action(async (names: string[], options: TailOptions) =>
+      printed((await import("./log-entries.js")).logEntries(names, options), logLine, options, wantsJson(program)),
     ),
   );
 
@@ -105,14 +105,6 @@ async function printed<Item>(
       );
   }
   return { value, text: "" };
-}
-
-async function* logEntries(names: string[], { follow, lines, request }: TailOptions): AsyncGenerator<LogEntry> {
-  const reader = new LogReader(new Home(), names);
-  const read = (): LogEntry[] => reader.read().filter((entry) => !request || entry.requestId === request);
-  const past = read();
-  yield* request ? past : past.slice(Math.max(0, past.length - lines));
-  for (const signal = follow && interruption(); signal && !signal.aborted; await sleep(200)) yield* read();
 }
 
 function logLine({ unixMs, source, level, message, ...fields }: LogEntry): string {
