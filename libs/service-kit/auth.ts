@@ -1,8 +1,9 @@
 import { hash, timingSafeEqual } from "node:crypto";
-import { type CallContext, type CallOptions, type ServerMiddleware, Status } from "nice-grpc";
+import { type CallContext, type CallOptions, ClientError, type ServerMiddleware, Status } from "nice-grpc";
 import { authApi } from "#libs/contracts";
-import { forbidden, unauthenticated } from "#libs/refusals";
+import { forbidden, Refusal, unauthenticated } from "#libs/refusals";
 import { bearer } from "#libs/rpc";
+import { statusOf } from "./status.js";
 
 const { Role } = authApi;
 
@@ -54,6 +55,12 @@ export function badToken(): Error {
   return unauthenticated("BAD_TOKEN", 'the token is unknown, revoked or expired; get one with "airslice login"');
 }
 
+/** Whether the rights are gone, as against not being known just now. */
+function isLapse(error: unknown): boolean {
+  if (error instanceof Refusal) return LAPSES.includes(statusOf(error).code);
+  return error instanceof ClientError && LAPSES.includes(error.code);
+}
+
 export function requireAccess(
   accessTo: (path: string) => Access,
   authenticate: Authenticate,
@@ -85,7 +92,7 @@ export function requireAccess(
       identify(call.method.path, context).then(
         ({ role }) =>
           role === caller.role || lapsed.abort(forbidden("WRONG_ROLE", "your role has changed; call again")),
-        (error) => LAPSES.includes(error.code) && lapsed.abort(error),
+        (error: unknown) => isLapse(error) && lapsed.abort(error),
       );
     }, RECHECK_MS);
     try {
