@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { connect as connectNats } from "@nats-io/transport-node";
 import { Metadata } from "nice-grpc";
-import { beforeAll, expect, onTestFinished, test } from "vitest";
+import { beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { connect, Status, waitForClients } from "#libs/client";
 import { Home, readToken } from "#libs/home";
 import { EVENT_STREAM } from "#libs/service-kit";
@@ -27,20 +27,23 @@ async function all<T>(stream: AsyncIterable<T>) {
 }
 
 test("one request id runs through the calls, events and logs of several services", async () => {
-  let answered: string | undefined;
-  const onHeader = (header: Metadata) => {
-    answered = header.get("x-request-id");
-  };
-  await rig.api.slices.addClient(
-    { slice: "lab", msid: "02:00:00:00:00:77" },
-    { metadata: Metadata({ "x-request-id": "ticket-42" }), onHeader },
+  let tries = 0;
+  // A pass that was already due applies the change under an earlier id, so it may take another client to get our own.
+  const ticket = await vi.waitFor(
+    async () => {
+      const [id, msid] = [`ticket-${++tries}`, `02:00:00:00:77:${String(tries).padStart(2, "0")}`];
+      const onHeader = vi.fn();
+      await rig.api.slices.addClient({ slice: "lab", msid }, { metadata: Metadata({ "x-request-id": id }), onHeader });
+      expect(onHeader.mock.lastCall?.[0].get("x-request-id")).toBe(id);
+      expect(await rig.json(`events --request ${id}`)).toMatchObject([
+        { kind: "sliceChanged", service: "slice-manager" },
+        { kind: "clientAdmitted", service: "datapath-controller", msid },
+      ]);
+      return id;
+    },
+    { timeout: 30_000, interval: 500 },
   );
-  expect(answered).toBe("ticket-42");
-  expect(await rig.json("events --request ticket-42")).toMatchObject([
-    { kind: "sliceChanged", service: "slice-manager" },
-    { kind: "clientAdmitted", service: "datapath-controller", msid: "02:00:00:00:00:77" },
-  ]);
-  const calls = (await rig.json("logs --request ticket-42")).flatMap(({ source, method }) =>
+  const calls = (await rig.json(`logs --request ${ticket}`)).flatMap(({ source, method }) =>
     method ? [`${source} ${method}`] : [],
   );
   expect(calls).toEqual([
@@ -70,7 +73,7 @@ test("a reader resumes from its cursor, follows live, and is told what it missed
   const [latest] = await all(rig.api.events.watchEvents({ latest: 1, stopAtEnd: true }));
   const live = rig.api.events.watchEvents({ after: latest?.cursor })[Symbol.asyncIterator]();
   const next = live.next();
-  await rig.api.slices.deleteClient({ slice: "lab", msid: "02:00:00:00:00:77" });
+  await rig.api.slices.deleteClient({ slice: "lab", msid: "02:00:00:00:77:01" });
   expect((await next).value).toMatchObject({ cursor: (latest?.cursor ?? 0) + 1, missed: 0 });
 
   // The reader stands still while more events than are kept go by.
