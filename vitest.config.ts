@@ -1,4 +1,5 @@
 import { defineConfig } from "vitest/config";
+import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 // The suites in these folders build or boot whole systems, and run only when they are named.
 const large: string[] = ["test/slow", "test/containers", "test/cluster"];
@@ -8,16 +9,29 @@ const named: string[] = large.filter((folder) => process.argv.some((word) => wor
 const paired: string[] = [
   "test/{access,api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors,images,node-files,outside-clients,ports}.test.ts",
   "test/{radio-model,radio-targets,releases,set-up,usb,users,without-root}.test.ts",
-  "test/slow/{experiment-program,limits,node-input,odd-homes,recover,state-damage,uutils,vm-other-machines}.test.ts",
+  "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
+  "test/slow/{recover,state-damage,uutils,vm-other-machines}.test.ts",
   "libs/i2400m/**/*.test.ts",
 ];
 const unnamed: string[] = large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`);
+
+/** Each takes minutes. Started late, it would end long after the rest, beside an idle worker. */
+const LONGEST = /test\/slow\/(recover|state-damage|vm-other-machines)\.test\.ts$/;
+
+/** With no earlier run to go by, as in CI, vitest orders files by their size. */
+class LongestFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    const rank = (file: TestSpecification): number => (LONGEST.test(file.moduleId) ? 0 : 1);
+    return (await super.sort(files)).toSorted((a, b) => rank(a) - rank(b));
+  }
+}
 
 export default defineConfig({
   // With this condition, package.json leads #libs/* to the source, so a unit test needs no build.
   ssr: { resolve: { conditions: ["airslice-source", "node"] } },
   test: {
     exclude: unnamed,
+    sequence: { sequencer: LongestFirst },
     testTimeout: named.length > 0 ? 600_000 : 90_000,
     hookTimeout: named.length > 0 ? 600_000 : 90_000,
     expect: { poll: { timeout: 30_000, interval: 100 } },
