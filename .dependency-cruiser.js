@@ -5,7 +5,7 @@ const FLOORS = [
   ["cli"],
   ["experiment"],
   ["launcher", "testcontainers"],
-  ["emulated-adapter", "image-copies", "scheduler-modules"],
+  ["emulated-adapter", "image-archives", "image-copies", "saturation", "scheduler-modules"],
   ["air", "client", "firmware-folder", "jobs", "relay", "service-kit", "traces"],
   ["home", "i2400m", "ieee80216", "linux", "openflow", "rpc"],
   ["mac-address", "notation", "radio"],

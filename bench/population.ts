@@ -1,5 +1,5 @@
-import { succeeded } from "#internal/libs/cli/commands/testbed/saturation.js";
 import { Direction, execInSlice, type nodeApi, type sliceApi, type Testbed, waitForClients } from "#libs/client";
+import { succeeded } from "#libs/saturation";
 
 const READY_TIMEOUT_MS = 120_000;
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { z } from "zod";
-import { succeeded } from "#internal/libs/cli/commands/testbed/saturation.js";
 import { type cellApi, execInNode, execInSlice, type nodeApi, type Testbed, waitForClients } from "#libs/client";
+import { succeeded } from "#libs/saturation";
 import type { Context } from "./case.js";
 
 export interface Client {

@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { execInNode, nodeApi, waitForClients } from "#libs/client";
-import { saturate, serveIperf } from "../libs/cli/commands/testbed/saturation.js";
+import { saturate, serveIperf } from "#libs/saturation";
 import { type Pair, ping, sharedRig } from "./support/rig.js";
 
 const rig = sharedRig();

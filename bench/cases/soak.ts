@@ -1,6 +1,6 @@
 import { progress } from "#internal/libs/cli/action.js";
-import { serveIperf, succeeded } from "#internal/libs/cli/commands/testbed/saturation.js";
 import { execInNode, type nodeApi, type Testbed } from "#libs/client";
+import { serveIperf, succeeded } from "#libs/saturation";
 import type { Case, Row, Target } from "../case.js";
 import { admit, createClass, createNodes, pingAll, row } from "../population.js";
 import { BenchTestbed } from "../testbed.js";

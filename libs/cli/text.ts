@@ -1,5 +1,3 @@
-import { type Mcs, mcsName } from "#libs/contracts";
-
 export type Row = readonly (string | number)[];
 
 export function table(heading: Row | undefined, rows: readonly Row[]): string {
@@ -33,10 +31,6 @@ export function word<Value extends string>(value: Value, values: Readonly<Record
 
 export function percent(value: number): string {
   return `${Number(value.toFixed(1))}%`;
-}
-
-export function mcsText(mcs: Mcs | undefined): string {
-  return (mcs && mcsName(mcs)) ?? "";
 }
 
 export function counters(byReason: Readonly<Record<string, number>>): string {

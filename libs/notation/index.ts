@@ -1,4 +1,4 @@
-import { MCS_CODES, type Mcs, type PortRange, SchedulingType } from "#libs/contracts";
+import { MCS_CODES, type Mcs, mcsName, type PortRange, SchedulingType } from "#libs/contracts";
 
 // How people write values, on the command line and in experiment files. A parser throws the mend, as a sentence.
 
@@ -29,6 +29,10 @@ export function mcs(text: string): Mcs {
   const found = Object.entries(MCS_CODES).find(([name]) => plain(name) === plain(text));
   if (found) return found[1];
   throw new Error(`Give ${Object.keys(MCS_CODES).join(", ")}.`);
+}
+
+export function mcsText(code: Mcs | undefined): string {
+  return (code && mcsName(code)) ?? "";
 }
 
 export function schedulingType(text: string): SchedulingType {

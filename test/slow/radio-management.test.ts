@@ -4,7 +4,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { Direction, Mcs, SchedulingType, Status, type Testbed, waitForClients } from "#libs/client";
-import { serveIperf } from "../../libs/cli/commands/testbed/saturation.js";
+import { serveIperf } from "#libs/saturation";
 import { type Pair, ping, sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();

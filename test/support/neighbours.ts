@@ -1,6 +1,6 @@
 import { expect } from "vitest";
 import { Mcs } from "#libs/client";
-import { saturate, serveIperf } from "../../libs/cli/commands/testbed/saturation.js";
+import { saturate, serveIperf } from "#libs/saturation";
 import type { Rig } from "./rig.js";
 
 /** Two slices with half of the cell each. Both download over TCP, before and after the neighbour's client falls to QPSK 1/2. */

@@ -1,8 +1,9 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { cellApi, type Testbed } from "#libs/client";
+import { mcsText } from "#libs/notation";
 import { progress, type Result, testbedAction } from "../../action.js";
 import { notEmpty } from "../../arguments.js";
-import { counters, fields, mcsText, table, word } from "../../text.js";
+import { counters, fields, table, word } from "../../text.js";
 import { inWords } from "./radio-view.js";
 
 export function addEquipmentCommands(cell: Command): void {

@@ -1,5 +1,6 @@
 import { Direction, type Link, type McsPolicy, type radioApi, SchedulingType } from "#libs/client";
-import { counters, fields, mcsText, percent, type Row, table, word } from "../../text.js";
+import { mcsText } from "#libs/notation";
+import { counters, fields, percent, type Row, table, word } from "../../text.js";
 
 export interface SliceRadioView {
   readonly allotment: radioApi.Allotment | undefined;

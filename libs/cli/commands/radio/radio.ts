@@ -1,9 +1,9 @@
 import { type Command, Option } from "commander";
 import { Mcs, type Share, type Testbed } from "#libs/client";
+import { mcsText } from "#libs/notation";
 import { interruption } from "#libs/signals";
 import { type Result, testbedAction, wantsJson } from "../../action.js";
 import { decimal, notEmpty, sliceOption } from "../../arguments.js";
-import { mcsText } from "../../text.js";
 import { writerTo } from "../exec/remote-command.js";
 import { bandwidthKhz, mcs, positive, rateKbps, ratio } from "./radio-arguments.js";
 import { allotmentText, frameText, inWords, sliceRadioText } from "./radio-view.js";

@@ -3,14 +3,14 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Command } from "commander";
 import { type imageApi, importImage, reasonOf, type Testbed } from "#libs/client";
+import type { ArchiveMaker, BuildOptions } from "#libs/image-archives";
 import { interruption } from "#libs/signals";
 import { formatBytes } from "#libs/units";
 import { progress, type Result, testbedAction } from "../../action.js";
 import { notEmpty } from "../../arguments.js";
 import { table } from "../../text.js";
-import type { ArchiveMaker, BuildOptions } from "./archives.js";
 
-const archives = () => import("./archives.js");
+const archives = () => import("#libs/image-archives");
 
 export function addImageCommands(program: Command): void {
   const image = program.command("image").description("manage the root file systems of slices");
@@ -55,7 +55,7 @@ export function addImageCommands(program: Command): void {
     .description("install Debian's kernel for virtual machines, from apt or from its and busybox-static's .deb files")
     .action(
       testbedAction(async (testbed, debs: string[]) =>
-        install(testbed, "kernel", (await archives()).kernelArchive(debs)),
+        install(testbed, "kernel", (await archives()).kernelArchive(debs, progress)),
       ),
     );
 

@@ -1,10 +1,10 @@
 import { AdapterModel, execInSlice, type Testbed, waitForClients } from "#libs/client";
 import type { Family } from "#libs/i2400m";
 import { continueAsNamespaceRoot, familiesIn, installMissing, withPrivateTestbed } from "#libs/launcher";
+import { type Measurement, type Pair, saturate, serveIperf, succeeded } from "#libs/saturation";
 import { interruption } from "#libs/signals";
 import { progress, type Result } from "../../action.js";
 import { percent, table } from "../../text.js";
-import { type Measurement, type Pair, saturate, serveIperf, succeeded } from "./saturation.js";
 
 const EDGE_CINR_DB = 8;
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { z } from "zod";
 import { type ExecResult, execInNode, execInSlice, type nodeApi, type Testbed } from "#libs/client";
 import type { Link } from "#libs/contracts";
-import { mcsText } from "../../text.js";
+import { mcsText } from "#libs/notation";
 
 /** Left out at the start, while TCP finds its rate, and at the end, where one stream outlasts the other. */
 const [WARM_UP_S, MEASURED_S, TAIL_S] = [2, 6, 1];

@@ -3,7 +3,6 @@ import { once } from "node:events";
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { FEATURES, type Feature, featureFault, run, toolEnvironment } from "#libs/linux";
-import { progress } from "../../action.js";
 
 // Archives are made here and not in slice-manager, so that they use the caller's network, mirrors and registry logins.
 
@@ -54,11 +53,11 @@ export function pulledArchive(source: string): ArchiveMaker {
 }
 
 /** Debian's kernel and a static BusyBox. The packages are unpacked, never installed, so the host boots as before. */
-export function kernelArchive(debs: readonly string[]): ArchiveMaker {
+export function kernelArchive(debs: readonly string[], onProgress: (line: string) => void): ArchiveMaker {
   return async (folder, signal) => {
     const [unpacked, kit, file] = [join(folder, "unpacked"), join(folder, "kit"), join(folder, "kernel.tar")];
     for (const deb of debs.length > 0 ? debs : await downloadKernel(folder, signal)) {
-      progress(`Unpacking ${deb}`);
+      onProgress(`Unpacking ${deb}`);
       await tool(["dpkg-deb", "--extract", resolve(deb), unpacked], folder, signal);
     }
     const find = (path: string): string => {
@@ -80,7 +79,7 @@ export function kernelArchive(debs: readonly string[]): ArchiveMaker {
       ...["ethernet", "wireless", "usb", "can", "phy"].map((name) => `drivers/net/${name}`),
     ];
     for (const path of unwanted) rmSync(join(modules, "kernel", path), { recursive: true, force: true });
-    progress(`Indexing the modules of Linux ${version}`);
+    onProgress(`Indexing the modules of Linux ${version}`);
     await tool([join(kit, "bin/busybox"), "depmod", "-b", kit, version], folder, signal);
     await tool(
       ["tar", "--create", "--file", file, "--owner=0", "--group=0", "--mode=a+rX", "-C", kit, "."],
