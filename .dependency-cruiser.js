@@ -8,7 +8,8 @@ const FLOORS = [
   ["emulated-adapter", "image-archives", "image-copies", "saturation", "scheduler-modules"],
   ["air", "client", "firmware-folder", "jobs", "relay", "service-kit", "traces"],
   ["home", "i2400m", "ieee80216", "linux", "openflow", "rpc"],
-  ["mac-address", "notation", "radio"],
+  ["radio"],
+  ["mac-address", "notation"],
   ["clock", "contracts", "random", "refusals", "signals", "text-file", "units"],
 ];
 

@@ -1,6 +1,7 @@
 import { isAbsolute } from "node:path";
 import type { cellApi } from "#libs/contracts";
 import { formatMac, parseMsid } from "#libs/mac-address";
+import { parseBackhaulDelay } from "#libs/radio";
 import { invalid, quoted } from "#libs/refusals";
 import { BUILT_IN, BUILT_IN_SCHEDULERS } from "./schedulers/built-in.js";
 
@@ -11,7 +12,16 @@ export type Site = { readonly [Name in keyof cellApi.CellSettings]-?: NonNullabl
 
 export function defaultSite(cellNumber: number): Site {
   const baseStationId = formatMac(Uint8Array.of(0x02, 0xa5, 0xff, 0, cellNumber >> 8, cellNumber));
-  return { scheduler: BUILT_IN.name, xM: 0, yM: 0, txPowerDbm: 40, frequencyKhz: 2_590_000, baseStationId };
+  return {
+    scheduler: BUILT_IN.name,
+    xM: 0,
+    yM: 0,
+    txPowerDbm: 40,
+    frequencyKhz: 2_590_000,
+    baseStationId,
+    delayMs: 0,
+    jitterMs: 0,
+  };
 }
 
 /** Checks the settings that are given, and takes the others from `base`. */
@@ -35,5 +45,9 @@ export function parseSite(given: cellApi.CellSettings | undefined, base: Site): 
     txPowerDbm: within(given?.txPowerDbm ?? base.txPowerDbm, 0, 60, "the power in dBm"),
     frequencyKhz: within(given?.frequencyKhz ?? base.frequencyKhz, 400_000, 6_000_000, "the frequency in kHz"),
     baseStationId: parseMsid(given?.baseStationId ?? base.baseStationId),
+    ...parseBackhaulDelay({
+      delayMs: given?.delayMs ?? base.delayMs,
+      jitterMs: given?.jitterMs ?? (given?.delayMs === 0 ? 0 : base.jitterMs),
+    }),
   };
 }

@@ -12,12 +12,15 @@ import type { Schedulers } from "./schedulers/built-in.js";
 
 const HANDOVER_MARGIN_DB = 3;
 const PREAMBLES = 114;
+const REMEMBERED_KEYS = 65_536;
 
 export interface NetworkSurroundings {
   readonly clock: Clock;
   /** For users' scheduler modules. */
   readonly timeLimit: TimeLimit;
   channelOf(msid: string): ChannelModel | undefined;
+  /** The run whose cells an adapter hears. By default, and if it is empty, it hears those of no run. */
+  runOf?(msid: string): string;
   toSwitch(key: number, packet: Buffer): void;
   announce(cell: string, event: baseStationApi.StationEvent, msid: string): void;
 }
@@ -27,6 +30,7 @@ export interface CellPlan {
   readonly carrier: Carrier;
   readonly site: Site;
   readonly schedulers: Schedulers;
+  readonly run?: string;
 }
 
 interface Attachment {
@@ -45,6 +49,8 @@ export class RadioNetwork implements Air {
   private readonly changing = new Map<string, number>();
   /** The periods for which a timer runs. */
   private readonly reporting = new Set<number>();
+  /** The cell in which each downlink flow last took a packet. What comes for it after it has gone is counted there. */
+  private readonly cellByKey = new Map<number, Cell>();
 
   constructor(private readonly around: NetworkSurroundings) {
     this.watchdog = new Watchdog(around.timeLimit, (module, reason) => {
@@ -55,15 +61,22 @@ export class RadioNetwork implements Air {
   /** A cell that gets another radio or frame length is made anew, and its stations enter again. */
   setCells(plans: readonly CellPlan[]): void {
     const before = this.cells;
-    this.cells = plans.map(({ name, carrier, site, schedulers }) => {
+    this.cells = plans.map(({ name, carrier, site, schedulers, run }) => {
       const cell =
-        before.find((found) => found.name === name && found.canTake(carrier)) ?? this.newCell(name, carrier, site);
+        before.find((found) => found.name === name && found.canTake(carrier)) ?? this.newCell(name, carrier, site, run);
       cell.frames.use(schedulers);
       cell.site = site;
       cell.setCarrier(carrier);
       return cell;
     });
+    for (const [key, cell] of this.cellByKey) if (!this.cells.includes(cell)) this.cellByKey.delete(key);
     this.followChannels();
+  }
+
+  /** Those that an adapter could hear. */
+  cellsAround(msid: string): Cell[] {
+    const run = this.around.runOf?.(msid) ?? "";
+    return this.cells.filter((cell) => cell.run === run);
   }
 
   /** Call it when a channel has been replaced. */
@@ -76,7 +89,7 @@ export class RadioNetwork implements Air {
     const channel = this.around.channelOf(msid);
     const nowMs = this.around.clock.nowMs();
     const all = channel
-      ? this.cells.map((cell, index) => ({ cell, cinrDb: channel.meanCinrDb(cell, index === 0, nowMs) }))
+      ? this.cellsAround(msid).map((cell, index) => ({ cell, cinrDb: channel.meanCinrDb(cell, index === 0, nowMs) }))
       : [];
     return all.filter(({ cinrDb }) => Number.isFinite(cinrDb)).sort((a, b) => b.cinrDb - a.cinrDb);
   }
@@ -112,17 +125,22 @@ export class RadioNetwork implements Air {
   transmit(terminal: Terminal, packet: Buffer): void {
     const attachment = this.attachmentOf(terminal);
     if (attachment) attachment.cell.enqueue(attachment.station.classify("uplink", packet), packet);
-    else this.countDrops("no_flow");
+    else this.cellsAround(terminal.msid)[0]?.countDrops("no_flow");
   }
 
   fromSwitch(key: number, packet: Buffer): void {
-    for (const cell of this.cells) {
-      const flow = cell.flows.get(key);
-      if (flow?.direction !== "downlink") continue;
-      cell.enqueue(flow, packet);
+    const last = this.cellByKey.get(key);
+    const cell = last?.flows.has(key) ? last : this.cells.find(({ flows }) => flows.has(key));
+    const flow = cell?.flows.get(key);
+    if (!cell || flow?.direction !== "downlink") {
+      (last ?? this).countDrops("no_flow");
       return;
     }
-    this.countDrops("no_flow");
+    if (cell !== last) {
+      if (this.cellByKey.size >= REMEMBERED_KEYS) this.cellByKey.clear();
+      this.cellByKey.set(key, cell);
+    }
+    cell.throughBackhaul(flow, packet);
   }
 
   /** What belongs to no cell is counted in the first. */
@@ -130,19 +148,25 @@ export class RadioNetwork implements Air {
     this.cells[0]?.countDrops(reason);
   }
 
-  private newCell(name: string, carrier: Carrier, site: Site): Cell {
+  private newCell(name: string, carrier: Carrier, site: Site, run: string | undefined): Cell {
     const { clock, toSwitch, announce } = this.around;
     const expelled = (terminal: Terminal, reason: LeaveReason): void => {
       this.attachments.delete(terminal.msid);
       terminal.left(reason);
     };
-    return new Cell(name, carrier, site, {
-      clock,
-      watchdog: this.watchdog,
-      toSwitch,
-      expelled,
-      announce: (event, msid) => announce(name, event, msid),
-    });
+    return new Cell(
+      name,
+      carrier,
+      site,
+      {
+        clock,
+        watchdog: this.watchdog,
+        toSwitch,
+        expelled,
+        announce: (event, msid) => announce(name, event, msid),
+      },
+      run,
+    );
   }
 
   private attachmentOf(terminal: Terminal): Attachment | undefined {

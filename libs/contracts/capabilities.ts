@@ -12,6 +12,8 @@ export const CAPABILITIES = {
   air_capture: "capture its air",
   parameters: "read or set parameters",
   restart: "be restarted",
+  queues: "give a flow another queue",
+  backhaul_delay: "delay packets",
 } as const;
 
 export type Capability = keyof typeof CAPABILITIES;

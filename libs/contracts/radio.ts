@@ -3,7 +3,16 @@ export * as cellApi from "./generated/airslice/cell/v1/cell.js";
 export { CellRecord } from "./generated/airslice/cell/v1/records.js";
 export { CaptureBatch, CapturedFrame } from "./generated/airslice/common/v1/capture.js";
 export { Interface } from "./generated/airslice/common/v1/interface.js";
-export { Classifier, McsPolicy, PortRange, Qos, SchedulingType } from "./generated/airslice/common/v1/qos.js";
+export {
+  BackhaulDelay,
+  Classifier,
+  McsPolicy,
+  PortRange,
+  Qos,
+  Queue,
+  QueueDiscipline,
+  SchedulingType,
+} from "./generated/airslice/common/v1/qos.js";
 export * as datapathApi from "./generated/airslice/datapath/v1/datapath.js";
 export * as switchApi from "./generated/airslice/datapath/v1/switch.js";
 export * as baseStationApi from "./generated/airslice/emulator/v1/base_station.js";

@@ -6,6 +6,8 @@ import { RunningTestbed } from "./running-testbed.js";
 
 const ProcessRecord = z.object({ pid: z.number().int().positive(), birth: z.string() });
 
+export * from "./gateway-requests.js";
+export * from "./host-names.js";
 export * from "./pulse.js";
 export * from "./running-testbed.js";
 
@@ -197,3 +199,16 @@ export function sliceAddresses(vlan: number): { vlan: number; dataIp: string; da
  * ever saw them. This rate fills the cell with packets of 120 bytes or more.
  */
 export const SLICE_METER = { packetsPerSecond: 20_000, burstPackets: 1000 } as const;
+
+/** A route out, within the IETF's block for such inner links (RFC 6890), which no slice may choose. */
+export const ROUTE_OUT = {
+  block: "192.0.0.0/24",
+  /** As slices and nodes see it: their name server, and the stand-in for the host's loopback. */
+  gatewayIp: "192.0.0.1",
+  sliceAddress: "192.0.0.2/30",
+  /** Between the gateway and slirp4netns, which gives the host's loopback the second address and its resolver the third. */
+  outerSubnet: "192.0.0.128/25",
+  hostIp: "192.0.0.130",
+  resolverIp: "192.0.0.131",
+  outerInterface: "outside",
+} as const;

@@ -1,2 +1,3 @@
+export { ContainerJobs, jobCommandOf } from "./container-jobs.js";
 export * from "./job-book.js";
-export { ProcessTable } from "./process-table.js";
+export { ProcessTable, processesIn } from "./process-table.js";

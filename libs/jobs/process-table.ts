@@ -6,21 +6,21 @@ import pMap from "p-map";
 
 export const JOB_VARIABLE = "AIRSLICE_JOB";
 
-interface Process {
+export interface Process {
   readonly pid: number;
   readonly session: number;
   readonly jobId: string | undefined;
 }
 
 /**
- * Finds the processes of jobs in a /proc. Each inherits its job's random id in its environment, which follows a daemon
+ * Finds the processes of jobs among all. Each inherits its job's random id in its environment, which follows a daemon
  * and, unlike a pid, is never used again. One that has cleared its environment is known by its session's leader.
  */
 export class ProcessTable {
   private next: Promise<Map<string, number[]>> | undefined;
   private last: Promise<unknown> = Promise.resolve();
 
-  constructor(private readonly folder: string) {}
+  constructor(private readonly list: () => Promise<readonly Process[]>) {}
 
   /** Pids by job id. Those who ask together share one reading, which begins after they asked. */
   read(): Promise<Map<string, number[]>> {
@@ -33,9 +33,7 @@ export class ProcessTable {
   }
 
   private async scan(): Promise<Map<string, number[]>> {
-    const names = existsSync(this.folder) ? await readdir(this.folder) : [];
-    const pids = names.filter((name) => /^\d+$/.test(name));
-    const processes = (await pMap(pids, (pid) => this.inspect(pid), { concurrency: 4 })).flat();
+    const processes = await this.list();
     const tagged = new Map(processes.map(({ pid, jobId }) => [pid, jobId]));
     const byJob = new Map<string, number[]>();
     for (const { pid, session, jobId = tagged.get(session) } of processes) {
@@ -43,14 +41,34 @@ export class ProcessTable {
     }
     return byJob;
   }
+}
 
-  /** Nothing for a process that has ended. Another user's environment cannot be read. */
-  private async inspect(pid: string): Promise<Process[]> {
-    const text = (name: string): Promise<string> => readFile(join(this.folder, pid, name), "latin1").catch(() => "");
-    const stat = await text("stat");
-    const [state, , , session] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
-    if (!session || state === "Z" || state === "X") return [];
-    const tag = (await text("environ")).split("\0").find((entry) => entry.startsWith(`${JOB_VARIABLE}=`));
-    return [{ pid: Number(pid), session: Number(session), jobId: tag?.slice(JOB_VARIABLE.length + 1) }];
-  }
+/** Reads a /proc. */
+export async function processesIn(folder: string): Promise<Process[]> {
+  const pids = (existsSync(folder) ? await readdir(folder) : []).filter((name) => /^\d+$/.test(name));
+  return (await pMap(pids, (pid) => inspect(folder, pid), { concurrency: 4 })).flat();
+}
+
+/** A script that lists a machine's processes for `parseProcesses`, with one fork: a slow guest has many of them. */
+export const LIST_PROCESSES: string = `cd /proc || exit; exec 2>/dev/null
+for pid in [0-9]*; do read -r stat <"$pid/stat" && set -- \${stat##*) } && echo "$pid $1 $4"; done
+grep -aoH '${JOB_VARIABLE}=[0-9a-f-]*' [0-9]*/environ; :`;
+
+export function parseProcesses(listed: string): Process[] {
+  const jobIds = new Map(Array.from(listed.matchAll(/^(\d+)\/environ:\w+=(.*)$/gm), ([, pid, id]) => [pid, id]));
+  return Array.from(listed.matchAll(/^(\d+) [^ZX] (\d+)$/gm), ([, pid, session]) => ({
+    pid: Number(pid),
+    session: Number(session),
+    jobId: jobIds.get(pid),
+  }));
+}
+
+/** Nothing for a process that has ended. Another user's environment cannot be read. */
+async function inspect(folder: string, pid: string): Promise<Process[]> {
+  const text = (name: string): Promise<string> => readFile(join(folder, pid, name), "latin1").catch(() => "");
+  const stat = await text("stat");
+  const [state, , , session] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  if (!session || state === "Z" || state === "X") return [];
+  const tag = (await text("environ")).split("\0").find((entry) => entry.startsWith(`${JOB_VARIABLE}=`));
+  return [{ pid: Number(pid), session: Number(session), jobId: tag?.slice(JOB_VARIABLE.length + 1) }];
 }

@@ -8,6 +8,7 @@ import { identify, isRootless, tryLock } from "#libs/linux";
 import { Channels } from "#libs/rpc";
 import { StoreVerdict } from "#libs/service-kit";
 import { holdNamespace, inside, startFabric } from "./fabric.js";
+import { serveGateways } from "./gateways.js";
 import { claimHome, familiesIn, furnishHome, writeWhole } from "./home-setup.js";
 import { keepHouse } from "./housekeeping.js";
 import { type LauncherReport, serveReports } from "./launcher-report.js";
@@ -74,6 +75,7 @@ export async function withTestbed<T>(settings: LaunchSettings, use: (signal: Abo
     else rmSync(home.siteHostFile, { force: true });
     const self = identify(process.pid);
     if (self) recordProcess(home, "launcher", self);
+    if (plan.parts.includes("slice-manager")) await serveGateways(home, ended.signal);
     const testbed = await start(home, plan, supervisor, signal);
     if (plan.parts.some((part) => part !== "switch" && part !== "console")) {
       const log = (message: string): void => supervisor.log(message);

@@ -7,6 +7,7 @@ import type { Limits } from "#libs/units";
 import { run } from "./command.js";
 import { containerCgroup, removeLeftCgroups } from "./container-cgroups.js";
 import { type CommandOutput, type ContainerCommand, execInContainer } from "./container-exec.js";
+import { ContainerNames } from "./container-names.js";
 import { prepareRoot, type RootOptions } from "./container-root.js";
 import { containerSpec } from "./container-spec.js";
 import { Disk } from "./disk.js";
@@ -53,6 +54,7 @@ export class Containers {
   private readonly runc: readonly string[];
   private readonly networks = new Map<string, NetworkNamespace>();
   private readonly aliveUntilMs = new WeakMap<NetworkNamespace, number>();
+  private readonly namesByNetwork = new WeakMap<NetworkNamespace, ContainerNames>();
 
   private constructor(readonly folders: ContainerFolders) {
     this.runc = ["runc", "--root", join(folders.run, "runc")];
@@ -84,6 +86,17 @@ export class Containers {
     if (!isAlive(network.holder)) return undefined;
     this.aliveUntilMs.set(network, nowMs + ALIVE_MS);
     return network;
+  }
+
+  /** Undefined unless the container runs. */
+  names(id: string): ContainerNames | undefined {
+    const network = this.network(id);
+    if (!network) return undefined;
+    const names =
+      this.namesByNetwork.get(network) ??
+      new ContainerNames(join(this.bundle(id), "root"), (command) => this.exec(id, command));
+    this.namesByNetwork.set(network, names);
+    return names;
   }
 
   /** The folder of a container's own files. */

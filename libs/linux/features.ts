@@ -22,6 +22,10 @@ export const FEATURES = {
   "image build": { why: "builds Debian images", programs: { mmdebstrap: "mmdebstrap" } },
   "OCI images": { why: "pulls and unpacks them", programs: { skopeo: "skopeo", umoci: "umoci" } },
   "slice ssh": { why: "logs in to slices", programs: { ssh: "openssh-client" } },
+  "route out": {
+    why: "leads slices, and airslice shell, to the host's network",
+    programs: { slirp4netns: "slirp4netns", nft: "nftables" },
+  },
   scp: { why: "serves scp and sftp in any image", programs: { [SFTP_SERVER]: "openssh-sftp-server" } },
 } satisfies Record<string, Feature>;
 

@@ -36,8 +36,8 @@ function isHost(ip: Buffer): boolean {
   return first !== 0 && first !== LOOPBACK && first < FIRST_MULTICAST;
 }
 
-/** Of an even number of bytes. */
-function checksum(bytes: Buffer): number {
+/** The Internet checksum, of an even number of bytes. */
+export function checksum(bytes: Buffer): number {
   let sum = 0;
   for (let at = 0; at < bytes.length; at += 2) sum += bytes.readUInt16BE(at);
   while (sum > 0xffff) sum = (sum & 0xffff) + (sum >>> 16);

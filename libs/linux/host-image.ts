@@ -25,7 +25,8 @@ const MOUNT_POINTS = ["dev", "etc", "etc/ssl", "proc", "root", "run", "sys", "tm
 const SETTINGS = {
   passwd: "root:x:0:0:root:/root:/bin/bash\nnobody:x:65534:65534:nobody:/nonexistent:/usr/sbin/nologin\n",
   group: "root:x:0:\nnogroup:x:65534:\n",
-  "nsswitch.conf": "passwd: files\ngroup: files\nhosts: files\n",
+  "nsswitch.conf": "passwd: files\ngroup: files\nhosts: files dns\n",
+  "resolv.conf": "",
 };
 
 /**
@@ -64,7 +65,11 @@ export function layOutHostImage(
 
 /** Returns the files. */
 export function writeHostNames(folder: string, hostname: string, hostIp: string): string[] {
-  return writePublic(folder, { hostname: `${hostname}\n`, hosts: `127.0.0.1 localhost\n${hostIp} ${hostname}\n` });
+  return writePublic(folder, { hostname: `${hostname}\n`, hosts: ownHostLines(hostname, hostIp) });
+}
+
+export function ownHostLines(hostname: string, hostIp: string): string {
+  return `127.0.0.1 localhost\n${hostIp} ${hostname}\n`;
 }
 
 function writePublic(folder: string, files: Readonly<Record<string, string>>): string[] {

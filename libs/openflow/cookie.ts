@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
-import type { Rule } from "./rule.js";
+import type { PipelineRule } from "./pipeline.js";
 
 const MARK = 0x5an;
 
 /** A kept rule's cookie is a digest of the rule, so the switch itself says which rules it has. */
-export function cookieOf(rule: Rule): bigint {
+export function cookieOf(rule: PipelineRule): bigint {
   return (MARK << 56n) | (createHash("sha256").update(JSON.stringify(rule)).digest().readBigUInt64BE() >> 8n);
 }
 

@@ -4,6 +4,7 @@ import { macBytes } from "#libs/mac-address";
 /** OpenFlow 1.3 match fields of the basic class, each after the fields that it requires. */
 const FIELDS = {
   inPort: { id: 0, bytes: 4 },
+  metadata: { id: 2, bytes: 8 },
   ethDst: { id: 3, bytes: 6 },
   ethSrc: { id: 4, bytes: 6 },
   ethType: { id: 5, bytes: 2 },
@@ -38,6 +39,8 @@ export type Fields = {
       ? MaskedValue
       : number;
 };
+
+type FieldValues = Readonly<Record<string, string | number | MaskedValue | undefined>>;
 
 export const EtherType = { ipv4: 0x0800, arp: 0x0806, vlan: 0x8100 } as const;
 /** The vlanVid that matches frames without a tag. */
@@ -83,7 +86,7 @@ export function pack(...fields: readonly (readonly [bytes: number, value: number
   );
 }
 
-export function encodeMatch(match: Fields): Buffer {
+export function encodeMatch(match: FieldValues): Buffer {
   const fields = Buffer.concat(encodeFields(match));
   // The length leaves out the padding here, unlike in actions.
   return padded(Buffer.concat([pack([2, 1], [2, 4 + fields.length]), fields]));
@@ -93,26 +96,18 @@ export function encodeOutput(port: number): Buffer {
   return element(0, pack([4, port], [2, port === CONTROLLER ? WHOLE_PACKET : 0]));
 }
 
-export function encodeInstructions({ meter, set = {}, tag, output }: Rule): Buffer {
-  const [PUSH_VLAN, POP_VLAN, SET_FIELD, APPLY_ACTIONS, METER] = [17, 18, 25, 4, 6];
-  const instructions = meter === undefined ? [] : [element(METER, pack([4, meter]))];
-  if (output !== undefined) {
-    const values = Object.entries(typeof tag === "number" ? { ...set, vlanVid: tagged(tag) } : set).map(
-      ([name, value]) => [name, typeof value === "object" ? value.value : value],
-    );
-    const actions = [
-      ...(tag === undefined
-        ? []
-        : [tag === "strip" ? element(POP_VLAN) : element(PUSH_VLAN, pack([2, EtherType.vlan]))]),
-      ...encodeFields(Object.fromEntries(values)).map((field) => element(SET_FIELD, field)),
-      encodeOutput(output),
-    ];
-    instructions.push(element(APPLY_ACTIONS, Buffer.concat([pack([4, 0]), ...actions])));
-  }
-  return Buffer.concat(instructions);
+export function encodeRewrites({ set = {}, tag }: Pick<Rule, "set" | "tag">): Buffer[] {
+  const [PUSH_VLAN, POP_VLAN, SET_FIELD] = [17, 18, 25];
+  const values = Object.entries(typeof tag === "number" ? { ...set, vlanVid: tagged(tag) } : set).map(
+    ([name, value]) => [name, typeof value === "object" ? value.value : value],
+  );
+  return [
+    ...(tag === undefined ? [] : [tag === "strip" ? element(POP_VLAN) : element(PUSH_VLAN, pack([2, EtherType.vlan]))]),
+    ...encodeFields(Object.fromEntries(values)).map((field) => element(SET_FIELD, field)),
+  ];
 }
 
-function encodeFields(fields: Readonly<Record<string, string | number | MaskedValue | undefined>>): Buffer[] {
+export function encodeFields(fields: FieldValues): Buffer[] {
   const unknown = Object.keys(fields).find((name) => !(name in FIELDS));
   if (unknown) throw new RangeError(`there is no field ${unknown}; use ${Object.keys(FIELDS).join(", ")}`);
   return Object.entries(FIELDS).flatMap(([name, { id, bytes }]) => {

@@ -13,7 +13,8 @@ import {
   type SwitchEvent,
   split,
 } from "./messages.js";
-import { CONTROLLER, encodeInstructions, encodeMatch, encodeOutput, pack, type Rule } from "./rule.js";
+import { encodeInstructions, type PipelineRule } from "./pipeline.js";
+import { CONTROLLER, encodeMatch, encodeOutput, pack } from "./rule.js";
 
 export interface MeterStatistics {
   readonly id: number;
@@ -26,8 +27,8 @@ const EXACT_COOKIE = 2n ** 64n - 1n;
 const PORT_BYTES = 64;
 
 /** Replaces, in one step, a rule with the same match and priority. */
-export function addRule(rule: Rule, cookie: bigint): Message {
-  return flowMod(pack([8, cookie], [8, 0], [1, 0], [1, 0]), rule);
+export function addRule(rule: PipelineRule, cookie: bigint): Message {
+  return flowMod(pack([8, cookie], [8, 0], [1, rule.table ?? 0], [1, 0]), rule);
 }
 
 export function deleteRules(cookie: bigint): Message {
@@ -36,7 +37,7 @@ export function deleteRules(cookie: bigint): Message {
 }
 
 /** `head` is the cookie, its mask, the table and the command. */
-function flowMod(head: Buffer, rule: Rule): Message {
+function flowMod(head: Buffer, rule: PipelineRule): Message {
   const body = Buffer.concat([
     head,
     pack([2, rule.idleTimeoutS ?? 0], [2, rule.hardTimeoutS ?? 0], [2, rule.priority]),

@@ -49,7 +49,8 @@ export function cellFlowsOf(
   const earlier = new Map<string, number>();
   return flows.map(({ key, classId, flowId, direction }) => {
     const type = flowTypeOf(slice, flowId) ?? BEST_EFFORT;
-    const { priority, qos } = type;
+    const { priority } = type;
+    const qos = type.qos && { ...type.qos, queue: type.qos.queue ?? slice.queue };
     const rank = earlier.get(`${direction} ${priority}`) ?? 0;
     if (classId !== DEFAULT_CLASS) earlier.set(`${direction} ${priority}`, rank + 1);
     const precedence = classId === DEFAULT_CLASS ? 0 : (priority + 1) * MAX_CLIENT_FLOWS - rank;
@@ -57,7 +58,7 @@ export function cellFlowsOf(
     const classifier = answers && type.classifier ? mirrored(type.classifier) : type.classifier;
     const byClass = classId === DEFAULT_CLASS ? undefined : (choices?.mcs[classId] ?? slice.choices?.mcs[classId]);
     const mcsPolicy = byClass ?? choices?.mcs[DEFAULT_CLASS] ?? slice.choices?.mcs[DEFAULT_CLASS];
-    return { key, msid, sliceId, direction, priority, precedence, classifier, qos, mcsPolicy };
+    return { key, msid, sliceId, direction, priority, precedence, classifier, qos, mcsPolicy, delay: slice.delay };
   });
 }
 

@@ -2,6 +2,7 @@ import { Direction, Qos, type radioApi, SchedulingType } from "#libs/contracts";
 import { invalid } from "#libs/refusals";
 import { parseClassifier } from "./classifier.js";
 import { DIRECTIONS, type LinkDirection } from "./link.js";
+import { parseQueue } from "./queues.js";
 
 const { BE, UGS, RTPS, NRTPS, ERTPS } = SchedulingType;
 export const DEFAULT_INTERVAL_MS = 20;
@@ -22,7 +23,7 @@ const TYPE_NAMES = new Map<SchedulingType, string>([
 ]);
 
 interface Parameter {
-  readonly field: Exclude<keyof Qos, "type" | "arq">;
+  readonly field: Exclude<keyof Qos, "type" | "arq" | "queue">;
   readonly name: string;
   readonly types: readonly SchedulingType[];
   readonly range: readonly [least: number, most: number, unit: string];
@@ -123,7 +124,7 @@ function parseQos(given: Qos | undefined, hasUplink: boolean): Qos {
       `the reserved rate of ${qos.minReservedKbps} kbit/s is above the maximum of ${qos.maxSustainedKbps}; lower it`,
     );
   }
-  return { ...qos, arq: qos.arq ?? !unsolicited };
+  return { ...qos, arq: qos.arq ?? !unsolicited, queue: qos.queue && parseQueue(qos.queue) };
 }
 
 function predefined(id: number, priority: number, qos: Partial<Qos>): radioApi.ServiceFlow {

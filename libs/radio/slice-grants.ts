@@ -9,6 +9,8 @@ export interface OwnedSlice {
   readonly owner: string;
   /** Of all its owner's slices together; 100 for none. */
   readonly airtimeLimitPercent: number;
+  /** The slices of a run have its cells to themselves. */
+  readonly run?: string;
 }
 
 export interface SliceGrant {
@@ -28,6 +30,21 @@ export interface SliceGrant {
  * as far as their owners' limits go, and what a limit cuts off goes to the others.
  */
 export function sliceGrants<Slice extends OwnedSlice>(
+  slices: readonly Slice[],
+  shareOf: (slice: Slice) => Share | undefined,
+): Map<string, SliceGrant> {
+  const runs = [...new Set(slices.map(({ run }) => run))];
+  return new Map(
+    runs.flatMap((run) => [
+      ...divideCell(
+        slices.filter((slice) => slice.run === run),
+        shareOf,
+      ),
+    ]),
+  );
+}
+
+function divideCell<Slice extends OwnedSlice>(
   slices: readonly Slice[],
   shareOf: (slice: Slice) => Share | undefined,
 ): Map<string, SliceGrant> {

@@ -19,8 +19,9 @@ import { IDEMPOTENCY_HEADER, isAway, withRetries } from "./retries.js";
 import { watchSilence, withSilenceCheck } from "./silence.js";
 import { openChannel } from "./transport.js";
 
+export { openConnection, splice } from "./connections.js";
 export * from "./request-id.js";
-export { isLoopback, TLS_SERVER_NAME } from "./transport.js";
+export { isLoopback, openChannel, TLS_SERVER_NAME } from "./transport.js";
 
 export interface ChannelSettings {
   readonly addresses: ServiceAddresses;

@@ -36,6 +36,11 @@ export function isAdministrator(caller: authApi.User): boolean {
   return ROLES.administrator.includes(caller.role);
 }
 
+/** For a field that names a run. `what` is made only by BeginRun. */
+export function requireService(caller: authApi.User, what: string): void {
+  if (caller.role !== Role.SERVICE) throw forbidden("WRONG_ROLE", `${what} are made by BeginRun; leave the run out`);
+}
+
 /** Makes a call to another service with the caller's rights instead of our own. */
 export function onBehalfOf(caller: Caller): CallOptions {
   return { metadata: bearer(caller.token) };

@@ -2,6 +2,7 @@ export * from "./auth.js";
 export * from "./bucket-entries.js";
 export * from "./bus.js";
 export * from "./capture-buffer.js";
+export * from "./connection-call.js";
 export * from "./difference.js";
 export * from "./emulators.js";
 export * from "./exec-call.js";

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { cellApi } from "#libs/contracts";
 import { invalid } from "#libs/refusals";
-import { type Api, api, required } from "#libs/service-kit";
+import { type Api, api, required, requireService } from "#libs/service-kit";
 import type { Cells } from "./cells.js";
 
 const BRIEF = { withoutStations: true };
@@ -26,7 +26,7 @@ export function cellService(cells: Cells): Api {
 
   return api(cellApi.CellServiceDefinition, access, {
     listCells: async (filter) => ({ cells: await cells.list(filter) }),
-    async *watchLinks({ intervalMs: asked, sliceId }, { signal }) {
+    async *watchLinks({ intervalMs: asked, sliceId, run }, { signal }) {
       const intervalMs = asked || DEFAULT_INTERVAL_MS;
       if (intervalMs < MIN_INTERVAL_MS || intervalMs > MAX_INTERVAL_MS) {
         throw invalid(
@@ -36,12 +36,15 @@ export function cellService(cells: Cells): Api {
       }
       const startMs = performance.now();
       for (;;) {
-        yield { cells: await cells.list({ sliceId }) };
+        yield { cells: await cells.list({ sliceId, run }) };
         const elapsedMs = performance.now() - startMs;
         await sleep(intervalMs * (Math.round(elapsedMs / intervalMs) + 1) - elapsedMs, undefined, { signal });
       }
     },
-    addCell: async (request) => ({ cell: await cells.describe(await cells.add(request), BRIEF) }),
+    async addCell(request, { caller }) {
+      if (request.run) requireService(caller, "a run's cells");
+      return { cell: await cells.describe(await cells.add(request), BRIEF) };
+    },
     configureCell: async ({ cell, ...change }) => ({
       cell: await cells.describe(await cells.change(cell, change), BRIEF),
     }),

@@ -1,5 +1,5 @@
 import { CAPABILITIES, CellRecord, cellApi, type datapathApi } from "#libs/contracts";
-import { findCell } from "#libs/radio";
+import { findCell, plannedCellName } from "#libs/radio";
 import { alreadyExists, exhausted, invalid, notNow, quoted } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
 import type { Bus, Collection, Store } from "#libs/service-kit";
@@ -10,7 +10,8 @@ import { Shaping } from "./shaping.js";
 import { VNTS } from "./vnts.js";
 
 const FIRST_CELL = "cell0";
-const MAX_CELLS = 64;
+/** Those of runs are counted apart. */
+const MAX_CELLS = { lasting: 64, ofRuns: 256 } as const;
 
 export interface CellsParts extends DriverParts {
   readonly store: Store;
@@ -56,16 +57,28 @@ export class Cells {
     return operation;
   }
 
-  list(filter: ReportFilter): Promise<cellApi.Cell[]> {
-    return Promise.all(this.all().map((record) => this.describe(record, filter)));
+  list({ run, ...filter }: ReportFilter & { readonly run?: string }): Promise<cellApi.Cell[]> {
+    const records = this.all().filter((record) => run === undefined || record.run === run);
+    return Promise.all(records.map((record) => this.describe(record, filter)));
   }
 
   async describe(record: CellRecord, filter: ReportFilter): Promise<cellApi.Cell> {
-    const { name, driver, frame, frameLoan, settings, nec } = record;
+    const { name, driver, frame, frameLoan, settings, nec, run } = record;
     const lacks = driverOf(record).lacks(record);
     const capabilities = Object.keys(CAPABILITIES).filter((capability) => !(capability in lacks));
     const host = driver === EMULATED ? this.hostOf(record) : "";
-    const cell = cellApi.Cell.fromPartial({ name, host, driver, frame, frameLoan, settings, nec, capabilities, lacks });
+    const cell = cellApi.Cell.fromPartial({
+      name,
+      host,
+      driver,
+      frame,
+      frameLoan,
+      settings,
+      nec,
+      run,
+      capabilities,
+      lacks,
+    });
     try {
       const baseStation = this.baseStation(name);
       const report = await baseStation.report(filter);
@@ -82,21 +95,25 @@ export class Cells {
     name,
     driver,
     host,
+    run,
     ...change
-  }: CellChange & Pick<CellRecord, "name" | "driver" | "host">): Promise<CellRecord> {
+  }: CellChange & Pick<CellRecord, "name" | "driver" | "host" | "run">): Promise<CellRecord> {
     return this.save(() => {
       const others = this.all();
-      if (!/^[A-Za-z][\w-]{0,23}$/.test(name))
+      if (!/^[A-Za-z][\w-]{0,23}$/.test(plannedCellName({ name, run })))
         throw invalid(
           "BAD_NAME",
-          `${quoted(name)} is not a cell name; use a letter, then up to 23 letters, digits, - or _`,
+          `${quoted(plannedCellName({ name, run }))} is not a cell name; use a letter, then up to 23 letters, digits, - or _`,
         );
       if (others.some((other) => other.name === name))
         throw alreadyExists("CELL_EXISTS", `there is a cell ${name} already; choose another name`);
-      if (others.length === MAX_CELLS)
-        throw exhausted("TOO_MANY_CELLS", `a testbed holds ${MAX_CELLS} cells; remove one first`);
+      const alike = others.filter((other) => !other.run === !run).length;
+      if (run && alike === MAX_CELLS.ofRuns)
+        throw exhausted("TOO_MANY_CELLS", `runs hold all their ${alike} cells; try again when one has ended`);
+      if (!run && alike === MAX_CELLS.lasting)
+        throw exhausted("TOO_MANY_CELLS", `a testbed holds ${alike} cells; remove one first`);
       const number = (others.at(-1)?.number ?? 0) + 1;
-      const blank = CellRecord.fromPartial({ name, driver: driver || EMULATED, number });
+      const blank = CellRecord.fromPartial({ name, driver: driver || EMULATED, number, run });
       return { ...driverOf(blank).apply(blank, change), host: this.parseHost(blank, host) };
     }, true);
   }
@@ -120,7 +137,8 @@ export class Cells {
     const { store, records, bus } = this.parts;
     await store.exclusive(async () => {
       const record = findCell(this.all(), name);
-      if (this.all().length === 1) throw notNow("LAST_CELL", `${record.name} is the only cell; add another first`);
+      if (!record.run && this.all().filter(({ run }) => !run).length === 1)
+        throw notNow("LAST_CELL", `${record.name} is the only cell; add another first`);
       await records.delete(record.name);
       this.hangUp(record.name);
       this.told.delete(this.hostOf(record));
@@ -132,7 +150,7 @@ export class Cells {
   /** Makes the base stations match the records, and puts out the stations that are no longer clients. */
   async keep(): Promise<void> {
     const { store, records, emulators } = this.parts;
-    if (records.values().length === 0) await this.add({ name: FIRST_CELL, driver: EMULATED, host: "" });
+    if (records.values().length === 0) await this.add({ name: FIRST_CELL, driver: EMULATED, host: "", run: "" });
     const tellings = await store.exclusive(async () => {
       // The lines come first, so that a real cell does not wait for the emulator.
       for (const name of this.lines.keys()) if (!records.get(name)) this.hangUp(name);

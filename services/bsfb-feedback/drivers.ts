@@ -62,8 +62,9 @@ const emulated: Driver = {
 const nec: Driver = {
   lacks: necLacks,
   apply(record, change) {
-    const { scheduler = record.settings?.scheduler ?? VNTS, ...site } = change.settings ?? {};
+    const { scheduler = record.settings?.scheduler ?? VNTS, delayMs, jitterMs, ...site } = change.settings ?? {};
     if (Object.values(change.frame ?? {}).some(Boolean)) requireAble(record, "frame");
+    if (delayMs || jitterMs) requireAble(record, "backhaul_delay");
     if (isGiven(site)) requireAble(record, "site");
     if (scheduler !== VNTS && scheduler !== "none") requireAble(record, "slice_scheduling");
     return { ...record, settings: { scheduler }, ...parseNec(record, change) };

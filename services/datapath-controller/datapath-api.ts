@@ -4,7 +4,16 @@ import { parseMsid } from "#libs/mac-address";
 import { SwitchError } from "#libs/openflow";
 import { parseClassifier, parseDirection } from "#libs/radio";
 import { notNow, unavailable } from "#libs/refusals";
-import { type Api, api, parseIp, parseTunnelKey, type Reconciler, required, type Store } from "#libs/service-kit";
+import {
+  type Api,
+  api,
+  parseIp,
+  parseSubnet,
+  parseTunnelKey,
+  type Reconciler,
+  required,
+  type Store,
+} from "#libs/service-kit";
 import type { Datapath, DatapathParts } from "./datapath.js";
 import { parseInterfaceName, parseVlan } from "./port-fields.js";
 import { captureLink, sliceStopped } from "./slice-capture.js";
@@ -54,7 +63,7 @@ export function datapathService({
   return api(datapathApi.DatapathServiceDefinition, "service", {
     attachSlice: (request) =>
       change(() => {
-        const { vlan, mac, ip, interface: name, tunnelIp, sliceId } = required(request.port, "port");
+        const { vlan, mac, ip, interface: name, tunnelIp, sliceId, subnet } = required(request.port, "port");
         return ports.put(String(vlan), {
           sliceId,
           tunnelIp: tunnelIp && parseIp(tunnelIp),
@@ -62,6 +71,7 @@ export function datapathService({
           interface: parseInterfaceName(name),
           mac: parseMsid(mac),
           ip: parseIp(ip),
+          subnet: subnet && parseSubnet(subnet),
         });
       }),
     detachSlice: ({ vlan }) => change(() => ports.delete(String(vlan))),
@@ -73,6 +83,7 @@ export function datapathService({
           vlan: parseVlan(given.vlan),
           msid: parseMsid(given.msid),
           ip: parseIp(given.ip),
+          otherIps: given.otherIps.map(parseIp),
         };
         // A new slice may have the VLAN of a destroyed one, whose outside machine must never meet its clients.
         if (records.mappings.get(String(client.vlan))) await mappings.forgetDestroyed();

@@ -1,14 +1,15 @@
 import type { datapathApi } from "#libs/contracts";
 import type { Bridge } from "#libs/linux";
-import type { Rule } from "#libs/openflow";
+import type { PipelineRule } from "#libs/openflow";
 import type { Bus } from "#libs/service-kit";
 import { arpAnnouncement } from "./announcement.js";
 import { bridgePorts } from "./bridge-ports.js";
 import type { FlowTable } from "./flow-table.js";
 import type { GatewayRelay } from "./gateway-relay.js";
 import type { DatapathRecords } from "./records.js";
-import { baseRules, clientRules, PortName, type PortNumbers, portNameOf } from "./rules.js";
+import { clientRules, PortName, type PortNumbers, portNameOf } from "./rules.js";
 import type { Shaper } from "./shaper.js";
+import { COMMON_RULES, copyMeter, sliceMeter, sliceRules } from "./slice-rules.js";
 import type { Trunks } from "./trunks.js";
 
 const NO_CLIENT = "";
@@ -25,8 +26,8 @@ export interface DatapathParts {
 
 /** Makes the switch match the stored state, and announces which clients that makes ready. One call at a time. */
 export class Datapath {
-  /** MSIDs by client id. */
-  private readonly ready = new Map<string, string>();
+  /** By id, as they were last introduced to their slices. */
+  private readonly ready = new Map<string, datapathApi.DatapathClient>();
   /** Undefined unless the last programming succeeded. */
   private portNumbers: PortNumbers | undefined;
 
@@ -55,10 +56,17 @@ export class Datapath {
       await shaper.keep();
       const portNumbers = await table.portNumbers();
       const { rules, ready } = this.compile(state.clients, portNumbers);
-      const links = records.links();
+      const links = records.links().map((link) => ({
+        link,
+        port: portNumbers.get(link.interface),
+        msids: state.clients.flatMap(({ vlan, msid }) => (vlan === link.vlan ? msid : [])).sort(),
+      }));
+      const ofSlices = links.flatMap(({ link, port, msids }) =>
+        port === undefined ? [] : sliceRules(link, port, msids),
+      );
       await table.install(
-        rules.set(NO_CLIENT, baseRules(links, portNumbers)),
-        links.map((link) => link.vlan),
+        rules.set(NO_CLIENT, [...COMMON_RULES, ...ofSlices]),
+        links.flatMap(({ link: { vlan }, msids }) => [sliceMeter(vlan), copyMeter(vlan, msids.length)]),
       );
       await this.introduce(ready, portNumbers);
       connected = ready;
@@ -100,9 +108,9 @@ export class Datapath {
   private compile(
     clients: readonly datapathApi.DatapathClient[],
     portNumbers: PortNumbers,
-  ): { rules: Map<string, readonly Rule[]>; ready: datapathApi.DatapathClient[] } {
+  ): { rules: Map<string, readonly PipelineRule[]>; ready: datapathApi.DatapathClient[] } {
     const { records, relay, shaper } = this.parts;
-    const rules = new Map<string, readonly Rule[]>();
+    const rules = new Map<string, readonly PipelineRule[]>();
     const ready = clients.filter((client) => {
       const flows = relay.attach(client, records.flowsOf(client.id));
       const program = clientRules(client, records.linkOf(client.vlan), flows, portNumbers, shaper.has(client.msid));
@@ -112,12 +120,16 @@ export class Datapath {
     return { rules, ready };
   }
 
-  /** Tells the slices of the clients that are about to become ready. */
+  /** Tells the slices of the clients that are about to become ready, and of their new addresses. */
   private introduce(connected: readonly datapathApi.DatapathClient[], portNumbers: PortNumbers): Promise<void> {
     const frames = connected.flatMap((client) => {
-      const link = this.ready.has(client.id) ? undefined : this.parts.records.linkOf(client.vlan);
+      const known = addressesOf(this.ready.get(client.id));
+      const ips = addressesOf(client).filter((ip) => !known.includes(ip));
+      const link = ips.length > 0 ? this.parts.records.linkOf(client.vlan) : undefined;
       const port = link && portNumbers.get(link.interface);
-      return port === undefined ? [] : { frame: arpAnnouncement(client, link?.tag), port };
+      return port === undefined
+        ? []
+        : ips.map((ip) => ({ frame: arpAnnouncement({ ...client, ip }, link?.tag), port }));
     });
     return this.parts.table.send(frames);
   }
@@ -125,15 +137,18 @@ export class Datapath {
   private announce(examined: readonly string[], connected: readonly datapathApi.DatapathClient[]): void {
     const ids = new Set(connected.map(({ id }) => id));
     for (const id of examined) {
-      const msid = this.ready.get(id);
+      const msid = this.ready.get(id)?.msid;
       if (msid === undefined || ids.has(id)) continue;
       this.ready.delete(id);
       this.parts.bus.publish({ $case: "clientUnready", value: { msid } });
     }
-    for (const { id, msid } of connected) {
-      if (this.ready.has(id)) continue;
-      this.ready.set(id, msid);
-      this.parts.bus.publish({ $case: "clientReady", value: { msid } });
+    for (const client of connected) {
+      if (!this.ready.has(client.id)) this.parts.bus.publish({ $case: "clientReady", value: { msid: client.msid } });
+      this.ready.set(client.id, client);
     }
   }
+}
+
+function addressesOf(client: datapathApi.DatapathClient | undefined): string[] {
+  return client ? [client.ip, ...client.otherIps] : [];
 }

@@ -1,5 +1,4 @@
 import { connect } from "node:net";
-import { SLICE_METER } from "#libs/home";
 import type { SwitchDaemons } from "#libs/linux";
 import {
   addMeter,
@@ -9,14 +8,14 @@ import {
   deleteRules,
   type Message,
   meterQuery,
+  type PipelineRule,
   portQuery,
-  type Rule,
   ruleQuery,
   SwitchConnection,
 } from "#libs/openflow";
-import { denyRule, type SliceLink } from "./rules.js";
+import { denyRule, type Meter, noCopiesRule, type SliceLink, spoofRule, vlanOfMeter } from "./slice-rules.js";
 
-export type RulesByOwner = ReadonlyMap<string, readonly Rule[]>;
+export type RulesByOwner = ReadonlyMap<string, readonly PipelineRule[]>;
 
 /** The switch's rules and meters, over a connection that is made again whenever it is lost. */
 export class FlowTable {
@@ -34,7 +33,7 @@ export class FlowTable {
   }
 
   /** Sends only the difference, so traffic on unchanged rules notices nothing. Resolves once the switch confirms. */
-  async install(rules: RulesByOwner, meters: readonly number[]): Promise<void> {
+  async install(rules: RulesByOwner, meters: readonly Meter[]): Promise<void> {
     const connection = this.connected();
     this.cookiesByOwner = new Map();
     const wanted = this.note(rules);
@@ -42,10 +41,10 @@ export class FlowTable {
     const meterIds = (await connection.query(meterQuery)).map((meter) => meter.id);
     await connection.apply([
       ...meters
-        .filter((id) => !meterIds.includes(id))
-        .map((id) => addMeter(id, SLICE_METER.packetsPerSecond, SLICE_METER.burstPackets)),
+        .filter(({ id }) => !meterIds.includes(id))
+        .map(({ id, packetsPerSecond, burstPackets }) => addMeter(id, packetsPerSecond, burstPackets)),
       ...difference(cookies, wanted),
-      ...meterIds.filter((id) => !meters.includes(id)).map((id) => deleteMeter(id)),
+      ...meterIds.filter((id) => !meters.some((meter) => meter.id === id)).map((id) => deleteMeter(id)),
     ]);
   }
 
@@ -65,16 +64,20 @@ export class FlowTable {
   async drops({ vlan, interface: interfaceName, tag }: SliceLink): Promise<Record<string, number>> {
     const port = (await this.portNumbers()).get(interfaceName);
     if (port === undefined) return {};
-    const cookie = cookieOf(denyRule(port, tag));
     const [rules, meters] = await Promise.all([this.connected().query(ruleQuery), this.connected().query(meterQuery)]);
+    const packetsByCookie = new Map(rules.map(({ cookie, packets }) => [cookie, packets]));
+    const takenBy = (rule: PipelineRule): number => packetsByCookie.get(cookieOf(rule)) ?? 0;
+    const [spoofed, uncopied] = [takenBy(spoofRule(vlan)), takenBy(noCopiesRule(vlan))];
     return {
-      denied: rules.find((rule) => rule.cookie === cookie)?.packets ?? 0,
-      policed: meters.find((meter) => meter.id === vlan)?.droppedPackets ?? 0,
+      denied: takenBy(denyRule(port, tag)),
+      policed: meters.reduce((sum, meter) => sum + (vlanOfMeter(meter.id) === vlan ? meter.droppedPackets : 0), 0),
+      ...(spoofed > 0 && { spoofed }),
+      ...(uncopied > 0 && { too_many_copies: uncopied }),
     };
   }
 
-  private note(rules: RulesByOwner): Map<bigint, Rule> {
-    const byCookie = new Map<bigint, Rule>();
+  private note(rules: RulesByOwner): Map<bigint, PipelineRule> {
+    const byCookie = new Map<bigint, PipelineRule>();
     for (const [owner, own] of rules) {
       const entries = own.map((rule) => [cookieOf(rule), rule] as const);
       for (const [cookie, rule] of entries) byCookie.set(cookie, rule);
@@ -106,7 +109,7 @@ export class FlowTable {
 }
 
 /** New rules go in before old ones go out, so that no packet falls between them. */
-function difference(present: ReadonlySet<bigint>, wanted: ReadonlyMap<bigint, Rule>): Message[] {
+function difference(present: ReadonlySet<bigint>, wanted: ReadonlyMap<bigint, PipelineRule>): Message[] {
   return [
     ...[...wanted].filter(([cookie]) => !present.has(cookie)).map(([cookie, rule]) => addRule(rule, cookie)),
     ...[...present].filter((cookie) => !wanted.has(cookie)).map((cookie) => deleteRules(cookie)),

@@ -1,6 +1,8 @@
 import { datapathApi, switchApi } from "#libs/contracts";
+import { sliceAddresses } from "#libs/home";
 import type { Collection, Store } from "#libs/service-kit";
-import type { DatapathState, SliceLink } from "./rules.js";
+import type { DatapathState } from "./rules.js";
+import type { SliceLink } from "./slice-rules.js";
 
 /** The stored ports, clients and flows, with an index that finds one client's without a search. */
 export class DatapathRecords {
@@ -33,8 +35,8 @@ export class DatapathRecords {
   linkOf(vlan: number): SliceLink | undefined {
     const mapping = this.mappings.get(String(vlan));
     if (!mapping) return this.ports.get(String(vlan));
-    const { sliceId, trunk, mac, ip, tag } = mapping;
-    return { vlan, sliceId, interface: trunk?.name ?? "", mac, ip, tag, tunnelIp: "" };
+    const { sliceId, trunk, mac, ip, tag, subnet = sliceAddresses(vlan).dataSubnet } = mapping;
+    return { vlan, sliceId, interface: trunk?.name ?? "", mac, ip, subnet, tag, tunnelIp: "" };
   }
 
   links(): SliceLink[] {

@@ -4,7 +4,7 @@ import { Classifier, Direction } from "#libs/contracts";
 import { packetTest, parseClassifier } from "#libs/radio";
 import { clientRules, tunnelPortName } from "./rules.js";
 
-const client = { id: "c", vlan: 1, msid: "02:00:00:00:00:01", ip: "10.1.0.2" };
+const client = { id: "c", vlan: 1, msid: "02:00:00:00:00:01", ip: "10.1.0.2", otherIps: [] };
 const slice = { vlan: 1, interface: "s1", mac: "02:00:00:00:00:02", ip: "10.1.0.1" };
 const portNumbers = new Map([
   ["s1", 1],
@@ -78,8 +78,9 @@ function tunnelKey(rules, seen) {
     (typeof wanted === "object"
       ? name in fields && (fields[name] & wanted.mask) >>> 0 === wanted.value
       : fields[name] === wanted);
-  return rules.filter(({ match }) => Object.entries(match).every(holds)).sort((a, b) => b.priority - a.priority)[0]?.set
-    .tunnelId;
+  return rules
+    .filter(({ table, match }) => !table && Object.entries(match).every(holds))
+    .sort((a, b) => b.priority - a.priority)[0]?.set.tunnelId;
 }
 
 function bytesOf(seen) {

@@ -1,17 +1,13 @@
 import ipaddr from "ipaddr.js";
 import { Classifier, Direction, type datapathApi } from "#libs/contracts";
-import { EtherType, type Fields, IN_PORT, type Rule, tagged, UNTAGGED } from "#libs/openflow";
+import { EtherType, type Fields, IN_PORT, type PipelineRule } from "#libs/openflow";
 import { type Masked, portMasks, prefixMask, protocolsOf, TCP } from "#libs/radio";
+import { fromSlice as arrivalFrom, Priority, type SliceLink, Table, takenRule } from "./slice-rules.js";
 
 export interface DatapathState {
   readonly ports: datapathApi.SlicePort[];
   readonly clients: datapathApi.DatapathClient[];
   readonly flows: datapathApi.DatapathFlow[];
-}
-
-export interface SliceLink extends datapathApi.SlicePort {
-  /** Set where the interface is a trunk. */
-  readonly tag?: number;
 }
 
 /** The bridge's port to the relay of a gateway's tunnels, and those to and from the shaper. */
@@ -20,13 +16,11 @@ export const PortName = { gateway: "gateway", toShaper: "to-shaper", fromShaper:
 export type PortNumbers = ReadonlyMap<string, number>;
 
 export interface ClientProgram {
-  readonly rules: readonly Rule[];
+  readonly rules: readonly PipelineRule[];
   /** These rules connect the client both ways. */
   readonly connected: boolean;
 }
 
-/** A downlink flow's precedence is added to `forward`. */
-const Priority = { forward: 100, denySlice: 1, denyAll: 0 } as const;
 const [ARP_REQUEST, ARP_REPLY] = [1, 2];
 
 export function tunnelPortName(tunnelIp: string): string {
@@ -35,22 +29,6 @@ export function tunnelPortName(tunnelIp: string): string {
 
 export function portNameOf({ tunnelIp, gatewayTunnel }: datapathApi.DatapathFlow): string {
   return gatewayTunnel ? PortName.gateway : tunnelPortName(tunnelIp);
-}
-
-/** Drops what no other rule takes from a slice. It exists to count those packets. */
-export function denyRule(inPort: number, tag: number | undefined): Rule {
-  return { priority: Priority.denySlice, match: { inPort, vlanVid: tag && tagged(tag) } };
-}
-
-/** The rules that belong to no client. */
-export function baseRules(links: readonly SliceLink[], portNumbers: PortNumbers): Rule[] {
-  return [
-    { priority: Priority.denyAll, match: {} },
-    ...links.flatMap((link) => {
-      const port = portNumbers.get(link.interface);
-      return port === undefined ? [] : denyRule(port, link.tag);
-    }),
-  ];
 }
 
 /**
@@ -67,11 +45,12 @@ export function clientRules(
 ): ClientProgram {
   const slicePort = slice && portNumbers.get(slice.interface);
   if (!slice || slicePort === undefined) return { rules: [], connected: false };
-  const fromSlice = { inPort: slicePort, vlanVid: slice.tag ? tagged(slice.tag) : UNTAGGED };
+  const fromSlice = arrivalFrom(slicePort, slice);
   const toClient = { ethDst: client.msid, ethType: EtherType.ipv4 };
   const admit = { meter: client.vlan, tag: slice.tag ? "strip" : undefined } as const;
   const fromShaper = isShaped ? portNumbers.get(PortName.fromShaper) : undefined;
-  const rules = [arpRule(fromSlice, slice, client)];
+  const ips = [client.ip, ...client.otherIps];
+  const rules = [...ips.map((ip) => arpRule(fromSlice, slice, client.msid, ip)), ...sourceRules(client, ips)];
   const defaults = new Set<Direction>();
   for (const flow of flows) {
     const tunnel = portNumbers.get(portNameOf(flow));
@@ -82,9 +61,8 @@ export function clientRules(
       rules.push({
         priority: Priority.forward,
         match: { inPort: tunnel, ethType: EtherType.ipv4, ...(key ?? { ethSrc: client.msid }) },
-        set: { ethSrc: client.msid, ethDst: slice.mac },
-        tag: slice.tag,
-        output: slicePort,
+        set: { ethSrc: client.msid, ethDst: slice.mac, metadata: client.vlan },
+        nextTable: Table.source,
       });
       continue;
     }
@@ -103,6 +81,20 @@ export function clientRules(
     rules.push({ priority: Priority.forward, match: { ...fromSlice, ...toClient }, ...admit, output });
   }
   return { rules, connected: defaults.size === 2 };
+}
+
+/** A client alone sends from its addresses, and gets no copy of its own broadcast. */
+function sourceRules({ vlan, msid }: datapathApi.DatapathClient, ips: readonly string[]): PipelineRule[] {
+  return [
+    { priority: Priority.ownCopy, match: { metadata: vlan, ethSrc: msid, ethDst: msid } },
+    ...ips.flatMap((ip) => {
+      const taken = takenRule(vlan, ip);
+      return [
+        taken,
+        { ...taken, priority: Priority.owner, match: { ...taken.match, ethSrc: msid }, nextTable: Table.toSlice },
+      ];
+    }),
+  ];
 }
 
 /** OpenFlow has masks and no ranges, so a port range takes several matches. */
@@ -130,16 +122,16 @@ function matchesOf(classifier: Classifier = Classifier.fromPartial({})): Fields[
 }
 
 /** The air carries no ARP, so the switch turns the slice's request into the client's reply, with no controller. */
-function arpRule(fromSlice: Fields, slice: datapathApi.SlicePort, client: datapathApi.DatapathClient): Rule {
+function arpRule(fromSlice: Fields, slice: datapathApi.SlicePort, msid: string, ip: string): PipelineRule {
   return {
     priority: Priority.forward,
-    match: { ...fromSlice, ethType: EtherType.arp, arpOp: ARP_REQUEST, arpTargetIp: client.ip },
+    match: { ...fromSlice, ethType: EtherType.arp, arpOp: ARP_REQUEST, arpTargetIp: ip },
     set: {
-      ethSrc: client.msid,
+      ethSrc: msid,
       ethDst: slice.mac,
       arpOp: ARP_REPLY,
-      arpSenderMac: client.msid,
-      arpSenderIp: client.ip,
+      arpSenderMac: msid,
+      arpSenderIp: ip,
       arpTargetMac: slice.mac,
       arpTargetIp: slice.ip,
     },

@@ -37,6 +37,7 @@ export class SliceMappings {
       trunk,
       mac: parseMsid(request.mac),
       ip: slice.dataIp,
+      subnet: slice.dataSubnet,
       hops: request.hops.map(parseHop),
       untagged: request.untagged,
     });

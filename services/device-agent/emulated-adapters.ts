@@ -32,7 +32,8 @@ export class EmulatedAdapters {
     const isOpen = nodes.some(({ cell, usbPort }) => cell || (!usbPort && this.emulators.names.length > 1));
     const cells = isOpen ? (await this.cells.listCells({ withoutStations: true })).cells : [];
     return nodes.map((node) => {
-      const cell = node.cell ? findCell(cells, node.cell) : cells.find(isEmulated);
+      const around = cells.filter(({ run }) => run === node.run);
+      const cell = node.cell ? findCell(around, node.cell) : around.find(isEmulated);
       if (!cell || node.usbPort) return { ...node, emulator: "" };
       if (!isEmulated(cell)) throw invalid("NOT_EMULATED", `${cell.name} is a real cell; name an emulated one`);
       if (!cell.report) throw unavailable("CELL_UNAVAILABLE", `cell ${cell.name} does not answer: ${cell.reason}`);
@@ -71,8 +72,8 @@ export class EmulatedAdapters {
     const adapters = (await emulator.listAdapters({})).adapters.filter((adapter) => adapter.agent === agent);
     const plugged = new Map(adapters.map((adapter) => [adapter.nodeId, adapter]));
     const wanted = nodes.map(
-      ({ id, msid, model, firstCinrDb, firstCell }) =>
-        plugged.get(id) ?? { msid, nodeId: id, model, cinrDb: firstCinrDb, cell: firstCell, agent },
+      ({ id, msid, model, firstCinrDb, firstCell, run }) =>
+        plugged.get(id) ?? { msid, nodeId: id, model, cinrDb: firstCinrDb, cell: firstCell, agent, run },
     );
     await applyDifference(adapters, wanted, {
       key: (adapter) => adapter.nodeId,

@@ -16,7 +16,8 @@ import { NodeAccess } from "./node-access.js";
 import { nodeService } from "./node-api.js";
 import { NodeHost } from "./node-host.js";
 import { NodeImages } from "./node-images.js";
-import { NodeJobs } from "./node-jobs.js";
+import { nodeJobs } from "./node-jobs.js";
+import { keepNames } from "./node-names.js";
 import { NodeRegistry } from "./node-registry.js";
 import { UsbPorts } from "./usb/ports.js";
 
@@ -31,7 +32,7 @@ await runService("device-agent", async (context) => {
   const registry = new NodeRegistry(store, await store.collection("nodes", NodeRecord), firmware, usb, discarded);
   const copies = new ImageCopies(context, home.path("state", "node-images"));
   const images = new NodeImages(copies, peers.client("slice-manager", imageApi.ImageServiceDefinition));
-  const jobs = new NodeJobs(containers, home.path("run", "node-jobs"));
+  const jobs = nodeJobs(containers, home.path("run", "node-jobs"));
   const host = new NodeHost({
     name: testbed.site?.instance ?? "",
     containers,
@@ -63,6 +64,7 @@ await runService("device-agent", async (context) => {
     const { clients } = await slices.listClients({});
     const clientByMsid = new Map(clients.map((client) => [client.msid, client]));
     if (await registry.handOver(clientByMsid)) nodes = await keepNodes();
+    await keepNames(containers, nodes, clients, log);
     await host.follow(nodes, clientByMsid);
   });
 

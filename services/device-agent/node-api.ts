@@ -2,7 +2,15 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type NodeRecord, nodeApi } from "#libs/contracts";
 import type { Containers } from "#libs/linux";
 import { invalid, notNow } from "#libs/refusals";
-import { type Api, api, type Caller, isAdministrator, type Reconciler, serveExec } from "#libs/service-kit";
+import {
+  type Api,
+  api,
+  type Caller,
+  isAdministrator,
+  type Reconciler,
+  requireService,
+  serveExec,
+} from "#libs/service-kit";
 import type { EmulatedAdapters } from "./emulated-adapters.js";
 import type { FleetRouting } from "./fleet-routing.js";
 import type { NodeAccess } from "./node-access.js";
@@ -74,6 +82,7 @@ export function nodeService({
     {
       async createNodes(request, context) {
         if (request.host && !routing) throw invalid("NO_SUCH_HOST", "this testbed is one machine; leave the host out");
+        if (request.nodes.some(({ run }) => run)) requireService(context.caller, "a run's nodes");
         const elsewhere = await routing?.createElsewhere(request, context);
         if (elsewhere) return elsewhere;
         const placed = await adapters.place(request.nodes);
@@ -101,7 +110,9 @@ export function nodeService({
           (a, b) => along("x", a, b) || along("y", a, b),
         );
         return {
-          nodes: isAdministrator(context.caller) ? nodes : nodes.map((node) => ({ ...node, ip: "", drops: {} })),
+          nodes: isAdministrator(context.caller)
+            ? nodes
+            : nodes.map((node) => ({ ...node, ip: "", ips: [], clientId: "", drops: {} })),
         };
       },
       async setNodePower({ node, power }, { caller }) {

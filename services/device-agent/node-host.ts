@@ -2,8 +2,10 @@ import { setMaxListeners } from "node:events";
 import pMap from "p-map";
 import type { Logger } from "pino";
 import { systemClock } from "#libs/clock";
-import { type NodeRecord, type NodeSettingsRecord, nodeApi } from "#libs/contracts";
+import { type NodeRecord, type NodeSettingsRecord, nodeApi, type sliceApi } from "#libs/contracts";
 import type { FirmwareLibrary } from "#libs/firmware-folder";
+import { nodeHostname } from "#libs/home";
+import type { ContainerJobs } from "#libs/jobs";
 import {
   type Containers,
   Disk,
@@ -18,8 +20,8 @@ import { probeFrom } from "./connection/probe.js";
 import type { Attachment } from "./driver/bus.js";
 import { Journal } from "./journal.js";
 import { HOST_IMAGE, type NodeImages } from "./node-images.js";
-import type { NodeJobs } from "./node-jobs.js";
-import { containerOf } from "./node-registry.js";
+import { UNASSIGNED_IP } from "./node-names.js";
+import { containerOf, label } from "./node-registry.js";
 import { withDefaults } from "./node-settings.js";
 import { Station } from "./station.js";
 import { WimaxInterface } from "./wimax-interface.js";
@@ -43,7 +45,7 @@ export interface NodeHostParts {
   readonly name: string;
   readonly containers: Containers;
   readonly images: NodeImages;
-  readonly jobs: NodeJobs;
+  readonly jobs: ContainerJobs;
   readonly firmware: FirmwareLibrary;
   readonly store: Store;
   readonly settings: Collection<NodeSettingsRecord>;
@@ -53,12 +55,6 @@ export interface NodeHostParts {
   /** The node has left a slice. Its power and image are to be reset, and another pass is to follow. */
   released(record: NodeRecord): Promise<void>;
   changed(msid: string): void;
-}
-
-interface Membership {
-  readonly ip: string;
-  readonly sliceAddress: string;
-  readonly sliceId: string;
 }
 
 function newTenancy(): AbortController {
@@ -101,14 +97,14 @@ export class NodeHost {
   }
 
   /** Gives each node the address that it has as a client. A client that is not in the cell tries again at once. */
-  async follow(records: readonly NodeRecord[], clientByMsid: ReadonlyMap<string, Membership>): Promise<void> {
+  async follow(records: readonly NodeRecord[], clientByMsid: ReadonlyMap<string, sliceApi.Client>): Promise<void> {
     const followOne = async (record: NodeRecord): Promise<void> => {
       const node = this.running.get(record.id);
-      const { ip = "", sliceAddress = "", sliceId = "" } = clientByMsid.get(record.msid) ?? {};
-      if (node && node.wmx0.link.ip !== ip)
-        await this.noting(record, async () => node.wmx0.link.setIp(ip, sliceAddress));
-      if (ip) node?.station.manager.connector.nudge();
-      await this.moveTo(record, sliceId);
+      const client = clientByMsid.get(record.msid);
+      if (node?.wmx0.link.isSetFor(client)) node.wmx0.link.setClient(client);
+      else if (node) await this.noting(record, async () => node.wmx0.link.setClient(client));
+      if (client) node?.station.manager.connector.nudge();
+      await this.moveTo(record, client?.sliceId ?? "");
     };
     await pMap(records, followOne, { ...AT_ONCE, stopOnError: false });
   }
@@ -122,7 +118,7 @@ export class NodeHost {
   }
 
   describe(record: NodeRecord): nodeApi.Node {
-    const { id, x, y, msid, model, usbPort, image } = record;
+    const { id, x, y, msid, model, usbPort, image, run } = record;
     const node = this.running.get(id);
     return {
       position: { x, y },
@@ -130,10 +126,13 @@ export class NodeHost {
       msid,
       model,
       usbPort,
+      run,
       image: image?.name ?? HOST_IMAGE,
       ...this.summary(record),
       firmware: node?.station.device.status().firmware ?? "",
       ip: node?.wmx0.link.ip ?? "",
+      ips: [...(node?.wmx0.link.ips ?? [])],
+      clientId: node?.wmx0.link.client?.id ?? "",
       drops: node?.wmx0.drops ?? {},
     };
   }
@@ -228,7 +227,7 @@ export class NodeHost {
     // A node that was made where no disk can be mounted keeps its folder.
     const limits = { ...defaultLimits(), ...(hasPlainFolder(disk) && { diskBytes: 0 }) };
     return startOnOwnFiles(disk, { onDisk: limits.diskBytes > 0, isPending: record.filesPending }, () =>
-      containers.start(containerOf(record), `node${record.x}-${record.y}`, "127.0.1.1", { image, limits }),
+      containers.start(containerOf(record), nodeHostname(label(record)), UNASSIGNED_IP, { image, limits }),
     );
   }
 

@@ -1,6 +1,9 @@
+import type { sliceApi } from "#libs/contracts";
 import {
   type LinkState,
   type NetworkNamespace,
+  readAddresses,
+  readInterfaceState,
   readLinkState,
   setDefaultRoute,
   setOnlyAddress,
@@ -8,24 +11,28 @@ import {
 } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 
+const MAX_ADDRESSES = 4;
+
 export interface NodeLinkListener {
   /** The interface's MAC address, which the node may change. */
   mac(mac: string): void;
-  /** `fault` has changed. */
+  /** `fault` or `ips` has changed. */
   changed(): void;
 }
+
+export type Membership = Pick<sliceApi.Client, "id" | "ip" | "assignedIp" | "sliceAddress" | "hasRouteOut">;
 
 /**
  * The address and routes of a node's interface. What the node's root changes on purpose stays, and `fault` says if that
  * stops packets. Only the default route, which the kernel drops along with the link or the address, is put back.
  */
 export class NodeLink {
-  /** Empty while it has no address; undefined until one is set. */
-  ip: string | undefined;
+  client: Membership | undefined;
+  /** Those that the interface has, while the node is a client. */
+  ips: readonly string[] = [];
   /** Empty if there is none. It names no address, because every user may list nodes. */
   fault = "";
-  private sliceIp = "";
-  private prefixLength = 32;
+  private isSet = false;
   private owesDefaultRoute = false;
   private watch: { close(): void } | undefined;
 
@@ -35,17 +42,31 @@ export class NodeLink {
     private readonly listener: NodeLinkListener,
   ) {}
 
-  /** `sliceAddress` is ADDRESS/LENGTH. The route to that subnet is the kernel's own, and returns with the link. */
-  setIp(ip: string, sliceAddress: string): void {
-    const [sliceIp = "", prefixLength = 32] = sliceAddress.split("/");
-    [this.sliceIp, this.prefixLength] = [sliceIp, Number(prefixLength)];
+  /** Empty unless the node is a client. */
+  get ip(): string {
+    return this.ips[0] ?? this.client?.assignedIp ?? "";
+  }
+
+  isSetFor(client: Membership | undefined): boolean {
+    return this.isSet && client?.id === this.client?.id;
+  }
+
+  /** The route to the slice's subnet is the kernel's own, and returns with the link. */
+  setClient(client: Membership | undefined): void {
+    const { network, name } = this;
+    const [isFirst, isSame] = [!this.isSet, this.isSetFor(client)];
+    this.client = client;
+    if (isSame) return;
     this.close();
-    setOnlyAddress(this.network, this.name, ip, this.prefixLength);
-    [this.ip, this.fault] = [ip, ""];
-    if (!ip) return;
-    setDefaultRoute(this.network, this.name);
-    this.watch = watchNetwork(this.network, (mayHaveLostRoutes) => this.look(ip, mayHaveLostRoutes));
-    this.look(ip, () => false);
+    [this.isSet, this.ips, this.fault] = [true, [], ""];
+    // A node that outlived the last device-agent keeps the address that it has set.
+    const found = isFirst ? readInterfaceState(network, name) : undefined;
+    if (!(client && found && readAddresses(network, found.index).includes(client.ip)))
+      setOnlyAddress(network, name, client?.assignedIp ?? "", Number(client?.sliceAddress.split("/")[1]));
+    if (!client) return;
+    setDefaultRoute(network, name);
+    this.watch = watchNetwork(network, (mayHaveLostRoutes) => this.look(client, mayHaveLostRoutes));
+    this.look(client, () => false);
   }
 
   close(): void {
@@ -53,33 +74,37 @@ export class NodeLink {
     this.watch = undefined;
   }
 
-  private look(ip: string, mayHaveLostRoutes: (index: number) => boolean): void {
-    const before = this.fault;
-    const read = (): LinkState => readLinkState(this.network, this.name, ip, this.sliceIp ? [this.sliceIp] : []);
+  private look(client: Membership, mayHaveLostRoutes: (index: number) => boolean): void {
+    const { network, name } = this;
+    const before = [this.fault, ...this.ips].join();
+    const [sliceIp = "", prefixLength = ""] = client.sliceAddress.split("/");
+    const read = (): LinkState => readLinkState(network, name, this.ip, [sliceIp]);
     try {
-      let state = read();
-      if (state.interface) {
-        this.listener.mac(state.interface.mac);
-        this.owesDefaultRoute ||= mayHaveLostRoutes(state.interface.index);
+      const found = readInterfaceState(network, name);
+      if (found) {
+        this.ips = readAddresses(network, found.index).slice(0, MAX_ADDRESSES);
+        this.listener.mac(found.mac);
+        this.owesDefaultRoute ||= mayHaveLostRoutes(found.index);
       }
+      let state = read();
       if (this.owesDefaultRoute && state.interface?.isUp && state.hasAddress) {
-        setDefaultRoute(this.network, this.name);
+        setDefaultRoute(network, name);
         this.owesDefaultRoute = false;
         state = read();
       }
-      this.fault = this.faultOf(state);
+      this.fault = this.faultOf(state, prefixLength);
     } catch (error) {
       // The node has stopped, or has changed its interface again and another call follows.
       this.fault = causeOf(error);
     }
-    if (this.fault !== before) this.listener.changed();
+    if ([this.fault, ...this.ips].join() !== before) this.listener.changed();
   }
 
-  private faultOf({ interface: found, hasAddress, unrouted }: LinkState): string {
+  private faultOf({ interface: found, hasAddress, unrouted }: LinkState, prefixLength: string): string {
     const { name } = this;
     const fault = (what: string, mend: string): string => `${name} ${what}; run "ip ${mend}" in the node`;
     if (found && !found.isUp) return fault("is down", `link set ${name} up`);
-    if (!hasAddress) return fault("lacks the client's address", `address add IP/${this.prefixLength} dev ${name}`);
+    if (!hasAddress) return fault("lacks the client's address", `address add IP/${prefixLength} dev ${name}`);
     if (found?.usesArp) return fault("has ARP on, which the air does not carry", `link set ${name} arp off`);
     return unrouted.length > 0 ? `no route leads to its slice through ${name}; see "ip route" in the node` : "";
   }

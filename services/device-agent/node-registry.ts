@@ -2,9 +2,10 @@ import { randomUUID } from "node:crypto";
 import pMap from "p-map";
 import { AdapterModel, type NodeImage, NodeRecord, type nodeApi } from "#libs/contracts";
 import type { FirmwareLibrary } from "#libs/firmware-folder";
+import { nodeHostname } from "#libs/home";
 import type { Family } from "#libs/i2400m";
 import { formatMac, parseMac, parseMsid } from "#libs/mac-address";
-import { parseCinrDb } from "#libs/radio";
+import { parseCinrDb, usualMsid } from "#libs/radio";
 import { alreadyExists, exhausted, invalid, notFound, notNow, quoted } from "#libs/refusals";
 import { type Collection, parseFamily, required, type Store } from "#libs/service-kit";
 import type { DiscardedFiles } from "./discarded-files.js";
@@ -19,11 +20,11 @@ export function label({ x, y }: nodeApi.Position): string {
   return `${x},${y}`;
 }
 
-/** Takes "X,Y" or an MSID. */
+/** Takes "X,Y", "nodeX-Y" or an MSID. */
 export function isNamed(name: string): (node: NodeRecord) => boolean {
   const mac = parseMac(name);
   const msid = mac && formatMac(mac);
-  return (node) => label(node) === name || node.msid === msid;
+  return (node) => label(node) === name || nodeHostname(label(node)) === name || node.msid === msid;
 }
 
 export function containerOf({ id, diskId }: NodeRecord): string {
@@ -162,7 +163,7 @@ export class NodeRegistry {
     if (x > MAX_COORDINATE || y > MAX_COORDINATE) {
       throw invalid("BAD_POSITION", `${x},${y} is off the grid; give coordinates from 0 to ${MAX_COORDINATE}`);
     }
-    const msid = request.msid ? parseMsid(request.msid) : formatMac(Uint8Array.of(0x02, 0xa5, x >> 8, x, y >> 8, y));
+    const msid = request.msid ? parseMsid(request.msid) : usualMsid({ x, y });
     const firstCinrDb = parseCinrDb(request.cinrDb ?? DEFAULT_CINR_DB);
     const { usbPort, cell: firstCell, emulator } = request;
     const family = usbPort ? this.admitUsb(request, here) : parseFamily(request.model);
@@ -175,7 +176,7 @@ export class NodeRegistry {
     if (typeof file === "string") throw notNow("NO_FIRMWARE", `${file}; put ${family} firmware there`);
     const model = family === "6x50" ? AdapterModel.LINK_6X50 : AdapterModel.LINK_5X50;
     const adapter = { msid, model, firstCinrDb, firstCell, emulator, usbPort };
-    return NodeRecord.create({ id: randomUUID(), x, y, filesPending: true, ...adapter });
+    return NodeRecord.create({ id: randomUUID(), x, y, run: request.run, filesPending: true, ...adapter });
   }
 
   private admitUsb({ usbPort, msid, cinrDb, model }: nodeApi.NewNode, others: readonly NodeRecord[]): Family {

@@ -1,8 +1,10 @@
 import { Feed } from "#libs/clock";
 import type { nodeApi } from "#libs/contracts";
+import { ROUTE_OUT } from "#libs/home";
 import { fragmentationNeeded, type NetworkNamespace, raisePointToPoint, TapInterface } from "#libs/linux";
 import { macBytes } from "#libs/mac-address";
 import { AIR_MTU } from "#libs/radio";
+import { dhcpAnswer, dhcpRequestIn } from "./dhcp.js";
 import type { NetworkPort } from "./driver/network-port.js";
 import { NodeLink } from "./node-link.js";
 
@@ -16,7 +18,7 @@ const MADE_UP_SOURCE = "02:00:00:00:00:01";
 export interface InterfaceListener {
   transmit(packet: Buffer): void;
   lost(): void;
-  /** The link's `fault` has changed. */
+  /** The link's `fault` or addresses have changed. */
   changed(): void;
 }
 
@@ -41,7 +43,8 @@ export class WimaxInterface implements NetworkPort {
           this.capture(frame);
           if (frame.length <= ETHERNET_HEADER_BYTES || frame.readUInt16BE(12) !== IPV4) this.drop("not_ipv4");
           else if (frame.length > ETHERNET_HEADER_BYTES + AIR_MTU) this.refuseTooLarge(frame);
-          else listener.transmit(frame.subarray(ETHERNET_HEADER_BYTES));
+          else if (!this.answersItself(frame.subarray(ETHERNET_HEADER_BYTES)))
+            listener.transmit(frame.subarray(ETHERNET_HEADER_BYTES));
         }
       },
     });
@@ -79,6 +82,18 @@ export class WimaxInterface implements NetworkPort {
   close(): void {
     this.link.close();
     this.tap.close();
+  }
+
+  /** A client's DHCP never crosses the air. */
+  private answersItself(packet: Buffer): boolean {
+    const { client } = this.link;
+    const request = client && dhcpRequestIn(packet);
+    if (!request) return false;
+    const { assignedIp: ip, sliceAddress, hasRouteOut } = client;
+    const nameServer = hasRouteOut ? ROUTE_OUT.gatewayIp : undefined;
+    const answer = dhcpAnswer(request, { ip, sliceAddress, nameServer, mtu: AIR_MTU });
+    if (answer) this.deliver(answer);
+    return true;
   }
 
   private refuseTooLarge(frame: Buffer): void {

@@ -27,11 +27,11 @@ export function baseStationService(
 
   return api(baseStationApi.BaseStationServiceDefinition, "service", {
     async setCells({ cells, newSchedulerCell }) {
-      const plans = cells.map(async ({ name, frame, settings, number }) => {
+      const plans = cells.map(async ({ name, frame, settings, number, run }) => {
         const carrier = carrierOf(frame);
         const site = parseSite(settings, defaultSite(number));
         const schedulers = name === newSchedulerCell ? loadSchedulers(site.scheduler) : asBefore(name, site.scheduler);
-        return { name, carrier, site, schedulers: await schedulers };
+        return { name, run, carrier, site, schedulers: await schedulers };
       });
       network.setCells(await Promise.all(plans));
       return {};

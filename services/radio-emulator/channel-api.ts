@@ -3,8 +3,16 @@ import { parseChannel } from "#libs/air";
 import type { Clock } from "#libs/clock";
 import { type adapterApi, channelApi, type sliceApi } from "#libs/contracts";
 import { parseMsid } from "#libs/mac-address";
-import { invalid } from "#libs/refusals";
-import { type Api, api, type Collection, isAdministrator, onBehalfOf, type Store } from "#libs/service-kit";
+import { forbidden, invalid } from "#libs/refusals";
+import {
+  type Api,
+  api,
+  type Caller,
+  type Collection,
+  isAdministrator,
+  onBehalfOf,
+  type Store,
+} from "#libs/service-kit";
 import { type ChannelRouting, noSuchAdapter } from "./channel-routing.js";
 import type { StoredChannels } from "./stored-channels.js";
 
@@ -32,10 +40,18 @@ export function channelService({ store, clock, adapters, channels, network, slic
     return { msid, kind: channel?.kind ?? "", xM, yM, cinrDb };
   }
 
-  const access = { setChannel: "administrator", listChannels: "user" } as const;
-  return api(channelApi.ChannelServiceDefinition, access, {
+  /** The ids of a user's clients, by MSID. Throws unless these are among them. */
+  async function ownClients(msids: readonly string[], caller: Caller): Promise<ReadonlyMap<string, string>> {
+    const own = new Map((await slices.listClients({}, onBehalfOf(caller))).clients.map(({ msid, id }) => [msid, id]));
+    const foreign = msids.map((msid) => parseMsid(msid)).find((msid) => !own.has(msid));
+    if (foreign) throw forbidden("NOT_OWNER", `${foreign} is not a client of a slice of ${caller.name}; add it to one`);
+    return own;
+  }
+
+  return api(channelApi.ChannelServiceDefinition, "user", {
     async setChannel(request, context) {
       const { cinrDb, channel } = request;
+      const clientIds = isAdministrator(context.caller) ? undefined : await ownClients(request.msids, context.caller);
       const msids = await routing.setElsewhere(request, context);
       if (!msids) return {};
       return store.exclusive(async () => {
@@ -43,7 +59,9 @@ export function channelService({ store, clock, adapters, channels, network, slic
           throw invalid("BAD_CHANNEL", "the request has a CINR and a channel; give one");
         const parsed = parseChannel(channel ?? channelApi.Channel.fromPartial({ cinrDb }), network.cells);
         const targets = msids.map(plugged);
-        await channels.set(targets, parsed);
+        for (const { msid } of new Map(targets.map((target) => [target.run, target])).values())
+          parseChannel(parsed, network.cellsAround(msid));
+        await channels.set(targets, parsed, clientIds);
         network.followChannels(targets.map(({ msid }) => msid));
         return {};
       });

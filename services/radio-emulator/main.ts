@@ -32,6 +32,7 @@ await runService("radio-emulator", async (context) => {
     clock,
     timeLimit: finishesWithin,
     channelOf: (msid) => channels.of(msid),
+    runOf: (msid) => adapters.get(msid)?.run ?? "",
     toSwitch: (key, packet) => sendToSwitch(backhaul, key, packet),
     announce: (cell, event, msid) => events.emit(`cell:${cell}`, { event, msid }),
   });
@@ -40,7 +41,14 @@ await runService("radio-emulator", async (context) => {
   const reconciler: Reconciler = new Reconciler(log, async () => {
     await rack.keep();
     await store.exclusive(() => channels.dropUnplugged());
+    if (channels.hasLoans) await store.exclusive(endLoans);
   });
+  async function endLoans(): Promise<void> {
+    // slice-manager may be down, or waiting for this service to start.
+    const { clients } = await slices.listClients({}, { deadlineMs: 1000 }).catch(() => ({ clients: undefined }));
+    if (clients) network.followChannels(await channels.endLoans(new Set(clients.map(({ id }) => id))));
+  }
+  context.bus.subscribe("sliceChanged", () => channels.hasLoans && reconciler.trigger());
   const rack = startAdapters(context, adapters, network, reconciler);
 
   function report(cell: Cell, filter: ReportFilter): cellApi.CellReport {

@@ -58,14 +58,15 @@ export async function surveySlice(
     sliceManager.listSlices({}),
     sliceManager.listClients({ slice: sliceId }),
   ]);
+  const own = slices.find(({ id }) => id === sliceId);
   const { cells } = await cellControl.listCells({
+    run: own?.run,
     msids: clients.map(({ msid }) => msid),
     withoutStations: clients.length === 0,
   });
   const stations = new Map(
     cells.flatMap((cell) => (cell.report?.stations ?? []).map((station) => [station.msid, { cell, station }])),
   );
-  const own = slices.find(({ id }) => id === sliceId);
 
   function shortfallIn(cell: cellApi.Cell, change: Change): Shortfall | undefined {
     const shareOf = ({ id }: { id: string }): Share | undefined =>

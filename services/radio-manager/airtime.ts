@@ -13,13 +13,14 @@ export async function setShare(
   asked: Share | undefined,
 ): Promise<radioApi.Allotment> {
   const { sliceManager, cellControl, shares } = parts;
-  const { slices } = await sliceManager.listSlices({});
+  const { run } = slice;
+  const slices = (await sliceManager.listSlices({})).slices.filter((other) => other.run === run);
   const siblings = client ? (await sliceManager.listClients({ slice: slice.id })).clients : slices;
   const holder = client ?? slice;
   const others = siblings.filter(({ id }) => id !== holder.id).map((other) => shares.of(other));
   const share = asked && parseShare(asked, others, client ? "clients" : "slices");
   if (share) {
-    const { cells } = await cellControl.listCells({ withoutStations: true });
+    const { cells } = await cellControl.listCells({ run, withoutStations: true });
     if (cells.length > 0 && cells.every((cell) => cell.settings?.scheduler === "none")) {
       throw notNow(
         "SLICING_OFF",

@@ -5,14 +5,14 @@ import type { RadioParts } from "./parts.js";
 /** Refuses what no cell can do, or what the cell of one of these clients cannot. */
 export async function requireCapability(
   { cellControl }: RadioParts,
-  clients: readonly sliceApi.Client[],
+  { slice: { run }, clients }: { readonly slice: sliceApi.Slice; readonly clients: readonly sliceApi.Client[] },
   capability: Capability,
 ): Promise<void> {
-  const { cells } = await cellControl.listCells({ withoutStations: true });
+  const { cells } = await cellControl.listCells({ run, withoutStations: true });
   let unable = cells.filter((cell) => lackOf(cell, capability));
   if (unable.length > 0 && unable.length < cells.length) {
     const msids = clients.map(({ msid }) => msid);
-    const reports = await cellControl.listCells({ msids, withoutStations: msids.length === 0 });
+    const reports = await cellControl.listCells({ run, msids, withoutStations: msids.length === 0 });
     unable = reports.cells.filter((cell) => lackOf(cell, capability) && cell.report?.stations.length);
   }
   const lack = lackOf(unable[0], capability);

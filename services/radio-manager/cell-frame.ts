@@ -14,12 +14,14 @@ export async function setFrame(
   caller: Caller,
 ): Promise<radioApi.SetBandwidthUlDlRatioResponse> {
   const { sliceManager, cellControl } = parts;
-  const [{ slices }, { cells }] = await Promise.all([
+  const [{ slices: all }, { cells }] = await Promise.all([
     sliceManager.listSlices({}),
     cellControl.listCells({ withoutStations: true }),
   ]);
-  const borrower = isAdministrator(caller) ? undefined : requireOnlySlice(slices, caller);
-  const { name: cell, frame: present, frameLoan: earlier } = findCell(cells, request.cell);
+  const borrower = isAdministrator(caller) ? undefined : requireOnlySlice(all, caller);
+  const open = cells.filter(({ run }) => !borrower || !run);
+  const { name: cell, frame: present, frameLoan: earlier, run } = findCell(open, request.cell);
+  const slices = all.filter((slice) => slice.run === run);
   const administratorFrame = earlier?.administratorFrame ?? present;
   // What the request leaves out must not make one user's choice permanent, or pass it on to the next.
   const carrier = carrierOf(request.frame, borrower && borrower.id === earlier?.sliceId ? present : administratorFrame);
@@ -62,5 +64,6 @@ function requireOnlySlice(slices: readonly sliceApi.Slice[], caller: Caller): sl
 }
 
 function onlyOf(slices: readonly sliceApi.Slice[]): sliceApi.Slice | undefined {
-  return slices.length === 1 ? slices[0] : undefined;
+  const lasting = slices.filter(({ run }) => !run);
+  return lasting.length === 1 ? lasting[0] : undefined;
 }

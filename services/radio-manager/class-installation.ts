@@ -25,7 +25,7 @@ export async function checkClass(
   const { records } = parts;
   const record = records.ofSlice(slice.id);
   requireClass(record, classId);
-  await requireCapability(parts, clients, "service_flows");
+  await requireCapability(parts, { slice, clients }, "service_flows");
   const changed = new Map<string, ClientRadioRecord>();
   // A class for a slice without clients must still suit the first one.
   const newcomers = areNew ? clients : clients.length === 0 ? [newClient(slice, "00:00:00:00:00:00")] : [];
@@ -95,7 +95,7 @@ export async function setMcs(parts: RadioParts, scope: Scope, classId: number, p
   if (classId !== DEFAULT_CLASS) requireClass(record, classId);
   if (policy.mcs !== Mcs.UNSPECIFIED && !mcsName(policy.mcs))
     throw invalid("BAD_MCS", "unknown MCS; give QPSK 1/2 to 64QAM 5/6");
-  if (policy.mcs !== Mcs.UNSPECIFIED) await requireCapability(parts, scope.clients, "mcs_policy");
+  if (policy.mcs !== Mcs.UNSPECIFIED) await requireCapability(parts, scope, "mcs_policy");
   const change = (choices: RadioChoices): RadioChoices =>
     withMcs(choices, classId, policy.mcs === Mcs.UNSPECIFIED ? undefined : policy);
   const own = client && parts.records.ofClient(client);

@@ -17,11 +17,16 @@ export async function provisionAll(parts: RadioParts): Promise<void> {
   ]);
   await shares.keepOnly([...slices, ...clients]);
   await records.keepOnly([...slices, ...clients]);
-  const wanted = cellApi.Shares.fromPartial({
-    slices: Object.fromEntries(Array.from(shares.grants(slices), ([id, { inCell }]) => [id, inCell])),
-    clients: Object.fromEntries(clients.map((client) => [client.msid, shares.of(client)])),
-  });
-  for (const { name, report } of cells) {
+  const sharesIn = (run: string): cellApi.Shares => {
+    const grants = shares.grants(slices.filter((slice) => slice.run === run));
+    const own = clients.filter(({ sliceId }) => grants.has(sliceId));
+    return cellApi.Shares.fromPartial({
+      slices: Object.fromEntries(Array.from(grants, ([id, { inCell }]) => [id, inCell])),
+      clients: Object.fromEntries(own.map((client) => [client.msid, shares.of(client)])),
+    });
+  };
+  for (const { name, report, run } of cells) {
+    const wanted = sharesIn(run);
     if (report && !isDeepStrictEqual(report.shares, wanted))
       await cellControl.setShares({ cell: name, shares: wanted });
   }

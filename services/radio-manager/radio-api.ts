@@ -1,12 +1,13 @@
 import { type McsPolicy, radioApi, type SliceRadioRecord, type sliceApi } from "#libs/contracts";
 import { parseMsid } from "#libs/mac-address";
-import { PREDEFINED_FLOWS, withClass, withFlow, withoutFlow } from "#libs/radio";
+import { findCell, PREDEFINED_FLOWS, parseQueue, withClass, withFlow, withoutFlow } from "#libs/radio";
 import { forbidden, notFound } from "#libs/refusals";
 import { type Api, api, type Caller, isAdministrator, onBehalfOf, type Reconciler, required } from "#libs/service-kit";
 import { setShare } from "./airtime.js";
 import { checkAirtimeLimit } from "./airtime-limit.js";
 import { setFrame } from "./cell-frame.js";
 import { checkClass, deleteClass, install, newClient, type Scope, setMcs, uninstall } from "./class-installation.js";
+import { setDelay, setQueue } from "./link-settings.js";
 import type { RadioParts } from "./parts.js";
 import { provisionClients } from "./provisioning.js";
 import { cellAirtime, clientsInfo } from "./reports.js";
@@ -26,6 +27,8 @@ const ACCESS = {
   setFixedMcs: "user",
   setRadioResource: "user",
   setBandwidthUlDlRatio: "user",
+  setBackhaulDelay: "user",
+  setQueue: "user",
   getSliceResource: "user",
   getAllClientsInfo: "user",
   getClientInfo: "user",
@@ -159,15 +162,22 @@ export function radioService(parts: RadioParts, reconciler: Reconciler): Api {
       return { allotment };
     },
     setBandwidthUlDlRatio: (request, { caller }) => store.exclusive(() => setFrame(parts, request, caller)),
+    setBackhaulDelay: (request, { caller }) =>
+      changeFlows(request, caller, (scope) => setDelay(parts, scope, request.delay)),
+    async setQueue(request, { caller }) {
+      await changeFlows(request, caller, (scope) => setQueue(parts, scope, request.queue));
+      return { queue: request.queue && parseQueue(request.queue) };
+    },
 
     async getSliceResource(request, { caller }) {
       const slice = await ownSlice(request, caller);
       const [allotment, { cells }, { drops }] = await Promise.all([
         allotmentOf(slice),
-        cellControl.listCells({ withoutStations: true }),
+        cellControl.listCells({ run: slice.run, withoutStations: true }),
         datapath.getSliceDrops({ vlan: slice.vlan }),
       ]);
-      return { allotment, cells: cellAirtime(cells, slice.id), switchDrops: drops };
+      const { delay, queue } = records.ofSlice(slice.id);
+      return { allotment, cells: cellAirtime(cells, slice.id), switchDrops: drops, delay, queue };
     },
     async getAllClientsInfo(request, { caller }) {
       const own = await clientsOf(await ownSlice(request, caller));
@@ -189,7 +199,7 @@ export function radioService(parts: RadioParts, reconciler: Reconciler): Api {
     async *watchLinkReports(request, { caller, signal }) {
       const slice = await ownSlice(request, caller);
       for await (const { cells } of cellControl.watchLinks(
-        { intervalMs: request.intervalMs, sliceId: slice.id },
+        { intervalMs: request.intervalMs, sliceId: slice.id, run: slice.run },
         { signal },
       )) {
         const unixMs = Date.now();
@@ -203,8 +213,9 @@ export function radioService(parts: RadioParts, reconciler: Reconciler): Api {
     async *captureAir(request, { caller, signal }) {
       if (!request.slice && !isAdministrator(caller))
         throw forbidden("WRONG_ROLE", "a whole cell's air is for administrators; name one of your slices");
-      const sliceId = request.slice && (await ownSlice(request, caller)).id;
-      yield* cellControl.captureAir({ cell: request.cell, sliceId }, { signal });
+      const slice = request.slice ? await ownSlice(request, caller) : undefined;
+      const { cells } = await cellControl.listCells({ run: slice?.run, withoutStations: true });
+      yield* cellControl.captureAir({ cell: findCell(cells, request.cell).name, sliceId: slice?.id }, { signal });
     },
   });
 }

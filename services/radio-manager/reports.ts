@@ -45,15 +45,16 @@ export function clientsInfo(
     const { flows } = records.ofClient(client);
     const classIds = records.classesOf(client);
     const notGiven = classIds.filter((id) => !flows.some((flow) => flow.classId === id));
-    const lack = lackOf(
-      cells.find(({ name }) => name === station?.cell),
-      "mcs_policy",
-    );
+    const cell = cells.find(({ name }) => name === station?.cell);
+    const lack = lackOf(cell, "mcs_policy");
+    const { delay, queue } = records.ofSlice(client.sliceId);
     return radioApi.ClientInfo.fromPartial({
       ...station,
       ...(station?.unmeasured && { cinrDb: undefined, rssiDbm: undefined }),
       mcsNotEnforced: station?.flows.some(({ flow }) => flow?.mcsPolicy) ? lack : "",
+      linkNotEnforced: (delay && lackOf(cell, "backhaul_delay")) ?? (queue && lackOf(cell, "queues")),
       msid: client.msid,
+      node: client.node,
       allotment: allotmentOf(client),
       flows: flows.flatMap((installed) => {
         const { flow, link } = onAir.get(installed.key) ?? {};

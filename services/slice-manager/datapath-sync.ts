@@ -17,12 +17,21 @@ export async function syncDatapath(
 ): Promise<DatapathReport> {
   const actual = await datapath.getDatapath({});
   const ports = [...running, ...actual.ports.filter(({ sliceId }) => unseen.has(sliceId))];
-  const clients = slices.flatMap(({ vlan, clients: own }) => own.map(({ id, msid, ip }) => ({ id, vlan, msid, ip })));
+  const clients = slices.flatMap(({ vlan, clients: own }) =>
+    own.map(({ id, msid, ip, followedIps }) => ({
+      id,
+      vlan,
+      msid,
+      ip,
+      otherIps: followedIps.filter((other) => other !== ip),
+    })),
+  );
   // Clients first: a new slice may have the VLAN of a destroyed one, and must never meet that one's clients.
   const clientsChanged = await applyDifference(actual.clients, clients, {
     key: (client) => client.msid,
     add: (client) => datapath.addClient({ client }),
     remove: ({ vlan, msid }) => datapath.removeClient({ vlan, msid }),
+    updates: (client, old) => client.id === old.id,
   });
   const portsChanged = await applyDifference(actual.ports, ports, {
     key: (port) => port.vlan,

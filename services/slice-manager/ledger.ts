@@ -1,4 +1,11 @@
-import { type adminApi, authApi, type ImageRecord, type SliceRecord, type sliceApi } from "#libs/contracts";
+import {
+  type adminApi,
+  authApi,
+  type ImageRecord,
+  type RunRecord,
+  type SliceRecord,
+  type sliceApi,
+} from "#libs/contracts";
 import { defaultLimits, limitFault } from "#libs/linux";
 import { exhausted, invalid, notNow } from "#libs/refusals";
 import { eachLimit, formatAmount, LIMIT_NAMES, LIMIT_WORDS, type LimitName, type Limits } from "#libs/units";
@@ -12,10 +19,15 @@ export interface Holdings {
   slices(): readonly SliceRecord[];
   images(): readonly ImageRecord[];
   limitsOf(user: string): authApi.UserLimits | undefined;
+  runsOf(user: string): readonly RunRecord[];
   readonly hosts: Hosts;
 }
 
 type Totals = Record<"total" | "allocated" | "free", Limits>;
+interface Grantee extends Pick<SliceRecord, "owner" | "run"> {
+  /** In a run: how many slices share the owner's limits. */
+  readonly parts?: number;
+}
 type Grant = Pick<SliceRecord, "asked" | "quota">;
 
 /** Who holds how much of the machines, and whether more fits. Ask inside `Store.exclusive`, and store before leaving. */
@@ -36,16 +48,26 @@ export class Ledger {
     };
   }
 
-  heldBy(user: string): { slices: number; clients: number; cpuPercent: number; diskBytes: number } {
-    const slices = this.slicesOf(user);
+  /** Without a run, of the slices that belong to none. */
+  heldBy(
+    user: string,
+    run = "",
+  ): { slices: number; clients: number; cpuPercent: number; diskBytes: number; runs: number } {
+    const slices = this.slicesOf(user, run);
     const { cpuPercent, diskBytes } = this.sum(slices);
-    const imageBytes = this.imagesOf(user).reduce((total, image) => total + image.bytes, 0);
+    const imageBytes = (run ? [] : this.imagesOf(user)).reduce((total, image) => total + image.bytes, 0);
     const clients = slices.reduce((total, slice) => total + slice.clients.length, 0);
-    return { slices: slices.length, clients, cpuPercent, diskBytes: diskBytes + imageBytes };
+    return {
+      slices: slices.length,
+      clients,
+      cpuPercent,
+      diskBytes: diskBytes + imageBytes,
+      runs: this.holdings.runsOf(user).length,
+    };
   }
 
-  requireRoomForClients(user: string, more: number): void {
-    const [limit = Infinity, held] = [this.holdings.limitsOf(user)?.clients, this.heldBy(user).clients];
+  requireRoomForClients({ owner: user, run }: Pick<SliceRecord, "owner" | "run">, more: number): void {
+    const [limit = Infinity, held] = [this.holdings.limitsOf(user)?.clients, this.heldBy(user, run).clients];
     if (held + more <= limit) return;
     throw exhausted("USER_LIMIT", `${user} has ${held} of their limit of ${limit} clients; add fewer, or delete some`);
   }
@@ -69,9 +91,15 @@ export class Ledger {
   }
 
   /** The quota of a new slice, or of `slice` after a change. Throws if it cannot be enforced or does not fit. */
-  grant(owner: string, host: Host, backend: Terms, change: sliceApi.QuotaChange = {}, slice?: SliceRecord): Grant {
+  grant(
+    { owner, run, parts }: Grantee,
+    host: Host,
+    backend: Terms,
+    change: sliceApi.QuotaChange = {},
+    slice?: SliceRecord,
+  ): Grant {
     const limits = this.holdings.limitsOf(owner) ?? {};
-    const held = this.heldBy(owner);
+    const held = this.heldBy(owner, run);
     if (!slice && held.slices >= (limits.slices ?? Infinity)) {
       throw exhausted("USER_LIMIT", `${owner} has ${held.slices} slices, which is their limit; destroy one first`);
     }
@@ -85,7 +113,11 @@ export class Ledger {
     // A user with a limit gets, by default, an equal part of it for each slice that they may have.
     const usual = defaultLimits((name) => backend.limitFault(name));
     const part = (name: "cpuPercent" | "diskBytes", unit: number): number => {
-      const amount = Math.min(room[name], (limits[name] ?? Infinity) / (limits.slices || 1), usual[name] || Infinity);
+      const amount = Math.min(
+        room[name],
+        (limits[name] ?? Infinity) / (parts ?? (limits.slices || 1)),
+        usual[name] || Infinity,
+      );
       return amount === Infinity ? 0 : Math.max(backend.smallest[name], unit * Math.floor(amount / unit));
     };
     const defaults = {
@@ -155,6 +187,8 @@ export class Ledger {
   requireIdle(user: string): void {
     const [slice] = this.slicesOf(user);
     if (slice) throw notNow("IN_USE", `${user} still has slice ${slice.name}; destroy it first`);
+    const [run] = this.holdings.runsOf(user);
+    if (run) throw notNow("IN_USE", `${user} still has ${run.id}; end it with "airslice runs end"`);
     const [image] = this.imagesOf(user);
     if (image) throw notNow("IN_USE", `${user} still has the image ${image.name}; remove it first`);
   }
@@ -174,8 +208,8 @@ export class Ledger {
     );
   }
 
-  private slicesOf(user: string): SliceRecord[] {
-    return this.holdings.slices().filter(({ owner }) => owner === user);
+  private slicesOf(user: string, run = ""): SliceRecord[] {
+    return this.holdings.slices().filter((slice) => slice.owner === user && slice.run === run);
   }
 
   private imagesOf(user: string): ImageRecord[] {

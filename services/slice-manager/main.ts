@@ -1,9 +1,11 @@
 import {
+  cellApi,
   DestroyedRecord,
   datapathApi,
   hostApi,
   ImageRecord,
   nodeApi,
+  RunRecord,
   radioApi,
   SliceRecord,
   TokenRecord,
@@ -28,8 +30,12 @@ import { LocalHost } from "./hosts/local-host.js";
 import { RemoteHost } from "./hosts/remote-host.js";
 import { imageService } from "./images/image-api.js";
 import { ImageLibrary } from "./images/image-library.js";
+import { sliceJobService } from "./job-api.js";
 import { Ledger } from "./ledger.js";
 import { Readiness } from "./readiness.js";
+import { experimentRunService } from "./runs/run-api.js";
+import { RunEquipment } from "./runs/run-equipment.js";
+import { Runs } from "./runs/runs.js";
 import { sliceService } from "./slice-api.js";
 import { SliceRegistry } from "./slice-registry.js";
 import { SshGateway } from "./ssh/gateway.js";
@@ -40,12 +46,13 @@ await runService("slice-manager", async (context) => {
   const datapath = peers.client("datapath-controller", datapathApi.DatapathServiceDefinition);
   const agent = peers.client("device-agent", nodeApi.NodeServiceDefinition);
   const radio = peers.client("radio-manager", radioApi.RadioServiceDefinition);
-  const [users, tokens, slices, imageRecords, destroyed] = await Promise.all([
+  const [users, tokens, slices, imageRecords, destroyed, runRecords] = await Promise.all([
     store.collection("users", UserRecord),
     store.collection("tokens", TokenRecord),
     store.collection("slices", SliceRecord),
     store.collection("images", ImageRecord),
     store.collection("destroyed", DestroyedRecord),
+    store.collection("runs", RunRecord),
   ]);
   const workshops = await Workshops.open(await Containers.open(home.containerFolders("workshops")));
 
@@ -70,7 +77,9 @@ await runService("slice-manager", async (context) => {
       await registry.confirmFiles((slice) => Boolean(hosts.find(slice)?.incarnation(slice)));
       await images.clearDestroyed();
       const ready = await syncDatapath(datapath, wanted, ports);
-      readiness.observe(ready, (await agent.listNodes({})).nodes);
+      const nodeByMsid = new Map((await agent.listNodes({})).nodes.map((node) => [node.msid, node]));
+      readiness.observe(wanted, ready, nodeByMsid);
+      if (await registry.follow(nodeByMsid)) void reconciler.settle();
     } catch (error) {
       readiness.cannotObserve(causeOf(error));
       throw error;
@@ -103,17 +112,33 @@ await runService("slice-manager", async (context) => {
     slices: () => slices.values(),
     images: () => imageRecords.values(),
     limitsOf: (user) => accounts.get(user)?.limits,
+    runsOf: (user) => runRecords.values().filter(({ owner }) => owner === user),
   });
+  const equipment = new RunEquipment(peers.client("bsfb-feedback", cellApi.CellServiceDefinition), agent);
+  const removed = (slice: SliceRecord): Promise<void> => hosts.find(slice)?.applied(slice.id) ?? settle();
+  const runs = new Runs({ store, records: runRecords, accounts, registry, equipment, log, removed });
 
   const gateway = new SshGateway({ accounts, registry, hosts, log }, testbed.ssh, home.path("state", "ssh-host.key"));
   await Promise.all([gateway.listen(testbed.site?.sshListen), images.tidy()]);
-  const parts = { accounts, assignments, registry, hosts, images, ledger, workshops, readiness, gateway, reconciler };
+  const parts = {
+    accounts,
+    assignments,
+    registry,
+    hosts,
+    images,
+    ledger,
+    workshops,
+    readiness,
+    gateway,
+    runs,
+    reconciler,
+  };
   return {
     apis: [
       ...accountServices({
         ...parts,
         async checkAirtime(user, percent) {
-          const sliceIds = slices.values().flatMap(({ id, owner }) => (owner === user ? id : []));
+          const sliceIds = slices.values().flatMap(({ id, owner, run }) => (owner === user && !run ? id : []));
           if (sliceIds.length > 0) await radio.checkAirtimeLimit({ sliceIds, percent });
         },
         limitsChanged(user) {
@@ -125,6 +150,8 @@ await runService("slice-manager", async (context) => {
         nodeMsids: async () => (await agent.listNodes({})).nodes.map(({ msid }) => msid),
         checkClass: (slice, classId, msids) => radio.checkServiceClass({ slice, classId, msids }),
       }),
+      sliceJobService(registry, hosts, home.path("run", "slice-jobs")),
+      experimentRunService(runs, equipment, radio),
       imageService(parts),
       eventService(bus),
       ...hostApis,

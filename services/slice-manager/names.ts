@@ -1,7 +1,7 @@
 import { invalid, quoted } from "#libs/refusals";
 
 /** Names become host names and keys in the store, so they are kept plain. */
-export function parseName(name: string, kind: "slice" | "user" | "image"): string {
+export function parseName(name: string, kind: "slice" | "user" | "image" | "client"): string {
   if (/^[A-Za-z][\w-]{0,39}$/.test(name)) return name;
   throw invalid(
     "BAD_NAME",

@@ -1,13 +1,17 @@
 import { EventEmitter, once } from "node:events";
 import { type ClientRecord, nodeApi, type SliceRecord, sliceApi } from "#libs/contracts";
 
+import { AddressPool } from "./addressing.js";
 import { linkAddress } from "./backends/backend.js";
 import type { DatapathReport } from "./datapath-sync.js";
+import { currentIp, positionOf } from "./following.js";
 import type { Hosts } from "./hosts/hosts.js";
 import { linkObstacle } from "./hosts/link-health.js";
 
 interface Observation extends DatapathReport {
   readonly nodeByMsid: ReadonlyMap<string, nodeApi.Node>;
+  /** By id, as the slices and the datapath have been given them. */
+  readonly applied: ReadonlyMap<string, ClientRecord>;
 }
 
 /** Whether packets pass between each client and its slice, as last seen, and why not. */
@@ -19,8 +23,14 @@ export class Readiness {
 
   constructor(private readonly hosts: Hosts) {}
 
-  observe(datapath: DatapathReport, nodes: readonly nodeApi.Node[]): void {
-    this.update({ ...datapath, nodeByMsid: new Map(nodes.map((node) => [node.msid, node])) });
+  observe(slices: readonly SliceRecord[], datapath: DatapathReport, nodeByMsid: Observation["nodeByMsid"]): void {
+    const applied = new Map(slices.flatMap(({ clients }) => clients.map((client) => [client.id, client])));
+    this.update({ ...datapath, nodeByMsid, applied });
+  }
+
+  /** The position of the node that was last seen to have an MSID, or else empty. */
+  nodeOf(msid: string): string {
+    return typeof this.seen === "string" ? "" : positionOf(this.seen.nodeByMsid.get(msid));
   }
 
   cannotObserve(cause: string): void {
@@ -29,8 +39,13 @@ export class Readiness {
 
   describe(slice: SliceRecord, client: ClientRecord): Omit<sliceApi.Client, "ownerId"> {
     const reason = this.obstacle(slice, client) ?? "";
+    const { followedIps: _, ...stored } = client;
     return {
-      ...client,
+      ...stored,
+      ip: currentIp(client),
+      assignedIp: client.ip,
+      sliceName: slice.name,
+      hasRouteOut: slice.routeOut !== undefined,
       sliceId: slice.id,
       sliceAddress: linkAddress(slice),
       owner: slice.owner,
@@ -65,11 +80,18 @@ export class Readiness {
     const trunkFault = this.seen.trunkFaults[slice.vlan];
     if (trunkFault) return `the trunk of slice ${slice.name} is out: ${trunkFault}`;
     // The clients of a slice on an outside machine do not use its container's link.
-    const inSlice = trunkFault === undefined && linkObstacle(slice, client.ip, this.hosts.find(slice)?.link(slice));
+    const inSlice =
+      trunkFault === undefined && linkObstacle(slice, currentIp(client), this.hosts.find(slice)?.link(slice));
     if (inSlice) return inSlice;
     const node = this.seen.nodeByMsid.get(client.msid);
     if (node && node.state !== nodeApi.NodeState.CONNECTED) return node.reason;
-    if (node && node.ip !== client.ip) return "its node is being given its address";
+    const applied = this.seen.applied.get(client.id);
+    if (node && (node.clientId !== client.id || !applied)) return "its node is being given its address";
+    if (node && applied && (node.ip !== currentIp(applied) || positionOf(node) !== applied.node)) {
+      const refusal = new AddressPool(slice).obstacleTo(node.ip, client.msid);
+      if (!refusal) return "its node's address and name are being followed";
+      return `its node has set the address ${node.ip}, which ${refusal}; set another there, or run "dhclient wmx0"`;
+    }
     if (this.seen.readyClientIds.has(client.id)) return undefined;
     return node
       ? "the switch has not confirmed its rules"

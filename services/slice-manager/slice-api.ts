@@ -3,12 +3,34 @@ import { authApi, type SliceRecord, sliceApi } from "#libs/contracts";
 import { splitAddress } from "#libs/home";
 import type { CommandOutput, ContainerCommand } from "#libs/linux";
 import { parseMsid } from "#libs/mac-address";
-import { type Api, api, type Caller, serveExec } from "#libs/service-kit";
+import { type Api, api, type Caller, required, serveConnection, serveExec } from "#libs/service-kit";
 import { userOf } from "./accounts/accounts.js";
 import type { Assignments } from "./accounts/assignments.js";
+import { resolveEndpoint } from "./endpoints.js";
 import type { Readiness } from "./readiness.js";
 import { type LifeParts, SliceLife } from "./slice-life.js";
 import type { SshGateway } from "./ssh/gateway.js";
+
+const ACCESS = {
+  createSlice: "user",
+  startSlice: "user",
+  stopSlice: "user",
+  destroySlice: "user",
+  getSlice: "user",
+  listSlices: "user",
+  execSlice: "user",
+  setSliceParams: "user",
+  getSliceParams: "user",
+  getSliceLogin: "user",
+  connectSlice: "user",
+  setRouteOut: "administrator",
+  addClient: "user",
+  addClients: "user",
+  deleteClient: "user",
+  getClient: "user",
+  listClients: "user",
+  watchClients: "user",
+} as const;
 
 export interface SliceApiParts extends LifeParts {
   readonly readiness: Readiness;
@@ -20,12 +42,12 @@ export interface SliceApiParts extends LifeParts {
 }
 
 export function sliceService(parts: SliceApiParts): Api {
-  const { accounts, assignments, registry, hosts, ledger, readiness, gateway, checkClass } = parts;
+  const { accounts, assignments, registry, hosts, ledger, readiness, gateway, runs, checkClass } = parts;
   const life = new SliceLife(parts);
   const { host: ip, port: sshPort } = splitAddress(gateway.address);
 
   function describe(record: SliceRecord): sliceApi.Slice {
-    const airtimeLimitPercent = ledger.airtimeLimitPercent(record.owner);
+    const airtimeLimitPercent = record.run ? 100 : ledger.airtimeLimitPercent(record.owner);
     return sliceApi.Slice.fromPartial({ ...record, ...hosts.status(record), ip, sshPort, airtimeLimitPercent });
   }
 
@@ -36,24 +58,27 @@ export function sliceService(parts: SliceApiParts): Api {
   }
 
   async function addClients(name: string, requests: sliceApi.NewClient[], caller: Caller): Promise<sliceApi.Client[]> {
-    const { id, owner } = registry.find(name, caller);
+    const record = registry.find(name, caller);
+    const { id, owner, run } = record;
     for (const classId of new Set(requests.map(({ serviceClassId }) => serviceClassId))) {
       const msids = requests
         .filter(({ serviceClassId }) => serviceClassId === classId)
         .map(({ msid }) => parseMsid(msid));
       if (classId !== 0) await checkClass(id, classId, msids);
     }
-    const isHeldToNodes = accounts.get(owner)?.limits?.claims === authApi.Claims.NODES;
+    const isHeldToNodes = !run && accounts.get(owner)?.limits?.claims === authApi.Claims.NODES;
     const nodeMsids = new Set(isHeldToNodes ? await parts.nodeMsids() : []);
-    const { slice, added } = await registry.addClients(id, requests, caller, (msids) => {
-      assignments.admit(accounts.find(owner, caller), msids, caller, nodeMsids);
-      ledger.requireRoomForClients(owner, msids.length);
+    const placed = requests.map((request) => ({ ...request, node: readiness.nodeOf(parseMsid(request.msid)) }));
+    const { slice, added } = await registry.addClients(id, placed, caller, (msids) => {
+      runs.admitClients(record, msids);
+      if (!run) assignments.admit(accounts.find(owner, caller), msids, caller, nodeMsids);
+      ledger.requireRoomForClients(record, msids.length);
     });
     await parts.reconciler.settle();
     return clientsOf(slice, added);
   }
 
-  return api(sliceApi.SliceServiceDefinition, "user", {
+  return api(sliceApi.SliceServiceDefinition, ACCESS, {
     createSlice: async (request, { caller }) => ({ slice: describe(await life.create(request, caller)) }),
     startSlice: async ({ slice }, { caller }) => ({ slice: describe(await life.start(slice, caller)) }),
     stopSlice: async ({ slice }, { caller }) => ({
@@ -84,6 +109,15 @@ export function sliceService(parts: SliceApiParts): Api {
       }
       return serveExec(requests, signal, { exec }, (target) => registry.find(target, caller).id);
     },
+    connectSlice: (requests, { caller, signal }) =>
+      serveConnection(requests, signal, (first) => {
+        const slice = registry.find(first.slice, caller);
+        const to = resolveEndpoint(slice, required(first.to, "to"));
+        return hosts.of(slice).dial(slice, to.ip, to.port, signal);
+      }),
+    setRouteOut: async ({ slice, routeOut }, { caller }) => ({
+      slice: describe(await life.setRouteOut(slice, routeOut, caller)),
+    }),
 
     addClient: async ({ slice, ...client }, { caller }) => ({ client: (await addClients(slice, [client], caller))[0] }),
     addClients: async ({ slice, clients }, { caller }) => ({ clients: await addClients(slice, clients, caller) }),

@@ -7,6 +7,8 @@ import { quotaOf } from "./backends/backend.js";
 import type { Hosts } from "./hosts/hosts.js";
 import type { ImageLibrary } from "./images/image-library.js";
 import type { Ledger } from "./ledger.js";
+import { parseAllowed } from "./route-out/allowed.js";
+import type { Runs } from "./runs/runs.js";
 import type { SliceRegistry } from "./slice-registry.js";
 
 export interface LifeParts {
@@ -16,6 +18,7 @@ export interface LifeParts {
   readonly images: ImageLibrary;
   readonly ledger: Ledger;
   readonly reconciler: Reconciler;
+  readonly runs: Runs;
 }
 
 /** Changes to a slice that the machine may fail to follow. Each is stored, applied, and put back if it failed. */
@@ -33,15 +36,17 @@ export class SliceLife {
   }
 
   async create(request: sliceApi.CreateSliceRequest, caller: Caller): Promise<SliceRecord> {
-    const { accounts, registry, hosts, images, ledger } = this.parts;
+    const { accounts, registry, hosts, images, ledger, runs } = this.parts;
     const host = await hosts.choose(request.host);
     const created = registry.create(request, () => {
-      const owner = userOf(accounts.find(request.owner, caller));
+      const run = request.run ? runs.admitSlice(request.run, caller) : undefined;
+      const owner = userOf(accounts.find(run?.owner ?? request.owner, caller));
+      const grantee = { owner: owner.name, run: request.run, parts: run?.slices };
       const backend = host.terms(request);
       const image = images.choose(request, owner);
       const fault = backend.fault();
       if (fault) throw notNow("BACKEND_MISSING", fault);
-      return { owner: owner.name, host: host.name, image, ...ledger.grant(owner.name, host, backend, request.quota) };
+      return { owner: owner.name, host: host.name, image, ...ledger.grant(grantee, host, backend, request.quota) };
     });
     return this.started(created, (id) => registry.remove(id, caller));
   }
@@ -52,6 +57,19 @@ export class SliceLife {
     const setStarted = (slice: string, started: boolean): Promise<SliceRecord> =>
       registry.update(slice, caller, () => ({ started }));
     return this.started(setStarted(name, true), (id) => setStarted(id, false));
+  }
+
+  /** A route that a running slice cannot be given is not kept. */
+  async setRouteOut(name: string, asked: sliceApi.RouteOut | undefined, caller: Caller): Promise<SliceRecord> {
+    const { registry, hosts } = this.parts;
+    const routeOut = asked && { allowed: parseAllowed(asked.allowed) };
+    const { id, routeOut: before } = registry.find(name, caller);
+    const slice = await this.applied(registry.update(id, caller, () => ({ routeOut })));
+    const fault = routeOut && hosts.status(slice).routeOutFault;
+    if (!fault) return slice;
+    // What was open before may be more than is wanted now.
+    if (!before) await this.applied(registry.update(id, caller, () => ({ routeOut: undefined })));
+    throw notNow("NO_ROUTE_OUT", `slice ${slice.name} has no route out: ${fault}`);
   }
 
   /** One at a time for each slice, so that putting one back never undoes another. */
@@ -87,7 +105,7 @@ export class SliceLife {
     const [use, incarnation] = [await host.use(before), host.incarnation(before)];
     const slice = await this.applied(
       registry.update(id, caller, (stored) => {
-        const grant = ledger.grant(stored.owner, host, host.terms(stored), change, stored);
+        const grant = ledger.grant(stored, host, host.terms(stored), change, stored);
         requireAboveUse(stored, { ...stored, ...grant }, use);
         return grant;
       }),

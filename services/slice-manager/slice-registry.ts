@@ -1,10 +1,11 @@
 import { randomUUID } from "node:crypto";
-import { type ClientRecord, type SliceRecord, sliceApi } from "#libs/contracts";
+import { type ClientRecord, type nodeApi, type SliceRecord, sliceApi } from "#libs/contracts";
 import { parseMsid } from "#libs/mac-address";
 import { alreadyExists, exhausted, forbidden, invalid, notFound, quoted } from "#libs/refusals";
 import { type Caller, type Collection, isAdministrator, type Store } from "#libs/service-kit";
 import { AddressPool, addressesForNewSlice } from "./addressing.js";
 import type { Destructions } from "./destructions.js";
+import { followNodes } from "./following.js";
 import { parseName } from "./names.js";
 
 /** A slice is one record, and NATS takes a megabyte. */
@@ -27,14 +28,23 @@ export class SliceRegistry {
     return this.all().filter((slice) => isOpenTo(slice, caller));
   }
 
-  /** Whoever's it is. */
-  get(nameOrId: string): SliceRecord | undefined {
-    return this.records.get(nameOrId) ?? this.records.values().find(({ name }) => name === nameOrId);
+  /** Whoever's it is. Runs may repeat a name, which then means the lasting slice, or else the caller's only one. */
+  get(nameOrId: string, caller?: Caller): SliceRecord | undefined {
+    const byId = this.records.get(nameOrId);
+    if (byId) return byId;
+    const named = this.records.values().filter(({ name }) => name === nameOrId);
+    const open = named.filter((slice) => !caller || isOpenTo(slice, caller));
+    if (open.length > 1 && caller && open.every(({ run }) => run))
+      throw invalid(
+        "AMBIGUOUS_SLICE",
+        `${open.length} runs have a slice ${nameOrId}; give an id from "airslice slice list"`,
+      );
+    return open.find(({ run }) => !run) ?? (open.length === 1 ? open[0] : named.find(({ run }) => !run));
   }
 
   find(nameOrId: string, caller: Caller): SliceRecord {
     if (nameOrId === "") throw invalid("MISSING_FIELD", "the request names no slice; give its name or id");
-    const slice = this.get(nameOrId);
+    const slice = this.get(nameOrId, caller);
     if (!slice) throw notFound("NO_SUCH_SLICE", `there is no slice ${quoted(nameOrId)}; see "airslice slice list"`);
     if (isOpenTo(slice, caller)) return slice;
     throw forbidden("NOT_OWNER", `slice ${slice.name} is not ${caller.name}'s; use one of your own`);
@@ -52,18 +62,18 @@ export class SliceRegistry {
 
   /** `admit` throws if the slice may not be made. Nothing else changes while it runs. */
   create(
-    { name, backend: asked }: sliceApi.CreateSliceRequest,
+    { name, backend: asked, run, dataSubnet, dataIp }: sliceApi.CreateSliceRequest,
     admit: () => Pick<SliceRecord, "owner" | "host" | "image" | "asked" | "quota">,
   ): Promise<SliceRecord> {
     return this.store.exclusive(() => {
       parseName(name, "slice");
       const others = this.records.values();
-      if (others.some((other) => other.name === name)) {
+      if (others.some((other) => other.name === name && other.run === run)) {
         throw alreadyExists("SLICE_EXISTS", `there is a slice ${name} already; choose another name`);
       }
       const backend = asked === sliceApi.Backend.UNSPECIFIED ? sliceApi.Backend.CONTAINER : asked;
-      const slice = { id: randomUUID(), name, backend, started: true, filesPending: true, clients: [] };
-      return this.save({ ...slice, ...admit(), ...addressesForNewSlice(others) });
+      const slice = { id: randomUUID(), name, run, backend, started: true, filesPending: true, clients: [] };
+      return this.save({ ...slice, ...admit(), ...addressesForNewSlice(others, { dataSubnet, dataIp }) });
     });
   }
 
@@ -100,10 +110,22 @@ export class SliceRegistry {
     });
   }
 
+  /** Stores where the clients' nodes are, and the addresses that they have set. Returns whether any differed. */
+  async follow(nodeByMsid: ReadonlyMap<string, nodeApi.Node>): Promise<boolean> {
+    if (!this.records.values().some((slice) => followNodes(slice, nodeByMsid))) return false;
+    await this.store.exclusive(async () => {
+      for (const slice of this.records.values()) {
+        const clients = followNodes(slice, nodeByMsid);
+        if (clients) await this.save({ ...slice, clients });
+      }
+    });
+    return true;
+  }
+
   /** `admit` throws if the slice's owner may not have these MSIDs. */
   addClients(
     nameOrId: string,
-    requests: readonly sliceApi.NewClient[],
+    requests: readonly (sliceApi.NewClient & Pick<ClientRecord, "node">)[],
     caller: Caller,
     admit: (msids: string[]) => void,
   ): Promise<{ slice: SliceRecord; added: ClientRecord[] }> {
@@ -117,6 +139,7 @@ export class SliceRegistry {
       }
       const holders = new Map(this.all().flatMap((holder) => holder.clients.map(({ msid }) => [msid, holder])));
       const pool = new AddressPool(slice);
+      const names = new Set(slice.clients.map(({ name }) => name));
       const added = requests.map((request) => {
         const msid = parseMsid(request.msid);
         const holder = holders.get(msid);
@@ -128,7 +151,11 @@ export class SliceRegistry {
           );
         }
         holders.set(msid, slice);
-        return { ...request, id: randomUUID(), msid, ip: request.ip && pool.claim(request.ip, msid) };
+        const name = request.name && parseName(request.name, "client");
+        if (name && names.has(name))
+          throw alreadyExists("NAME_TAKEN", `slice ${slice.name} has a client ${name} already; choose another name`);
+        names.add(name);
+        return { ...request, id: randomUUID(), msid, followedIps: [], ip: request.ip && pool.claim(request.ip, msid) };
       });
       admit(added.map(({ msid }) => msid));
       // Only now, so that no allocated address is one that a later request asked for.

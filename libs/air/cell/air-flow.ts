@@ -20,6 +20,7 @@ import type { ChannelModel } from "../channel/channel-model.js";
 import { ArqWindow } from "./arq-window.js";
 import { Backlog } from "./backlog.js";
 import { LinkCounters } from "./link-counters.js";
+import type { SliceMemory } from "./slice-memory.js";
 
 /** The far end of a flow. */
 export interface Outlet {
@@ -35,6 +36,7 @@ export interface FlowClient extends ClientClaim {
   readonly meanCinrDb: number;
   readonly mcs: McsEntry;
   readonly random: Random;
+  readonly jitter: Readonly<Record<LinkDirection, Random>>;
   readonly share: Share | undefined;
   readonly counters: Readonly<Record<LinkDirection, LinkCounters>>;
   /** What a capped client may still send, and the frame that this was last topped up for. */
@@ -71,6 +73,8 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
   private readonly window: ArqWindow | undefined;
   private readonly outlet: Outlet;
   private sequence = 0;
+  /** Of the burst that is being sent. */
+  private nowMs = 0;
   private errors = { cinrDb: Number.NaN, rate: 0 };
 
   constructor(
@@ -78,6 +82,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     readonly direction: LinkDirection,
     readonly client: Client,
     readonly connection: number,
+    readonly memory: SliceMemory,
     nowMs: number,
   ) {
     const qos = config.qos ?? Qos.fromPartial({});
@@ -85,7 +90,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     this.priority = config.priority;
     this.takes = packetTest(config.classifier);
     this.counters = new LinkCounters(client.carrier.frameMs, client.counters[direction]);
-    this.backlog = new Backlog(qos, client.carrier.frameMs, nowMs, (reason) => this.counters.dropped(reason));
+    this.backlog = new Backlog(qos, client.carrier.frameMs, nowMs, memory, this.counters);
     this.outlet = client.openOutlet(this, !!qos.arq);
     this.window = qos.arq ? new ArqWindow(this.outlet.ordered) : undefined;
     const parts: FlowParts = {
@@ -113,6 +118,13 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
 
   get isBusy(): boolean {
     return this.queuedPackets > 0 || (this.mac.isPeriodic && this.drainedMs === undefined);
+  }
+
+  /** Takes settings that differ only in what a flow can change while it holds packets. */
+  reconfigure(config: cellApi.CellFlow): void {
+    this.config = config;
+    this.backlog.setQueue(config.qos?.queue);
+    this.chooseMcs();
   }
 
   chooseMcs(): void {
@@ -150,6 +162,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     this.steadyUntilMs = 0;
     this.lastBurst.frame = frame;
     this.burstGoodBytes = 0;
+    this.nowMs = nowMs;
     // A packet begun in the slack of a guaranteed burst would have its rest guaranteed too.
     if (slots <= this.guaranteedSlots) backlog.allowed.packets = backlog.guaranteed.packets;
     const retransmissionsBefore = mac.retransmissions;
@@ -193,7 +206,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
   }
 
   private take(): Sdu | undefined {
-    const sdu = !this.window || this.window.admits(this.sequence) ? this.backlog.take() : undefined;
+    const sdu = !this.window || this.window.admits(this.sequence) ? this.backlog.take(this.nowMs) : undefined;
     if (sdu) sdu.sequence = this.sequence++;
     return sdu;
   }

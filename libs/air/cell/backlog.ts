@@ -1,11 +1,14 @@
-import type { Qos } from "#libs/contracts";
+import type { Qos, Queue } from "#libs/contracts";
 import { guaranteedKbps, type Sdu, type WaitingPackets } from "#libs/radio";
+import { Ecn, ecnOf, markCongested } from "./ecn.js";
+import type { LinkCounters } from "./link-counters.js";
 import { PacketQueue } from "./packet-queue.js";
+import type { SliceMemory } from "./slice-memory.js";
 import { TokenBucket } from "./token-bucket.js";
 
 /** A flow's waiting packets, and how many of them its rates, and the base station's knowledge, let go. */
 export class Backlog implements WaitingPackets {
-  readonly queue = new PacketQueue();
+  readonly queue: PacketQueue;
   /** From the head: the packets that the base station knows of. */
   knownPackets = 0;
   /** Of those, what the maximum rate allows in this frame, and what the guarantee covers. */
@@ -15,13 +18,18 @@ export class Backlog implements WaitingPackets {
   private readonly maximum: TokenBucket | undefined;
   private readonly reserved: TokenBucket | undefined;
   private readonly maxWaitMs: number;
+  private marksEcn = false;
+  private l4sThresholdMs = 0;
 
   constructor(
     qos: Qos,
     frameMs: number,
     nowMs: number,
-    private readonly drop: (reason: string) => void,
+    memory: SliceMemory,
+    private readonly counters: LinkCounters,
   ) {
+    this.queue = new PacketQueue(memory);
+    this.setQueue(qos.queue);
     this.maximum = qos.maxSustainedKbps > 0 ? new TokenBucket(qos.maxSustainedKbps, nowMs) : undefined;
     this.reserved = guaranteedKbps(qos) > 0 ? new TokenBucket(guaranteedKbps(qos), nowMs) : undefined;
     this.maxWaitMs = Math.min(
@@ -51,6 +59,12 @@ export class Backlog implements WaitingPackets {
     return (this.maximum ?? this.reserved) ? 0 : Math.min(this.deadlineMs, this.queue.sparedUntilMs);
   }
 
+  setQueue(queue: Queue | undefined): void {
+    this.queue.configure(queue);
+    this.marksEcn = queue?.ecn ?? false;
+    this.l4sThresholdMs = queue?.l4sThresholdMs ?? 0;
+  }
+
   reveal(): void {
     this.knownPackets = this.queue.length;
     this.knownBytes = this.queue.bytes;
@@ -59,7 +73,11 @@ export class Backlog implements WaitingPackets {
   /** Comes before scheduling, so that no slot is granted to a packet about to be dropped. */
   shed(nowMs: number): void {
     while (this.queue.length > 0 && nowMs > this.deadlineMs) this.discard("late");
-    while (this.queue.mustDrop(nowMs)) this.discard("queue_delay");
+    while (this.queue.mustDrop(nowMs)) {
+      const head = this.marksEcn ? this.queue.at(0)?.packet : undefined;
+      if (head && ecnOf(head) !== Ecn.notCapable) this.mark(head);
+      else this.discard("queue_delay");
+    }
   }
 
   measure(nowMs: number): void {
@@ -69,10 +87,12 @@ export class Backlog implements WaitingPackets {
     if (this.reserved) this.within(this.reserved, nowMs, this.guaranteed);
   }
 
-  take(): Sdu | undefined {
+  take(nowMs: number): Sdu | undefined {
     const sdu = this.allowed.packets > 0 ? this.shift() : undefined;
     if (!sdu) return undefined;
     this.allowed.packets--;
+    if (this.l4sThresholdMs > 0 && nowMs - sdu.arrivedMs > this.l4sThresholdMs && ecnOf(sdu.packet) === Ecn.l4s)
+      this.mark(sdu.packet);
     if (this.maximum) this.maximum.tokens -= sdu.packet.length;
     // What a flow sends beyond its guarantee does not use the guarantee up.
     if (this.reserved && this.reserved.tokens > 0) this.reserved.tokens -= sdu.packet.length;
@@ -81,7 +101,13 @@ export class Backlog implements WaitingPackets {
 
   discard(reason: string): void {
     this.shift();
-    this.drop(reason);
+    this.counters.dropped(reason);
+  }
+
+  private mark(packet: Buffer): void {
+    if (ecnOf(packet) === Ecn.congested) return;
+    markCongested(packet);
+    this.counters.marked();
   }
 
   private shift(): Sdu | undefined {

@@ -8,7 +8,9 @@ import type { Site } from "../cell-settings.js";
 import type { ChannelModel } from "../channel/channel-model.js";
 import type { Watchdog } from "../guard/watchdog.js";
 import { AirFlow } from "./air-flow.js";
+import { Backhaul } from "./backhaul.js";
 import { FrameRunner } from "./frame-runner.js";
+import { SliceMemory } from "./slice-memory.js";
 import { Station } from "./station.js";
 
 const { StationEvent } = baseStationApi;
@@ -37,6 +39,8 @@ export class Cell {
   readonly drops: Record<string, number> = {};
   shares: cellApi.Shares = { slices: {}, clients: {} };
   private readonly flowsBySlice = new Map<string, number>();
+  private readonly memoryBySlice = new Map<string, SliceMemory>();
+  private readonly backhaul: Backhaul;
   private admitted = 0;
   private connections = 0;
 
@@ -45,8 +49,14 @@ export class Cell {
     public carrier: Carrier,
     public site: Site,
     private readonly around: CellSurroundings,
+    /** The run that it belongs to, if any. */
+    readonly run: string = "",
   ) {
     this.frames = new FrameRunner(around.clock, carrier, around.watchdog);
+    this.backhaul = new Backhaul(around.clock, (flow, packet) => {
+      if (flow.direction === "uplink") around.toSwitch(flow.key, packet);
+      else this.enqueue(this.flows.get(flow.key), packet);
+    });
   }
 
   /** Whether it can go on with this carrier, and keep its stations and counters. */
@@ -62,7 +72,7 @@ export class Cell {
 
   /** Begins network entry. Once the station has ranged, the answer to ENTRY_REQUESTED decides. */
   admit(terminal: Terminal, channel: ChannelModel, meanCinrDb: number): Station {
-    const station = new Station(terminal, this.admitted++, this.carrier, channel, meanCinrDb, this.around.toSwitch);
+    const station = new Station(terminal, this.admitted++, this.carrier, channel, meanCinrDb, this.throughBackhaul);
     const { msid } = station;
     station.share = this.shares.clients[msid];
     this.stations.set(msid, station);
@@ -118,17 +128,15 @@ export class Cell {
     return station.terminal;
   }
 
-  /** A flow whose precedence or MCS policy is all that changes keeps its packets. */
+  /** A flow whose precedence, MCS policy, queue or delay is all that changes keeps its packets. */
   addFlow(config: cellApi.CellFlow): void {
     const direction = parseDirection(config.direction);
     const station = this.stations.get(config.msid);
     if (station?.stage !== "entered") return;
     const existing = this.flows.get(config.key);
-    const { precedence, mcsPolicy } = config;
-    if (existing && isDeepStrictEqual({ ...existing.config, precedence, mcsPolicy }, config)) {
-      existing.config = config;
+    if (existing && isDeepStrictEqual(fixedPartOf(existing.config), fixedPartOf(config))) {
       existing.drainedMs = undefined;
-      existing.chooseMcs();
+      existing.reconfigure(config);
       if (existing.isBusy) this.frames.list(existing);
     } else {
       if (existing) this.close(existing, "flow_removed");
@@ -167,6 +175,9 @@ export class Cell {
     for (const station of this.stations.values()) station.share = shares.clients[station.msid];
   }
 
+  /** Takes a downlink packet from the switch, or an uplink packet from the air. */
+  readonly throughBackhaul = (flow: AirFlow, packet: Buffer): void => this.backhaul.carry(flow, packet, this.site);
+
   enqueue(flow: AirFlow | undefined, packet: Buffer): void {
     if (flow) {
       flow.push(packet, this.around.clock.nowMs());
@@ -181,7 +192,9 @@ export class Cell {
   }
 
   private open(config: cellApi.CellFlow, direction: LinkDirection, station: Station): void {
-    const flow = new AirFlow(config, direction, station, this.connections++, this.around.clock.nowMs());
+    const memory = this.memoryBySlice.get(config.sliceId) ?? new SliceMemory();
+    this.memoryBySlice.set(config.sliceId, memory);
+    const flow = new AirFlow(config, direction, station, this.connections++, memory, this.around.clock.nowMs());
     this.flows.set(flow.key, flow);
     station.flows[direction].push(flow);
     this.flowsBySlice.set(config.sliceId, (this.flowsBySlice.get(config.sliceId) ?? 0) + 1);
@@ -219,6 +232,12 @@ export class Cell {
   private forgetIfAbsent(sliceId: string): void {
     if (this.flowsBySlice.get(sliceId) !== 0) return;
     this.flowsBySlice.delete(sliceId);
+    this.memoryBySlice.delete(sliceId);
     for (const direction of DIRECTIONS) this.frames.subframes[direction].forget(sliceId);
   }
+}
+
+function fixedPartOf(config: cellApi.CellFlow): object {
+  const qos = { ...config.qos, queue: undefined };
+  return { ...config, qos, precedence: 0, mcsPolicy: undefined, delay: undefined };
 }

@@ -10,6 +10,8 @@ export class LinkCounters {
   private readonly drops: Record<string, number> = {};
   private bytes = 0;
   private retransmissions = 0;
+  private ecnMarks = 0;
+  private readonly backhaul = { packets: 0, delayMs: 0 };
 
   constructor(
     frameMs: number,
@@ -33,6 +35,18 @@ export class LinkCounters {
     this.whole?.carried(frame, bytes, delayMs);
   }
 
+  /** A packet has passed the backhaul. */
+  delayed(delayMs: number): void {
+    this.backhaul.packets++;
+    this.backhaul.delayMs += delayMs;
+    this.whole?.delayed(delayMs);
+  }
+
+  marked(): void {
+    this.ecnMarks++;
+    this.whole?.marked();
+  }
+
   dropped(reason: string): void {
     this.drops[reason] = (this.drops[reason] ?? 0) + 1;
     this.whole?.dropped(reason);
@@ -48,6 +62,10 @@ export class LinkCounters {
       queuedPackets,
       queueDelayMs: this.delayMs.lastSecond(offer.frame) / Math.max(1, this.packets.lastSecond(offer.frame)),
       retransmissions: this.retransmissions,
+      totalQueueDelayMs: this.delayMs.total,
+      backhaulPackets: this.backhaul.packets,
+      totalBackhaulDelayMs: this.backhaul.delayMs,
+      ecnMarks: this.ecnMarks,
     };
   }
 }

@@ -1,7 +1,6 @@
-import { AIR_MTU, type Sdu } from "#libs/radio";
-
-const MAX_BYTES = 256 * AIR_MTU;
-const MAX_PACKETS = 2048;
+import { type Queue, QueueDiscipline } from "#libs/contracts";
+import { AIR_MTU, queueLimits, type Sdu, USUAL_QUEUE } from "#libs/radio";
+import type { SliceMemory } from "./slice-memory.js";
 
 // CoDel (RFC 8289), with a target of four WiMAX frames. It also spares a backlog of a few packets: at the cell's edge
 // one packet takes 10 ms, and a shorter queue would leave TCP unable to use its share.
@@ -9,6 +8,8 @@ const CODEL_TARGET_MS = 20;
 const CODEL_INTERVAL_MS = 100;
 const CODEL_MIN_BACKLOG_BYTES = 3 * AIR_MTU;
 const ROUNDING_MS = 0.001;
+/** A queue that is limited in bytes alone still holds no more than this. */
+const MAX_PACKETS = 16_384;
 
 /** The packets of a service flow that have not begun to cross the air. */
 export class PacketQueue {
@@ -18,6 +19,21 @@ export class PacketQueue {
   private lastDropMs = Number.NEGATIVE_INFINITY;
   private dropsInARow = 0;
   private dropping = false;
+  private limits = queueLimits(undefined);
+  private isCodel = true;
+  private isLarge = false;
+
+  constructor(private readonly memory: SliceMemory) {}
+
+  /** Packets over a new limit stay. */
+  configure(queue: Queue | undefined): void {
+    const { packets, bytes } = queueLimits(queue);
+    const isLarge = bytes > USUAL_QUEUE.bytes;
+    this.memory.bytes += this.bytes * (Number(isLarge) - Number(this.isLarge));
+    this.limits = { packets: Math.min(packets, MAX_PACKETS), bytes };
+    this.isLarge = isLarge;
+    this.isCodel = queue?.discipline !== QueueDiscipline.TAIL_DROP;
+  }
 
   get length(): number {
     return this.waiting.length;
@@ -29,7 +45,8 @@ export class PacketQueue {
 
   /** False if the queue is full. */
   push(packet: Buffer, nowMs: number): boolean {
-    if (this.bytes + packet.length > MAX_BYTES || this.waiting.length === MAX_PACKETS) return false;
+    if (this.bytes + packet.length > this.limits.bytes || this.waiting.length >= this.limits.packets) return false;
+    if (this.isLarge && !this.memory.take(packet.length)) return false;
     this.waiting.push({ packet, arrivedMs: nowMs, sequence: 0, tries: 0, retryMs: 0 });
     this.bytes += packet.length;
     return true;
@@ -38,20 +55,21 @@ export class PacketQueue {
   shift(): Sdu | undefined {
     const sdu = this.waiting.shift();
     if (sdu) this.bytes -= sdu.packet.length;
+    if (sdu && this.isLarge) this.memory.bytes -= sdu.packet.length;
     return sdu;
   }
 
   /** After a no from `mustDrop`: until when it would say the same of these same packets. */
   get sparedUntilMs(): number {
     const head = this.waiting[0];
-    if (!head || this.bytes <= CODEL_MIN_BACKLOG_BYTES) return Number.POSITIVE_INFINITY;
+    if (!head || !this.isCodel || this.bytes <= CODEL_MIN_BACKLOG_BYTES) return Number.POSITIVE_INFINITY;
     return Number.isFinite(this.nextDropMs) ? this.nextDropMs : head.arrivedMs + CODEL_TARGET_MS - ROUNDING_MS;
   }
 
-  /** CoDel's verdict on the oldest packet. After a yes, drop it and ask again. */
+  /** CoDel's verdict on the oldest packet. After a yes, drop or mark it and ask again. */
   mustDrop(nowMs: number): boolean {
     const head = this.waiting[0];
-    if (!head || nowMs - head.arrivedMs < CODEL_TARGET_MS || this.bytes <= CODEL_MIN_BACKLOG_BYTES) {
+    if (!head || !this.isCodel || nowMs - head.arrivedMs < CODEL_TARGET_MS || this.bytes <= CODEL_MIN_BACKLOG_BYTES) {
       this.nextDropMs = Number.POSITIVE_INFINITY;
       this.dropping = false;
       return false;

@@ -1,7 +1,7 @@
 import type { Share } from "#libs/contracts";
 import { REORDER_QUEUES, ReorderQueue } from "#libs/i2400m";
 import type { Carrier, LinkDirection, McsEntry } from "#libs/radio";
-import { type Random, seededRandom } from "#libs/random";
+import type { Random } from "#libs/random";
 import type { Terminal } from "../air.js";
 import type { ChannelModel } from "../channel/channel-model.js";
 import type { AirFlow, FlowClient, Outlet } from "./air-flow.js";
@@ -21,6 +21,7 @@ export class Station implements FlowClient {
   /** As last reported, with fading. */
   cinrDb = 0;
   mcs: McsEntry;
+  jitter: Readonly<Record<LinkDirection, Random>>;
   private draw: Random;
   private readonly freeQueues = Array.from({ length: REORDER_QUEUES }, (_, index) => index);
 
@@ -31,14 +32,15 @@ export class Station implements FlowClient {
     public carrier: Carrier,
     public channel: ChannelModel,
     meanCinrDb: number,
-    private readonly toSwitch: (key: number, packet: Buffer) => void,
+    private readonly toSwitch: (flow: AirFlow, packet: Buffer) => void,
   ) {
     this.msid = terminal.msid;
     this.meanCinrDb = meanCinrDb;
     this.cinrDb = meanCinrDb;
     this.counters = { downlink: new LinkCounters(carrier.frameMs), uplink: new LinkCounters(carrier.frameMs) };
     this.mcs = carrier.adaptation.choose(meanCinrDb);
-    this.draw = seededRandom("block errors", channel.seed, this.msid);
+    this.draw = channel.randomFor("block errors");
+    this.jitter = jitterOf(channel);
   }
 
   readonly random: Random = () => this.draw();
@@ -53,7 +55,10 @@ export class Station implements FlowClient {
 
   /** Takes a channel report, and adapts the link to it. */
   measure(channel: ChannelModel, meanCinrDb: number, nowMs: number): void {
-    if (channel !== this.channel) this.draw = seededRandom("block errors", channel.seed, this.msid);
+    if (channel !== this.channel) {
+      this.draw = channel.randomFor("block errors");
+      this.jitter = jitterOf(channel);
+    }
     this.channel = channel;
     this.meanCinrDb = meanCinrDb;
     this.cinrDb = meanCinrDb + channel.fadeDb(nowMs);
@@ -73,7 +78,7 @@ export class Station implements FlowClient {
       if (packet.length > 0) flow.counters.dropped("receiver_stalled");
     };
     const plain = (packet: Buffer): void => {
-      if (flow.direction === "uplink") this.toSwitch(flow.key, packet);
+      if (flow.direction === "uplink") this.toSwitch(flow, packet);
       else if (!this.terminal.receive(packet, undefined)) stalled(packet);
     };
     // Flows that are still draining may hold all of the adapter's queues.
@@ -90,4 +95,8 @@ export class Station implements FlowClient {
       close: () => this.freeQueues.push(queue),
     };
   }
+}
+
+function jitterOf(channel: ChannelModel): Record<LinkDirection, Random> {
+  return { downlink: channel.randomFor("downlink jitter"), uplink: channel.randomFor("uplink jitter") };
 }

@@ -1,6 +1,6 @@
 import type { channelApi } from "#libs/contracts";
-import type { Carrier } from "#libs/radio";
-import { seededRandom } from "#libs/random";
+import { type Carrier, plannedCellName } from "#libs/radio";
+import { type Random, seededRandom } from "#libs/random";
 import type { Site } from "../cell-settings.js";
 import { fadingProcess, noiseFloorDbm, pathLossDb, shadowingField } from "./propagation.js";
 
@@ -10,6 +10,7 @@ const OUT_OF_RANGE = Number.NEGATIVE_INFINITY;
 
 export interface Mast {
   readonly name: string;
+  readonly run?: string;
   readonly site: Site;
   readonly carrier: Carrier;
 }
@@ -23,10 +24,10 @@ export class ChannelModel {
   private readonly traces = new Map<string, channelApi.TracePoint[]>();
   private readonly shadows = new Map<string, (xM: number, yM: number) => number>();
 
-  /** Takes a channel that has passed `parseChannel`. */
+  /** Takes a channel that has passed `parseChannel`. The MSID and its seed decide all that is drawn for the node. */
   constructor(
     private readonly channel: channelApi.Channel,
-    msid: string,
+    private readonly msid: string,
     private readonly startMs: number,
   ) {
     const { seed, fading, waypoints, trace } = channel;
@@ -38,12 +39,16 @@ export class ChannelModel {
       this.traces.get(cell)?.push(point) ?? this.traces.set(cell, [point]);
     }
     const ricianK = fading?.ricianKDb === undefined ? 0 : 10 ** (fading.ricianKDb / 10);
-    const fade = fading && fadingProcess(seededRandom("fading", seed, msid), fading.dopplerHz, ricianK);
+    const fade = fading && fadingProcess(this.randomFor("fading"), fading.dopplerHz, ricianK);
     this.fadeDb = fade ? (nowMs) => fade(nowMs - startMs) : () => 0;
   }
 
   get kind(): "fixed" | "waypoints" | "trace" {
     return this.channel.cinrDb !== undefined ? "fixed" : this.channel.waypoints.length > 0 ? "waypoints" : "trace";
+  }
+
+  randomFor(purpose: string): Random {
+    return seededRandom(purpose, this.seed, this.msid);
   }
 
   /** Nothing about it will change any more. */
@@ -62,7 +67,8 @@ export class ChannelModel {
   }
 
   /** Without fading. */
-  meanCinrDb({ name, site, carrier }: Mast, isFirstCell: boolean, nowMs: number): number {
+  meanCinrDb(mast: Mast, isFirstCell: boolean, nowMs: number): number {
+    const { name, site, carrier } = mast;
     const { cinrDb, cell, shadowingDb } = this.channel;
     if (cinrDb !== undefined) return cell === name || (cell === "" && isFirstCell) ? cinrDb : OUT_OF_RANGE;
     const place = this.place(nowMs);
@@ -71,7 +77,7 @@ export class ChannelModel {
       return trace[indexAt(trace, this.timeS(nowMs))]?.cinrDb ?? OUT_OF_RANGE;
     }
     const lossDb = pathLossDb(Math.hypot(place.xM - site.xM, place.yM - site.yM), site.frequencyKhz);
-    const shadowDb = shadowingDb > 0 ? shadowingDb * this.shadowOf(name)(place.xM, place.yM) : 0;
+    const shadowDb = shadowingDb > 0 ? shadowingDb * this.shadowOf(plannedCellName(mast))(place.xM, place.yM) : 0;
     return Math.min(MAX_CINR_DB, site.txPowerDbm - lossDb + shadowDb - noiseFloorDbm(carrier.profile.bandwidthKhz));
   }
 

@@ -1,4 +1,4 @@
-import { adminApi, authApi, eventApi, imageApi, sliceApi } from "#libs/contracts";
+import { adminApi, authApi, eventApi, imageApi, runApi, sliceApi, sliceJobApi } from "#libs/contracts";
 import type { Channels } from "#libs/rpc";
 
 export interface SliceApis {
@@ -7,6 +7,8 @@ export interface SliceApis {
   readonly images: imageApi.ImageServiceClient;
   readonly events: eventApi.EventServiceClient;
   readonly slices: sliceApi.SliceServiceClient;
+  readonly sliceJobs: sliceJobApi.SliceJobServiceClient;
+  readonly runs: runApi.RunServiceClient;
 }
 
 export function sliceApis(channels: Channels): SliceApis {
@@ -16,5 +18,7 @@ export function sliceApis(channels: Channels): SliceApis {
     images: channels.client("slice-manager", imageApi.ImageServiceDefinition),
     events: channels.client("slice-manager", eventApi.EventServiceDefinition),
     slices: channels.client("slice-manager", sliceApi.SliceServiceDefinition),
+    sliceJobs: channels.client("slice-manager", sliceJobApi.SliceJobServiceDefinition),
+    runs: channels.client("slice-manager", runApi.RunServiceDefinition),
   };
 }

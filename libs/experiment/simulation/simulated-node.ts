@@ -37,9 +37,10 @@ export class SimulatedNode implements Terminal, Wire {
   /** In the downlink this is the switch's part: to choose the flow. */
   send(direction: LinkDirection, packet: Packet): void {
     const { cell, network } = this;
+    const flow = direction === "downlink" ? cell?.stations.get(this.msid)?.classify(direction, packet) : undefined;
     if (direction === "uplink") network.transmit(this, packet);
-    else if (cell) cell.enqueue(cell.stations.get(this.msid)?.classify(direction, packet), packet);
-    else network.countDrops("no_flow");
+    else if (flow) cell?.throughBackhaul(flow, packet);
+    else (cell ?? network).countDrops("no_flow");
   }
 
   receive(packet: Packet, order: ReorderCommand | undefined): boolean {

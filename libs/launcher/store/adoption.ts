@@ -131,7 +131,8 @@ export class Adoption {
     // Any other quota would have the disk resized.
     const diskBytes = new Disk(folder).bytes;
     const [name, host] = [recoveredName(id), this.site?.host];
-    const place = { image: HOST_IMAGE, backend: sliceApi.Backend.CONTAINER, host, ...sliceAddresses(vlan) };
+    const link = port?.subnet ? { dataIp: port.ip, dataSubnet: port.subnet } : {};
+    const place = { image: HOST_IMAGE, backend: sliceApi.Backend.CONTAINER, host, ...sliceAddresses(vlan), ...link };
     const quotas = { asked: { diskBytes }, quota: { ...defaultLimits(), diskBytes } };
     const record = SliceRecord.create({ id, name, owner, started: true, clients, ...place, ...quotas });
     this.set.put("slices", id, SliceRecord, record);

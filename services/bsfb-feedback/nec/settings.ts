@@ -33,6 +33,8 @@ export function necLacks(record: CellRecord): Partial<Record<Capability, string>
     mcs_policy: 'NEC has only profiles for the whole cell; use "airslice cell param set"',
     slice_scheduling: 'NEC\'s scheduler knows no slices; use the scheduler "vnts" or "none"',
     frame: useParameters,
+    queues: "NEC's queues are its own; use an emulated cell",
+    backhaul_delay: "the delay is the emulator's work; use an emulated cell",
     site: useParameters,
     air_capture: "NEC gives no access to its frames; capture the slice's link instead",
     ...(snmpCommunity ? {} : { link_reports: without("SNMP community") }),

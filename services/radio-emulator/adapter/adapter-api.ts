@@ -19,10 +19,10 @@ export function adapterService(
 
   return api(adapterApi.AdapterServiceDefinition, "service", {
     async plugAdapter(request) {
-      const { msid, nodeId, model, cinrDb, cell, agent } = required(request.adapter, "adapter");
+      const { msid, nodeId, model, cinrDb, cell, agent, run } = required(request.adapter, "adapter");
       if (!/^[\w-]{1,64}$/.test(nodeId)) throw invalid("BAD_NODE", `${quoted(nodeId)} is not a node id`);
       parseFamily(model);
-      const adapter = { msid: parseMsid(msid), nodeId, model, cinrDb: parseCinrDb(cinrDb), cell, agent };
+      const adapter = { msid: parseMsid(msid), nodeId, model, cinrDb: parseCinrDb(cinrDb), cell, agent, run };
       return change(() => adapters.put(adapter.msid, adapter));
     },
     unplugAdapter: ({ msid }) => change(() => adapters.delete(parseMsid(msid))),

@@ -1,7 +1,18 @@
+import type { Duplex } from "node:stream";
 import { type SliceRecord, sliceApi } from "#libs/contracts";
 import type { CommandOutput, ContainerCommand, LinkState, NetworkNamespace } from "#libs/linux";
 import { invalid } from "#libs/refusals";
 import { eachLimit, type LimitName, type Limits } from "#libs/units";
+
+/** A slice's end of its route out. */
+export const OUT_INTERFACE = "out0";
+
+/** A slice passes packets between its clients, and to its route out. A redirect would cost airtime, and lead nowhere. */
+export const ROUTER_SETTINGS: Readonly<Record<string, number>> = {
+  "ipv4/ip_forward": 1,
+  "ipv4/conf/all/send_redirects": 0,
+  "ipv4/conf/eth0/send_redirects": 0,
+};
 
 export const NO_QUOTA: Limits = eachLimit(() => 0);
 
@@ -39,6 +50,15 @@ export interface LinkView {
   close(): void;
 }
 
+/** A TCP port to listen on in a slice, until the signal aborts. */
+export interface ListenRequest {
+  readonly ip: string;
+  /** 0 takes a free one. */
+  readonly port: number;
+  readonly signal: AbortSignal;
+  accept(connection: Duplex): void;
+}
+
 /**
  * One way to run a slice. Each runs it in the container of the slice's id, so that stopping, adopting and cleaning up
  * are the same for all.
@@ -58,4 +78,20 @@ export interface Backend extends Terms {
   /** The memory, processes and disk that the running slice uses, as far as they can be known. */
   use(slice: SliceRecord): Promise<sliceApi.SliceUse>;
   exec(slice: SliceRecord, command: ContainerCommand): AsyncIterable<CommandOutput>;
+
+  /** Lets the booted slice resolve its clients' names. */
+  setHosts(slice: SliceRecord, network: NetworkNamespace): Promise<void>;
+  /** Gives the booted slice the route that has appeared in its container as out0, with its name server; or takes both. */
+  setRouteOut(slice: SliceRecord, network: NetworkNamespace, isOpen: boolean): Promise<void>;
+  /** A TCP connection that starts in the slice. It takes the first of the addresses that accepts. */
+  dial(network: NetworkNamespace, ips: readonly string[], port: number, signal: AbortSignal): Promise<Duplex>;
+  /** Resolves with the port. */
+  listen(network: NetworkNamespace, request: ListenRequest): Promise<number>;
+}
+
+/** A slice that takes commands. */
+export interface RunningSlice {
+  readonly slice: SliceRecord;
+  readonly network: NetworkNamespace;
+  readonly backend: Backend;
 }

@@ -1,18 +1,34 @@
 import { statfs } from "node:fs/promises";
+import type { Duplex } from "node:stream";
 import type { SliceRecord, sliceApi } from "#libs/contracts";
+import { ROUTE_OUT } from "#libs/home";
 import {
   type CommandOutput,
   type ContainerCommand,
   type Containers,
+  connectIn,
   Disk,
   limitFault,
+  listenIn,
   type NetworkNamespace,
+  ROUTE_METRIC,
+  readInterfaceState,
   readLinkState,
+  setGroupRoutes,
   watchNetwork,
 } from "#libs/linux";
 import type { LimitName, Limits } from "#libs/units";
+import { namedClients } from "../following.js";
 import type { ImageSource } from "../images/image-library.js";
-import { type Backend, type LinkView, linkAddress, quotaOf } from "./backend.js";
+import {
+  type Backend,
+  type LinkView,
+  type ListenRequest,
+  linkAddress,
+  OUT_INTERFACE,
+  quotaOf,
+  ROUTER_SETTINGS,
+} from "./backend.js";
 
 /** A slice that is a runc container. */
 export class ContainerBackend implements Backend {
@@ -34,12 +50,27 @@ export class ContainerBackend implements Backend {
     return this.containers.start(slice.id, slice.name, slice.dataIp, options);
   }
 
-  connect(slice: SliceRecord, network: NetworkNamespace): Promise<void> {
-    return network.ip(`address add ${linkAddress(slice)} dev eth0`, `link set eth0 address ${slice.mac} up`);
+  async connect(slice: SliceRecord, network: NetworkNamespace): Promise<void> {
+    network.sysctl(ROUTER_SETTINGS);
+    await network.ip(`address add ${linkAddress(slice)} broadcast + dev eth0`, `link set eth0 address ${slice.mac} up`);
+    setGroupRoutes(network, "eth0");
   }
 
   watchLink({ dataIp }: SliceRecord, network: NetworkNamespace, changed: () => void): LinkView {
-    const watch = watchNetwork(network, changed);
+    let owesRoutes = false;
+    const watch = watchNetwork(network, (mayHaveLostRoutes) => {
+      try {
+        const eth0 = readInterfaceState(network, "eth0");
+        owesRoutes ||= !!eth0 && mayHaveLostRoutes(eth0.index);
+        if (owesRoutes && eth0?.isUp) {
+          setGroupRoutes(network, "eth0");
+          owesRoutes = false;
+        }
+      } catch {
+        // The slice has stopped, or has changed its interface again and another call follows.
+      }
+      changed();
+    });
     return {
       dropsOverMtu: true,
       read: (peerIps) => readLinkState(network, "eth0", dataIp, peerIps),
@@ -72,6 +103,37 @@ export class ContainerBackend implements Backend {
 
   exec(slice: SliceRecord, command: ContainerCommand): AsyncIterable<CommandOutput> {
     return this.containers.exec(slice.id, command);
+  }
+
+  async setHosts(slice: SliceRecord): Promise<void> {
+    this.containers.names(slice.id)?.setHosts(slice.name, slice.dataIp, namedClients(slice));
+  }
+
+  async setRouteOut(slice: SliceRecord, network: NetworkNamespace, isOpen: boolean): Promise<void> {
+    const { sliceAddress, gatewayIp } = ROUTE_OUT;
+    if (isOpen) {
+      await network.ip(
+        `address replace ${sliceAddress} dev ${OUT_INTERFACE}`,
+        `link set ${OUT_INTERFACE} up`,
+        `route replace default via ${gatewayIp} metric ${ROUTE_METRIC}`,
+      );
+    }
+    await this.containers.names(slice.id)?.setNameServer(isOpen ? gatewayIp : undefined);
+  }
+
+  async dial(network: NetworkNamespace, ips: readonly string[], port: number, signal: AbortSignal): Promise<Duplex> {
+    const [ip = "", ...others] = ips;
+    return connectIn(network, ip, port, signal).catch((error: unknown) =>
+      others.length > 0 ? this.dial(network, others, port, signal) : Promise.reject(error),
+    );
+  }
+
+  async listen(network: NetworkNamespace, { ip, port, signal, accept }: ListenRequest): Promise<number> {
+    const server = (await listenIn(network, ip, port)).on("connection", accept).on("error", () => {});
+    const address = server.address();
+    if (signal.aborted) server.close();
+    else signal.addEventListener("abort", () => server.close());
+    return typeof address === "object" && address ? address.port : port;
   }
 
   /** A mount point, which nothing in the slice can replace with a link. */

@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import type { Socket } from "node:net";
+import { addAbortSignal, Duplex } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import {
   type CommandOutput,
@@ -11,12 +12,14 @@ import {
   type Terminal,
   terminalType,
 } from "#libs/linux";
+import type { ListenRequest } from "./backend.js";
 import { decodeTelnet, encodeTelnet } from "./telnet.js";
 import { AGENT_PORT, shellWord } from "./vm-scripts.js";
 
 const ANSWER_MS = 20_000;
 /** The guest is the user's, and may answer anything. */
 const MAX_ANSWER_BYTES = 4096;
+const REFUSED = "refused";
 const STATUS_DIGITS = 3;
 /** What ssh also gives when the other side has gone. */
 const LOST: CommandOutput = { $case: "exitStatus", value: 255 };
@@ -40,7 +43,7 @@ export class GuestAgent {
 
   async *exec(command: ContainerCommand): AsyncGenerator<CommandOutput> {
     command.signal.throwIfAborted();
-    const job = randomBytes(8).toString("hex");
+    const job = newJob();
     const sockets: Socket[] = [];
     const open = (...request: string[]): Socket => {
       const socket = this.open(request);
@@ -65,12 +68,47 @@ export class GuestAgent {
     }
   }
 
+  async dial(ips: readonly string[], port: number, signal: AbortSignal): Promise<Duplex> {
+    const control = addAbortSignal(signal, this.open(["dial", newJob(), `${port}`, ...ips]));
+    const { value: name } = await lines(control).next();
+    control.destroy();
+    if (!name || name === REFUSED) throw new Error(`cannot connect to ${ips.at(-1)}:${port}`);
+    return this.attach(name);
+  }
+
+  /** BusyBox listens on all of the guest's addresses, and cannot say which port it was given. */
+  async listen({ port, signal, accept }: ListenRequest): Promise<number> {
+    if (port === 0) throw new Error("a virtual machine cannot choose a port; give one");
+    const control = addAbortSignal(signal, this.open(["listen", newJob(), `${port}`]));
+    const answers = lines(control);
+    if ((await answers.next()).value !== "ready") {
+      control.destroy();
+      throw new Error(`cannot listen on port ${port}`);
+    }
+    void (async () => {
+      for await (const name of answers) accept(this.attach(name));
+    })().catch(() => control.destroy());
+    return port;
+  }
+
+  private attach(connection: string): Duplex {
+    const [from, to] = [this.open(["from", connection]), this.open(["to", connection]).resume()];
+    return Duplex.from({ readable: from, writable: to }).once("close", () => {
+      from.destroy();
+      to.destroySoon();
+    });
+  }
+
   private open(request: readonly string[]): Socket {
     // A broken connection shows as an answer that does not come.
     const socket = connectLoopback(this.network, AGENT_PORT).on("error", () => {});
     socket.write(`${request.map(shellWord).join(" ")}\n`);
     return socket;
   }
+}
+
+function newJob(): string {
+  return randomBytes(8).toString("hex");
 }
 
 type Open = (...request: string[]) => Socket;
@@ -127,9 +165,9 @@ async function* lines(socket: Socket): AsyncGenerator<string, undefined> {
   let pending = "";
   try {
     for await (const chunk of socket.iterator({ destroyOnReturn: false })) {
-      if (socket.bytesRead > MAX_ANSWER_BYTES) return;
       const whole = (pending + chunk).split("\n");
       pending = whole.pop() ?? "";
+      if ([pending, ...whole].some(({ length }) => length > MAX_ANSWER_BYTES)) return;
       yield* whole;
     }
   } catch {

@@ -1,9 +1,10 @@
 import { chmodSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { basename, join } from "node:path";
+import type { Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { SliceRecord, sliceApi } from "#libs/contracts";
-import { readIfPresent } from "#libs/home";
+import { ROUTE_OUT, readIfPresent } from "#libs/home";
 import {
   type CommandOutput,
   type ContainerCommand,
@@ -12,17 +13,21 @@ import {
   FEATURES,
   featureFault,
   hasKvm,
+  hostLines,
   layOutHostImage,
   limitFault,
   type NetworkNamespace,
   type RootPlace,
+  replaceOwnLines,
+  resolverLines,
   type View,
   writeHostNames,
 } from "#libs/linux";
 import { AIR_MTU } from "#libs/radio";
 import type { LimitName, Limits } from "#libs/units";
+import { namedClients } from "../following.js";
 import { type ImageSource, KERNEL_IMAGE } from "../images/image-library.js";
-import { type Backend, type LinkView, linkAddress, quotaOf } from "./backend.js";
+import { type Backend, type LinkView, type ListenRequest, linkAddress, OUT_INTERFACE, quotaOf } from "./backend.js";
 import { GuestAgent } from "./guest-agent.js";
 import { GuestLink } from "./guest-link.js";
 import { AGENT_NETWORK, AGENT_PORT, GUEST_SCRIPTS, HYPERVISOR } from "./vm-scripts.js";
@@ -77,14 +82,15 @@ export class VmBackend implements Backend {
   }
 
   async connect(_slice: SliceRecord, network: NetworkNamespace): Promise<void> {
-    const bridge = [
-      "link add br0 type bridge mcast_snooping 0",
-      "link set br0 arp off up",
-      "tuntap add tap0 mode tap",
-      `link set tap0 mtu ${BRIDGE_MTU} master br0 up`,
-    ];
+    // QEMU starts once tap0 has its bridge.
+    const bridges = [1, 0].flatMap((number) => [
+      `link add br${number} type bridge mcast_snooping 0`,
+      `link set br${number} arp off up`,
+      `tuntap add tap${number} mode tap`,
+      `link set tap${number} mtu ${BRIDGE_MTU} master br${number} up`,
+    ]);
     await network.ip(
-      ...(network.interfaces().includes("br0") ? [] : bridge),
+      ...(network.interfaces().includes("br0") ? [] : bridges),
       `link set eth0 mtu ${BRIDGE_MTU} master br0 up`,
     );
   }
@@ -137,6 +143,24 @@ export class VmBackend implements Backend {
     } finally {
       if (network) this.links.get(network)?.refresh();
     }
+  }
+
+  setHosts(slice: SliceRecord, network: NetworkNamespace): Promise<void> {
+    return editInGuest(network, "/etc/hosts", hostLines(namedClients(slice)));
+  }
+
+  async setRouteOut(_slice: SliceRecord, network: NetworkNamespace, isOpen: boolean): Promise<void> {
+    if (isOpen) await network.ip(`link set ${OUT_INTERFACE} master br1 up`);
+    await new GuestAgent(network).ask(["route", isOpen ? "open" : "closed"]);
+    await editInGuest(network, "/etc/resolv.conf", resolverLines(isOpen ? ROUTE_OUT.gatewayIp : undefined));
+  }
+
+  dial(network: NetworkNamespace, ips: readonly string[], port: number, signal: AbortSignal): Promise<Duplex> {
+    return new GuestAgent(network).dial(ips, port, signal);
+  }
+
+  listen(network: NetworkNamespace, request: ListenRequest): Promise<number> {
+    return new GuestAgent(network).listen(request);
   }
 
   private async awaitAgent(slice: SliceRecord, network: NetworkNamespace): Promise<void> {
@@ -193,6 +217,10 @@ export class VmBackend implements Backend {
   }
 }
 
+function editInGuest(network: NetworkNamespace, file: string, lines: readonly string[]): Promise<void> {
+  return replaceOwnLines((command) => new GuestAgent(network).exec(command), file, lines);
+}
+
 function containerLimits(slice: SliceRecord): Limits {
   const { cpuPercent, memoryBytes } = quotaOf(slice);
   return {
@@ -223,6 +251,7 @@ function qemuCommand(slice: SliceRecord, diskName: string): string[] {
     `-netdev tap,id=link,ifname=tap0,script=no,downscript=no -device virtio-net-pci,netdev=link,mac=${slice.mac},romfile=`,
     `-netdev user,id=agent,restrict=on,ipv6=off,net=${AGENT_NETWORK}.0/24,hostfwd=tcp:127.0.0.1:${AGENT_PORT}-:${AGENT_PORT}`,
     "-device virtio-net-pci,netdev=agent,romfile=",
+    "-netdev tap,id=out,ifname=tap1,script=no,downscript=no -device virtio-net-pci,netdev=out,romfile=",
     share("image", "/image"),
     share("modules", "/kernel/lib/modules"),
   ];

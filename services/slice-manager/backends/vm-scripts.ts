@@ -1,4 +1,6 @@
-import { COMMAND_ENVIRONMENT, EXEC_OR_127 } from "#libs/linux";
+import { ROUTE_OUT } from "#libs/home";
+import { COMMAND_ENVIRONMENT, EXEC_OR_127, ROUTE_METRIC } from "#libs/linux";
+import { OUT_INTERFACE, ROUTER_SETTINGS } from "./backend.js";
 
 // The shell scripts that run a virtual machine: one in its container, and the others in its initial RAM disk, on
 // BusyBox. So the slice's image needs no agent, no init system and no kernel of its own.
@@ -76,8 +78,13 @@ mount --move . /
 
 hostname -F /hostname
 ip link set lo up
-ip address add "$address" dev eth0
+${Object.entries(ROUTER_SETTINGS)
+  .map(([path, value]) => `echo ${value} >/proc/sys/net/${path}`)
+  .join("\n")}
+ip address add "$address" broadcast + dev eth0
 ip link set eth0 mtu "$mtu" up
+for group in 224.0.0.0/4 255.255.255.255/32; do ip route add $group dev eth0 metric ${ROUTE_METRIC}; done
+ip link set eth2 mtu "$mtu" name ${OUT_INTERFACE}
 
 # The agent has a network namespace to itself: nothing on the slice's link reaches it, and no setting there cuts it off.
 # Each "l" lets one more connection wait.
@@ -95,6 +102,7 @@ NL='
 IFS= read -r request || exit
 eval "set -- $request"
 job=/jobs/$2
+inside="nsenter -F -n/proc/1/ns/net"
 case $1 in
   hello) echo ready ;;
   run)
@@ -118,11 +126,48 @@ case $1 in
   use) echo $(awk '/^Mem(Total|Available)/ { print $2 }' /proc/meminfo) $(cat /cgroup/slice/pids.current) $(stat -f -c '%f %S' /disk) ;;
   link)
     set -f
-    inside="nsenter -F -n/proc/1/ns/net"
     table='NR <= ${MAX_GUEST_ROUTES + 1} { print $1 "," $2 "," $8 }'
     echo $(exec 2>/dev/null; $inside ip -o link show eth0; echo "|"; $inside ip route get "$2"; echo "|"; exec awk "$table" /proc/1/net/route) ;;
+  route)
+    $inside ip link set ${OUT_INTERFACE} down
+    $inside ip address flush dev ${OUT_INTERFACE}
+    if [ "$2" = open ]; then
+      $inside ip address add ${ROUTE_OUT.sliceAddress} dev ${OUT_INTERFACE}
+      $inside ip link set ${OUT_INTERFACE} up
+      $inside ip route replace default via ${ROUTE_OUT.gatewayIp} metric ${ROUTE_METRIC}
+    fi && echo done ;;
+  dial)
+    port=$3
+    shift 3
+    for ip; do $inside nc -w 10 $ip $port -e /connected $job 5>&1 && exit; done </dev/null 2>/dev/null
+    echo refused ;;
+  listen)
+    $inside nc -${"l".repeat(16)} -p $3 -e /connected $job 5>&1 >/dev/null 2>&1 &
+    hex=$(printf %04X $3)
+    until grep -q ":$hex 00000000:0000 0A" /proc/1/net/tcp /proc/1/net/tcp6 2>/dev/null || ! kill -0 $!; do sleep 0.05; done
+    sleep 0.1
+    kill -0 $! && echo ready || { echo refused; exit; }
+    cat >/dev/null
+    kill $! ;;
+  from) exec cat $job.from ;;
+  to) exec cat >$job.to ;;
   halt) echo 1 >/cgroup/slice/cgroup.kill; sync; fsfreeze --freeze /disk; poweroff -n -f ;;
 esac
+`;
+
+/**
+ * nc runs this on a TCP connection. It names the connection on descriptor 5, and the host then opens one way of it with
+ * "from" and the other with "to". A shell cannot close half a socket, so the end of the host's way ends both.
+ */
+const CONNECTED = `#!/bin/sh
+way=$1-$$
+mkfifo $way.from $way.to
+echo \${way##*/} >&5
+exec 5>&- 6<&0
+cat <&6 >$way.from &
+cat $way.to
+kill $! 2>/dev/null
+rm -f $way.*
 `;
 
 /** Runs a command on telnetd's terminal, and then reports its status there, after the job's name. */
@@ -156,4 +201,5 @@ export const GUEST_SCRIPTS: Readonly<Record<string, string>> = {
   agent: AGENT,
   session: SESSION,
   enter: ENTER,
+  connected: CONNECTED,
 };

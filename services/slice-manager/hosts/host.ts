@@ -1,9 +1,10 @@
+import type { Duplex } from "node:stream";
 import type { datapathApi, hostApi, SliceRecord, sliceApi } from "#libs/contracts";
 import type { CommandOutput, ContainerCommand } from "#libs/linux";
 import type { Limits } from "#libs/units";
-import type { Terms } from "../backends/backend.js";
+import type { ListenRequest, Terms } from "../backends/backend.js";
 
-export type SliceStatus = Pick<sliceApi.Slice, "state" | "reason">;
+export type SliceStatus = Pick<sliceApi.Slice, "state" | "reason" | "routeOutFault">;
 
 /** A machine that runs slices, as slice-manager sees it. */
 export interface Host {
@@ -34,4 +35,8 @@ export interface Host {
   /** With the CPU's, it watches the slice for a second. */
   use(slice: SliceRecord, withCpu?: boolean): Promise<sliceApi.SliceUse>;
   exec(slice: SliceRecord, command: ContainerCommand): AsyncIterable<CommandOutput>;
+  /** A TCP connection that starts in the slice. Without an address, it goes to the slice itself. */
+  dial(slice: SliceRecord, ip: string, port: number, signal: AbortSignal): Promise<Duplex>;
+  /** Resolves with the port. */
+  listen(slice: SliceRecord, request: ListenRequest): Promise<number>;
 }

@@ -39,7 +39,11 @@ export class Hosts {
   status(slice: SliceRecord): SliceStatus {
     const reason = this.fault(slice);
     if (!reason) return this.of(slice).status(slice);
-    return { state: slice.started ? sliceApi.SliceState.FAILED : sliceApi.SliceState.STOPPED, reason };
+    return {
+      state: slice.started ? sliceApi.SliceState.FAILED : sliceApi.SliceState.STOPPED,
+      reason,
+      routeOutFault: "",
+    };
   }
 
   /** The slices and images of which any host has files. Undefined unless all answer. */

@@ -1,3 +1,4 @@
+import ipaddr from "ipaddr.js";
 import type { hostApi, SliceRecord } from "#libs/contracts";
 import type { LinkState } from "#libs/linux";
 import { linkAddress } from "../backends/backend.js";
@@ -17,6 +18,8 @@ export function linkObstacle(
 ): string | undefined {
   if (health?.fault) return health.fault;
   if (!health?.unroutedIps.includes(clientIp)) return undefined;
+  if (!ipaddr.IPv4.parse(clientIp).match(ipaddr.IPv4.parseCIDR(slice.dataSubnet)))
+    return `its node has set the address ${clientIp}, to which slice ${slice.name} has no route; set one in ${slice.dataSubnet}`;
   return `slice ${slice.name} has no route to it through eth0; see "ip route get ${clientIp}" there`;
 }
 

@@ -5,6 +5,7 @@ import { MtuGuard, type NetworkNamespace, type VethEnd } from "#libs/linux";
 import { AIR_MTU } from "#libs/radio";
 import { causeOf } from "#libs/rpc";
 import type { Backend, LinkView } from "../backends/backend.js";
+import { currentIp } from "../following.js";
 import { linkHealth } from "./link-health.js";
 
 export interface MonitorParts {
@@ -120,5 +121,5 @@ class LinkMonitor {
 }
 
 function clientIps(slice: SliceRecord): string[] {
-  return slice.clients.map(({ ip }) => ip);
+  return slice.clients.map(currentIp);
 }

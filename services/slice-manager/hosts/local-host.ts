@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import type { Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import pMap from "p-map";
@@ -19,10 +20,18 @@ import { notNow } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
 import type { ServiceContext } from "#libs/service-kit";
 import type { Limits } from "#libs/units";
-import { type Backend, type BackendName, backendName, quotaOf } from "../backends/backend.js";
+import {
+  type Backend,
+  type BackendName,
+  backendName,
+  type ListenRequest,
+  quotaOf,
+  type RunningSlice,
+} from "../backends/backend.js";
 import { ContainerBackend } from "../backends/container-backend.js";
 import { VmBackend } from "../backends/vm-backend.js";
 import { HOST_IMAGE, type ImageSource } from "../images/image-library.js";
+import { RoutesOut } from "../route-out/routes-out.js";
 import type { Workshops } from "../workshops.js";
 import { machineCapacity } from "./capacity.js";
 import { Chores } from "./chores.js";
@@ -30,6 +39,8 @@ import type { EdgeSwitch } from "./edge-switch.js";
 import type { Host, SliceStatus } from "./host.js";
 import { LinkMonitors } from "./link-monitors.js";
 import { SliceLinks } from "./slice-link.js";
+import { SliceNames } from "./slice-names.js";
+import { SliceSockets } from "./slice-sockets.js";
 import { storedIds } from "./stored-ids.js";
 
 const { SliceState } = sliceApi;
@@ -68,13 +79,19 @@ export class LocalHost implements Host {
   private readonly booting = new Set<string>();
 
   private readonly chores: Chores;
+  private readonly names: SliceNames;
+  private readonly routes: RoutesOut;
+  private readonly sockets = new SliceSockets();
 
   private constructor(
     readonly name: string,
     private readonly parts: HostParts,
+    context: ServiceContext,
   ) {
     const { containers, images, settle } = parts;
     this.chores = new Chores(settle);
+    this.names = new SliceNames(parts.log);
+    this.routes = new RoutesOut(context, () => void settle());
     this.monitors = new LinkMonitors({
       ...parts,
       networkOf: ({ id }) => containers.network(id),
@@ -83,10 +100,11 @@ export class LocalHost implements Host {
     this.backends = { container: new ContainerBackend(containers, images), vm: new VmBackend(containers, images) };
   }
 
-  static async open({ home, testbed, log }: ServiceContext, settings: HostSettings): Promise<LocalHost> {
+  static async open(context: ServiceContext, settings: HostSettings): Promise<LocalHost> {
+    const { home, testbed, log } = context;
     const containers = await Containers.open(home.containerFolders("slices"));
     const switchNetwork = new NetworkNamespace(home.namespaceHolder("switch-namespace"));
-    return new LocalHost(testbed.site?.host ?? "", { ...settings, home, containers, switchNetwork, log });
+    return new LocalHost(testbed.site?.host ?? "", { ...settings, home, containers, switchNetwork, log }, context);
   }
 
   async refresh(): Promise<void> {}
@@ -133,8 +151,8 @@ export class LocalHost implements Host {
     const runOne = async (slice: SliceRecord): Promise<datapathApi.SlicePort[]> => {
       try {
         const link = busy.has(slice.id) ? this.isRunning(slice) && links.find(slice) : await this.run(slice, links);
-        const { id: sliceId, vlan, mac, dataIp: ip } = slice;
-        return link && this.hasBooted(slice) ? [{ sliceId, vlan, interface: link, mac, ip, tunnelIp: "" }] : [];
+        const { id: sliceId, vlan, mac, dataIp: ip, dataSubnet: subnet } = slice;
+        return link && this.hasBooted(slice) ? [{ sliceId, vlan, interface: link, mac, ip, subnet, tunnelIp: "" }] : [];
       } catch (error) {
         failures.set(slice.id, causeOf(error));
         return [];
@@ -146,6 +164,11 @@ export class LocalHost implements Host {
       AT_ONCE,
     );
     this.monitors.keep(slices, ports.flat());
+    const linked = new Set(ports.flat().map(({ sliceId }) => sliceId));
+    const running = slices.flatMap((slice) => (linked.has(slice.id) && this.running(slice)) || []);
+    for (const one of running) this.names.follow(one);
+    this.routes.follow(running);
+    this.sockets.closeStopped();
     const attached = edge ? await edge.keep(ports.flat()) : ports.flat();
     [this.slices, this.ports, this.failures] = [slices, attached, failures];
     return attached;
@@ -157,9 +180,14 @@ export class LocalHost implements Host {
       await this.chores.done(sliceId);
       await this.parts.settle();
     }
+    await this.routes.settled(sliceId);
   }
 
   status(slice: SliceRecord): SliceStatus {
+    return { ...this.state(slice), routeOutFault: this.routes.fault(slice) };
+  }
+
+  private state(slice: SliceRecord): Pick<SliceStatus, "state" | "reason"> {
     if (!slice.started) return { state: SliceState.STOPPED, reason: "" };
     if (this.chores.wasLeftOut(slice.id) && !this.isRunning(slice)) return { state: SliceState.STARTING, reason: "" };
     const reason = this.failures.get(slice.id) ?? (this.isRunning(slice) ? "" : "its container is not running");
@@ -175,7 +203,7 @@ export class LocalHost implements Host {
       (await this.terms(slice).booted(slice).catch(causeOf)) ??
       (this.status(slice).reason || undefined);
     // One that was still booting gets its port on the switch in the pass after.
-    if (!wasBooted && !failure) await this.parts.settle();
+    if (!wasBooted && !failure) await this.applied(slice.id);
     return failure;
   }
 
@@ -188,7 +216,30 @@ export class LocalHost implements Host {
   }
 
   exec(slice: SliceRecord, command: ContainerCommand): AsyncIterable<CommandOutput> {
-    if (this.isRunning(slice)) return this.terms(slice).exec(slice, command);
+    const { network, backend } = this.requireRunning(slice);
+    const named = this.names.settled(network);
+    return (async function* () {
+      await named;
+      yield* backend.exec(slice, command);
+    })();
+  }
+
+  async dial(slice: SliceRecord, ip: string, port: number, signal: AbortSignal): Promise<Duplex> {
+    return this.sockets.dial(this.requireRunning(slice), ip, port, signal);
+  }
+
+  async listen(slice: SliceRecord, request: ListenRequest): Promise<number> {
+    return this.sockets.listen(this.requireRunning(slice), request);
+  }
+
+  private running(slice: SliceRecord): RunningSlice | undefined {
+    const network = this.parts.containers.network(slice.id);
+    return network && { slice, network, backend: this.terms(slice) };
+  }
+
+  private requireRunning(slice: SliceRecord): RunningSlice {
+    const running = this.running(slice);
+    if (running) return running;
     const failure = this.failures.get(slice.id);
     const why = failure ? `: ${failure}` : `; start it with "airslice slice start ${slice.name}"`;
     throw notNow("NOT_RUNNING", `slice ${slice.name} is not running${why}`);

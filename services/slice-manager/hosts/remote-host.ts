@@ -1,12 +1,13 @@
+import type { Duplex } from "node:stream";
 import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import { type datapathApi, type ExecInput, hostApi, type SliceRecord, sliceApi } from "#libs/contracts";
 import type { CommandOutput, ContainerCommand } from "#libs/linux";
 import { unavailable } from "#libs/refusals";
-import { causeOf, reasonOf } from "#libs/rpc";
+import { causeOf, openConnection, reasonOf } from "#libs/rpc";
 import { Reconciler } from "#libs/service-kit";
 import type { Limits } from "#libs/units";
-import { backendName, NO_QUOTA, type Terms } from "../backends/backend.js";
+import { backendName, type ListenRequest, NO_QUOTA, type Terms } from "../backends/backend.js";
 import type { Host, SliceStatus } from "./host.js";
 
 const { SliceState } = sliceApi;
@@ -55,9 +56,9 @@ export class RemoteHost implements Host {
   }
 
   status(slice: SliceRecord): SliceStatus {
-    if (!slice.started) return { state: SliceState.STOPPED, reason: "" };
-    const { state = SliceState.STARTING, reason = "" } = this.hosted(slice) ?? {};
-    return { state: state === SliceState.STOPPED ? SliceState.STARTING : state, reason };
+    if (!slice.started) return { state: SliceState.STOPPED, reason: "", routeOutFault: "" };
+    const { state = SliceState.STARTING, reason = "", routeOutFault = "" } = this.hosted(slice) ?? {};
+    return { state: state === SliceState.STOPPED ? SliceState.STARTING : state, reason, routeOutFault };
   }
 
   link(slice: SliceRecord): hostApi.LinkHealth | undefined {
@@ -102,6 +103,35 @@ export class RemoteHost implements Host {
     } catch (error) {
       throw signal.aborted ? error : this.explained(error);
     }
+  }
+
+  dial({ id }: SliceRecord, ip: string, port: number, signal: AbortSignal): Promise<Duplex> {
+    return this.open({ sliceId: id, to: { host: ip, port } }, signal);
+  }
+
+  async listen({ id }: SliceRecord, { ip, port, signal, accept }: ListenRequest): Promise<number> {
+    const call = this.parts.client.listenOnHost({ sliceId: id, at: { host: ip, port } }, { signal });
+    const responses = call[Symbol.asyncIterator]();
+    const first = await responses.next().catch((error) => Promise.reject(this.explained(error)));
+    void (async () => {
+      for (let next = await responses.next(); !next.done; next = await responses.next())
+        this.open({ acceptedId: next.value.acceptedId }).then(accept, () => {});
+    })().catch(() => {});
+    return first.value?.port ?? port;
+  }
+
+  private open(first: Partial<hostApi.ConnectOnHostRequest>, signal?: AbortSignal): Promise<Duplex> {
+    async function* requests(data: AsyncIterable<Uint8Array>): AsyncGenerator<Partial<hostApi.ConnectOnHostRequest>> {
+      yield first;
+      for await (const chunk of data) yield { data: chunk };
+    }
+    return openConnection(
+      (data, ended) => this.parts.client.connectOnHost(requests(data), { signal: ended }),
+      signal,
+    ).then(
+      (connection) => connection.on("error", () => {}),
+      (error) => Promise.reject(this.explained(error)),
+    );
   }
 
   /** A host that is away follows the record when it is back. */

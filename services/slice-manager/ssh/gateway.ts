@@ -1,4 +1,4 @@
-import { once } from "node:events";
+import { once, setMaxListeners } from "node:events";
 import { createServer, type Socket } from "node:net";
 import type { Logger } from "pino";
 import type { AuthContext, Connection } from "ssh2";
@@ -7,6 +7,7 @@ import { splitAddress } from "#libs/home";
 import type { Accounts } from "../accounts/accounts.js";
 import type { Hosts } from "../hosts/hosts.js";
 import type { SliceRegistry } from "../slice-registry.js";
+import { serveForwarding } from "./forwarding.js";
 import { fingerprintOf, type HostKey, hostKey, readKey, ssh2 } from "./keys.js";
 import { serveSession } from "./session.js";
 
@@ -65,6 +66,7 @@ export class SshGateway {
     const { registry, hosts, log } = this.parts;
     const gone = new AbortController();
     socket.once("close", () => gone.abort());
+    setMaxListeners(0, gone.signal);
     let [attempts, sessions] = [0, 0];
     client.on("error", () => socket.destroy());
     client.on("authentication", async (context) => {
@@ -82,6 +84,7 @@ export class SshGateway {
       }
       context.accept();
     });
+    serveForwarding(client, hosts, () => registry.get(this.connections.get(socket) ?? ""), gone.signal);
     client.on("session", (accept, reject) => {
       const slice = registry.get(this.connections.get(socket) ?? "");
       if (!slice || sessions >= MAX_SESSIONS) return reject();

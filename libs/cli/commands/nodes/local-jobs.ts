@@ -5,10 +5,10 @@ import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import type { ExecResult, jobApi, nodeApi } from "#libs/client";
 import { Home, readIfPresent } from "#libs/home";
-import { JOB_SCRIPT, JobBook, type JobRecord, jobEnvironment, ProcessTable } from "#libs/jobs";
+import { JOB_SCRIPT, JobBook, type JobRecord, jobEnvironment, ProcessTable, processesIn } from "#libs/jobs";
 import { label } from "./positions.js";
 
-const processes = new ProcessTable("/proc");
+const processes = new ProcessTable(() => processesIn("/proc"));
 
 /** The commands that this user has started on their own machine for one node, or for none. */
 export class LocalJobs {

@@ -6,7 +6,7 @@ import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
 import { CaptureBatch } from "../../common/v1/capture.js";
 import { Interface } from "../../common/v1/interface.js";
-import { Classifier, McsPolicy, Qos } from "../../common/v1/qos.js";
+import { BackhaulDelay, Classifier, McsPolicy, Qos } from "../../common/v1/qos.js";
 import {
   Airtime,
   Direction,
@@ -90,7 +90,7 @@ export interface Cell {
     | undefined;
   /**
    * What the driver can do here. The words are: entry_control, deregistration, link_reports, service_flows,
-   * mcs_policy, slice_scheduling, shaping, frame, site, air_capture, parameters and restart.
+   * mcs_policy, slice_scheduling, shaping, frame, site, air_capture, parameters, restart, queues and backhaul_delay.
    */
   capabilities: string[];
   /** The other words, each with the reason. */
@@ -101,7 +101,11 @@ export interface Cell {
   /** In a site: the host of an emulated cell's emulator. */
   host: string;
   /** Set while the frame is a user's choice. */
-  frameLoan?: FrameLoan | undefined;
+  frameLoan?:
+    | FrameLoan
+    | undefined;
+  /** The run that it belongs to, if any. Only that run's nodes hear it. */
+  run: string;
 }
 
 export interface Cell_LacksEntry {
@@ -206,7 +210,12 @@ export interface CellSettings {
     | number
     | undefined;
   /** A MAC address, whose first three bytes name the provider. By default 02:a5:ff:00:00:NN. */
-  baseStationId?: string | undefined;
+  baseStationId?:
+    | string
+    | undefined;
+  /** The backhaul delay of every packet, each way, and its jitter; as in BackhaulDelay. A slice's own is added. */
+  delayMs?: number | undefined;
+  jitterMs?: number | undefined;
 }
 
 /** What a base station says of itself. */
@@ -284,7 +293,11 @@ export interface CellFlow {
   precedence: number;
   classifier: Classifier | undefined;
   qos: Qos | undefined;
-  mcsPolicy: McsPolicy | undefined;
+  mcsPolicy:
+    | McsPolicy
+    | undefined;
+  /** Its slice's. */
+  delay?: BackhaulDelay | undefined;
 }
 
 export interface Shares {
@@ -324,6 +337,8 @@ export interface ListCellsRequest {
   /** If there are any, only these stations are reported. */
   msids: string[];
   withoutStations: boolean;
+  /** If set, only this run's cells are listed. Empty stands for those of no run. */
+  run?: string | undefined;
 }
 
 export interface ListCellsResponse {
@@ -335,6 +350,8 @@ export interface WatchLinksRequest {
   intervalMs: number;
   /** If set, only this slice's stations are reported. */
   sliceId: string;
+  /** As in ListCellsRequest. */
+  run?: string | undefined;
 }
 
 export interface WatchLinksResponse {
@@ -354,6 +371,8 @@ export interface AddCellRequest {
     | undefined;
   /** In a site: the host whose emulator runs an emulated cell. By default the first in site.yaml. */
   host: string;
+  /** For services only. */
+  run: string;
 }
 
 export interface AddCellResponse {
@@ -474,6 +493,7 @@ function createBaseCell(): Cell {
     nec: undefined,
     host: "",
     frameLoan: undefined,
+    run: "",
   };
 }
 
@@ -511,6 +531,9 @@ export const Cell: MessageFns<Cell> = {
     }
     if (message.frameLoan !== undefined) {
       FrameLoan.encode(message.frameLoan, writer.uint32(90).fork()).join();
+    }
+    if (message.run !== "") {
+      writer.uint32(98).string(message.run);
     }
     return writer;
   },
@@ -619,6 +642,14 @@ export const Cell: MessageFns<Cell> = {
             message.frameLoan = FrameLoan.decode(reader, reader.uint32());
             continue;
           }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.run = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -661,6 +692,7 @@ export const Cell: MessageFns<Cell> = {
     message.frameLoan = (object.frameLoan !== undefined && object.frameLoan !== null)
       ? FrameLoan.fromPartial(object.frameLoan)
       : undefined;
+    message.run = object.run ?? "";
     return message;
   },
 };
@@ -1288,6 +1320,8 @@ function createBaseCellSettings(): CellSettings {
     txPowerDbm: undefined,
     frequencyKhz: undefined,
     baseStationId: undefined,
+    delayMs: undefined,
+    jitterMs: undefined,
   };
 }
 
@@ -1310,6 +1344,12 @@ export const CellSettings: MessageFns<CellSettings> = {
     }
     if (message.baseStationId !== undefined) {
       writer.uint32(50).string(message.baseStationId);
+    }
+    if (message.delayMs !== undefined) {
+      writer.uint32(57).double(message.delayMs);
+    }
+    if (message.jitterMs !== undefined) {
+      writer.uint32(65).double(message.jitterMs);
     }
     return writer;
   },
@@ -1375,6 +1415,22 @@ export const CellSettings: MessageFns<CellSettings> = {
             message.baseStationId = reader.string();
             continue;
           }
+          case 7: {
+            if (tag !== 57) {
+              break;
+            }
+
+            message.delayMs = reader.double();
+            continue;
+          }
+          case 8: {
+            if (tag !== 65) {
+              break;
+            }
+
+            message.jitterMs = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1398,6 +1454,8 @@ export const CellSettings: MessageFns<CellSettings> = {
     message.txPowerDbm = object.txPowerDbm ?? undefined;
     message.frequencyKhz = object.frequencyKhz ?? undefined;
     message.baseStationId = object.baseStationId ?? undefined;
+    message.delayMs = object.delayMs ?? undefined;
+    message.jitterMs = object.jitterMs ?? undefined;
     return message;
   },
 };
@@ -2023,6 +2081,7 @@ function createBaseCellFlow(): CellFlow {
     classifier: undefined,
     qos: undefined,
     mcsPolicy: undefined,
+    delay: undefined,
   };
 }
 
@@ -2054,6 +2113,9 @@ export const CellFlow: MessageFns<CellFlow> = {
     }
     if (message.mcsPolicy !== undefined) {
       McsPolicy.encode(message.mcsPolicy, writer.uint32(74).fork()).join();
+    }
+    if (message.delay !== undefined) {
+      BackhaulDelay.encode(message.delay, writer.uint32(82).fork()).join();
     }
     return writer;
   },
@@ -2143,6 +2205,14 @@ export const CellFlow: MessageFns<CellFlow> = {
             message.mcsPolicy = McsPolicy.decode(reader, reader.uint32());
             continue;
           }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.delay = BackhaulDelay.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2172,6 +2242,9 @@ export const CellFlow: MessageFns<CellFlow> = {
     message.qos = (object.qos !== undefined && object.qos !== null) ? Qos.fromPartial(object.qos) : undefined;
     message.mcsPolicy = (object.mcsPolicy !== undefined && object.mcsPolicy !== null)
       ? McsPolicy.fromPartial(object.mcsPolicy)
+      : undefined;
+    message.delay = (object.delay !== undefined && object.delay !== null)
+      ? BackhaulDelay.fromPartial(object.delay)
       : undefined;
     return message;
   },
@@ -2599,7 +2672,7 @@ export const Burst: MessageFns<Burst> = {
 };
 
 function createBaseListCellsRequest(): ListCellsRequest {
-  return { msids: [], withoutStations: false };
+  return { msids: [], withoutStations: false, run: undefined };
 }
 
 export const ListCellsRequest: MessageFns<ListCellsRequest> = {
@@ -2609,6 +2682,9 @@ export const ListCellsRequest: MessageFns<ListCellsRequest> = {
     }
     if (message.withoutStations !== false) {
       writer.uint32(16).bool(message.withoutStations);
+    }
+    if (message.run !== undefined) {
+      writer.uint32(26).string(message.run);
     }
     return writer;
   },
@@ -2642,6 +2718,14 @@ export const ListCellsRequest: MessageFns<ListCellsRequest> = {
             message.withoutStations = reader.bool();
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.run = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2661,6 +2745,7 @@ export const ListCellsRequest: MessageFns<ListCellsRequest> = {
     const message = createBaseListCellsRequest();
     message.msids = object.msids?.map((e) => e) || [];
     message.withoutStations = object.withoutStations ?? false;
+    message.run = object.run ?? undefined;
     return message;
   },
 };
@@ -2721,7 +2806,7 @@ export const ListCellsResponse: MessageFns<ListCellsResponse> = {
 };
 
 function createBaseWatchLinksRequest(): WatchLinksRequest {
-  return { intervalMs: 0, sliceId: "" };
+  return { intervalMs: 0, sliceId: "", run: undefined };
 }
 
 export const WatchLinksRequest: MessageFns<WatchLinksRequest> = {
@@ -2731,6 +2816,9 @@ export const WatchLinksRequest: MessageFns<WatchLinksRequest> = {
     }
     if (message.sliceId !== "") {
       writer.uint32(18).string(message.sliceId);
+    }
+    if (message.run !== undefined) {
+      writer.uint32(26).string(message.run);
     }
     return writer;
   },
@@ -2764,6 +2852,14 @@ export const WatchLinksRequest: MessageFns<WatchLinksRequest> = {
             message.sliceId = reader.string();
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.run = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2783,6 +2879,7 @@ export const WatchLinksRequest: MessageFns<WatchLinksRequest> = {
     const message = createBaseWatchLinksRequest();
     message.intervalMs = object.intervalMs ?? 0;
     message.sliceId = object.sliceId ?? "";
+    message.run = object.run ?? undefined;
     return message;
   },
 };
@@ -2851,6 +2948,7 @@ function createBaseAddCellRequest(): AddCellRequest {
     nec: undefined,
     necSecrets: undefined,
     host: "",
+    run: "",
   };
 }
 
@@ -2876,6 +2974,9 @@ export const AddCellRequest: MessageFns<AddCellRequest> = {
     }
     if (message.host !== "") {
       writer.uint32(58).string(message.host);
+    }
+    if (message.run !== "") {
+      writer.uint32(66).string(message.run);
     }
     return writer;
   },
@@ -2949,6 +3050,14 @@ export const AddCellRequest: MessageFns<AddCellRequest> = {
             message.host = reader.string();
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.run = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2977,6 +3086,7 @@ export const AddCellRequest: MessageFns<AddCellRequest> = {
       ? NecSecrets.fromPartial(object.necSecrets)
       : undefined;
     message.host = object.host ?? "";
+    message.run = object.run ?? "";
     return message;
   },
 };

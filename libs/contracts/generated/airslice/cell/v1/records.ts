@@ -25,6 +25,7 @@ export interface CellRecord {
   /** In a site: the host of an emulated cell's emulator. */
   host: string;
   frameLoan?: FrameLoan | undefined;
+  run: string;
 }
 
 function createBaseCellRecord(): CellRecord {
@@ -38,6 +39,7 @@ function createBaseCellRecord(): CellRecord {
     necSecrets: undefined,
     host: "",
     frameLoan: undefined,
+    run: "",
   };
 }
 
@@ -69,6 +71,9 @@ export const CellRecord: MessageFns<CellRecord> = {
     }
     if (message.frameLoan !== undefined) {
       FrameLoan.encode(message.frameLoan, writer.uint32(74).fork()).join();
+    }
+    if (message.run !== "") {
+      writer.uint32(82).string(message.run);
     }
     return writer;
   },
@@ -158,6 +163,14 @@ export const CellRecord: MessageFns<CellRecord> = {
             message.frameLoan = FrameLoan.decode(reader, reader.uint32());
             continue;
           }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.run = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -190,6 +203,7 @@ export const CellRecord: MessageFns<CellRecord> = {
     message.frameLoan = (object.frameLoan !== undefined && object.frameLoan !== null)
       ? FrameLoan.fromPartial(object.frameLoan)
       : undefined;
+    message.run = object.run ?? "";
     return message;
   },
 };

@@ -79,6 +79,56 @@ export function schedulingTypeToNumber(object: SchedulingType): number {
   }
 }
 
+export const QueueDiscipline = {
+  UNSPECIFIED: "QUEUE_DISCIPLINE_UNSPECIFIED",
+  /** CODEL - RFC 8289, with a target of 20 ms. The default. */
+  CODEL: "QUEUE_DISCIPLINE_CODEL",
+  /** TAIL_DROP - Drops only what finds it full. */
+  TAIL_DROP: "QUEUE_DISCIPLINE_TAIL_DROP",
+  UNRECOGNIZED: "UNRECOGNIZED",
+} as const;
+
+export type QueueDiscipline = typeof QueueDiscipline[keyof typeof QueueDiscipline];
+
+export namespace QueueDiscipline {
+  export type UNSPECIFIED = typeof QueueDiscipline.UNSPECIFIED;
+  export type CODEL = typeof QueueDiscipline.CODEL;
+  export type TAIL_DROP = typeof QueueDiscipline.TAIL_DROP;
+  export type UNRECOGNIZED = typeof QueueDiscipline.UNRECOGNIZED;
+}
+
+export function queueDisciplineFromJSON(object: any): QueueDiscipline {
+  switch (object) {
+    case 0:
+    case "QUEUE_DISCIPLINE_UNSPECIFIED":
+      return QueueDiscipline.UNSPECIFIED;
+    case 1:
+    case "QUEUE_DISCIPLINE_CODEL":
+      return QueueDiscipline.CODEL;
+    case 2:
+    case "QUEUE_DISCIPLINE_TAIL_DROP":
+      return QueueDiscipline.TAIL_DROP;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return QueueDiscipline.UNRECOGNIZED;
+  }
+}
+
+export function queueDisciplineToNumber(object: QueueDiscipline): number {
+  switch (object) {
+    case QueueDiscipline.UNSPECIFIED:
+      return 0;
+    case QueueDiscipline.CODEL:
+      return 1;
+    case QueueDiscipline.TAIL_DROP:
+      return 2;
+    case QueueDiscipline.UNRECOGNIZED:
+    default:
+      return -1;
+  }
+}
+
 /** Rates count whole IP packets. Zero means unset; a parameter that the type does not have is refused. */
 export interface Qos {
   type: SchedulingType;
@@ -95,7 +145,31 @@ export interface Qos {
   /** Uplink rtPS, where it is 20 by default, and nrtPS: a multiple of 5. */
   pollingIntervalMs: number;
   /** By default on, except for UGS and ertPS. */
-  arq?: boolean | undefined;
+  arq?:
+    | boolean
+    | undefined;
+  /** By default the slice's. */
+  queue?: Queue | undefined;
+}
+
+/** Where a flow's packets wait for the air. */
+export interface Queue {
+  discipline: QueueDiscipline;
+  /** Its size: up to 4096 packets, or from 1400 bytes to 4 MiB. With neither, 2048 packets and 358400 bytes. */
+  limitPackets: number;
+  limitBytes: number;
+  /** CoDel marks an ECN-capable packet where it would drop one. */
+  ecn: boolean;
+  /** For L4S: marks each ECT(1) packet that has waited longer than this. With CoDel, it implies ecn. */
+  l4sThresholdMs: number;
+}
+
+/** The time that a packet takes between the switch and the base station, each way. Packets keep their order. */
+export interface BackhaulDelay {
+  /** Up to 2000. */
+  delayMs: number;
+  /** Each packet's delay is drawn evenly from this much either side. At most delay_ms. */
+  jitterMs: number;
 }
 
 /** Both ends are included. Without last, it is the one port. */
@@ -131,6 +205,7 @@ function createBaseQos(): Qos {
     grantIntervalMs: 0,
     pollingIntervalMs: 0,
     arq: undefined,
+    queue: undefined,
   };
 }
 
@@ -159,6 +234,9 @@ export const Qos: MessageFns<Qos> = {
     }
     if (message.arq !== undefined) {
       writer.uint32(64).bool(message.arq);
+    }
+    if (message.queue !== undefined) {
+      Queue.encode(message.queue, writer.uint32(74).fork()).join();
     }
     return writer;
   },
@@ -240,6 +318,14 @@ export const Qos: MessageFns<Qos> = {
             message.arq = reader.bool();
             continue;
           }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.queue = Queue.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -265,6 +351,177 @@ export const Qos: MessageFns<Qos> = {
     message.grantIntervalMs = object.grantIntervalMs ?? 0;
     message.pollingIntervalMs = object.pollingIntervalMs ?? 0;
     message.arq = object.arq ?? undefined;
+    message.queue = (object.queue !== undefined && object.queue !== null) ? Queue.fromPartial(object.queue) : undefined;
+    return message;
+  },
+};
+
+function createBaseQueue(): Queue {
+  return { discipline: QueueDiscipline.UNSPECIFIED, limitPackets: 0, limitBytes: 0, ecn: false, l4sThresholdMs: 0 };
+}
+
+export const Queue: MessageFns<Queue> = {
+  encode(message: Queue, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.discipline !== QueueDiscipline.UNSPECIFIED) {
+      writer.uint32(8).int32(queueDisciplineToNumber(message.discipline));
+    }
+    if (message.limitPackets !== 0) {
+      writer.uint32(16).uint32(message.limitPackets);
+    }
+    if (message.limitBytes !== 0) {
+      writer.uint32(24).uint32(message.limitBytes);
+    }
+    if (message.ecn !== false) {
+      writer.uint32(32).bool(message.ecn);
+    }
+    if (message.l4sThresholdMs !== 0) {
+      writer.uint32(41).double(message.l4sThresholdMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Queue {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueue();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.discipline = queueDisciplineFromJSON(reader.int32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.limitPackets = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.limitBytes = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.ecn = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.l4sThresholdMs = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Queue>): Queue {
+    return Queue.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Queue>): Queue {
+    const message = createBaseQueue();
+    message.discipline = object.discipline ?? QueueDiscipline.UNSPECIFIED;
+    message.limitPackets = object.limitPackets ?? 0;
+    message.limitBytes = object.limitBytes ?? 0;
+    message.ecn = object.ecn ?? false;
+    message.l4sThresholdMs = object.l4sThresholdMs ?? 0;
+    return message;
+  },
+};
+
+function createBaseBackhaulDelay(): BackhaulDelay {
+  return { delayMs: 0, jitterMs: 0 };
+}
+
+export const BackhaulDelay: MessageFns<BackhaulDelay> = {
+  encode(message: BackhaulDelay, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.delayMs !== 0) {
+      writer.uint32(9).double(message.delayMs);
+    }
+    if (message.jitterMs !== 0) {
+      writer.uint32(17).double(message.jitterMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): BackhaulDelay {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseBackhaulDelay();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.delayMs = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.jitterMs = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<BackhaulDelay>): BackhaulDelay {
+    return BackhaulDelay.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<BackhaulDelay>): BackhaulDelay {
+    const message = createBaseBackhaulDelay();
+    message.delayMs = object.delayMs ?? 0;
+    message.jitterMs = object.jitterMs ?? 0;
     return message;
   },
 };

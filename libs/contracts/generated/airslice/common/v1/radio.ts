@@ -242,6 +242,13 @@ export interface Link {
   queueDelayMs: number;
   /** Packets that ARQ sent again. */
   retransmissions: number;
+  /** The sum of those delays over all the packets that crossed the air. */
+  totalQueueDelayMs: number;
+  /** Packets that a backhaul delay has held, and the sum of their times there. */
+  backhaulPackets: number;
+  totalBackhaulDelayMs: number;
+  /** Packets that the queue marked "congestion experienced". */
+  ecnMarks: number;
 }
 
 export interface Link_DropsEntry {
@@ -429,6 +436,10 @@ function createBaseLink(): Link {
     queuedPackets: 0,
     queueDelayMs: 0,
     retransmissions: 0,
+    totalQueueDelayMs: 0,
+    backhaulPackets: 0,
+    totalBackhaulDelayMs: 0,
+    ecnMarks: 0,
   };
 }
 
@@ -457,6 +468,18 @@ export const Link: MessageFns<Link> = {
     }
     if (message.retransmissions !== 0) {
       writer.uint32(64).uint64(message.retransmissions);
+    }
+    if (message.totalQueueDelayMs !== 0) {
+      writer.uint32(73).double(message.totalQueueDelayMs);
+    }
+    if (message.backhaulPackets !== 0) {
+      writer.uint32(80).uint64(message.backhaulPackets);
+    }
+    if (message.totalBackhaulDelayMs !== 0) {
+      writer.uint32(89).double(message.totalBackhaulDelayMs);
+    }
+    if (message.ecnMarks !== 0) {
+      writer.uint32(96).uint64(message.ecnMarks);
     }
     return writer;
   },
@@ -541,6 +564,38 @@ export const Link: MessageFns<Link> = {
             message.retransmissions = longToNumber(reader.uint64());
             continue;
           }
+          case 9: {
+            if (tag !== 73) {
+              break;
+            }
+
+            message.totalQueueDelayMs = reader.double();
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.backhaulPackets = longToNumber(reader.uint64());
+            continue;
+          }
+          case 11: {
+            if (tag !== 89) {
+              break;
+            }
+
+            message.totalBackhaulDelayMs = reader.double();
+            continue;
+          }
+          case 12: {
+            if (tag !== 96) {
+              break;
+            }
+
+            message.ecnMarks = longToNumber(reader.uint64());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -576,6 +631,10 @@ export const Link: MessageFns<Link> = {
     message.queuedPackets = object.queuedPackets ?? 0;
     message.queueDelayMs = object.queueDelayMs ?? 0;
     message.retransmissions = object.retransmissions ?? 0;
+    message.totalQueueDelayMs = object.totalQueueDelayMs ?? 0;
+    message.backhaulPackets = object.backhaulPackets ?? 0;
+    message.totalBackhaulDelayMs = object.totalBackhaulDelayMs ?? 0;
+    message.ecnMarks = object.ecnMarks ?? 0;
     return message;
   },
 };

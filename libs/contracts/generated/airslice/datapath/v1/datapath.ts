@@ -20,6 +20,8 @@ export interface SlicePort {
   /** For a slice on another machine: that machine's switch, as the end of a tunnel whose key is the VLAN. */
   tunnelIp: string;
   sliceId: string;
+  /** The slice's, as ADDRESS/LENGTH. */
+  subnet: string;
 }
 
 /** Stored in bucket "datapath-clients", by MSID. */
@@ -28,6 +30,8 @@ export interface DatapathClient {
   vlan: number;
   msid: string;
   ip: string;
+  /** Further addresses that are its own. */
+  otherIps: string[];
 }
 
 /** Stored in bucket "datapath-flows", by key. */
@@ -173,7 +177,7 @@ export interface GetDatapathResponse_TrunkFaultsEntry {
 }
 
 function createBaseSlicePort(): SlicePort {
-  return { vlan: 0, interface: "", mac: "", ip: "", tunnelIp: "", sliceId: "" };
+  return { vlan: 0, interface: "", mac: "", ip: "", tunnelIp: "", sliceId: "", subnet: "" };
 }
 
 export const SlicePort: MessageFns<SlicePort> = {
@@ -195,6 +199,9 @@ export const SlicePort: MessageFns<SlicePort> = {
     }
     if (message.sliceId !== "") {
       writer.uint32(50).string(message.sliceId);
+    }
+    if (message.subnet !== "") {
+      writer.uint32(58).string(message.subnet);
     }
     return writer;
   },
@@ -260,6 +267,14 @@ export const SlicePort: MessageFns<SlicePort> = {
             message.sliceId = reader.string();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.subnet = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -283,12 +298,13 @@ export const SlicePort: MessageFns<SlicePort> = {
     message.ip = object.ip ?? "";
     message.tunnelIp = object.tunnelIp ?? "";
     message.sliceId = object.sliceId ?? "";
+    message.subnet = object.subnet ?? "";
     return message;
   },
 };
 
 function createBaseDatapathClient(): DatapathClient {
-  return { id: "", vlan: 0, msid: "", ip: "" };
+  return { id: "", vlan: 0, msid: "", ip: "", otherIps: [] };
 }
 
 export const DatapathClient: MessageFns<DatapathClient> = {
@@ -304,6 +320,9 @@ export const DatapathClient: MessageFns<DatapathClient> = {
     }
     if (message.ip !== "") {
       writer.uint32(34).string(message.ip);
+    }
+    for (const v of message.otherIps) {
+      writer.uint32(42).string(v!);
     }
     return writer;
   },
@@ -353,6 +372,14 @@ export const DatapathClient: MessageFns<DatapathClient> = {
             message.ip = reader.string();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.otherIps.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -374,6 +401,7 @@ export const DatapathClient: MessageFns<DatapathClient> = {
     message.vlan = object.vlan ?? 0;
     message.msid = object.msid ?? "";
     message.ip = object.ip ?? "";
+    message.otherIps = object.otherIps?.map((e) => e) || [];
     return message;
   },
 };

@@ -72,6 +72,8 @@ export interface SliceMapping {
   untagged: boolean;
   /** Why the trunk is not attached, if it is not. Not stored. */
   fault: string;
+  /** The slice's, as ADDRESS/LENGTH. */
+  subnet?: string | undefined;
 }
 
 /** An outside switch on the way from the trunk to the machine. */
@@ -686,6 +688,7 @@ function createBaseSliceMapping(): SliceMapping {
     hops: [],
     untagged: false,
     fault: "",
+    subnet: undefined,
   };
 }
 
@@ -720,6 +723,9 @@ export const SliceMapping: MessageFns<SliceMapping> = {
     }
     if (message.fault !== "") {
       writer.uint32(82).string(message.fault);
+    }
+    if (message.subnet !== undefined) {
+      writer.uint32(90).string(message.subnet);
     }
     return writer;
   },
@@ -817,6 +823,14 @@ export const SliceMapping: MessageFns<SliceMapping> = {
             message.fault = reader.string();
             continue;
           }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.subnet = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -846,6 +860,7 @@ export const SliceMapping: MessageFns<SliceMapping> = {
     message.hops = object.hops?.map((e) => Hop.fromPartial(e)) || [];
     message.untagged = object.untagged ?? false;
     message.fault = object.fault ?? "";
+    message.subnet = object.subnet ?? undefined;
     return message;
   },
 };

@@ -162,6 +162,12 @@ export interface Node {
   usbPort: string;
   /** In a site: the device-agent that has it. */
   host: string;
+  /** The first four addresses on wmx0, which the node may set itself. The first is ip. */
+  ips: string[];
+  /** The client whose address wmx0 was last given. */
+  clientId: string;
+  /** The run that it belongs to, if any. */
+  run: string;
 }
 
 export interface Node_DropsEntry {
@@ -188,6 +194,8 @@ export interface NewNode {
   usbPort: string;
   /** The emulated cell that it hears, at cinr_db; by default the first. Its adapter stays in that cell's emulator. */
   cell: string;
+  /** For services only. */
+  run: string;
 }
 
 export interface CreateNodesRequest {
@@ -337,6 +345,9 @@ function createBaseNode(): Node {
     image: "",
     usbPort: "",
     host: "",
+    ips: [],
+    clientId: "",
+    run: "",
   };
 }
 
@@ -374,6 +385,15 @@ export const Node: MessageFns<Node> = {
     }
     if (message.host !== "") {
       writer.uint32(90).string(message.host);
+    }
+    for (const v of message.ips) {
+      writer.uint32(98).string(v!);
+    }
+    if (message.clientId !== "") {
+      writer.uint32(106).string(message.clientId);
+    }
+    if (message.run !== "") {
+      writer.uint32(114).string(message.run);
     }
     return writer;
   },
@@ -482,6 +502,30 @@ export const Node: MessageFns<Node> = {
             message.host = reader.string();
             continue;
           }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.ips.push(reader.string());
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.clientId = reader.string();
+            continue;
+          }
+          case 14: {
+            if (tag !== 114) {
+              break;
+            }
+
+            message.run = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -520,6 +564,9 @@ export const Node: MessageFns<Node> = {
     message.image = object.image ?? "";
     message.usbPort = object.usbPort ?? "";
     message.host = object.host ?? "";
+    message.ips = object.ips?.map((e) => e) || [];
+    message.clientId = object.clientId ?? "";
+    message.run = object.run ?? "";
     return message;
   },
 };
@@ -592,7 +639,15 @@ export const Node_DropsEntry: MessageFns<Node_DropsEntry> = {
 };
 
 function createBaseNewNode(): NewNode {
-  return { position: undefined, msid: "", cinrDb: undefined, model: AdapterModel.UNSPECIFIED, usbPort: "", cell: "" };
+  return {
+    position: undefined,
+    msid: "",
+    cinrDb: undefined,
+    model: AdapterModel.UNSPECIFIED,
+    usbPort: "",
+    cell: "",
+    run: "",
+  };
 }
 
 export const NewNode: MessageFns<NewNode> = {
@@ -614,6 +669,9 @@ export const NewNode: MessageFns<NewNode> = {
     }
     if (message.cell !== "") {
       writer.uint32(50).string(message.cell);
+    }
+    if (message.run !== "") {
+      writer.uint32(58).string(message.run);
     }
     return writer;
   },
@@ -679,6 +737,14 @@ export const NewNode: MessageFns<NewNode> = {
             message.cell = reader.string();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.run = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -704,6 +770,7 @@ export const NewNode: MessageFns<NewNode> = {
     message.model = object.model ?? AdapterModel.UNSPECIFIED;
     message.usbPort = object.usbPort ?? "";
     message.cell = object.cell ?? "";
+    message.run = object.run ?? "";
     return message;
   },
 };
@@ -1595,7 +1662,7 @@ export const NodeServiceDefinition = {
       responseStream: false,
       options: {},
     },
-    /** For any user. Only administrators see ip and drops. */
+    /** For any user. Only administrators see addresses and drops. */
     listNodes: {
       name: "ListNodes",
       requestType: ListNodesRequest as typeof ListNodesRequest,
@@ -1663,7 +1730,7 @@ export interface NodeServiceImplementation<CallContextExt = {}> {
     request: DestroyNodesRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<DestroyNodesResponse>>;
-  /** For any user. Only administrators see ip and drops. */
+  /** For any user. Only administrators see addresses and drops. */
   listNodes(request: ListNodesRequest, context: CallContext & CallContextExt): Promise<DeepPartial<ListNodesResponse>>;
   /**
    * Access as for ExecNode. A node that is off keeps its disk. Returns once the node is off, or has booted and, if it
@@ -1707,7 +1774,7 @@ export interface NodeServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<DestroyNodesRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<DestroyNodesResponse>;
-  /** For any user. Only administrators see ip and drops. */
+  /** For any user. Only administrators see addresses and drops. */
   listNodes(request: DeepPartial<ListNodesRequest>, options?: CallOptions & CallOptionsExt): Promise<ListNodesResponse>;
   /**
    * Access as for ExecNode. A node that is off keeps its disk. Returns once the node is off, or has booted and, if it

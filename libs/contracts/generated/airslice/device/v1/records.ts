@@ -33,6 +33,7 @@ export interface NodeRecord {
   tenant: string;
   /** Its files have not been made yet. Without this, files that are missing are a fault, and are never made anew. */
   filesPending: boolean;
+  run: string;
 }
 
 export interface NodeImage {
@@ -76,6 +77,7 @@ function createBaseNodeRecord(): NodeRecord {
     emulator: "",
     tenant: "",
     filesPending: false,
+    run: "",
   };
 }
 
@@ -122,6 +124,9 @@ export const NodeRecord: MessageFns<NodeRecord> = {
     }
     if (message.filesPending !== false) {
       writer.uint32(112).bool(message.filesPending);
+    }
+    if (message.run !== "") {
+      writer.uint32(122).string(message.run);
     }
     return writer;
   },
@@ -251,6 +256,14 @@ export const NodeRecord: MessageFns<NodeRecord> = {
             message.filesPending = reader.bool();
             continue;
           }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.run = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -284,6 +297,7 @@ export const NodeRecord: MessageFns<NodeRecord> = {
     message.emulator = object.emulator ?? "";
     message.tenant = object.tenant ?? "";
     message.filesPending = object.filesPending ?? false;
+    message.run = object.run ?? "";
     return message;
   },
 };

@@ -19,6 +19,8 @@ export interface Adapter {
   agent: string;
   /** The cell that cinr_db applies to. By default this emulator's first. */
   cell: string;
+  /** The run that its node belongs to. It hears only that run's cells. */
+  run: string;
 }
 
 export interface PlugAdapterRequest {
@@ -54,7 +56,7 @@ export interface SwitchFaultsResponse {
 }
 
 function createBaseAdapter(): Adapter {
-  return { msid: "", nodeId: "", model: AdapterModel.UNSPECIFIED, cinrDb: 0, agent: "", cell: "" };
+  return { msid: "", nodeId: "", model: AdapterModel.UNSPECIFIED, cinrDb: 0, agent: "", cell: "", run: "" };
 }
 
 export const Adapter: MessageFns<Adapter> = {
@@ -76,6 +78,9 @@ export const Adapter: MessageFns<Adapter> = {
     }
     if (message.cell !== "") {
       writer.uint32(50).string(message.cell);
+    }
+    if (message.run !== "") {
+      writer.uint32(58).string(message.run);
     }
     return writer;
   },
@@ -141,6 +146,14 @@ export const Adapter: MessageFns<Adapter> = {
             message.cell = reader.string();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.run = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -164,6 +177,7 @@ export const Adapter: MessageFns<Adapter> = {
     message.cinrDb = object.cinrDb ?? 0;
     message.agent = object.agent ?? "";
     message.cell = object.cell ?? "";
+    message.run = object.run ?? "";
     return message;
   },
 };

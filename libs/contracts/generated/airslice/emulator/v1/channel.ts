@@ -51,12 +51,14 @@ export interface Fading {
   ricianKDb?: number | undefined;
 }
 
-/** Bucket "channels", by MSID. */
+/** Bucket "channels", by MSID. A user's is under "MSID-lent", and comes before the administrator's. */
 export interface ChannelRecord {
   /** The channel ends with this node. */
   nodeId: string;
   channel: Channel | undefined;
   startUnixMs: number;
+  /** A user's channel ends with this client. */
+  clientId: string;
 }
 
 export interface SetChannelRequest {
@@ -483,7 +485,7 @@ export const Fading: MessageFns<Fading> = {
 };
 
 function createBaseChannelRecord(): ChannelRecord {
-  return { nodeId: "", channel: undefined, startUnixMs: 0 };
+  return { nodeId: "", channel: undefined, startUnixMs: 0, clientId: "" };
 }
 
 export const ChannelRecord: MessageFns<ChannelRecord> = {
@@ -496,6 +498,9 @@ export const ChannelRecord: MessageFns<ChannelRecord> = {
     }
     if (message.startUnixMs !== 0) {
       writer.uint32(24).uint64(message.startUnixMs);
+    }
+    if (message.clientId !== "") {
+      writer.uint32(34).string(message.clientId);
     }
     return writer;
   },
@@ -537,6 +542,14 @@ export const ChannelRecord: MessageFns<ChannelRecord> = {
             message.startUnixMs = longToNumber(reader.uint64());
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.clientId = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -559,6 +572,7 @@ export const ChannelRecord: MessageFns<ChannelRecord> = {
       ? Channel.fromPartial(object.channel)
       : undefined;
     message.startUnixMs = object.startUnixMs ?? 0;
+    message.clientId = object.clientId ?? "";
     return message;
   },
 };
@@ -973,8 +987,8 @@ export const ChannelServiceDefinition = {
   fullName: "airslice.emulator.v1.ChannelService",
   methods: {
     /**
-     * For administrators. Replaces the channel of adapters, both ways, and starts its time at 0. If one is unknown, none
-     * changes.
+     * Replaces the channel of adapters, both ways, and starts its time at 0. A user sets those of their own slices'
+     * clients, for as long as they are that. If one is refused, none changes.
      */
     setChannel: {
       name: "SetChannel",
@@ -998,8 +1012,8 @@ export const ChannelServiceDefinition = {
 
 export interface ChannelServiceImplementation<CallContextExt = {}> {
   /**
-   * For administrators. Replaces the channel of adapters, both ways, and starts its time at 0. If one is unknown, none
-   * changes.
+   * Replaces the channel of adapters, both ways, and starts its time at 0. A user sets those of their own slices'
+   * clients, for as long as they are that. If one is refused, none changes.
    */
   setChannel(
     request: SetChannelRequest,
@@ -1014,8 +1028,8 @@ export interface ChannelServiceImplementation<CallContextExt = {}> {
 
 export interface ChannelServiceClient<CallOptionsExt = {}> {
   /**
-   * For administrators. Replaces the channel of adapters, both ways, and starts its time at 0. If one is unknown, none
-   * changes.
+   * Replaces the channel of adapters, both ways, and starts its time at 0. A user sets those of their own slices'
+   * clients, for as long as they are that. If one is refused, none changes.
    */
   setChannel(
     request: DeepPartial<SetChannelRequest>,

@@ -6,7 +6,7 @@ import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
 import { Burst, Frame } from "../../cell/v1/cell.js";
 import { CaptureBatch } from "../../common/v1/capture.js";
-import { Classifier, McsPolicy, Qos } from "../../common/v1/qos.js";
+import { BackhaulDelay, Classifier, McsPolicy, Qos, Queue } from "../../common/v1/qos.js";
 import {
   Airtime,
   Direction,
@@ -67,6 +67,10 @@ export interface ClientInfo {
   waitingClasses: { [key: number]: string };
   /** Why its cell does not follow the MCS that was set for it, if it does not. */
   mcsNotEnforced: string;
+  /** Why its cell does not follow the slice's delay or queue, if it does not. */
+  linkNotEnforced: string;
+  /** The position of its node, as X,Y. Empty if no node has the MSID. */
+  node: string;
 }
 
 export interface ClientInfo_WaitingClassesEntry {
@@ -111,6 +115,9 @@ export interface CellAirtime {
   /** Percentage of the cell's slots that other slices and network entry used in the last whole second. */
   othersDownlinkPercent: number;
   othersUplinkPercent: number;
+  /** The cell's backhaul delay, if it has one. */
+  delayMs?: number | undefined;
+  jitterMs?: number | undefined;
 }
 
 export interface CreateServiceFlowRequest {
@@ -267,6 +274,25 @@ export interface SetBandwidthUlDlRatioResponse {
   uplinkSlots: number;
 }
 
+export interface SetBackhaulDelayRequest {
+  slice: string;
+  /** If absent or 0, the delay is removed. */
+  delay: BackhaulDelay | undefined;
+}
+
+export interface SetBackhaulDelayResponse {
+}
+
+export interface SetQueueRequest {
+  slice: string;
+  /** If absent, CoDel of the usual size. */
+  queue: Queue | undefined;
+}
+
+export interface SetQueueResponse {
+  queue: Queue | undefined;
+}
+
 export interface GetSliceResourceRequest {
   slice: string;
 }
@@ -277,6 +303,9 @@ export interface GetSliceResourceResponse {
   cells: CellAirtime[];
   /** Packets that the switch dropped since the slice started, by reason. */
   switchDrops: { [key: string]: number };
+  /** The slice's own, if it has set them. */
+  delay?: BackhaulDelay | undefined;
+  queue?: Queue | undefined;
 }
 
 export interface GetSliceResourceResponse_SwitchDropsEntry {
@@ -613,6 +642,8 @@ function createBaseClientInfo(): ClientInfo {
     classIds: [],
     waitingClasses: {},
     mcsNotEnforced: "",
+    linkNotEnforced: "",
+    node: "",
   };
 }
 
@@ -654,6 +685,12 @@ export const ClientInfo: MessageFns<ClientInfo> = {
     });
     if (message.mcsNotEnforced !== "") {
       writer.uint32(90).string(message.mcsNotEnforced);
+    }
+    if (message.linkNotEnforced !== "") {
+      writer.uint32(98).string(message.linkNotEnforced);
+    }
+    if (message.node !== "") {
+      writer.uint32(106).string(message.node);
     }
     return writer;
   },
@@ -772,6 +809,22 @@ export const ClientInfo: MessageFns<ClientInfo> = {
             message.mcsNotEnforced = reader.string();
             continue;
           }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.linkNotEnforced = reader.string();
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.node = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -814,6 +867,8 @@ export const ClientInfo: MessageFns<ClientInfo> = {
       {},
     );
     message.mcsNotEnforced = object.mcsNotEnforced ?? "";
+    message.linkNotEnforced = object.linkNotEnforced ?? "";
+    message.node = object.node ?? "";
     return message;
   },
 };
@@ -1040,6 +1095,8 @@ function createBaseCellAirtime(): CellAirtime {
     lastFrame: [],
     othersDownlinkPercent: 0,
     othersUplinkPercent: 0,
+    delayMs: undefined,
+    jitterMs: undefined,
   };
 }
 
@@ -1092,6 +1149,12 @@ export const CellAirtime: MessageFns<CellAirtime> = {
     }
     if (message.othersUplinkPercent !== 0) {
       writer.uint32(129).double(message.othersUplinkPercent);
+    }
+    if (message.delayMs !== undefined) {
+      writer.uint32(137).double(message.delayMs);
+    }
+    if (message.jitterMs !== undefined) {
+      writer.uint32(145).double(message.jitterMs);
     }
     return writer;
   },
@@ -1237,6 +1300,22 @@ export const CellAirtime: MessageFns<CellAirtime> = {
             message.othersUplinkPercent = reader.double();
             continue;
           }
+          case 17: {
+            if (tag !== 137) {
+              break;
+            }
+
+            message.delayMs = reader.double();
+            continue;
+          }
+          case 18: {
+            if (tag !== 145) {
+              break;
+            }
+
+            message.jitterMs = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1274,6 +1353,8 @@ export const CellAirtime: MessageFns<CellAirtime> = {
     message.lastFrame = object.lastFrame?.map((e) => Burst.fromPartial(e)) || [];
     message.othersDownlinkPercent = object.othersDownlinkPercent ?? 0;
     message.othersUplinkPercent = object.othersUplinkPercent ?? 0;
+    message.delayMs = object.delayMs ?? undefined;
+    message.jitterMs = object.jitterMs ?? undefined;
     return message;
   },
 };
@@ -3161,6 +3242,240 @@ export const SetBandwidthUlDlRatioResponse: MessageFns<SetBandwidthUlDlRatioResp
   },
 };
 
+function createBaseSetBackhaulDelayRequest(): SetBackhaulDelayRequest {
+  return { slice: "", delay: undefined };
+}
+
+export const SetBackhaulDelayRequest: MessageFns<SetBackhaulDelayRequest> = {
+  encode(message: SetBackhaulDelayRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.delay !== undefined) {
+      BackhaulDelay.encode(message.delay, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetBackhaulDelayRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetBackhaulDelayRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.delay = BackhaulDelay.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetBackhaulDelayRequest>): SetBackhaulDelayRequest {
+    return SetBackhaulDelayRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetBackhaulDelayRequest>): SetBackhaulDelayRequest {
+    const message = createBaseSetBackhaulDelayRequest();
+    message.slice = object.slice ?? "";
+    message.delay = (object.delay !== undefined && object.delay !== null)
+      ? BackhaulDelay.fromPartial(object.delay)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseSetBackhaulDelayResponse(): SetBackhaulDelayResponse {
+  return {};
+}
+
+export const SetBackhaulDelayResponse: MessageFns<SetBackhaulDelayResponse> = {
+  encode(_: SetBackhaulDelayResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetBackhaulDelayResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetBackhaulDelayResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetBackhaulDelayResponse>): SetBackhaulDelayResponse {
+    return SetBackhaulDelayResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<SetBackhaulDelayResponse>): SetBackhaulDelayResponse {
+    const message = createBaseSetBackhaulDelayResponse();
+    return message;
+  },
+};
+
+function createBaseSetQueueRequest(): SetQueueRequest {
+  return { slice: "", queue: undefined };
+}
+
+export const SetQueueRequest: MessageFns<SetQueueRequest> = {
+  encode(message: SetQueueRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.queue !== undefined) {
+      Queue.encode(message.queue, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetQueueRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetQueueRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.queue = Queue.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetQueueRequest>): SetQueueRequest {
+    return SetQueueRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetQueueRequest>): SetQueueRequest {
+    const message = createBaseSetQueueRequest();
+    message.slice = object.slice ?? "";
+    message.queue = (object.queue !== undefined && object.queue !== null) ? Queue.fromPartial(object.queue) : undefined;
+    return message;
+  },
+};
+
+function createBaseSetQueueResponse(): SetQueueResponse {
+  return { queue: undefined };
+}
+
+export const SetQueueResponse: MessageFns<SetQueueResponse> = {
+  encode(message: SetQueueResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.queue !== undefined) {
+      Queue.encode(message.queue, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetQueueResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetQueueResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.queue = Queue.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetQueueResponse>): SetQueueResponse {
+    return SetQueueResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetQueueResponse>): SetQueueResponse {
+    const message = createBaseSetQueueResponse();
+    message.queue = (object.queue !== undefined && object.queue !== null) ? Queue.fromPartial(object.queue) : undefined;
+    return message;
+  },
+};
+
 function createBaseGetSliceResourceRequest(): GetSliceResourceRequest {
   return { slice: "" };
 }
@@ -3217,7 +3532,7 @@ export const GetSliceResourceRequest: MessageFns<GetSliceResourceRequest> = {
 };
 
 function createBaseGetSliceResourceResponse(): GetSliceResourceResponse {
-  return { allotment: undefined, cells: [], switchDrops: {} };
+  return { allotment: undefined, cells: [], switchDrops: {}, delay: undefined, queue: undefined };
 }
 
 export const GetSliceResourceResponse: MessageFns<GetSliceResourceResponse> = {
@@ -3231,6 +3546,12 @@ export const GetSliceResourceResponse: MessageFns<GetSliceResourceResponse> = {
     globalThis.Object.entries(message.switchDrops).forEach(([key, value]: [string, number]) => {
       GetSliceResourceResponse_SwitchDropsEntry.encode({ key: key as any, value }, writer.uint32(26).fork()).join();
     });
+    if (message.delay !== undefined) {
+      BackhaulDelay.encode(message.delay, writer.uint32(34).fork()).join();
+    }
+    if (message.queue !== undefined) {
+      Queue.encode(message.queue, writer.uint32(42).fork()).join();
+    }
     return writer;
   },
 
@@ -3274,6 +3595,22 @@ export const GetSliceResourceResponse: MessageFns<GetSliceResourceResponse> = {
             }
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.delay = BackhaulDelay.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.queue = Queue.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3304,6 +3641,10 @@ export const GetSliceResourceResponse: MessageFns<GetSliceResourceResponse> = {
       },
       {},
     );
+    message.delay = (object.delay !== undefined && object.delay !== null)
+      ? BackhaulDelay.fromPartial(object.delay)
+      : undefined;
+    message.queue = (object.queue !== undefined && object.queue !== null) ? Queue.fromPartial(object.queue) : undefined;
     return message;
   },
 };
@@ -4158,6 +4499,24 @@ export const RadioServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** Delays the slice's packets, on top of any delay of their cell. No packet is lost. */
+    setBackhaulDelay: {
+      name: "SetBackhaulDelay",
+      requestType: SetBackhaulDelayRequest as typeof SetBackhaulDelayRequest,
+      requestStream: false,
+      responseType: SetBackhaulDelayResponse as typeof SetBackhaulDelayResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Sets the queue of each of the slice's flows whose type names none, as the default flows do. No packet is lost. */
+    setQueue: {
+      name: "SetQueue",
+      requestType: SetQueueRequest as typeof SetQueueRequest,
+      requestStream: false,
+      responseType: SetQueueResponse as typeof SetQueueResponse,
+      responseStream: false,
+      options: {},
+    },
     getSliceResource: {
       name: "GetSliceResource",
       requestType: GetSliceResourceRequest as typeof GetSliceResourceRequest,
@@ -4287,6 +4646,13 @@ export interface RadioServiceImplementation<CallContextExt = {}> {
     request: SetBandwidthUlDlRatioRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<SetBandwidthUlDlRatioResponse>>;
+  /** Delays the slice's packets, on top of any delay of their cell. No packet is lost. */
+  setBackhaulDelay(
+    request: SetBackhaulDelayRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SetBackhaulDelayResponse>>;
+  /** Sets the queue of each of the slice's flows whose type names none, as the default flows do. No packet is lost. */
+  setQueue(request: SetQueueRequest, context: CallContext & CallContextExt): Promise<DeepPartial<SetQueueResponse>>;
   getSliceResource(
     request: GetSliceResourceRequest,
     context: CallContext & CallContextExt,
@@ -4391,6 +4757,13 @@ export interface RadioServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<SetBandwidthUlDlRatioRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<SetBandwidthUlDlRatioResponse>;
+  /** Delays the slice's packets, on top of any delay of their cell. No packet is lost. */
+  setBackhaulDelay(
+    request: DeepPartial<SetBackhaulDelayRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SetBackhaulDelayResponse>;
+  /** Sets the queue of each of the slice's flows whose type names none, as the default flows do. No packet is lost. */
+  setQueue(request: DeepPartial<SetQueueRequest>, options?: CallOptions & CallOptionsExt): Promise<SetQueueResponse>;
   getSliceResource(
     request: DeepPartial<GetSliceResourceRequest>,
     options?: CallOptions & CallOptionsExt,

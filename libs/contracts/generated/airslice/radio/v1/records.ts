@@ -3,7 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
-import { McsPolicy } from "../../common/v1/qos.js";
+import { BackhaulDelay, McsPolicy, Queue } from "../../common/v1/qos.js";
 import { Direction, directionFromJSON, directionToNumber, Share } from "../../common/v1/radio.js";
 import { ServiceClass, ServiceFlow } from "./radio.js";
 
@@ -21,6 +21,8 @@ export interface SliceRadioRecord {
   lastClassId: number;
   /** For all its clients. */
   choices: RadioChoices | undefined;
+  delay?: BackhaulDelay | undefined;
+  queue?: Queue | undefined;
 }
 
 /** Bucket "client-radio", by client id. */
@@ -107,7 +109,15 @@ export const ShareRecord: MessageFns<ShareRecord> = {
 };
 
 function createBaseSliceRadioRecord(): SliceRadioRecord {
-  return { flows: [], classes: [], lastFlowId: 0, lastClassId: 0, choices: undefined };
+  return {
+    flows: [],
+    classes: [],
+    lastFlowId: 0,
+    lastClassId: 0,
+    choices: undefined,
+    delay: undefined,
+    queue: undefined,
+  };
 }
 
 export const SliceRadioRecord: MessageFns<SliceRadioRecord> = {
@@ -126,6 +136,12 @@ export const SliceRadioRecord: MessageFns<SliceRadioRecord> = {
     }
     if (message.choices !== undefined) {
       RadioChoices.encode(message.choices, writer.uint32(42).fork()).join();
+    }
+    if (message.delay !== undefined) {
+      BackhaulDelay.encode(message.delay, writer.uint32(50).fork()).join();
+    }
+    if (message.queue !== undefined) {
+      Queue.encode(message.queue, writer.uint32(58).fork()).join();
     }
     return writer;
   },
@@ -183,6 +199,22 @@ export const SliceRadioRecord: MessageFns<SliceRadioRecord> = {
             message.choices = RadioChoices.decode(reader, reader.uint32());
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.delay = BackhaulDelay.decode(reader, reader.uint32());
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.queue = Queue.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -207,6 +239,10 @@ export const SliceRadioRecord: MessageFns<SliceRadioRecord> = {
     message.choices = (object.choices !== undefined && object.choices !== null)
       ? RadioChoices.fromPartial(object.choices)
       : undefined;
+    message.delay = (object.delay !== undefined && object.delay !== null)
+      ? BackhaulDelay.fromPartial(object.delay)
+      : undefined;
+    message.queue = (object.queue !== undefined && object.queue !== null) ? Queue.fromPartial(object.queue) : undefined;
     return message;
   },
 };

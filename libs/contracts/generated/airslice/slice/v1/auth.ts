@@ -144,7 +144,20 @@ export interface UserLimits {
   diskBytes?: number | undefined;
   airtimePercent?: number | undefined;
   clients?: number | undefined;
-  claims?: Claims | undefined;
+  claims?:
+    | Claims
+    | undefined;
+  /**
+   * Runs of experiments. Each run may by itself have the slices, clients, CPU and disk above; its cells are its own, so
+   * airtime has no limit there. For a user who is no administrator, these four are by default 2, 16, 4 and 3600.
+   */
+  runs?:
+    | number
+    | undefined;
+  /** Of one run. It may have as many slices as nodes. */
+  runNodes?: number | undefined;
+  runCells?: number | undefined;
+  runSeconds?: number | undefined;
 }
 
 export interface SshKey {
@@ -346,6 +359,10 @@ function createBaseUserLimits(): UserLimits {
     airtimePercent: undefined,
     clients: undefined,
     claims: undefined,
+    runs: undefined,
+    runNodes: undefined,
+    runCells: undefined,
+    runSeconds: undefined,
   };
 }
 
@@ -368,6 +385,18 @@ export const UserLimits: MessageFns<UserLimits> = {
     }
     if (message.claims !== undefined) {
       writer.uint32(48).int32(claimsToNumber(message.claims));
+    }
+    if (message.runs !== undefined) {
+      writer.uint32(56).uint32(message.runs);
+    }
+    if (message.runNodes !== undefined) {
+      writer.uint32(64).uint32(message.runNodes);
+    }
+    if (message.runCells !== undefined) {
+      writer.uint32(72).uint32(message.runCells);
+    }
+    if (message.runSeconds !== undefined) {
+      writer.uint32(80).uint32(message.runSeconds);
     }
     return writer;
   },
@@ -433,6 +462,38 @@ export const UserLimits: MessageFns<UserLimits> = {
             message.claims = claimsFromJSON(reader.int32());
             continue;
           }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.runs = reader.uint32();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.runNodes = reader.uint32();
+            continue;
+          }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.runCells = reader.uint32();
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.runSeconds = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -456,6 +517,10 @@ export const UserLimits: MessageFns<UserLimits> = {
     message.airtimePercent = object.airtimePercent ?? undefined;
     message.clients = object.clients ?? undefined;
     message.claims = object.claims ?? undefined;
+    message.runs = object.runs ?? undefined;
+    message.runNodes = object.runNodes ?? undefined;
+    message.runCells = object.runCells ?? undefined;
+    message.runSeconds = object.runSeconds ?? undefined;
     return message;
   },
 };

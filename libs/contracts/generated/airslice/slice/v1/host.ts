@@ -6,7 +6,15 @@ import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
 import { ExecInput, ExecOutput } from "../../common/v1/exec.js";
 import { SlicePort } from "../../datapath/v1/datapath.js";
-import { Quota, SliceState, sliceStateFromJSON, sliceStateToNumber, SliceUse } from "./slice.js";
+import {
+  ConnectionData,
+  Endpoint,
+  Quota,
+  SliceState,
+  sliceStateFromJSON,
+  sliceStateToNumber,
+  SliceUse,
+} from "./slice.js";
 
 export interface HostedSlice {
   id: string;
@@ -22,6 +30,7 @@ export interface HostedSlice {
   quotaFailure: string;
   /** Absent unless it runs. */
   link: LinkHealth | undefined;
+  routeOutFault: string;
 }
 
 /** What in a slice's own settings keeps packets from its clients. */
@@ -89,6 +98,31 @@ export interface ExecOnHostResponse {
   exec: ExecOutput | undefined;
 }
 
+export interface ConnectOnHostRequest {
+  /** In the first request only. */
+  sliceId: string;
+  to:
+    | Endpoint
+    | undefined;
+  /** Instead of to: a connection that ListenOnHost has announced. */
+  acceptedId: string;
+  data: Uint8Array;
+}
+
+export interface ConnectOnHostResponse {
+  received: ConnectionData | undefined;
+}
+
+export interface ListenOnHostRequest {
+  sliceId: string;
+  at: Endpoint | undefined;
+}
+
+export interface ListenOnHostResponse {
+  port: number;
+  acceptedId: string;
+}
+
 export interface GetEdgeDropsRequest {
   vlan: number;
 }
@@ -116,6 +150,7 @@ function createBaseHostedSlice(): HostedSlice {
     incarnation: "",
     quotaFailure: "",
     link: undefined,
+    routeOutFault: "",
   };
 }
 
@@ -141,6 +176,9 @@ export const HostedSlice: MessageFns<HostedSlice> = {
     }
     if (message.link !== undefined) {
       LinkHealth.encode(message.link, writer.uint32(58).fork()).join();
+    }
+    if (message.routeOutFault !== "") {
+      writer.uint32(66).string(message.routeOutFault);
     }
     return writer;
   },
@@ -214,6 +252,14 @@ export const HostedSlice: MessageFns<HostedSlice> = {
             message.link = LinkHealth.decode(reader, reader.uint32());
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.routeOutFault = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -240,6 +286,7 @@ export const HostedSlice: MessageFns<HostedSlice> = {
     message.link = (object.link !== undefined && object.link !== null)
       ? LinkHealth.fromPartial(object.link)
       : undefined;
+    message.routeOutFault = object.routeOutFault ?? "";
     return message;
   },
 };
@@ -976,6 +1023,288 @@ export const ExecOnHostResponse: MessageFns<ExecOnHostResponse> = {
   },
 };
 
+function createBaseConnectOnHostRequest(): ConnectOnHostRequest {
+  return { sliceId: "", to: undefined, acceptedId: "", data: new Uint8Array(0) };
+}
+
+export const ConnectOnHostRequest: MessageFns<ConnectOnHostRequest> = {
+  encode(message: ConnectOnHostRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sliceId !== "") {
+      writer.uint32(10).string(message.sliceId);
+    }
+    if (message.to !== undefined) {
+      Endpoint.encode(message.to, writer.uint32(18).fork()).join();
+    }
+    if (message.acceptedId !== "") {
+      writer.uint32(26).string(message.acceptedId);
+    }
+    if (message.data.length !== 0) {
+      writer.uint32(34).bytes(message.data);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ConnectOnHostRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseConnectOnHostRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sliceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.to = Endpoint.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.acceptedId = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.data = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ConnectOnHostRequest>): ConnectOnHostRequest {
+    return ConnectOnHostRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ConnectOnHostRequest>): ConnectOnHostRequest {
+    const message = createBaseConnectOnHostRequest();
+    message.sliceId = object.sliceId ?? "";
+    message.to = (object.to !== undefined && object.to !== null) ? Endpoint.fromPartial(object.to) : undefined;
+    message.acceptedId = object.acceptedId ?? "";
+    message.data = object.data ?? new Uint8Array(0);
+    return message;
+  },
+};
+
+function createBaseConnectOnHostResponse(): ConnectOnHostResponse {
+  return { received: undefined };
+}
+
+export const ConnectOnHostResponse: MessageFns<ConnectOnHostResponse> = {
+  encode(message: ConnectOnHostResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.received !== undefined) {
+      ConnectionData.encode(message.received, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ConnectOnHostResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseConnectOnHostResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.received = ConnectionData.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ConnectOnHostResponse>): ConnectOnHostResponse {
+    return ConnectOnHostResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ConnectOnHostResponse>): ConnectOnHostResponse {
+    const message = createBaseConnectOnHostResponse();
+    message.received = (object.received !== undefined && object.received !== null)
+      ? ConnectionData.fromPartial(object.received)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseListenOnHostRequest(): ListenOnHostRequest {
+  return { sliceId: "", at: undefined };
+}
+
+export const ListenOnHostRequest: MessageFns<ListenOnHostRequest> = {
+  encode(message: ListenOnHostRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sliceId !== "") {
+      writer.uint32(10).string(message.sliceId);
+    }
+    if (message.at !== undefined) {
+      Endpoint.encode(message.at, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListenOnHostRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListenOnHostRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sliceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.at = Endpoint.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListenOnHostRequest>): ListenOnHostRequest {
+    return ListenOnHostRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListenOnHostRequest>): ListenOnHostRequest {
+    const message = createBaseListenOnHostRequest();
+    message.sliceId = object.sliceId ?? "";
+    message.at = (object.at !== undefined && object.at !== null) ? Endpoint.fromPartial(object.at) : undefined;
+    return message;
+  },
+};
+
+function createBaseListenOnHostResponse(): ListenOnHostResponse {
+  return { port: 0, acceptedId: "" };
+}
+
+export const ListenOnHostResponse: MessageFns<ListenOnHostResponse> = {
+  encode(message: ListenOnHostResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.port !== 0) {
+      writer.uint32(8).uint32(message.port);
+    }
+    if (message.acceptedId !== "") {
+      writer.uint32(18).string(message.acceptedId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListenOnHostResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListenOnHostResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.port = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.acceptedId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListenOnHostResponse>): ListenOnHostResponse {
+    return ListenOnHostResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListenOnHostResponse>): ListenOnHostResponse {
+    const message = createBaseListenOnHostResponse();
+    message.port = object.port ?? 0;
+    message.acceptedId = object.acceptedId ?? "";
+    return message;
+  },
+};
+
 function createBaseGetEdgeDropsRequest(): GetEdgeDropsRequest {
   return { vlan: 0 };
 }
@@ -1251,6 +1580,24 @@ export const SliceHostServiceDefinition = {
       responseStream: true,
       options: {},
     },
+    /** As ConnectSlice, with an address for the host. */
+    connectOnHost: {
+      name: "ConnectOnHost",
+      requestType: ConnectOnHostRequest as typeof ConnectOnHostRequest,
+      requestStream: true,
+      responseType: ConnectOnHostResponse as typeof ConnectOnHostResponse,
+      responseStream: true,
+      options: {},
+    },
+    /** Listens in a slice until the call ends. The first response has the port, and each later one a connection. */
+    listenOnHost: {
+      name: "ListenOnHost",
+      requestType: ListenOnHostRequest as typeof ListenOnHostRequest,
+      requestStream: false,
+      responseType: ListenOnHostResponse as typeof ListenOnHostResponse,
+      responseStream: true,
+      options: {},
+    },
     /** What this machine dropped of a slice's packets: on its link, and before the tunnel to the datapath's switch. */
     getEdgeDrops: {
       name: "GetEdgeDrops",
@@ -1288,6 +1635,16 @@ export interface SliceHostServiceImplementation<CallContextExt = {}> {
     request: AsyncIterable<ExecOnHostRequest>,
     context: CallContext & CallContextExt,
   ): ServerStreamingMethodResult<DeepPartial<ExecOnHostResponse>>;
+  /** As ConnectSlice, with an address for the host. */
+  connectOnHost(
+    request: AsyncIterable<ConnectOnHostRequest>,
+    context: CallContext & CallContextExt,
+  ): ServerStreamingMethodResult<DeepPartial<ConnectOnHostResponse>>;
+  /** Listens in a slice until the call ends. The first response has the port, and each later one a connection. */
+  listenOnHost(
+    request: ListenOnHostRequest,
+    context: CallContext & CallContextExt,
+  ): ServerStreamingMethodResult<DeepPartial<ListenOnHostResponse>>;
   /** What this machine dropped of a slice's packets: on its link, and before the tunnel to the datapath's switch. */
   getEdgeDrops(
     request: GetEdgeDropsRequest,
@@ -1316,6 +1673,16 @@ export interface SliceHostServiceClient<CallOptionsExt = {}> {
     request: AsyncIterable<DeepPartial<ExecOnHostRequest>>,
     options?: CallOptions & CallOptionsExt,
   ): AsyncIterable<ExecOnHostResponse>;
+  /** As ConnectSlice, with an address for the host. */
+  connectOnHost(
+    request: AsyncIterable<DeepPartial<ConnectOnHostRequest>>,
+    options?: CallOptions & CallOptionsExt,
+  ): AsyncIterable<ConnectOnHostResponse>;
+  /** Listens in a slice until the call ends. The first response has the port, and each later one a connection. */
+  listenOnHost(
+    request: DeepPartial<ListenOnHostRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): AsyncIterable<ListenOnHostResponse>;
   /** What this machine dropped of a slice's packets: on its link, and before the tunnel to the datapath's switch. */
   getEdgeDrops(
     request: DeepPartial<GetEdgeDropsRequest>,

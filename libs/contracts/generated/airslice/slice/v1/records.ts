@@ -4,7 +4,7 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import { Role, roleFromJSON, roleToNumber, SshKey, UserLimits } from "./auth.js";
-import { Backend, backendFromJSON, backendToNumber, Quota } from "./slice.js";
+import { Backend, backendFromJSON, backendToNumber, Quota, RouteOut } from "./slice.js";
 
 /** Bucket "users", by name. */
 export interface UserRecord {
@@ -53,6 +53,8 @@ export interface SliceRecord {
   host: string;
   /** Its files have not been made yet. Without this, files that are missing are a fault, and are never made anew. */
   filesPending: boolean;
+  routeOut?: RouteOut | undefined;
+  run: string;
 }
 
 export interface ClientRecord {
@@ -60,6 +62,24 @@ export interface ClientRecord {
   msid: string;
   ip: string;
   serviceClassId: number;
+  /** The addresses that its node has set, as far as they are nobody else's. Empty while it has only the assigned one. */
+  followedIps: string[];
+  /** The position of its node, as X,Y. */
+  node: string;
+  name: string;
+}
+
+/** Bucket "runs", by id. It is the request to remove the run's cells, nodes and slices at its end, and goes after them. */
+export interface RunRecord {
+  id: string;
+  owner: string;
+  name: string;
+  /** Its nodes stand in this column of the grid. */
+  column: number;
+  nodes: number;
+  slices: number;
+  begunUnixMs: number;
+  ended: boolean;
 }
 
 /**
@@ -342,6 +362,8 @@ function createBaseSliceRecord(): SliceRecord {
     quota: undefined,
     host: "",
     filesPending: false,
+    routeOut: undefined,
+    run: "",
   };
 }
 
@@ -391,6 +413,12 @@ export const SliceRecord: MessageFns<SliceRecord> = {
     }
     if (message.filesPending !== false) {
       writer.uint32(128).bool(message.filesPending);
+    }
+    if (message.routeOut !== undefined) {
+      RouteOut.encode(message.routeOut, writer.uint32(138).fork()).join();
+    }
+    if (message.run !== "") {
+      writer.uint32(146).string(message.run);
     }
     return writer;
   },
@@ -528,6 +556,22 @@ export const SliceRecord: MessageFns<SliceRecord> = {
             message.filesPending = reader.bool();
             continue;
           }
+          case 17: {
+            if (tag !== 138) {
+              break;
+            }
+
+            message.routeOut = RouteOut.decode(reader, reader.uint32());
+            continue;
+          }
+          case 18: {
+            if (tag !== 146) {
+              break;
+            }
+
+            message.run = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -560,12 +604,16 @@ export const SliceRecord: MessageFns<SliceRecord> = {
     message.quota = (object.quota !== undefined && object.quota !== null) ? Quota.fromPartial(object.quota) : undefined;
     message.host = object.host ?? "";
     message.filesPending = object.filesPending ?? false;
+    message.routeOut = (object.routeOut !== undefined && object.routeOut !== null)
+      ? RouteOut.fromPartial(object.routeOut)
+      : undefined;
+    message.run = object.run ?? "";
     return message;
   },
 };
 
 function createBaseClientRecord(): ClientRecord {
-  return { id: "", msid: "", ip: "", serviceClassId: 0 };
+  return { id: "", msid: "", ip: "", serviceClassId: 0, followedIps: [], node: "", name: "" };
 }
 
 export const ClientRecord: MessageFns<ClientRecord> = {
@@ -581,6 +629,15 @@ export const ClientRecord: MessageFns<ClientRecord> = {
     }
     if (message.serviceClassId !== 0) {
       writer.uint32(32).uint32(message.serviceClassId);
+    }
+    for (const v of message.followedIps) {
+      writer.uint32(42).string(v!);
+    }
+    if (message.node !== "") {
+      writer.uint32(50).string(message.node);
+    }
+    if (message.name !== "") {
+      writer.uint32(58).string(message.name);
     }
     return writer;
   },
@@ -630,6 +687,30 @@ export const ClientRecord: MessageFns<ClientRecord> = {
             message.serviceClassId = reader.uint32();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.followedIps.push(reader.string());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.node = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -651,6 +732,148 @@ export const ClientRecord: MessageFns<ClientRecord> = {
     message.msid = object.msid ?? "";
     message.ip = object.ip ?? "";
     message.serviceClassId = object.serviceClassId ?? 0;
+    message.followedIps = object.followedIps?.map((e) => e) || [];
+    message.node = object.node ?? "";
+    message.name = object.name ?? "";
+    return message;
+  },
+};
+
+function createBaseRunRecord(): RunRecord {
+  return { id: "", owner: "", name: "", column: 0, nodes: 0, slices: 0, begunUnixMs: 0, ended: false };
+}
+
+export const RunRecord: MessageFns<RunRecord> = {
+  encode(message: RunRecord, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.owner !== "") {
+      writer.uint32(18).string(message.owner);
+    }
+    if (message.name !== "") {
+      writer.uint32(26).string(message.name);
+    }
+    if (message.column !== 0) {
+      writer.uint32(32).uint32(message.column);
+    }
+    if (message.nodes !== 0) {
+      writer.uint32(40).uint32(message.nodes);
+    }
+    if (message.slices !== 0) {
+      writer.uint32(48).uint32(message.slices);
+    }
+    if (message.begunUnixMs !== 0) {
+      writer.uint32(56).uint64(message.begunUnixMs);
+    }
+    if (message.ended !== false) {
+      writer.uint32(64).bool(message.ended);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RunRecord {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRunRecord();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.owner = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.column = reader.uint32();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.nodes = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.slices = reader.uint32();
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.begunUnixMs = longToNumber(reader.uint64());
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.ended = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RunRecord>): RunRecord {
+    return RunRecord.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RunRecord>): RunRecord {
+    const message = createBaseRunRecord();
+    message.id = object.id ?? "";
+    message.owner = object.owner ?? "";
+    message.name = object.name ?? "";
+    message.column = object.column ?? 0;
+    message.nodes = object.nodes ?? 0;
+    message.slices = object.slices ?? 0;
+    message.begunUnixMs = object.begunUnixMs ?? 0;
+    message.ended = object.ended ?? false;
     return message;
   },
 };

@@ -179,6 +179,36 @@ export interface Slice {
     | undefined;
   /** In a site: the machine that runs it. */
   host: string;
+  /** Absent unless it has one. */
+  routeOut?:
+    | RouteOut
+    | undefined;
+  /** Why that carries nothing, while the slice runs. */
+  routeOutFault: string;
+  /** The run that it belongs to, if any. */
+  run: string;
+}
+
+/** A route to all that the slice's host reaches, but for its loopback, link-local addresses and the testbed's own ports. */
+export interface RouteOut {
+  /**
+   * What is open all the same: "host" for the host's loopback, an IPv4 address or a prefix, each perhaps with ":PORT".
+   * A port of the testbed's opens only if it is named.
+   */
+  allowed: string[];
+}
+
+export interface Endpoint {
+  /** An IPv4 address, or a name of the slice or one of its clients. If empty, the slice's loopback or else its address. */
+  host: string;
+  port: number;
+}
+
+/** One way of a TCP connection. The caller ends its way by closing its stream. */
+export interface ConnectionData {
+  data: Uint8Array;
+  /** The other end has nothing more to send. */
+  end: boolean;
 }
 
 export interface Client {
@@ -187,6 +217,7 @@ export interface Client {
   /** The adapter's MAC address, as 02:a5:00:01:00:01. */
   msid: string;
   sliceId: string;
+  /** The address that it was assigned, or the one that its node has set instead. */
   ip: string;
   /** The slice's own address on their link, with the length of its prefix: 10.1.0.1/16. */
   sliceAddress: string;
@@ -200,6 +231,14 @@ export interface Client {
   owner: string;
   /** That user's id. A user who is removed and added again has a new one. */
   ownerId: string;
+  /** The address that it got at AddClient. Its node starts with it, and DHCP gives it. */
+  assignedIp: string;
+  /** The position of its node, as X,Y. Empty if no node has the MSID. */
+  node: string;
+  /** The name that it was added with. */
+  name: string;
+  sliceName: string;
+  hasRouteOut: boolean;
 }
 
 export interface CreateSliceRequest {
@@ -221,6 +260,12 @@ export interface CreateSliceRequest {
    * another.
    */
   owner: string;
+  /** The addresses of its link, as ADDRESS/LENGTH, from /8 to /30. Other slices may have the same. By default 10.N.0.0/16. */
+  dataSubnet: string;
+  /** Its own address there. The first by default. */
+  dataIp: string;
+  /** The run that it is made for. It is destroyed with the run, and its name need differ only from the run's others. */
+  run: string;
 }
 
 export interface CreateSliceResponse {
@@ -280,6 +325,8 @@ export interface AddClientRequest {
   ip: string;
   /** A service class of the slice. 0: the slice's installed class, or else best effort. */
   serviceClassId: number;
+  /** A host name for it in the slice and its nodes, besides nodeX-Y. */
+  name: string;
 }
 
 export interface AddClientResponse {
@@ -290,6 +337,7 @@ export interface NewClient {
   msid: string;
   ip: string;
   serviceClassId: number;
+  name: string;
 }
 
 export interface AddClientsRequest {
@@ -367,6 +415,27 @@ export interface GetSliceLoginResponse {
   user: string;
   /** The server's public key, as in a known_hosts file. */
   hostKey: string;
+}
+
+export interface ConnectSliceRequest {
+  /** In the first request only. */
+  slice: string;
+  to: Endpoint | undefined;
+  data: Uint8Array;
+}
+
+export interface ConnectSliceResponse {
+  received: ConnectionData | undefined;
+}
+
+export interface SetRouteOutRequest {
+  slice: string;
+  /** If absent, the route is taken away. */
+  routeOut: RouteOut | undefined;
+}
+
+export interface SetRouteOutResponse {
+  slice: Slice | undefined;
 }
 
 function createBaseQuota(): Quota {
@@ -677,6 +746,9 @@ function createBaseSlice(): Slice {
     backend: Backend.UNSPECIFIED,
     quota: undefined,
     host: "",
+    routeOut: undefined,
+    routeOutFault: "",
+    run: "",
   };
 }
 
@@ -726,6 +798,15 @@ export const Slice: MessageFns<Slice> = {
     }
     if (message.host !== "") {
       writer.uint32(122).string(message.host);
+    }
+    if (message.routeOut !== undefined) {
+      RouteOut.encode(message.routeOut, writer.uint32(130).fork()).join();
+    }
+    if (message.routeOutFault !== "") {
+      writer.uint32(138).string(message.routeOutFault);
+    }
+    if (message.run !== "") {
+      writer.uint32(146).string(message.run);
     }
     return writer;
   },
@@ -863,6 +944,30 @@ export const Slice: MessageFns<Slice> = {
             message.host = reader.string();
             continue;
           }
+          case 16: {
+            if (tag !== 130) {
+              break;
+            }
+
+            message.routeOut = RouteOut.decode(reader, reader.uint32());
+            continue;
+          }
+          case 17: {
+            if (tag !== 138) {
+              break;
+            }
+
+            message.routeOutFault = reader.string();
+            continue;
+          }
+          case 18: {
+            if (tag !== 146) {
+              break;
+            }
+
+            message.run = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -895,6 +1000,200 @@ export const Slice: MessageFns<Slice> = {
     message.backend = object.backend ?? Backend.UNSPECIFIED;
     message.quota = (object.quota !== undefined && object.quota !== null) ? Quota.fromPartial(object.quota) : undefined;
     message.host = object.host ?? "";
+    message.routeOut = (object.routeOut !== undefined && object.routeOut !== null)
+      ? RouteOut.fromPartial(object.routeOut)
+      : undefined;
+    message.routeOutFault = object.routeOutFault ?? "";
+    message.run = object.run ?? "";
+    return message;
+  },
+};
+
+function createBaseRouteOut(): RouteOut {
+  return { allowed: [] };
+}
+
+export const RouteOut: MessageFns<RouteOut> = {
+  encode(message: RouteOut, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.allowed) {
+      writer.uint32(10).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RouteOut {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRouteOut();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.allowed.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RouteOut>): RouteOut {
+    return RouteOut.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RouteOut>): RouteOut {
+    const message = createBaseRouteOut();
+    message.allowed = object.allowed?.map((e) => e) || [];
+    return message;
+  },
+};
+
+function createBaseEndpoint(): Endpoint {
+  return { host: "", port: 0 };
+}
+
+export const Endpoint: MessageFns<Endpoint> = {
+  encode(message: Endpoint, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.host !== "") {
+      writer.uint32(10).string(message.host);
+    }
+    if (message.port !== 0) {
+      writer.uint32(16).uint32(message.port);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Endpoint {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseEndpoint();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.host = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.port = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Endpoint>): Endpoint {
+    return Endpoint.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Endpoint>): Endpoint {
+    const message = createBaseEndpoint();
+    message.host = object.host ?? "";
+    message.port = object.port ?? 0;
+    return message;
+  },
+};
+
+function createBaseConnectionData(): ConnectionData {
+  return { data: new Uint8Array(0), end: false };
+}
+
+export const ConnectionData: MessageFns<ConnectionData> = {
+  encode(message: ConnectionData, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.data.length !== 0) {
+      writer.uint32(10).bytes(message.data);
+    }
+    if (message.end !== false) {
+      writer.uint32(16).bool(message.end);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ConnectionData {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseConnectionData();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.data = reader.bytes();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.end = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ConnectionData>): ConnectionData {
+    return ConnectionData.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ConnectionData>): ConnectionData {
+    const message = createBaseConnectionData();
+    message.data = object.data ?? new Uint8Array(0);
+    message.end = object.end ?? false;
     return message;
   },
 };
@@ -911,6 +1210,11 @@ function createBaseClient(): Client {
     serviceClassId: 0,
     owner: "",
     ownerId: "",
+    assignedIp: "",
+    node: "",
+    name: "",
+    sliceName: "",
+    hasRouteOut: false,
   };
 }
 
@@ -945,6 +1249,21 @@ export const Client: MessageFns<Client> = {
     }
     if (message.ownerId !== "") {
       writer.uint32(74).string(message.ownerId);
+    }
+    if (message.assignedIp !== "") {
+      writer.uint32(90).string(message.assignedIp);
+    }
+    if (message.node !== "") {
+      writer.uint32(98).string(message.node);
+    }
+    if (message.name !== "") {
+      writer.uint32(106).string(message.name);
+    }
+    if (message.sliceName !== "") {
+      writer.uint32(114).string(message.sliceName);
+    }
+    if (message.hasRouteOut !== false) {
+      writer.uint32(120).bool(message.hasRouteOut);
     }
     return writer;
   },
@@ -1042,6 +1361,46 @@ export const Client: MessageFns<Client> = {
             message.ownerId = reader.string();
             continue;
           }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.assignedIp = reader.string();
+            continue;
+          }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.node = reader.string();
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 14: {
+            if (tag !== 114) {
+              break;
+            }
+
+            message.sliceName = reader.string();
+            continue;
+          }
+          case 15: {
+            if (tag !== 120) {
+              break;
+            }
+
+            message.hasRouteOut = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1069,12 +1428,28 @@ export const Client: MessageFns<Client> = {
     message.serviceClassId = object.serviceClassId ?? 0;
     message.owner = object.owner ?? "";
     message.ownerId = object.ownerId ?? "";
+    message.assignedIp = object.assignedIp ?? "";
+    message.node = object.node ?? "";
+    message.name = object.name ?? "";
+    message.sliceName = object.sliceName ?? "";
+    message.hasRouteOut = object.hasRouteOut ?? false;
     return message;
   },
 };
 
 function createBaseCreateSliceRequest(): CreateSliceRequest {
-  return { name: "", image: "", imageType: 0, backend: Backend.UNSPECIFIED, quota: undefined, host: "", owner: "" };
+  return {
+    name: "",
+    image: "",
+    imageType: 0,
+    backend: Backend.UNSPECIFIED,
+    quota: undefined,
+    host: "",
+    owner: "",
+    dataSubnet: "",
+    dataIp: "",
+    run: "",
+  };
 }
 
 export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
@@ -1099,6 +1474,15 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
     }
     if (message.owner !== "") {
       writer.uint32(58).string(message.owner);
+    }
+    if (message.dataSubnet !== "") {
+      writer.uint32(66).string(message.dataSubnet);
+    }
+    if (message.dataIp !== "") {
+      writer.uint32(74).string(message.dataIp);
+    }
+    if (message.run !== "") {
+      writer.uint32(82).string(message.run);
     }
     return writer;
   },
@@ -1172,6 +1556,30 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
             message.owner = reader.string();
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.dataSubnet = reader.string();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.dataIp = reader.string();
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.run = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1198,6 +1606,9 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
       : undefined;
     message.host = object.host ?? "";
     message.owner = object.owner ?? "";
+    message.dataSubnet = object.dataSubnet ?? "";
+    message.dataIp = object.dataIp ?? "";
+    message.run = object.run ?? "";
     return message;
   },
 };
@@ -1896,7 +2307,7 @@ export const ExecSliceResponse: MessageFns<ExecSliceResponse> = {
 };
 
 function createBaseAddClientRequest(): AddClientRequest {
-  return { slice: "", msid: "", ip: "", serviceClassId: 0 };
+  return { slice: "", msid: "", ip: "", serviceClassId: 0, name: "" };
 }
 
 export const AddClientRequest: MessageFns<AddClientRequest> = {
@@ -1912,6 +2323,9 @@ export const AddClientRequest: MessageFns<AddClientRequest> = {
     }
     if (message.serviceClassId !== 0) {
       writer.uint32(32).uint32(message.serviceClassId);
+    }
+    if (message.name !== "") {
+      writer.uint32(42).string(message.name);
     }
     return writer;
   },
@@ -1961,6 +2375,14 @@ export const AddClientRequest: MessageFns<AddClientRequest> = {
             message.serviceClassId = reader.uint32();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1982,6 +2404,7 @@ export const AddClientRequest: MessageFns<AddClientRequest> = {
     message.msid = object.msid ?? "";
     message.ip = object.ip ?? "";
     message.serviceClassId = object.serviceClassId ?? 0;
+    message.name = object.name ?? "";
     return message;
   },
 };
@@ -2044,7 +2467,7 @@ export const AddClientResponse: MessageFns<AddClientResponse> = {
 };
 
 function createBaseNewClient(): NewClient {
-  return { msid: "", ip: "", serviceClassId: 0 };
+  return { msid: "", ip: "", serviceClassId: 0, name: "" };
 }
 
 export const NewClient: MessageFns<NewClient> = {
@@ -2057,6 +2480,9 @@ export const NewClient: MessageFns<NewClient> = {
     }
     if (message.serviceClassId !== 0) {
       writer.uint32(24).uint32(message.serviceClassId);
+    }
+    if (message.name !== "") {
+      writer.uint32(34).string(message.name);
     }
     return writer;
   },
@@ -2098,6 +2524,14 @@ export const NewClient: MessageFns<NewClient> = {
             message.serviceClassId = reader.uint32();
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2118,6 +2552,7 @@ export const NewClient: MessageFns<NewClient> = {
     message.msid = object.msid ?? "";
     message.ip = object.ip ?? "";
     message.serviceClassId = object.serviceClassId ?? 0;
+    message.name = object.name ?? "";
     return message;
   },
 };
@@ -3090,6 +3525,266 @@ export const GetSliceLoginResponse: MessageFns<GetSliceLoginResponse> = {
   },
 };
 
+function createBaseConnectSliceRequest(): ConnectSliceRequest {
+  return { slice: "", to: undefined, data: new Uint8Array(0) };
+}
+
+export const ConnectSliceRequest: MessageFns<ConnectSliceRequest> = {
+  encode(message: ConnectSliceRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.to !== undefined) {
+      Endpoint.encode(message.to, writer.uint32(18).fork()).join();
+    }
+    if (message.data.length !== 0) {
+      writer.uint32(26).bytes(message.data);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ConnectSliceRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseConnectSliceRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.to = Endpoint.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.data = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ConnectSliceRequest>): ConnectSliceRequest {
+    return ConnectSliceRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ConnectSliceRequest>): ConnectSliceRequest {
+    const message = createBaseConnectSliceRequest();
+    message.slice = object.slice ?? "";
+    message.to = (object.to !== undefined && object.to !== null) ? Endpoint.fromPartial(object.to) : undefined;
+    message.data = object.data ?? new Uint8Array(0);
+    return message;
+  },
+};
+
+function createBaseConnectSliceResponse(): ConnectSliceResponse {
+  return { received: undefined };
+}
+
+export const ConnectSliceResponse: MessageFns<ConnectSliceResponse> = {
+  encode(message: ConnectSliceResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.received !== undefined) {
+      ConnectionData.encode(message.received, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ConnectSliceResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseConnectSliceResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.received = ConnectionData.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ConnectSliceResponse>): ConnectSliceResponse {
+    return ConnectSliceResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ConnectSliceResponse>): ConnectSliceResponse {
+    const message = createBaseConnectSliceResponse();
+    message.received = (object.received !== undefined && object.received !== null)
+      ? ConnectionData.fromPartial(object.received)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseSetRouteOutRequest(): SetRouteOutRequest {
+  return { slice: "", routeOut: undefined };
+}
+
+export const SetRouteOutRequest: MessageFns<SetRouteOutRequest> = {
+  encode(message: SetRouteOutRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.routeOut !== undefined) {
+      RouteOut.encode(message.routeOut, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetRouteOutRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetRouteOutRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.routeOut = RouteOut.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetRouteOutRequest>): SetRouteOutRequest {
+    return SetRouteOutRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetRouteOutRequest>): SetRouteOutRequest {
+    const message = createBaseSetRouteOutRequest();
+    message.slice = object.slice ?? "";
+    message.routeOut = (object.routeOut !== undefined && object.routeOut !== null)
+      ? RouteOut.fromPartial(object.routeOut)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseSetRouteOutResponse(): SetRouteOutResponse {
+  return { slice: undefined };
+}
+
+export const SetRouteOutResponse: MessageFns<SetRouteOutResponse> = {
+  encode(message: SetRouteOutResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== undefined) {
+      Slice.encode(message.slice, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetRouteOutResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetRouteOutResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = Slice.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetRouteOutResponse>): SetRouteOutResponse {
+    return SetRouteOutResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetRouteOutResponse>): SetRouteOutResponse {
+    const message = createBaseSetRouteOutResponse();
+    message.slice = (object.slice !== undefined && object.slice !== null) ? Slice.fromPartial(object.slice) : undefined;
+    return message;
+  },
+};
+
 /**
  * Served by slice-manager. A field named "slice" takes a slice's name or id. A slice and its clients are open to
  * its owner and to administrators.
@@ -3187,6 +3882,24 @@ export const SliceServiceDefinition = {
       requestType: GetSliceLoginRequest as typeof GetSliceLoginRequest,
       requestStream: false,
       responseType: GetSliceLoginResponse as typeof GetSliceLoginResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** A TCP connection that starts in the slice. The first request opens it, and the first response says that it is open. */
+    connectSlice: {
+      name: "ConnectSlice",
+      requestType: ConnectSliceRequest as typeof ConnectSliceRequest,
+      requestStream: true,
+      responseType: ConnectSliceResponse as typeof ConnectSliceResponse,
+      responseStream: true,
+      options: {},
+    },
+    /** For administrators. Gives a slice, and through it its clients, a route out of the testbed, or takes it away. */
+    setRouteOut: {
+      name: "SetRouteOut",
+      requestType: SetRouteOutRequest as typeof SetRouteOutRequest,
+      requestStream: false,
+      responseType: SetRouteOutResponse as typeof SetRouteOutResponse,
       responseStream: false,
       options: {},
     },
@@ -3290,6 +4003,16 @@ export interface SliceServiceImplementation<CallContextExt = {}> {
     request: GetSliceLoginRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<GetSliceLoginResponse>>;
+  /** A TCP connection that starts in the slice. The first request opens it, and the first response says that it is open. */
+  connectSlice(
+    request: AsyncIterable<ConnectSliceRequest>,
+    context: CallContext & CallContextExt,
+  ): ServerStreamingMethodResult<DeepPartial<ConnectSliceResponse>>;
+  /** For administrators. Gives a slice, and through it its clients, a route out of the testbed, or takes it away. */
+  setRouteOut(
+    request: SetRouteOutRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SetRouteOutResponse>>;
   /** An MSID belongs to at most one slice. It may be added before or after it first tries to enter the cell. */
   addClient(request: AddClientRequest, context: CallContext & CallContextExt): Promise<DeepPartial<AddClientResponse>>;
   /** As AddClient, but if one of the clients is refused, none is added. */
@@ -3359,6 +4082,16 @@ export interface SliceServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<GetSliceLoginRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<GetSliceLoginResponse>;
+  /** A TCP connection that starts in the slice. The first request opens it, and the first response says that it is open. */
+  connectSlice(
+    request: AsyncIterable<DeepPartial<ConnectSliceRequest>>,
+    options?: CallOptions & CallOptionsExt,
+  ): AsyncIterable<ConnectSliceResponse>;
+  /** For administrators. Gives a slice, and through it its clients, a route out of the testbed, or takes it away. */
+  setRouteOut(
+    request: DeepPartial<SetRouteOutRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SetRouteOutResponse>;
   /** An MSID belongs to at most one slice. It may be added before or after it first tries to enter the cell. */
   addClient(request: DeepPartial<AddClientRequest>, options?: CallOptions & CallOptionsExt): Promise<AddClientResponse>;
   /** As AddClient, but if one of the clients is refused, none is added. */

@@ -1,0 +1,44 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Logger } from "pino";
+import type { NodeRecord, sliceApi } from "#libs/contracts";
+import { clientNames, nodeHostname, ROUTE_OUT } from "#libs/home";
+import type { Containers, NamedHost } from "#libs/linux";
+import { causeOf } from "#libs/rpc";
+import { containerOf, label } from "./node-registry.js";
+
+/** What a node's own name resolves to while it is nobody's client. */
+export const UNASSIGNED_IP = "127.0.1.1";
+/** An image's resolv.conf is edited by the image's own shell, which must hold up no other node. */
+const PATIENCE_MS = 500;
+
+/** Gives each running node the names of its slice and of the slice's other clients, and the name server of a route out. */
+export async function keepNames(
+  containers: Containers,
+  records: readonly NodeRecord[],
+  clients: readonly sliceApi.Client[],
+  log: Pick<Logger, "warn">,
+): Promise<void> {
+  // slice-manager learns of a new node a moment after this service has made it.
+  const positions = new Map(records.map((record) => [record.msid, label(record)]));
+  const hostsBySlice = new Map<string, NamedHost[]>();
+  for (const { sliceId, sliceName, sliceAddress, msid, ip, name, node } of clients) {
+    const hosts = hostsBySlice.get(sliceId) ?? [{ ip: sliceAddress.replace(/\/.*/, ""), names: [sliceName] }];
+    hosts.push({ ip, names: clientNames({ name, node: positions.get(msid) ?? node }) });
+    hostsBySlice.set(sliceId, hosts);
+  }
+  const clientByMsid = new Map(clients.map((client) => [client.msid, client]));
+  const writing = records.map(async (record) => {
+    const [names, client] = [containers.names(containerOf(record)), clientByMsid.get(record.msid)];
+    const hostname = nodeHostname(label(record));
+    const others = (hostsBySlice.get(client?.sliceId ?? "") ?? []).map((host) =>
+      host.ip === client?.ip ? { ...host, names: host.names.filter((name) => name !== hostname) } : host,
+    );
+    try {
+      names?.setHosts(hostname, client?.ip ?? UNASSIGNED_IP, others);
+      await names?.setNameServer(client?.hasRouteOut ? ROUTE_OUT.gatewayIp : undefined);
+    } catch (error) {
+      log.warn({ msid: record.msid, cause: causeOf(error) }, "cannot give a node its names");
+    }
+  });
+  await Promise.race([Promise.all(writing), sleep(PATIENCE_MS)]);
+}

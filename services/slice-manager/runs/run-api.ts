@@ -1,0 +1,28 @@
+import { isDeepStrictEqual } from "node:util";
+import { type radioApi, runApi } from "#libs/contracts";
+import { type Api, api, required } from "#libs/service-kit";
+import type { RunEquipment } from "./run-equipment.js";
+import { requireOwnScheduler } from "./run-limits.js";
+import type { Runs } from "./runs.js";
+
+export function experimentRunService(runs: Runs, equipment: RunEquipment, radio: radioApi.RadioServiceClient): Api {
+  return api(runApi.RunServiceDefinition, "user", {
+    beginRun: (request, { caller }) => runs.begin(request, caller),
+    async renewRun({ run }, { caller }) {
+      runs.renew(run, caller);
+      return {};
+    },
+    endRun: ({ run }, { caller }) => runs.end(run, caller).then(() => ({})),
+    listRuns: async (_, { caller }) => ({ runs: runs.openTo(caller) }),
+    async setRunCell(request, { caller }) {
+      const [run, cell] = [runs.find(request.run, caller), required(request.cell, "cell")];
+      requireOwnScheduler(caller, cell);
+      await equipment.requireCell(run, cell);
+      const { frame } = (await equipment.configure(cell)) ?? {};
+      if (cell.frame && !isDeepStrictEqual(frame, cell.frame))
+        await radio.setBandwidthUlDlRatio({ cell: cell.name, frame: cell.frame });
+      return {};
+    },
+    listRunCells: async ({ run }, { caller }) => ({ cells: await equipment.cellsOf(runs.find(run, caller)) }),
+  });
+}
