@@ -9,7 +9,7 @@ const FLOORS = [
   ["air", "client", "firmware-folder", "jobs", "relay", "service-kit", "traces"],
   ["home", "i2400m", "ieee80216", "linux", "openflow", "rpc"],
   ["radio"],
-  ["mac-address", "notation"],
+  ["mac-address", "notation", "pcap"],
   ["clock", "contracts", "random", "refusals", "signals", "text-file", "units"],
 ];
 

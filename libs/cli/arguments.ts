@@ -42,6 +42,11 @@ export function notEmpty(text: string): string {
   return text;
 }
 
+export function onOrOff(text: string): boolean {
+  if (text !== "on" && text !== "off") throw new InvalidArgumentError("Give on or off.");
+  return text === "on";
+}
+
 export function sliceOption(): Option {
   return new Option("--slice <name>", "the slice").argParser(notEmpty).makeOptionMandatory();
 }

@@ -3,6 +3,7 @@ import { Command } from "commander";
 import { causeOf } from "#libs/rpc";
 import { notEmpty } from "./arguments.js";
 import { addExperimentCommands } from "./commands/experiments/experiment.js";
+import { addRunsCommands } from "./commands/experiments/runs.js";
 import { addDeviceSide } from "./commands/nodes/index.js";
 import { addRadioSide } from "./commands/radio/index.js";
 import { addSliceSide } from "./commands/slices/index.js";
@@ -28,6 +29,7 @@ addSliceSide(program);
 addDeviceSide(program);
 addRadioSide(program);
 addExperimentCommands(program);
+addRunsCommands(program);
 addOperationCommands(program);
 
 // A reader such as `head` may leave early, and a terminal may close. Neither is a reason to skip a clean-up.

@@ -54,6 +54,30 @@ export function execJob(
   return exec(testbed.jobs.execJob, `${x},${y}`, [command], options);
 }
 
+/** As `execJob`, in a slice. */
+export function execSliceJob(
+  testbed: Testbed,
+  slice: string,
+  command: string,
+  options: Omit<ExecOptions, "terminal"> = {},
+): Promise<ExecResult> {
+  return exec(testbed.sliceJobs.execSliceJob, slice, [command], options);
+}
+
+/** A slice, by its name or id, or the node at a position. */
+export type Place = string | nodeApi.Position;
+
+export function execIn(
+  testbed: Testbed,
+  place: Place,
+  command: readonly string[],
+  options: ExecOptions = {},
+): Promise<ExecResult> {
+  return typeof place === "string"
+    ? execInSlice(testbed, place, command, options)
+    : execInNode(testbed, place, command, options);
+}
+
 /** Cuts bytes to a size that any service takes as one message. */
 export function* pieces(bytes: Uint8Array): Generator<Uint8Array> {
   const size = 1024 * 1024;

@@ -1,5 +1,5 @@
 import type { CallOptions } from "nice-grpc";
-import type { ServiceAddresses } from "#libs/contracts";
+import { eachService, type ServiceAddresses } from "#libs/contracts";
 import { Home, readToken } from "#libs/home";
 import { Channels, type DeadlineOption } from "#libs/rpc";
 import { type DeviceApis, deviceApis } from "./apis/device.js";
@@ -10,6 +10,8 @@ import { type Profile, readProfile } from "./profile.js";
 export interface ConnectOptions {
   /** The testbed's home. By default AIRSLICE_HOME, or else ~/.airslice. */
   readonly home?: string;
+  /** HOST:PORT, as "api" in `airslice status`: the one address that serves every public service. */
+  readonly address?: string;
   /** By default, those of the testbed that is up in the home. */
   readonly addresses?: ServiceAddresses;
   /** For a testbed with TLS: the certificate, in PEM, that its own are signed with. */
@@ -50,10 +52,10 @@ export function defaultToken(home: Home, profile: Profile | undefined = readProf
 /** Typed clients for the public APIs of a running testbed. */
 export function connect(options: ConnectOptions = {}): Testbed {
   const home = new Home(options.home);
-  const profile = options.profile || !(options.home || options.addresses) ? readProfile(options.profile) : undefined;
-  const { services: addresses, ca } = options.addresses
-    ? { services: options.addresses }
-    : (profile ?? home.requireTestbed());
+  const { address } = options;
+  const given = options.addresses ?? (address ? eachService(() => address) : undefined);
+  const profile = options.profile || !(options.home || given) ? readProfile(options.profile) : undefined;
+  const { services: addresses, ca } = given ? { services: given, ca: undefined } : (profile ?? home.requireTestbed());
   const token = options.token === null ? undefined : (options.token?.trim() ?? defaultToken(home, profile));
   const { deadlineMs = 60_000, retryMs = 1500, idempotencyKey } = options;
   const channels = new Channels({ addresses, ca: options.ca ?? ca, token, deadlineMs, retryMs, idempotencyKey });

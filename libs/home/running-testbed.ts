@@ -52,6 +52,8 @@ export const RunningTestbed = z.object({
       /** This machine, if its switch is not the datapath's. */
       edge: Peer.optional(),
       sshListen: z.string(),
+      /** Where browsers reach the first of the site's consoles. */
+      console: z.string().optional(),
     })
     .optional(),
 });
@@ -68,6 +70,11 @@ export function addressesOf(testbed: RunningTestbed, name: ProcessName): { addre
   const found = name === "slice-host" ? site?.sliceHost : { address: services[name], probes: probes[name] };
   if (!found) throw new Error(`this machine runs no ${name}`);
   return found;
+}
+
+/** The one address that serves every public service. */
+export function apiAddress({ services }: Pick<RunningTestbed, "services">): string {
+  return services["slice-manager"];
 }
 
 /** Undefined on one machine. */

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
+import { isServing } from "#libs/client";
 import { SERVICE_NAMES, type ServiceAddresses } from "#libs/contracts";
 import { type Home, type RunningTestbed, readToken, tunnelPeers } from "#libs/home";
 import { identify, isRootless, tryLock } from "#libs/linux";
@@ -19,7 +20,6 @@ import { type ProgramName, programUrl } from "./programs.js";
 import { checkMachine, firstFault } from "./requirements.js";
 import type { Part } from "./site/site-file.js";
 import type { SiteHost } from "./site/site-plan.js";
-import { isServing } from "./status.js";
 import { noteExtents } from "./store/jetstream-index.js";
 import { StoreKeeper } from "./store/keeper.js";
 import { lastWords, recordProcess, Supervisor } from "./supervisor.js";
@@ -38,6 +38,7 @@ export interface LaunchSettings {
   readonly firmwareDir: string | undefined;
   /** Start only this host's parts of a site. They become healthy once the other hosts are up too. */
   readonly site?: SiteHost;
+  readonly withConsole?: boolean;
   readonly signal: AbortSignal;
   /** Runs while the home is locked and nothing is up: before the start, and after the end. */
   readonly whileDown?: () => void;
@@ -51,7 +52,7 @@ export async function withTestbed<T>(settings: LaunchSettings, use: (signal: Abo
   const { home, firmwareDir, site, whileDown } = settings;
   const plan = site
     ? (await import("./site/site-plan.js")).sitePlan(home, site, firmwareDir)
-    : oneMachinePlan(home, firmwareDir);
+    : oneMachinePlan(home, firmwareDir, settings.withConsole);
   if (plan.parts.some((part) => PRIVILEGED.includes(part))) {
     if (site && isRootless())
       throw new Error(`in a site, ${PRIVILEGED.join(", ")} need root; run the command with sudo`);

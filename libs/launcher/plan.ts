@@ -3,7 +3,7 @@ import { eachService, SERVICE_NAMES, type ServiceAddresses } from "#libs/contrac
 import { type Home, type RunningTestbed, readToken } from "#libs/home";
 import { run } from "#libs/linux";
 import { builtInFirmware } from "./home-setup.js";
-import { freeAddress, keptAddress, sshAddress } from "./ports.js";
+import { keptAddress, sshAddress } from "./ports.js";
 import type { Part } from "./site/site-file.js";
 
 /** What one launcher starts. */
@@ -34,22 +34,23 @@ export async function natsConfig(home: Home, listen: string): Promise<NatsConfig
   };
 }
 
-/** A whole testbed on this machine, on free loopback ports. */
-export function oneMachinePlan(home: Home, firmwareDir: string | undefined): Plan {
+/** A whole testbed on this machine, on the loopback ports that it had last, or else on free ones. */
+export function oneMachinePlan(home: Home, firmwareDir: string | undefined, withConsole = true): Plan {
   return {
-    parts: ["nats", "switch", ...SERVICE_NAMES, "console"],
+    parts: ["nats", "switch", ...SERVICE_NAMES, ...(withConsole ? ["console" as const] : [])],
     async settle() {
       const taken = new Set<string>();
       const ssh = await sshAddress(home, taken);
-      const console = await keptAddress(home, "console", taken);
-      const freeForEach = async (): Promise<ServiceAddresses> => {
-        const addresses = await Promise.all(SERVICE_NAMES.map(() => freeAddress(taken)));
+      const console = withConsole ? await keptAddress(home, "console", taken) : undefined;
+      const keptForEach = async (suffix: string): Promise<ServiceAddresses> => {
+        const addresses: string[] = [];
+        for (const name of SERVICE_NAMES) addresses.push(await keptAddress(home, `${name}${suffix}`, taken));
         return eachService((_, index) => addresses[index] ?? "");
       };
-      const nats = await freeAddress(taken);
+      const nats = await keptAddress(home, "nats-server", taken);
       const testbed = {
-        services: await freeForEach(),
-        probes: await freeForEach(),
+        services: await keptForEach(""),
+        probes: await keptForEach("-probes"),
         nats,
         ssh,
         console,

@@ -1,24 +1,12 @@
 import { existsSync } from "node:fs";
-import { HealthDefinition } from "nice-grpc-server-health";
-import { SERVICE_NAMES, type ServiceName } from "#libs/contracts";
-import { consoleUrl, type Home } from "#libs/home";
+import { measureHealth } from "#libs/client";
+import { apiAddress, consoleUrl, type Home } from "#libs/home";
 import { isAlive, isStopped } from "#libs/linux";
-import { Channels } from "#libs/rpc";
 import { StoreVerdict } from "#libs/service-kit";
 import { askLauncher } from "./launcher-report.js";
 
-/** In grpc.health.v1.HealthCheckResponse. */
-const SERVING = 1;
 const INFRASTRUCTURE = { "nats-server": "nats", "ovsdb-server": "switch", "ovs-vswitchd": "switch" } as const;
 const RELAYS = ["port-relay", "tunnel-relay"];
-
-export async function isServing(channels: Channels, service: ServiceName): Promise<boolean> {
-  const answer = await channels
-    .client(service, HealthDefinition)
-    .check({ service: "" })
-    .catch(() => undefined);
-  return answer?.status === SERVING;
-}
 
 interface ProcessStatus {
   readonly name: string;
@@ -29,6 +17,8 @@ interface ProcessStatus {
 
 export interface TestbedStatus {
   readonly home: string;
+  /** The one address that serves every public service. */
+  readonly api?: string;
   readonly services: readonly (ProcessStatus & { readonly probes: string | null })[];
   readonly infrastructure: readonly ProcessStatus[];
   readonly console?: string | null;
@@ -46,19 +36,14 @@ export async function measureStatus(home: Home): Promise<TestbedStatus> {
   };
   if (!testbed) return { home: home.root, services: [], infrastructure: [], failure: home.notUp };
 
-  const channels = new Channels({ addresses: testbed.services, ca: testbed.ca, token: undefined, deadlineMs: 2000 });
   const isHere = (part: string): boolean => testbed.site?.parts.includes(part) ?? true;
   const reported = askLauncher(home);
-  const services = await Promise.all(
-    SERVICE_NAMES.map(async (name) => ({
-      name,
-      pid: pidOf(name),
-      healthy: await isServing(channels, name),
-      address: testbed.services[name],
-      probes: isHere(name) ? testbed.probes[name] : null,
-    })),
-  );
-  channels.close();
+  const services = (await measureHealth(testbed)).map(({ name, ...health }) => ({
+    name,
+    pid: pidOf(name),
+    ...health,
+    probes: isHere(name) ? testbed.probes[name] : null,
+  }));
   const report = await reported;
   const { answers = {}, warnings = [] } = typeof report === "object" ? report : {};
   const addresses: Partial<Record<string, string>> = { "nats-server": testbed.nats, console: consoleUrl(testbed) };
@@ -92,6 +77,7 @@ export async function measureStatus(home: Home): Promise<TestbedStatus> {
   }
   return {
     home: home.root,
+    api: apiAddress(testbed),
     services,
     infrastructure,
     console: addresses.console ?? null,

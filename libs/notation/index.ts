@@ -1,4 +1,13 @@
-import { MCS_CODES, type Mcs, mcsName, type PortRange, SchedulingType } from "#libs/contracts";
+import {
+  type BackhaulDelay,
+  MCS_CODES,
+  type Mcs,
+  mcsName,
+  type PortRange,
+  type Queue,
+  QueueDiscipline,
+  SchedulingType,
+} from "#libs/contracts";
 
 // How people write values, on the command line and in experiment files. A parser throws the mend, as a sentence.
 
@@ -68,4 +77,36 @@ export function bandwidthKhz(text: string): number {
   const khz = Math.round(1000 * Number(/^(\d{1,3}\.?\d*)\s*(?:m|mhz)?$/i.exec(text.trim())?.[1]));
   if (khz > 0) return khz;
   throw new Error("Give it in MHz, such as 10.");
+}
+
+export function queueDiscipline(text: string): QueueDiscipline {
+  const plain = text.toLowerCase().replace(/[\s_-]/g, "");
+  if (plain === "codel") return QueueDiscipline.CODEL;
+  if (["taildrop", "droptail", "fifo"].includes(plain)) return QueueDiscipline.TAIL_DROP;
+  throw new Error("Give codel or tail-drop.");
+}
+
+/** In packets, unless it ends in B, K or M, which are powers of 1024. */
+export function queueSize(text: string): Pick<Queue, "limitPackets" | "limitBytes"> {
+  const [, packets] = /^([1-9]\d{0,8})\s*(?:p|pkts?|packets?)?$/i.exec(text.trim()) ?? [];
+  if (packets) return { limitPackets: Number(packets), limitBytes: 0 };
+  const [, digits, prefix = ""] = /^(\d+\.?\d*)\s*(?:([km])(?:i?b)?|b|bytes)$/i.exec(text.trim()) ?? [];
+  const bytes = Math.round(Number(digits) * 1024 ** "bkm".indexOf(prefix.toLowerCase()));
+  if (bytes > 0 && bytes < 2 ** 32) return { limitPackets: 0, limitBytes: bytes };
+  throw new Error("Give packets, such as 100, or bytes, such as 64K.");
+}
+
+export function queueText({ discipline, limitPackets, limitBytes, ecn, l4sThresholdMs }: Queue): string {
+  const parts = [
+    discipline === QueueDiscipline.TAIL_DROP ? "tail-drop" : "codel",
+    limitPackets && `${limitPackets} packets`,
+    limitBytes && `${limitBytes} bytes`,
+    ecn && "ECN",
+    l4sThresholdMs && `L4S over ${l4sThresholdMs} ms`,
+  ];
+  return parts.filter(Boolean).join(" ");
+}
+
+export function delayText({ delayMs = 0, jitterMs = 0 }: Partial<BackhaulDelay>): string {
+  return `${delayMs}${jitterMs ? ` ± ${jitterMs}` : ""} ms each way`;
 }

@@ -1,3 +1,4 @@
+import { authApi } from "#libs/contracts";
 import { formatMac, macBytes } from "#libs/mac-address";
 
 // A run's cells and nodes have names of their own on a testbed, and the names of its experiment where chance is drawn.
@@ -21,4 +22,22 @@ export function runCellName(run: string, plannedName: string): string {
 
 export function plannedCellName({ name, run }: { readonly name: string; readonly run?: string }): string {
   return run ? name.slice(run.length + 1) : name;
+}
+
+export const USUAL_RUN_LIMITS = { runs: 2, runNodes: 16, runCells: 4, runSeconds: 3600 } as const;
+const NO_RUN_LIMITS = { runs: Infinity, runNodes: Infinity, runCells: Infinity, runSeconds: Infinity } as const;
+
+/** An administrator has only the limits that were set. */
+export function runLimitsOf(user: {
+  readonly role: authApi.Role;
+  readonly limits?: authApi.UserLimits;
+}): Record<keyof typeof USUAL_RUN_LIMITS, number> {
+  const usual = user.role === authApi.Role.ADMINISTRATOR ? NO_RUN_LIMITS : USUAL_RUN_LIMITS;
+  const {
+    runs = usual.runs,
+    runNodes = usual.runNodes,
+    runCells = usual.runCells,
+    runSeconds = usual.runSeconds,
+  } = user.limits ?? {};
+  return { runs, runNodes, runCells, runSeconds };
 }

@@ -12,7 +12,8 @@ const FIRST_PAUSE_MS = 50;
  * A service that dies between a change and its answer runs the repeat again, key or no key. Most calls then end in the
  * same state, or are refused; these would do their work twice.
  */
-const ADDS_UP = /\/(CreateService(Flow|Class)|StartJob|KillJobs|SendMessage|ResetDevice|InjectFault|PopAnyProfile)$/;
+const ADDS_UP =
+  /\/(CreateService(Flow|Class)|Start(Slice)?Job|Kill(Slice)?Jobs|BeginRun|SendMessage|ResetDevice|InjectFault|PopAnyProfile)$/;
 
 /**
  * Rides out a service's restart, for up to `retryMs` from the start of a call. Any call waits for the connection before

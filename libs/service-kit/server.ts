@@ -1,14 +1,13 @@
-import { readFileSync } from "node:fs";
 import { createServer, type Server, type ServerMiddleware, type ServiceImplementation } from "nice-grpc";
 import type { TsProtoServiceDefinition } from "nice-grpc/lib/service-definitions/ts-proto.js";
 import { errorDetailsServerMiddleware } from "nice-grpc-error-details";
 import { HealthDefinition, HealthServiceImpl, type HealthState } from "nice-grpc-server-health";
-import { ServerReflection, ServerReflectionService } from "nice-grpc-server-reflection";
-import { DESCRIPTORS_URL } from "#libs/contracts";
+import { type ServerReflection, ServerReflectionService } from "nice-grpc-server-reflection";
 import { type Access, type Authenticate, type CallerContext, requireAccess } from "./auth.js";
 import { MAX_MESSAGE_BYTES } from "./call-limits.js";
 import type { CallTracing } from "./call-tracing.js";
 import { type Answers, answerOnce, type MessageCodec } from "./idempotency.js";
+import { addPassedOn, type PassedOn, withPassedOnHealth } from "./passing-on.js";
 
 export interface Api {
   readonly fullName: string;
@@ -58,16 +57,28 @@ export function api<Definition extends TsProtoServiceDefinition>(
   };
 }
 
-export function createGrpcServer(apis: readonly Api[], gate: Gate, health: HealthState): Server {
+export function createGrpcServer(
+  apis: readonly Api[],
+  gate: Gate,
+  health: HealthState,
+  passedOn: readonly PassedOn[] = [],
+): Server {
   const server = createServer({ "grpc.max_receive_message_length": MAX_MESSAGE_BYTES, "grpc.enable_channelz": 0 }).use(
     errorDetailsServerMiddleware,
   );
   for (const served of apis) served.addTo(server, gate);
-  server.add(HealthDefinition, HealthServiceImpl(health));
+  for (const other of passedOn) addPassedOn(server, other);
+  server.add(HealthDefinition, withPassedOnHealth(HealthServiceImpl(health), passedOn));
 
+  const names = [...apis, ...passedOn.map(({ service }) => service)].map(({ fullName }) => fullName);
+  let loaded: ReturnType<typeof ServerReflection> | undefined;
+  const reflection: ReturnType<typeof ServerReflection> = {
+    async *serverReflectionInfo(requests, context) {
+      loaded ??= (await import("./reflection.js")).reflectionOf(names);
+      yield* loaded.serverReflectionInfo(requests, context);
+    },
+  };
   // Many tools still ask for v1alpha, which differs from v1 only in name.
-  const names = apis.map((served) => served.fullName);
-  const reflection = ServerReflection(readFileSync(DESCRIPTORS_URL), names);
   const v1 = ServerReflectionService.serverReflectionInfo;
   for (const path of [v1.path, v1.path.replace(".v1.", ".v1alpha.")]) {
     server

@@ -21,6 +21,7 @@ import { CallTracing } from "./call-tracing.js";
 import { Answers } from "./idempotency.js";
 import { Lease } from "./lease.js";
 import { Metrics } from "./metrics.js";
+import type { PassedOn } from "./passing-on.js";
 import { type ServiceState, serveProbes } from "./probes.js";
 import type { Reconciler } from "./reconciler.js";
 import { type Api, createGrpcServer, type Gate } from "./server.js";
@@ -52,6 +53,7 @@ export interface Service {
   readonly authenticate?: Authenticate;
   /** Sends on the calls that another instance of the service has to answer. */
   readonly route?: Gate["route"];
+  readonly passedOn?: readonly PassedOn[];
 }
 
 /**
@@ -146,7 +148,7 @@ export async function runService(
       limits: limitCalls(new CallMeters(), serviceToken),
       answers: new Answers(bus, name, serviceToken),
     };
-    const server = createGrpcServer(service.apis, gate, health);
+    const server = createGrpcServer(service.apis, gate, health, service.passedOn);
     const address = listenAddress(testbed, addressesOf(testbed, name).address);
     await server.listen(
       address,

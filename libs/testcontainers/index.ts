@@ -64,8 +64,13 @@ export class StartedAirsliceContainer extends AbstractStartedContainer {
     this.testbed = this.connect();
   }
 
+  /** HOST:PORT of the one address that serves every public service, for clients in other languages. */
+  get api(): string {
+    return `${this.getHost()}:${this.getMappedPort(FIRST_PORT)}`;
+  }
+
   /** Another connection, as with a user's token. Stopping the container closes them all. */
-  connect(options: Omit<ConnectOptions, "addresses" | "ca" | "home" | "profile"> = {}): Testbed {
+  connect(options: Omit<ConnectOptions, "address" | "addresses" | "ca" | "home" | "profile"> = {}): Testbed {
     const addresses = eachService((_, index) => `${this.getHost()}:${this.getMappedPort(FIRST_PORT + index)}`);
     const connection = connect({ token: this.adminToken, ...options, addresses, ca: this.ca });
     this.connections.push(connection);

@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import type { nodeApi } from "#libs/contracts";
 import { readTextFile } from "#libs/text-file";
 
@@ -12,8 +12,11 @@ const PAIR = String.raw`${SPAN}\s*,\s*${SPAN}`;
 const RANGE = new RegExp(String.raw`([-\u2013\u2212]?)\s*(?:\[\s*${PAIR}\s*\]|${PAIR}(?![^\s;]))`, "y");
 const SEPARATORS = /[\s,;]*/y;
 
-/** Takes NODES as the command line does: `X,Y`, ranges such as `[1..4,1..8]`, or the name of a node set file. */
+/** Takes NODES as the command line does: `X,Y`, `nodeX-Y`, ranges such as `[1..4,1..8]`, or a node set file's name. */
 export function resolveNodes(argument: string): nodeApi.Position[] {
+  const [, x, y] = /^node(\d+)-(\d+)$/.exec(argument) ?? [];
+  // "node get" makes folders of such names.
+  if (x && y && !statSync(argument, { throwIfNoEntry: false })?.isFile()) return resolveNodes(`${x},${y}`);
   const isPlainRange = /^[-\d\s.,;[\]]*$/.test(argument) && argument.includes(",");
   const isRange = isPlainRange || (/^\s*-?\s*\[/.test(argument) && !existsSync(argument));
   if (!isRange && !existsSync(argument)) {

@@ -5,8 +5,10 @@ import {
   hostApi,
   ImageRecord,
   nodeApi,
+  PUBLIC_SERVICES,
   RunRecord,
   radioApi,
+  SERVICE_NAMES,
   SliceRecord,
   TokenRecord,
   UserRecord,
@@ -14,7 +16,7 @@ import {
 import { readToken } from "#libs/home";
 import { originalTree } from "#libs/image-copies";
 import { Containers } from "#libs/linux";
-import { causeOf } from "#libs/rpc";
+import { Channels, causeOf } from "#libs/rpc";
 import { type Api, channelsTo, Reconciler, runService } from "#libs/service-kit";
 import { accountServices } from "./accounts/account-api.js";
 import { Accounts } from "./accounts/accounts.js";
@@ -133,7 +135,11 @@ await runService("slice-manager", async (context) => {
     runs,
     reconciler,
   };
+  const asCallers = new Channels({ addresses: testbed.services, ca: testbed.ca, token: undefined, deadlineMs: 60_000 });
   return {
+    passedOn: SERVICE_NAMES.filter((to) => to !== "slice-manager").flatMap((to) =>
+      PUBLIC_SERVICES[to].map((service) => ({ to, service, channels: asCallers })),
+    ),
     apis: [
       ...accountServices({
         ...parts,

@@ -128,6 +128,7 @@ export function sitePlan(home: Home, { folder: given, host: name }: SiteHost, fi
             probes: `${advertised}:${site.basePort + OFFSETS.sliceHostProbes}`,
           },
           edge: sliceHost?.tunnelIp ? sliceHost : undefined,
+          console: at("console", OFFSETS.console).split(",")[0] || undefined,
           sshListen: `${listen}:${site.basePort + OFFSETS.ssh}`,
         },
       };

@@ -1,23 +1,8 @@
 import { isAbsolute } from "node:path";
 import { authApi, type runApi, type UserRecord } from "#libs/contracts";
+import { runLimitsOf } from "#libs/radio";
 import { exhausted, forbidden, invalid } from "#libs/refusals";
 import { count } from "#libs/units";
-
-type RunLimits = Required<Pick<authApi.UserLimits, "runs" | "runNodes" | "runCells" | "runSeconds">>;
-
-const USUAL = { runs: 2, runNodes: 16, runCells: 4, runSeconds: 3600 } as const;
-const NONE = { runs: Infinity, runNodes: Infinity, runCells: Infinity, runSeconds: Infinity } as const;
-
-export function runLimitsOf({ role, limits = {} }: UserRecord): Record<keyof RunLimits, number> {
-  const usual = role === authApi.Role.ADMINISTRATOR ? NONE : USUAL;
-  const {
-    runs = usual.runs,
-    runNodes = usual.runNodes,
-    runCells = usual.runCells,
-    runSeconds = usual.runSeconds,
-  } = limits;
-  return { runs, runNodes, runCells, runSeconds };
-}
 
 /** Throws unless a user, who has `held` runs, may begin this one. */
 export function requireWithinLimits(user: UserRecord, held: number, request: runApi.BeginRunRequest): void {

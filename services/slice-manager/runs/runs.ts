@@ -2,13 +2,13 @@ import { randomBytes } from "node:crypto";
 import type { Logger } from "pino";
 import { authApi, type RunRecord, type runApi, type SliceRecord } from "#libs/contracts";
 import { macBytes } from "#libs/mac-address";
-import { FIRST_RUN_COLUMN, usualMsid } from "#libs/radio";
+import { FIRST_RUN_COLUMN, runLimitsOf, usualMsid } from "#libs/radio";
 import { exhausted, forbidden, notFound, notNow, quoted, unavailable } from "#libs/refusals";
 import { type Caller, type Collection, isAdministrator, Reconciler, type Store } from "#libs/service-kit";
 import type { Accounts } from "../accounts/accounts.js";
 import type { SliceRegistry } from "../slice-registry.js";
 import type { RunEquipment } from "./run-equipment.js";
-import { requireWithinLimits, runLimitsOf } from "./run-limits.js";
+import { requireWithinLimits } from "./run-limits.js";
 
 const LEASE_MS = 10_000;
 const SET_UP_MS = 60_000;

@@ -21,12 +21,12 @@ export function writerTo(stream: NodeJS.WriteStream): (chunk: Uint8Array | strin
 export async function attached(
   exec: (options: ExecOptions) => Promise<ExecResult>,
   capture: boolean,
-  allowTerminal = true,
+  { terminal: allowTerminal = true, input = true } = {},
 ): Promise<ExecResult> {
   const sinks = capture ? {} : { onStdout: writerTo(process.stdout), onStderr: writerTo(process.stderr) };
   const interactive = allowTerminal && !capture && process.stdin.isTTY && process.stdout.isTTY && isInForeground();
   // Reading the terminal would stop a command that was started in the background.
-  const stdin = process.stdin.isTTY && !interactive ? undefined : process.stdin;
+  const stdin = !input || (process.stdin.isTTY && !interactive) ? undefined : process.stdin;
   try {
     const result = await exec({ ...(interactive ? takeTerminal() : { stdin }), ...sinks });
     process.exitCode = result.exitStatus;

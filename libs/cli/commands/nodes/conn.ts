@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { connectionApi, type Testbed } from "#libs/client";
-import { notEmpty } from "../../arguments.js";
+import { notEmpty, onOrOff } from "../../arguments.js";
 import { table } from "../../text.js";
-import { allFields, assignments, eachNode, onOrOff, plainWord, watchNodes, wholeNumber } from "./node-actions.js";
+import { allFields, assignments, eachNode, plainWord, watchNodes, wholeNumber } from "./node-actions.js";
 
 type NetworkService = connectionApi.NetworkService;
 type Add = (usage: string, description: string) => Command;

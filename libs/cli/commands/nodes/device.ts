@@ -2,7 +2,8 @@ import { Argument, type Command, InvalidArgumentError } from "commander";
 import { deviceApi } from "#libs/client";
 import { hex32 } from "#libs/i2400m";
 import { progress } from "../../action.js";
-import { allFields, assignments, eachNode, onOrOff, plainWord, watchNodes, wholeNumber } from "./node-actions.js";
+import { onOrOff } from "../../arguments.js";
+import { allFields, assignments, eachNode, plainWord, watchNodes, wholeNumber } from "./node-actions.js";
 
 const RESETS = { warm: deviceApi.ResetKind.WARM, cold: deviceApi.ResetKind.COLD, bus: deviceApi.ResetKind.BUS };
 

@@ -19,11 +19,6 @@ export function wholeNumber(unit: string, example: string): (text: string) => nu
   };
 }
 
-export function onOrOff(text: string): boolean {
-  if (text !== "on" && text !== "off") throw new InvalidArgumentError("Give on or off.");
-  return text === "on";
-}
-
 /** Reads arguments of the form NAME=VALUE. */
 export function assignments(words: readonly string[]): Record<string, string> {
   return Object.fromEntries(

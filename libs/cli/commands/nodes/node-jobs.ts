@@ -3,6 +3,7 @@ import { type ExecResult, execJob, type jobApi, type nodeApi, type Testbed } fro
 import { requireNodes } from "#libs/traces";
 import { action, progress, type Result, testbedAction, wantsJson } from "../../action.js";
 import { decimal, notEmpty } from "../../arguments.js";
+import { jobLines, stillRunning, waitDeadline } from "../exec/job-lines.js";
 import { runInNode } from "../exec/remote-command.js";
 import type { SharedInput } from "../exec/shared-input.js";
 import { withSharedInput } from "../exec/standard-input.js";
@@ -40,11 +41,7 @@ function targetsOf(nodes: string): Target[] {
 }
 
 function listed(jobs: readonly jobApi.Job[], none: string): Outcome {
-  const lines = jobs.map(({ command, running, exitStatus, log }) => {
-    const state = running ? "running" : exitStatus === undefined ? "killed" : `exit status ${exitStatus}`;
-    return `${JSON.stringify(command)}: ${state}${log && `; its output is in ${log}`}`;
-  });
-  return { fields: { jobs }, text: lines.join("\n") || none };
+  return { fields: { jobs }, text: jobLines(jobs) || none };
 }
 
 /** Standard output is the commands' own, so the results go to standard error. */
@@ -112,20 +109,16 @@ async function runWait(
 /** Waits for the jobs on this machine and, given a testbed, for those in the nodes. */
 function wait(targets: readonly Target[], text: string, options: JobOptions, testbed?: Testbed): Promise<Result> {
   const { timeout } = options;
-  if (timeout !== undefined && !(timeout > 0 && timeout < 2e6))
-    throw new Error("--timeout is out of range; give over 0 and under 2000000 s");
-  const deadline = timeout === undefined ? [] : [AbortSignal.timeout(Math.ceil(1000 * timeout))];
+  const deadline = waitDeadline(timeout);
   return fanOut(targets, options, async (target) => {
     const [pattern, signal] = [withPosition(text, target), AbortSignal.any(deadline)];
-    const late = (): Error =>
-      new Error(`${JSON.stringify(pattern)} has not ended after ${timeout} s; wait longer, or kill it`);
     const jobs = await new LocalJobs(target).wait(pattern, signal);
-    if (!jobs) throw late();
+    if (!jobs) throw stillRunning(pattern, timeout);
     try {
       for await (const ended of testbed?.jobs.waitJobs({ node: label(target), pattern }, { signal }) ?? [])
         jobs.push(...ended.jobs);
     } catch (error) {
-      throw deadline.some(({ aborted }) => aborted) ? late() : error;
+      throw deadline.some(({ aborted }) => aborted) ? stillRunning(pattern, timeout) : error;
     }
     if (jobs.length > 0) return listed(jobs, "");
     throw new Error(

@@ -1,11 +1,10 @@
 import type { Command } from "commander";
 import { nodeApi } from "#libs/client";
 import { testbedAction } from "../../action.js";
-import { notEmpty } from "../../arguments.js";
+import { notEmpty, onOrOff } from "../../arguments.js";
 import { word } from "../../text.js";
 import { type FanOutOptions, fanOut, type Outcome, parallelOption } from "./fan-out.js";
 import { findPositions, withoutDeadline } from "./node.js";
-import { onOrOff } from "./node-actions.js";
 import { label, withPosition } from "./positions.js";
 
 const { NodeState, Power } = nodeApi;

@@ -29,7 +29,7 @@ interface CreateOptions {
 export function addNodeCommands(program: Command): Command {
   const node = program
     .command("node")
-    .description("make and use nodes; <nodes> is X,Y, a range such as [1..4,1..8], or a node set file");
+    .description("make and use nodes; <nodes> is X,Y, nodeX-Y, a range such as [1..4,1..8], or a node set file");
   const cinr = [
     "--cinr <dB>",
     "the channel's CINR, from -10 to 53; under 5 is out of range",
@@ -96,6 +96,22 @@ export async function findNodes(testbed: Testbed, argument: string): Promise<nod
     if (!node) throw new Error(`there is no node at ${label(position)}; see "airslice node list"`);
     return node;
   });
+}
+
+/** For an argument that takes an MSID or a node, as X,Y or nodeX-Y. */
+export async function msidOf<Text extends string | undefined>(testbed: Testbed, text: Text): Promise<Text | string> {
+  if (!text || !/^(node\d+-\d+|\[?\s*\d+\s*,\s*\d+\s*\]?)$/.test(text.trim())) return text;
+  return (await findNodes(testbed, text.trim()))[0]?.msid ?? text;
+}
+
+/** By MSID: the position of its node, as X,Y. */
+export async function nodeLabels(testbed: Testbed): Promise<ReadonlyMap<string, string>> {
+  return new Map((await testbed.nodes.listNodes({})).nodes.map(({ msid, position }) => [msid, label(position)]));
+}
+
+/** An MSID for a list, with its node if it has one. */
+export function withNode(msid: string, nodes: ReadonlyMap<string, string>): string {
+  return nodes.has(msid) ? `${msid} (${nodes.get(msid)})` : msid;
 }
 
 export async function findPositions(testbed: Testbed, argument: string): Promise<nodeApi.Position[]> {

@@ -1,12 +1,13 @@
 import { type FileHandle, open } from "node:fs/promises";
 import type { Command } from "commander";
 import type { CaptureBatch, Testbed } from "#libs/client";
+import { LinkType, pcapHeader, pcapRecords } from "#libs/pcap";
 import { interruption } from "#libs/signals";
 import { count } from "#libs/units";
 import { progress, type Result, testbedAction, wantsJson } from "../../action.js";
 import { decimal, notEmpty } from "../../arguments.js";
 import { writerTo } from "../exec/remote-command.js";
-import { LinkType, pcapHeader, pcapRecords } from "./pcap.js";
+import { msidOf } from "../nodes/node.js";
 import { positive } from "./radio-arguments.js";
 
 interface Options {
@@ -24,7 +25,7 @@ export function addCaptureCommand(program: Command): void {
     .command("capture")
     .description("write pcap from a slice's link, a client's wmx0 or the air, until Ctrl-C")
     .option("--slice <name>", "the slice's link; with --air, only this slice's PDUs", notEmpty)
-    .option("--client <msid>", "the client's wmx0", notEmpty)
+    .option("--client <msid|node>", "the client's wmx0", notEmpty)
     .option("--air", "the 802.16 MAC PDUs of a cell")
     .option("--cell <name>", "with --air: the cell, if there are several", notEmpty)
     .requiredOption("-w, --output <file>", 'the pcap file, or "-" for standard output', notEmpty)
@@ -46,12 +47,12 @@ function batchesOf(
 }
 
 async function* clientBatches(
-  { nodes }: Testbed,
-  msid: string,
+  testbed: Testbed,
+  client: string,
   signal: AbortSignal,
 ): AsyncGenerator<{ batch: CaptureBatch }> {
   let missed = 0;
-  for await (const batch of nodes.captureNode({ msid }, { signal })) {
+  for await (const batch of testbed.nodes.captureNode({ msid: await msidOf(testbed, client) }, { signal })) {
     missed += batch.missed;
     yield { batch: { frames: batch.frames, missed } };
   }

@@ -1,9 +1,10 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { cellApi, type Testbed } from "#libs/client";
-import { mcsText } from "#libs/notation";
+import { delayText, mcsText } from "#libs/notation";
 import { progress, type Result, testbedAction } from "../../action.js";
 import { notEmpty } from "../../arguments.js";
 import { counters, fields, table, word } from "../../text.js";
+import { nodeLabels } from "../nodes/node.js";
 import { inWords } from "./radio-view.js";
 
 export function addEquipmentCommands(cell: Command): void {
@@ -79,6 +80,7 @@ async function show(testbed: Testbed, name: string): Promise<Result> {
   const summary = fields({
     driver,
     scheduler: settings?.scheduler,
+    delay: settings?.delayMs ? delayText(settings) : undefined,
     host: nec?.host,
     gateway: nec && `listening on ${nec.gatewayListen}, answering to ${nec.gatewayReply}`,
     tunnels: nec && (nec.tunnelPrefix ? `${nec.tunnelPrefix}*` : "none attached"),
@@ -86,14 +88,16 @@ async function show(testbed: Testbed, name: string): Promise<Result> {
     fault: reason || report?.fault,
     drops: counters(report?.drops ?? {}),
   });
+  const nodes = await nodeLabels(testbed).catch(() => undefined);
   const stations = (report?.stations ?? []).map((station) => [
     station.msid,
     ...[station.downlink, station.uplink].map((link) => mcsText(link?.mcs)),
     ...[station.cinrDb, station.rssiDbm].map((value) => (station.unmeasured ? "" : value.toFixed(1))),
     ...[station.uplinkCinrDb, station.uplinkRssiDbm].map((value) => value?.toFixed(2) ?? ""),
     [station.downlinkTunnel, station.uplinkTunnel].flatMap((tunnel) => tunnel?.name ?? []).join(" "),
+    nodes?.get(station.msid) ?? "",
   ]);
-  const heading = ["STATION", "MCS DOWN", "MCS UP", "CINR dB", "RSSI dBm", "CINR UP", "RSSI UP", "TUNNELS"];
+  const heading = ["STATION", "MCS DOWN", "MCS UP", "CINR dB", "RSSI dBm", "CINR UP", "RSSI UP", "TUNNELS", "NODE"];
   const text = [
     summary,
     table(["CANNOT", "BECAUSE"], Object.entries(lacks)),

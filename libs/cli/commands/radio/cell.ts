@@ -6,10 +6,11 @@ import { decimal, notEmpty } from "../../arguments.js";
 import { counters, percent, table } from "../../text.js";
 import { addEquipmentCommands } from "./cell-equipment.js";
 import { type NecOptions, necFields, withNecOptions } from "./equipment-arguments.js";
+import { type DelayOptions, withDelayOptions } from "./link-options.js";
 import { bandwidthKhz, place, positive, ratio } from "./radio-arguments.js";
 import { frameText, inWords } from "./radio-view.js";
 
-interface SiteOptions extends NecOptions {
+interface SiteOptions extends NecOptions, DelayOptions {
   scheduler?: string;
   position?: ReturnType<typeof place>;
   power?: number;
@@ -26,7 +27,7 @@ interface AddOptions extends SiteOptions {
 export function addCellCommands(program: Command): void {
   const cell = program.command("cell").description("manage the cells");
   const withSite = (command: Command): Command =>
-    withNecOptions(command)
+    withDelayOptions(withNecOptions(command))
       .option(
         "--scheduler <name>",
         '"slices", "vnts" to shape above the cell instead, "none", or a scheduler module\'s file',
@@ -71,7 +72,8 @@ export function addCellCommands(program: Command): void {
   addEquipmentCommands(cell);
 }
 
-function settingsOf({ scheduler, position, power, frequency, baseStationId }: SiteOptions): cellApi.CellSettings {
+export function settingsOf(options: SiteOptions): cellApi.CellSettings {
+  const { scheduler, position, power, frequency, baseStationId, delay, jitter } = options;
   const isFile = scheduler && /[./]/.test(scheduler);
   return {
     scheduler: isFile ? resolve(scheduler) : scheduler,
@@ -79,6 +81,9 @@ function settingsOf({ scheduler, position, power, frequency, baseStationId }: Si
     txPowerDbm: power,
     frequencyKhz: frequency,
     baseStationId,
+    delayMs: delay,
+    // A jitter alone would not fit a delay that has just been taken away.
+    jitterMs: jitter ?? (delay === 0 ? 0 : undefined),
   };
 }
 

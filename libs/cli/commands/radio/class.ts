@@ -3,6 +3,7 @@ import type { radioApi, Testbed } from "#libs/client";
 import { type Result, testbedAction } from "../../action.js";
 import { notEmpty, sliceOption } from "../../arguments.js";
 import { table } from "../../text.js";
+import { msidOf, nodeLabels, withNode } from "../nodes/node.js";
 import { whole } from "./radio-arguments.js";
 
 interface Options {
@@ -34,18 +35,26 @@ export function addClassCommands(program: Command): void {
     .action(testbedAction(list));
 
   aboutOne("install", "give the class's flows to all present and future clients, or to one")
-    .option("--client <msid>", "only this client", notEmpty)
+    .option("--client <msid|node>", "only this client", notEmpty)
     .action(
-      testbedAction(({ radio }, classId: number, { slice, client }: Options) =>
-        done("Installed", classId, radio.installServiceClass({ slice, classId, msid: client })),
+      testbedAction(async (testbed, classId: number, { slice, client }: Options) =>
+        done(
+          "Installed",
+          classId,
+          testbed.radio.installServiceClass({ slice, classId, msid: await msidOf(testbed, client) }),
+        ),
       ),
     );
 
   aboutOne("uninstall", "take the class's flows from all clients, or from one")
-    .option("--client <msid>", "only this client", notEmpty)
+    .option("--client <msid|node>", "only this client", notEmpty)
     .action(
-      testbedAction(({ radio }, classId: number, { slice, client }: Options) =>
-        done("Uninstalled", classId, radio.uninstallServiceClass({ slice, classId, msid: client })),
+      testbedAction(async (testbed, classId: number, { slice, client }: Options) =>
+        done(
+          "Uninstalled",
+          classId,
+          testbed.radio.uninstallServiceClass({ slice, classId, msid: await msidOf(testbed, client) }),
+        ),
       ),
     );
 
@@ -66,10 +75,11 @@ async function create({ radio }: Testbed, flowIds: number[], { slice }: Options)
   return { value: serviceClass, text: `Created class ${serviceClass?.id}.` };
 }
 
-async function list({ radio }: Testbed, { slice }: Options): Promise<Result> {
-  const { classes } = await radio.listServiceClasses({ slice });
+async function list(testbed: Testbed, { slice }: Options): Promise<Result> {
+  const { classes } = await testbed.radio.listServiceClasses({ slice });
+  const nodes = await nodeLabels(testbed).catch(() => new Map<string, string>());
   const users = (one: radioApi.ClassInfo): string =>
-    one.installedForSlice ? "every client" : one.installedMsids.join(" ");
+    one.installedForSlice ? "every client" : one.installedMsids.map((msid) => withNode(msid, nodes)).join(" ");
   return {
     value: classes,
     text: table(

@@ -8,13 +8,15 @@ import {
   SchedulingType,
   type Testbed,
 } from "#libs/client";
-import { protocolName } from "#libs/notation";
+import { protocolName, queueText } from "#libs/notation";
 import { type Result, testbedAction } from "../../action.js";
 import { notEmpty, sliceOption } from "../../arguments.js";
 import { table, word } from "../../text.js";
+import { type QueueOptions, queueOf, withQueueOptions } from "./link-options.js";
 import { portRange, positive, protocol, rateKbps, schedulingType, whole } from "./radio-arguments.js";
+import { inWords } from "./radio-view.js";
 
-interface CreateOptions {
+interface CreateOptions extends QueueOptions {
   slice: string;
   direction: "downlink" | "uplink" | "both";
   priority?: number;
@@ -36,7 +38,7 @@ interface CreateOptions {
 export function addFlowCommands(program: Command): void {
   const flow = program.command("flow").description("define service flow types");
 
-  flow
+  const creation = flow
     .command("create")
     .description("define a flow type; it carries packets once a class that has it is installed")
     .addOption(sliceOption())
@@ -59,8 +61,8 @@ export function addFlowCommands(program: Command): void {
     .option("--grant-interval <ms>", "for uplink ugs and ertps", positive)
     .option("--polling-interval <ms>", "for uplink rtps and nrtps", positive)
     .option("--arq", "retransmit lost packets (the default, except for ugs and ertps)")
-    .option("--no-arq", "do not")
-    .action(testbedAction(create));
+    .option("--no-arq", "do not");
+  withQueueOptions(creation, "the slice's").action(testbedAction(create));
 
   flow
     .command("list")
@@ -69,7 +71,7 @@ export function addFlowCommands(program: Command): void {
     .action(
       testbedAction(async ({ radio }, { slice }: { slice: string }) => {
         const { flows } = await radio.listServiceFlows({ slice });
-        return { value: flows.map(view), text: flowTable(flows) };
+        return { value: inWords(flows), text: flowTable(flows) };
       }),
     );
 
@@ -108,17 +110,10 @@ async function create({ radio }: Testbed, options: CreateOptions): Promise<Resul
       jitterMs: options.jitter,
       grantIntervalMs: options.grantInterval,
       pollingIntervalMs: options.pollingInterval,
+      queue: queueOf(options),
     },
   });
-  return { value: flow && view(flow), text: flowTable(flow ? [flow] : []) };
-}
-
-function view(flow: radioApi.ServiceFlow): object {
-  return {
-    ...flow,
-    direction: word(flow.direction, Direction),
-    qos: flow.qos && { ...flow.qos, type: word(flow.qos.type, SchedulingType) },
-  };
+  return { value: flow && inWords(flow), text: flowTable(flow ? [flow] : []) };
 }
 
 function flowTable(flows: readonly radioApi.ServiceFlow[]): string {
@@ -155,6 +150,7 @@ function qosText(qos: Qos | undefined): string {
     qos.grantIntervalMs && `grants every ${qos.grantIntervalMs} ms`,
     qos.pollingIntervalMs && `polls every ${qos.pollingIntervalMs} ms`,
     qos.arq && "ARQ",
+    qos.queue && queueText(qos.queue),
   ];
   return [word(qos.type, SchedulingType), ...parts.filter(Boolean)].join(", ");
 }

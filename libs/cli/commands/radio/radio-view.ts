@@ -1,11 +1,22 @@
-import { Direction, type Link, type McsPolicy, type radioApi, SchedulingType } from "#libs/client";
-import { mcsText } from "#libs/notation";
+import {
+  type BackhaulDelay,
+  Direction,
+  type Link,
+  type McsPolicy,
+  type Queue,
+  QueueDiscipline,
+  type radioApi,
+  SchedulingType,
+} from "#libs/client";
+import { delayText, mcsText, queueText } from "#libs/notation";
 import { counters, fields, percent, type Row, table, word } from "../../text.js";
 
 export interface SliceRadioView {
   readonly allotment: radioApi.Allotment | undefined;
   readonly cells: readonly radioApi.CellAirtime[];
   readonly clients: readonly radioApi.ClientInfo[];
+  readonly delay?: BackhaulDelay;
+  readonly queue?: Queue;
   readonly switchDrops?: Readonly<Record<string, number>>;
 }
 
@@ -27,23 +38,27 @@ export function frameText(frame: radioApi.CellAirtime["frame"]): string {
 export function inWords(report: object): unknown {
   return JSON.parse(JSON.stringify(report), (key, value) => {
     if (key === "mcs") return mcsText(value);
+    if (key === "discipline") return word(value, QueueDiscipline);
     return key === "direction" ? word(value, Direction) : key === "type" ? word(value, SchedulingType) : value;
   });
 }
 
-export function sliceRadioText({ allotment, cells, clients, switchDrops = {} }: SliceRadioView): string {
+export function sliceRadioText({ allotment, cells, clients, delay, queue, switchDrops = {} }: SliceRadioView): string {
   const summary = fields({
     share: allotmentText(allotment),
     ...Object.fromEntries(cells.map((cell) => [`in ${cell.cell}`, cellText(cell)])),
+    delay: delay && delayText(delay),
+    queue: queue && queueText(queue),
     "switch drops": counters(switchDrops),
   });
-  const clientRows = clients.map(({ msid, cell, cinrDb, rssiDbm, allotment: own, classIds }) => [
+  const clientRows = clients.map(({ msid, cell, cinrDb, rssiDbm, allotment: own, classIds, node }) => [
     msid,
     cell || "none",
     cinrDb?.toFixed(1) ?? "",
     rssiDbm?.toFixed(0) ?? "",
     allotmentText(own),
     classIds.join(" "),
+    node,
   ]);
   const flowRows = clients.flatMap(({ msid, flows }) =>
     flows.map(({ direction, classId, flowId, qos, mcsPolicy, link }) => [
@@ -54,13 +69,15 @@ export function sliceRadioText({ allotment, cells, clients, switchDrops = {} }: 
       ...linkCells(link, mcsPolicy),
     ]),
   );
-  const waiting = clients.flatMap(({ msid, waitingClasses, mcsNotEnforced }) => [
+  const waiting = clients.flatMap(({ msid, waitingClasses, mcsNotEnforced, linkNotEnforced }) => [
     ...Object.entries(waitingClasses).map(([id, why]) => `${msid} waits for class ${id}: ${why}`),
     ...(mcsNotEnforced ? [`${msid} does not follow its MCS setting: ${mcsNotEnforced}`] : []),
+    ...(linkNotEnforced ? [`${msid} does not follow its delay or queue: ${linkNotEnforced}`] : []),
   ]);
   return [
     summary,
-    clients.length > 0 && table(["CLIENT", "CELL", "CINR dB", "RSSI dBm", "SHARE OF SLICE", "CLASSES"], clientRows),
+    clients.length > 0 &&
+      table(["CLIENT", "CELL", "CINR dB", "RSSI dBm", "SHARE OF SLICE", "CLASSES", "NODE"], clientRows),
     flowRows.length > 0 &&
       table(["CLIENT", "LINK", "FLOW", "TYPE", "MCS", "AIRTIME", "PACKETS", "RESENT", "DELAY", "DROPS"], flowRows),
     waiting.join("\n"),
@@ -69,9 +86,11 @@ export function sliceRadioText({ allotment, cells, clients, switchDrops = {} }: 
     .join("\n\n");
 }
 
-function cellText({ downlink, uplink, frame, scheduler, lateFrames, skippedFrames }: radioApi.CellAirtime): string {
+function cellText(cell: radioApi.CellAirtime): string {
+  const { downlink, uplink, frame, scheduler, lateFrames, skippedFrames } = cell;
   const remarks = [
     frameText(frame),
+    cell.delayMs && delayText(cell),
     scheduler === "none" && "shares not enforced",
     scheduler === "vnts" && "shares enforced in the downlink only",
     lateFrames > 0 && `${lateFrames} late frames`,
@@ -94,6 +113,6 @@ function linkCells(link: Link | undefined, policy: McsPolicy | undefined): Row {
     link.packets,
     link.retransmissions,
     `${link.queueDelayMs.toFixed(0)} ms`,
-    counters(link.drops),
+    [counters(link.drops), link.ecnMarks && `(${link.ecnMarks} marked instead)`].filter(Boolean).join(" "),
   ];
 }

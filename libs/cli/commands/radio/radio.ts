@@ -1,10 +1,20 @@
 import { type Command, Option } from "commander";
-import { Mcs, type Share, type Testbed } from "#libs/client";
-import { mcsText } from "#libs/notation";
+import { Mcs, Queue, type QueueDiscipline, type Share, type Testbed } from "#libs/client";
+import { delayText, mcsText, queueText } from "#libs/notation";
 import { interruption } from "#libs/signals";
 import { type Result, testbedAction, wantsJson } from "../../action.js";
 import { decimal, notEmpty, sliceOption } from "../../arguments.js";
 import { writerTo } from "../exec/remote-command.js";
+import { msidOf } from "../nodes/node.js";
+import {
+  type DelayOptions,
+  JITTER,
+  milliseconds,
+  type QueueOptions,
+  queueDiscipline,
+  queueOf,
+  withQueueDetails,
+} from "./link-options.js";
 import { bandwidthKhz, mcs, positive, rateKbps, ratio } from "./radio-arguments.js";
 import { allotmentText, frameText, inWords, sliceRadioText } from "./radio-view.js";
 
@@ -22,7 +32,7 @@ export function addRadioCommands(program: Command): void {
     .argument("<percent>", '0 to 100, or "none" for an equal part of what is left', (text) =>
       text === "none" ? text : decimal("%", "70")(text),
     )
-    .option("--client <msid>", "set this client's share", notEmpty)
+    .option("--client <msid|node>", "set this client's share", notEmpty)
     .option("--cap", "never borrow idle airtime")
     .action(
       testbedAction(async (testbed, asked: number | "none", options: Scope & { cap?: boolean }) => {
@@ -47,12 +57,21 @@ export function addRadioCommands(program: Command): void {
 
   ofSlice("mcs", "set the MCS of a slice, a client, a class, or one client's class")
     .argument("[mcs]", "qpsk-1/2 to 64qam-5/6", mcs)
-    .option("--client <msid>", "only this client", notEmpty)
+    .option("--client <msid|node>", "only this client", notEmpty)
     .option("--class <id>", "only this class's flows", positive)
     .addOption(new Option("--fixed", "use this MCS, whatever the channel").conflicts(["minimum", "auto"]))
     .addOption(new Option("--minimum", "use this MCS or a faster one").conflicts("auto"))
     .option("--auto", "remove the setting")
     .action(testbedAction(setMcs));
+
+  ofSlice("delay", "delay a slice's packets in the backhaul, each way, on top of their cell's delay")
+    .argument("<ms>", "0 to 2000", milliseconds)
+    .option(...JITTER)
+    .action(testbedAction(setDelay));
+
+  withQueueDetails(ofSlice("queue", "set the queue of each of a slice's flows whose type names none"))
+    .argument("<kind>", "codel or tail-drop", queueDiscipline)
+    .action(testbedAction(setQueue));
 
   radio
     .command("frame")
@@ -63,7 +82,7 @@ export function addRadioCommands(program: Command): void {
     .action(testbedAction(setFrame));
 
   ofSlice("show", "show a slice's airtime, clients and flows")
-    .option("--client <msid>", "only this client", notEmpty)
+    .option("--client <msid|node>", "only this client", notEmpty)
     .action(testbedAction(show));
 
   ofSlice("watch", "show the same again and again, until Ctrl-C; with --json, the reports are printed at the end")
@@ -73,17 +92,36 @@ export function addRadioCommands(program: Command): void {
     .action(testbedAction((testbed, options: WatchOptions) => watch(testbed, options, wantsJson(radio))));
 }
 
-async function setShare(
+async function setDelay(
   { radio }: Testbed,
+  delayMs: number,
+  { slice, jitter = 0 }: Scope & DelayOptions,
+): Promise<Result> {
+  const delay = { delayMs, jitterMs: jitter };
+  await radio.setBackhaulDelay({ slice, delay });
+  return { value: delay, text: `${slice}: ${delayText(delay)}` };
+}
+
+async function setQueue({ radio }: Testbed, kind: QueueDiscipline, options: Scope & QueueOptions): Promise<Result> {
+  const { slice } = options;
+  const { queue = Queue.fromPartial({}) } = await radio.setQueue({
+    slice,
+    queue: queueOf({ ...options, queue: kind }),
+  });
+  return { value: inWords(queue), text: `${slice}: ${queueText(queue)}` };
+}
+
+async function setShare(
+  testbed: Testbed,
   { slice, client }: Scope,
   share: Partial<Share> | undefined,
 ): Promise<Result> {
-  const { allotment } = await radio.setRadioResource({ slice, msid: client, share });
+  const { allotment } = await testbed.radio.setRadioResource({ slice, msid: await msidOf(testbed, client), share });
   return { value: allotment, text: `${client ?? slice}: ${allotmentText(allotment)}` };
 }
 
 async function setMcs(
-  { radio }: Testbed,
+  testbed: Testbed,
   chosen: Mcs | undefined,
   {
     slice,
@@ -95,9 +133,9 @@ async function setMcs(
   }: Scope & { class?: number; fixed?: boolean; minimum?: boolean; auto?: boolean },
 ): Promise<Result> {
   if (auto ? chosen : !chosen || !(fixed || minimum)) throw new Error("give --fixed MCS, --minimum MCS, or --auto");
-  await (fixed ? radio.setFixedMcs : radio.setMinimalMcs)({
+  await (fixed ? testbed.radio.setFixedMcs : testbed.radio.setMinimalMcs)({
     slice,
-    msid: client,
+    msid: await msidOf(testbed, client),
     classId,
     mcs: chosen ?? Mcs.UNSPECIFIED,
   });
@@ -120,7 +158,8 @@ async function setFrame(
   };
 }
 
-async function show({ radio }: Testbed, { slice, client: msid }: Scope): Promise<Result> {
+async function show(testbed: Testbed, { slice, client: given }: Scope): Promise<Result> {
+  const [{ radio }, msid] = [testbed, await msidOf(testbed, given)];
   const [resource, { clients }] = await Promise.all([
     radio.getSliceResource({ slice }),
     msid

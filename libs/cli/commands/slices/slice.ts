@@ -6,7 +6,9 @@ import { fields, table, word } from "../../text.js";
 import { attached } from "../exec/remote-command.js";
 import { installed } from "./image.js";
 import { addQuotaCommands, patiently, type QuotaOptions, quotaChange, withQuotaOptions } from "./quota.js";
+import { addSliceJobCommands } from "./slice-jobs.js";
 import { addSshCommands } from "./ssh.js";
+import { addWayCommands } from "./ways.js";
 
 const BACKENDS = { container: sliceApi.Backend.CONTAINER, vm: sliceApi.Backend.VM };
 
@@ -15,6 +17,8 @@ interface CreateOptions extends QuotaOptions {
   host?: string;
   owner?: string;
   backend: keyof typeof BACKENDS;
+  subnet?: string;
+  ip?: string;
 }
 
 export function addSliceCommands(program: Command): void {
@@ -26,6 +30,8 @@ export function addSliceCommands(program: Command): void {
     .addOption(new Option("--backend <backend>", "what runs it").choices(Object.keys(BACKENDS)).default("container"))
     .option("--host <name>", "in a site: the machine to run it on (default: the one with the fewest slices)", notEmpty)
     .option("--owner <user>", "for an administrator: the user whose slice it is (default: you)", notEmpty)
+    .option("--subnet <prefix>", "the addresses of its link, such as 192.168.1.0/24 (default: 10.N.0.0/16)", notEmpty)
+    .option("--ip <address>", "its own address there (default: the first)", notEmpty)
     .action(testbedAction(create));
 
   slice
@@ -59,7 +65,9 @@ export function addSliceCommands(program: Command): void {
     .option("--no-terminal", "give it no terminal, even when run from one")
     .action(
       testbedAction(async (testbed, name: string, command: string[], { terminal }: { terminal: boolean }) => ({
-        value: await attached((options) => execInSlice(testbed, name, command, options), wantsJson(slice), terminal),
+        value: await attached((options) => execInSlice(testbed, name, command, options), wantsJson(slice), {
+          terminal,
+        }),
         text: "",
       })),
     );
@@ -75,6 +83,8 @@ export function addSliceCommands(program: Command): void {
     );
 
   addSshCommands(slice);
+  addWayCommands(slice);
+  addSliceJobCommands(slice);
   addQuotaCommands(program, slice);
 }
 
@@ -86,20 +96,43 @@ function shown({ slice = sliceApi.Slice.fromPartial({}) }: { slice: sliceApi.Sli
   const value = view(slice);
   const { id, name, owner, image, backend, state, reason, ip, sshPort, dataIp, dataSubnet, host } = value;
   const login = `ssh -p ${sshPort} ${name}@${ip}`;
-  return {
-    value,
-    text: fields({ id, name, owner, ...(host && { host }), image, backend, state, reason, login, dataIp, dataSubnet }),
-  };
+  const { run, routeOut, routeOutFault } = slice;
+  const route = routeOut && ["on", ...routeOut.allowed].join(", ") + (routeOutFault && `; but ${routeOutFault}`);
+  const text = fields({
+    id,
+    name,
+    owner,
+    run,
+    host,
+    image,
+    backend,
+    state,
+    reason,
+    login,
+    dataIp,
+    dataSubnet,
+    "route out": route,
+  });
+  return { value, text };
 }
 
 async function create(
   { slices }: Testbed,
   name: string,
-  { image, backend, host, owner, ...quota }: CreateOptions,
+  { image, backend, host, owner, subnet, ip, ...quota }: CreateOptions,
 ): Promise<Result> {
   return shown(
     await slices.createSlice(
-      { name, image, host, owner, backend: BACKENDS[backend], quota: quotaChange(quota) },
+      {
+        name,
+        image,
+        host,
+        owner,
+        dataSubnet: subnet,
+        dataIp: ip,
+        backend: BACKENDS[backend],
+        quota: quotaChange(quota),
+      },
       patiently(),
     ),
   );
@@ -112,8 +145,8 @@ async function destroy({ slices }: Testbed, name: string): Promise<Result> {
 
 async function list(testbed: Testbed): Promise<Result> {
   const value = (await testbed.slices.listSlices({})).slices.map(view);
-  const rows = value.map(({ name, owner, image, backend, state, reason, dataIp, host }) => [
-    `${name}${host && ` on ${host}`}`,
+  const rows = value.map(({ name, owner, image, backend, state, reason, dataIp, host, run }) => [
+    `${name}${run && ` of ${run}`}${host && ` on ${host}`}`,
     owner,
     image,
     backend,

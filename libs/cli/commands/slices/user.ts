@@ -5,7 +5,7 @@ import { count } from "#libs/units";
 import { action, type Result, testbedAction } from "../../action.js";
 import { decimal, notEmpty } from "../../arguments.js";
 import { fields, table, word } from "../../text.js";
-import { findNodes } from "../nodes/node.js";
+import { findNodes, msidOf, nodeLabels, withNode } from "../nodes/node.js";
 import { readPasswords } from "./password.js";
 import { holdings, type LimitOptions, withChanges, withLimitOptions } from "./user-limits.js";
 
@@ -34,7 +34,11 @@ export function addUserCommands(program: Command): void {
     .command("show")
     .addArgument(whose())
     .description("show a user's role, limits, SSH keys and tokens")
-    .action(testbedAction(async ({ auth }, name?: string) => shown(await auth.getAccount({ user: name }))));
+    .action(
+      testbedAction(async (testbed, name?: string) =>
+        shownWithNodes(testbed, await testbed.auth.getAccount({ user: name })),
+      ),
+    );
 
   user
     .command("role <name>")
@@ -47,7 +51,7 @@ export function addUserCommands(program: Command): void {
     );
 
   withLimitOptions(user.command("limit <name>"))
-    .description("limit what all of a user's slices have together")
+    .description("limit what all of a user's slices have together, and their runs of experiments")
     .action(testbedAction(limit));
 
   for (const [name, call, description] of [
@@ -62,7 +66,9 @@ export function addUserCommands(program: Command): void {
         testbedAction(async (testbed, owner: string, given: string[], { nodes }: { nodes?: string }) => {
           if (given.length === 0 && !nodes) throw new Error("give MSIDs or --nodes");
           const ofNodes = nodes ? (await findNodes(testbed, nodes)).map(({ msid }) => msid) : [];
-          return shown(await testbed.admin[call]({ user: owner, msids: [...given, ...ofNodes] }));
+          const msids = await Promise.all(given.map((text) => msidOf(testbed, text)));
+          const changed = await testbed.admin[call]({ user: owner, msids: [...msids, ...ofNodes] });
+          return shownWithNodes(testbed, changed);
         }),
       );
   }
@@ -117,14 +123,24 @@ async function done(call: Promise<object>, text: string): Promise<Result> {
   return { value: await call, text };
 }
 
-function shown({ account = authApi.Account.fromPartial({}) }: { account: authApi.Account | undefined }): Result {
+async function shownWithNodes(testbed: Testbed, answer: { account: authApi.Account | undefined }): Promise<Result> {
+  return shown(
+    answer,
+    answer.account?.assignedMsids.length ? await nodeLabels(testbed).catch(() => undefined) : undefined,
+  );
+}
+
+function shown(
+  { account = authApi.Account.fromPartial({}) }: { account: authApi.Account | undefined },
+  nodes: ReadonlyMap<string, string> = new Map(),
+): Result {
   const claims = account.limits?.claims && word(account.limits.claims, authApi.Claims);
   const value = { ...account, role: word(account.role, Role), limits: { ...account.limits, claims } };
   const text = fields({
     name: value.name,
     role: value.role,
     ...holdings(account),
-    assigned: account.assignedMsids.join(" "),
+    assigned: account.assignedMsids.map((msid) => withNode(msid, nodes)).join(" "),
     ...Object.fromEntries(
       account.sshKeys.map((key, index) => [`key ${index + 1}`, `${key.fingerprint} ${key.comment}`]),
     ),
@@ -140,7 +156,7 @@ async function list({ admin }: Testbed): Promise<Result> {
   const rows = accounts.map((account) => [account.name, word(account.role, Role), ...Object.values(holdings(account))]);
   return {
     value: accounts.map((account) => shown({ account }).value),
-    text: table(["NAME", "ROLE", "SLICES", "CPU", "DISK", "AIRTIME", "CLIENTS", "CLAIMS"], rows),
+    text: table(["NAME", "ROLE", "SLICES", "CPU", "DISK", "AIRTIME", "CLIENTS", "CLAIMS", "RUNS"], rows),
   };
 }
 
@@ -153,7 +169,7 @@ async function add(testbed: Testbed, name: string, options: LimitOptions & { adm
 
 async function limit({ auth, admin }: Testbed, user: string, options: LimitOptions): Promise<Result> {
   if (Object.keys(options).length === 0)
-    throw new Error("give --slices, --cpu, --disk, --airtime, --clients or --claims");
+    throw new Error("give --slices, --cpu, --disk, --airtime, --clients, --claims or a limit of runs");
   const { account } = await auth.getAccount({ user });
   return shown(await admin.setUserLimits({ user, limits: withChanges(account?.limits ?? {}, options) }));
 }

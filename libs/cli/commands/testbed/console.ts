@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { json } from "node:stream/consumers";
 import type { Command } from "commander";
 import { z } from "zod";
-import { defaultToken } from "#libs/client";
+import { defaultToken, readProfile } from "#libs/client";
 import { consoleUrl, Home } from "#libs/home";
 import { TLS_SERVER_NAME } from "#libs/rpc";
 import { action, type Result } from "../../action.js";
@@ -21,8 +21,10 @@ export function addConsoleCommand(program: Command): void {
 
 async function loginLink(): Promise<Result> {
   const home = new Home();
-  const testbed = home.requireTestbed();
-  const address = consoleUrl(testbed);
+  const profile = readProfile();
+  const testbed = profile ?? home.requireTestbed();
+  const address = profile ? profile.console : consoleUrl(home.requireTestbed());
+  if (profile && !address) throw new Error('the profile names no console; write a new one with "airslice profile"');
   if (!address) throw new Error("this host has no console; run the command on one whose parts include it");
   const { request } = await (testbed.ca ? import("node:https") : import("node:http"));
   const sent = request(`${address}api/tickets`, {

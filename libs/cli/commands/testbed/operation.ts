@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { Testbed } from "#libs/client";
-import { defaultToken } from "#libs/client";
-import { Home } from "#libs/home";
+import { defaultToken, eachService } from "#libs/client";
+import { apiAddress, consoleUrl, Home } from "#libs/home";
 import type { LogEntry } from "#libs/launcher";
 import { interruption } from "#libs/signals";
 import { count } from "#libs/units";
@@ -71,12 +71,17 @@ export function addOperationCommands(program: Command): void {
     .action(
       action(async ({ via, withToken }: { via?: string; withToken?: boolean }) => {
         const home = new Home();
-        const { services, ca } = home.requireTestbed();
-        const moved = Object.entries(services).map(([name, address]) => [
-          name,
-          via ? address.replace(/^.*:/, `${via}:`) : address,
-        ]);
-        const value = { services: Object.fromEntries(moved), ca, token: withToken ? defaultToken(home) : undefined };
+        const testbed = home.requireTestbed();
+        const moved = (address: string): string => (via ? address.replace(/^.*:/, `${via}:`) : address);
+        const services = eachService((name) => moved(testbed.services[name]));
+        const page = testbed.console ?? testbed.site?.console;
+        const value = {
+          api: apiAddress({ services }),
+          services,
+          console: page && consoleUrl({ ...testbed, console: moved(page) }),
+          ca: testbed.ca,
+          token: withToken ? defaultToken(home) : undefined,
+        };
         return { value, text: JSON.stringify(value, null, 2) };
       }),
     );

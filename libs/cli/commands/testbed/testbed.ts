@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { readProfile } from "#libs/client";
 import { Home } from "#libs/home";
 import { action } from "../../action.js";
 import { notEmpty } from "../../arguments.js";
@@ -37,7 +38,13 @@ export function addTestbedCommands(program: Command): void {
   program
     .command("status")
     .description("show each service; fails unless all are healthy")
-    .action(action(async () => (await import("./status.js")).status(new Home())));
+    .action(
+      action(async () => {
+        const { status, statusByProfile } = await import("./status.js");
+        const profile = readProfile();
+        return profile ? statusByProfile(profile) : status(new Home());
+      }),
+    );
 
   program
     .command("down")
