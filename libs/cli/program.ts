@@ -4,6 +4,7 @@ import { causeOf } from "#libs/rpc";
 import { notEmpty } from "./arguments.js";
 import { addExperimentCommands } from "./commands/experiments/experiment.js";
 import { addRunsCommands } from "./commands/experiments/runs.js";
+import { addShellCommand } from "./commands/experiments/shell.js";
 import { addDeviceSide } from "./commands/nodes/index.js";
 import { addRadioSide } from "./commands/radio/index.js";
 import { addSliceSide } from "./commands/slices/index.js";
@@ -29,6 +30,7 @@ addSliceSide(program);
 addDeviceSide(program);
 addRadioSide(program);
 addExperimentCommands(program);
+addShellCommand(program);
 addRunsCommands(program);
 addOperationCommands(program);
 

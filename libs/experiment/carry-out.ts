@@ -28,7 +28,7 @@ export async function run(experiment: Given, options: RunOptions = {}): Promise<
   const checked = loaded(experiment, options);
   // Loaded on demand, so that a simulation needs nothing of gRPC or Linux.
   const { onTestbed } = await import("./testbed/run.js");
-  return conduct(checked, onTestbed(options.testbed), options);
+  return conduct(checked, onTestbed(options.testbed, checked.name), options);
 }
 
 function loaded(experiment: Given, options: LoadOptions): LoadedExperiment {

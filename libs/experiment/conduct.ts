@@ -1,8 +1,10 @@
 import { createRequire } from "node:module";
+import { join, resolve } from "node:path";
 import { causeOf } from "#libs/rpc";
 import { timeText } from "./file/values.js";
 import type { LoadedExperiment } from "./load.js";
-import type { Mode, Progress } from "./mode.js";
+import type { Mode, Progress, Shelf } from "./mode.js";
+import { isBelow, keysForResults } from "./plan/cargo.js";
 import { makePlan } from "./plan/make-plan.js";
 import { ResultsFolder } from "./results/folder.js";
 import { type ExperimentResults, Results } from "./results/results.js";
@@ -30,6 +32,11 @@ export class IncompleteExperiment extends Error {
   }
 }
 
+export function versionsWith(others: Readonly<Record<string, string>>): Record<string, string> {
+  const manifest: { version: string } = createRequire(import.meta.url)("airslice/package.json");
+  return { airslice: manifest.version, node: process.versions.node, ...others };
+}
+
 /** Carries out every run that an experiment asks for. If one fails, the results of those before it are kept. */
 export async function conduct(
   { study, plans }: LoadedExperiment,
@@ -40,19 +47,19 @@ export async function conduct(
   const { source, points, seeds } = study;
   if (out === "") throw new Error("the option out is empty; name a folder, or leave it out");
   for (const plan of plans) mode.check?.(plan, source);
+  const [kept] = plans.flatMap(({ cargo }) => keysForResults(cargo));
+  if (kept && out === undefined) throw source.fault([kept], "it needs a results folder; give the option out");
+  const holder = plans
+    .flatMap(({ cargo }) => [...cargo.files])
+    .find(([, path]) => out !== undefined && isBelow(path, resolve(out === true ? "results" : out)));
+  if (holder) throw source.fault(["files"], `the results would lie in ${holder[0]}, and be copied; give another --out`);
   const folder =
     out === undefined ? undefined : new ResultsFolder(out === true ? undefined : out, `${study.name}-${mode.name}`);
-  const manifest: { version: string } = createRequire(import.meta.url)("airslice/package.json");
   const runs = points.length * seeds.length;
-  const versions: Record<string, string> = { airslice: manifest.version, node: process.versions.node };
   let results: Results | undefined;
   try {
-    await mode.open({ signal, onProgress }, async (stage) => {
-      results = new Results(
-        study,
-        { mode: mode.name, versions: { ...versions, ...stage.versions } },
-        { folder, keepRuns },
-      );
+    await mode.open({ plans, signal, onProgress }, async (stage) => {
+      results = new Results(study, { mode: mode.name, versions: versionsWith(stage.versions) }, { folder, keepRuns });
       for (const point of points) {
         for (const seed of seeds) {
           const plan = makePlan(source, point, seed);
@@ -60,7 +67,9 @@ export async function conduct(
           const what = [timeText(plan.durationMs), `seed ${seed}`, point.label].filter(Boolean).join(", ");
           const parameters = Object.fromEntries(point.values);
           onProgress({ kind: "run", run, runs, seed, parameters, message: `Run ${run} of ${runs}: ${what}` });
-          results.add(point, seed, await stage.perform(plan));
+          const shelf: Shelf | undefined =
+            folder && ((kind, name) => join(folder.path, kind, runs > 1 ? `${run}` : "", name));
+          results.add(point, seed, await stage.perform(plan, shelf));
         }
       }
     });

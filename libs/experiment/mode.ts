@@ -16,6 +16,8 @@ export type Progress = { readonly message: string } & (
 );
 
 export interface Session {
+  /** One for each point. */
+  readonly plans: readonly Plan[];
   readonly signal: AbortSignal;
   onProgress(progress: Progress): void;
 }
@@ -23,8 +25,11 @@ export interface Session {
 interface Stage {
   /** Of what else the results depend on. */
   readonly versions: Readonly<Record<string, string>>;
-  perform(plan: Plan): Promise<Recording>;
+  perform(plan: Plan, shelf?: Shelf): Promise<Recording>;
 }
+
+/** Where one run's files and captures go: the path for a name among them. Only its results folder exists. */
+export type Shelf = (kind: "files" | "captures", name: string) => string;
 
 /** A way to carry out plans: on a testbed, or in virtual time. */
 export interface Mode {

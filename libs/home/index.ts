@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { z } from "zod";
@@ -33,9 +33,15 @@ export class Home {
     return join(this.root, ...parts);
   }
 
-  /** The demo has a testbed of its own, so that it never meets the user's slices. */
-  get demoHome(): Home {
-    return new Home(this.path("demo"));
+  /** The homes of private testbeds, which never meet the user's slices, are numbered from 1. */
+  privateHome(number: number): Home {
+    return new Home(this.path(number === 1 ? "demo" : `demo-${number}`));
+  }
+
+  /** Those that exist. */
+  privateHomes(): Home[] {
+    const names = statSync(this.root, { throwIfNoEntry: false })?.isDirectory() ? readdirSync(this.root) : [];
+    return names.filter((name) => /^demo(-\d+)?$/.test(name)).map((name) => new Home(this.path(name)));
   }
 
   /** The launcher holds a lock on it. */

@@ -42,6 +42,8 @@ export interface LaunchSettings {
   readonly signal: AbortSignal;
   /** Runs while the home is locked and nothing is up: before the start, and after the end. */
   readonly whileDown?: () => void;
+  /** Runs once the home is furnished, before anything starts. */
+  readonly prepare?: () => Promise<void>;
 }
 
 /**
@@ -72,6 +74,7 @@ export async function withTestbed<T>(settings: LaunchSettings, use: (signal: Abo
     await sweep(home);
     whileDown?.();
     const warnings = furnishHome(home);
+    await settings.prepare?.();
     if (site) writeFileSync(home.siteHostFile, "");
     else rmSync(home.siteHostFile, { force: true });
     const self = identify(process.pid);

@@ -20,10 +20,10 @@ function tellParent(report: HolderReport): Promise<unknown> {
 
 // Not awaited: in the bundle, what is loaded on demand imports this module, and would wait for it.
 void withPrivateTestbed(
-  { firmwareDir: undefined, signal: AbortSignal.any([interruption(), orphaned.signal]) },
-  async (_, signal) => {
+  { firmwareDir: undefined, signal: AbortSignal.any([interruption(), orphaned.signal]), images: process.argv.slice(2) },
+  async (_, signal, home) => {
     void aborted(signal).then(() => tellParent({ failure: causeOf(signal.reason) }));
-    await tellParent({});
+    await tellParent({ home: home.root });
     // This keeps the logs.
     if (!(await succeeded)) throw new Error("the work failed");
   },

@@ -1,16 +1,16 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { fileURLToPath } from "node:url";
-import type { Testbed } from "#libs/client";
 import { Home } from "#libs/home";
 import { toolEnvironment } from "#libs/linux";
 import { aborted } from "./launcher.js";
-import { connectAsAdministrator } from "./private-testbed.js";
+import { connectAsAdministrator, type PrivateSettings, type PrivateUse } from "./private-testbed.js";
 import { programUrl } from "./programs.js";
 import { rootPrefix } from "./rootless.js";
 
-/** Without a failure, the testbed is up. */
+/** Without a failure, the testbed is up in `home`. */
 export interface HolderReport {
+  readonly home?: string;
   readonly failure?: string;
 }
 
@@ -19,14 +19,15 @@ export interface HolderReport {
  * caller needs no root, is never signalled by `airslice down`, and leaves nothing running however it ends.
  */
 export async function withPrivateTestbedProcess<T>(
-  signal: AbortSignal,
-  use: (testbed: Testbed, signal: AbortSignal) => Promise<T>,
+  { signal, images = [] }: Omit<PrivateSettings, "firmwareDir">,
+  use: PrivateUse<T>,
 ): Promise<T> {
   const home = new Home();
   const [program = "", ...args] = [
     ...(await rootPrefix()),
     process.execPath,
     fileURLToPath(programUrl("private-testbed")),
+    ...images,
   ];
   signal.throwIfAborted();
   const holder = spawn(program, args, {
@@ -37,8 +38,10 @@ export async function withPrivateTestbedProcess<T>(
   });
   const failed = new AbortController();
   const ended = AbortSignal.any([signal, failed.signal]);
-  const isUp = new Promise<void>((resolve) =>
-    holder.on("message", ({ failure }: HolderReport) => (failure ? failed.abort(new Error(failure)) : resolve())),
+  const isUp = new Promise<Home>((resolve) =>
+    holder.on("message", ({ failure, home: root }: HolderReport) =>
+      failure ? failed.abort(new Error(failure)) : resolve(new Home(root)),
+    ),
   );
   const gone = Promise.all([once(holder, "exit"), once(holder, "disconnect")]).then(
     () =>
@@ -51,8 +54,8 @@ export async function withPrivateTestbedProcess<T>(
   try {
     await Promise.race([isUp, aborted(ended)]);
     ended.throwIfAborted();
-    const testbed = connectAsAdministrator(home.demoHome);
-    result = await use(testbed, ended).finally(() => testbed.close());
+    const testbed = connectAsAdministrator(await isUp);
+    result = await use(testbed, ended, await isUp).finally(() => testbed.close());
   } catch (error) {
     const cause: unknown = ended.aborted ? ended.reason : error;
     if (holder.connected) holder.disconnect();

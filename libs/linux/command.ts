@@ -12,9 +12,14 @@ export function toolEnvironment(extra: NodeJS.ProcessEnv = {}): NodeJS.ProcessEn
 }
 
 export function hasProgram(program: string): boolean {
-  return (toolEnvironment().PATH ?? "").split(delimiter).some((folder) => {
+  return findProgram(program) !== undefined;
+}
+
+export function findProgram(program: string): string | undefined {
+  const paths = (toolEnvironment().PATH ?? "").split(delimiter).map((folder) => join(folder, program));
+  return paths.find((path) => {
     try {
-      accessSync(join(folder, program), constants.X_OK);
+      accessSync(path, constants.X_OK);
       return true;
     } catch {
       return false;

@@ -67,6 +67,18 @@ export class Containers {
     return containers;
   }
 
+  /** The network of another owner's container, by its host name. It changes nothing, and needs no privileges. */
+  static async networkOf(folders: ContainerFolders, hostname: string): Promise<NetworkNamespace | undefined> {
+    const containers = new Containers(folders);
+    for (const id of await containers.ids()) {
+      const read = (name: string): Promise<string> => readFile(join(containers.bundle(id), name), "utf8");
+      const isNamed = JSON.parse(await read("config.json")).hostname === hostname;
+      const init = isNamed && identify(Number(await read("init.pid")));
+      if (init) return new NetworkNamespace(init);
+    }
+    return undefined;
+  }
+
   /** Those that run, and those of which something is left. */
   ids(): Promise<string[]> {
     return readdir(this.bundle(""));

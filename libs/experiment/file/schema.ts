@@ -1,9 +1,19 @@
 import { z } from "zod";
-import { Mcs, mcsName } from "#libs/contracts";
-import { bandwidthKhz, decimal, mcs, portRange, protocol, ratio, schedulingType } from "#libs/notation";
+import { Mcs, mcsName, QueueDiscipline } from "#libs/contracts";
+import {
+  bandwidthKhz,
+  decimal,
+  mcs,
+  portRange,
+  protocol,
+  queueDiscipline,
+  queueSize,
+  ratio,
+  schedulingType,
+} from "#libs/notation";
 import { AIR_MTU, typeName } from "#libs/radio";
 import { METRIC_NAMES } from "../measure/metric-names.js";
-import { amount, name, names, percentage, rate, section, shortTime, time, within, written } from "./values.js";
+import { amount, delay, name, names, percentage, rate, section, shortTime, time, within, written } from "./values.js";
 
 export const MAX_NODES = 9999;
 export const MAX_SEED = 2 ** 31 - 1;
@@ -24,6 +34,22 @@ const packetBytes = written(within(decimal("B", "1400"), MIN_PACKET_BYTES, AIR_M
 /** An entry with nothing after its colon has the defaults. */
 const MAY_BE_EMPTY = { type: ["object", "null"] };
 
+const delayKeys = {
+  delay: delay.optional().describe("The backhaul's delay, each way; a cell's and a slice's add up"),
+  jitter: delay.optional().describe("Each packet's delay varies evenly by up to this much, either way"),
+};
+
+const queueKeys = {
+  queue: written(queueDiscipline, (kind) => (kind === QueueDiscipline.CODEL ? "codel" : "tail-drop"))
+    .optional()
+    .describe("codel (the default) or tail-drop"),
+  queue_size: written(queueSize, ({ limitPackets, limitBytes }) => limitPackets || `${limitBytes}B`)
+    .optional()
+    .describe("In packets, such as 100, or bytes, such as 64K"),
+  ecn: z.boolean().optional().describe("CoDel marks ECN-capable packets instead of dropping them"),
+  l4s: delay.optional().describe("Mark ECT(1) packets that have waited longer than this"),
+};
+
 const cellKeys = {
   scheduler: z.string().optional().describe('"slices" (the default), "none", or a scheduler module\'s file'),
   bandwidth: written(bandwidthKhz, (khz) => khz / 1000)
@@ -35,6 +61,7 @@ const cellKeys = {
   position: place.optional().describe("The mast's place in metres; [0, 0] by default"),
   power: amount("dBm", "40").optional().describe("dBm; 40 by default"),
   frequency: z.int().optional().describe("kHz; 2590000 by default"),
+  ...delayKeys,
 };
 
 const mcsKeys = {
@@ -57,6 +84,8 @@ const serviceKeys = {
 const sliceKeys = {
   ...serviceKeys,
   reserve: section({ rate, reference: rate }).optional().describe("A downlink rate instead of a share"),
+  ...delayKeys,
+  ...queueKeys,
 };
 
 const channelKeys = {
@@ -100,6 +129,7 @@ const flow = section({
   grant_interval: shortTime.optional().describe("For uplink ugs and ertps"),
   polling_interval: shortTime.optional().describe("For uplink rtps and nrtps"),
   arq: z.boolean().optional().describe("Retransmit lost packets; on by default, except for ugs and ertps"),
+  ...queueKeys,
 });
 
 const slice = section({
@@ -114,6 +144,7 @@ const slice = section({
 const node = section({
   slice: z.string().describe("The slice that it is a client of"),
   count: z.int().min(1).max(MAX_NODES).optional().describe("Makes this many alike, named NAME-1, NAME-2 and so on"),
+  image: z.string().optional().describe("The node's image, for run; host by default"),
   ...channelKeys,
   ...serviceKeys,
 });
@@ -124,6 +155,12 @@ const trafficKeys = {
   stop: time.optional().describe("By default, the experiment's end"),
 };
 const port = z.int().min(1).max(65_535).describe("The port at both ends");
+
+function listener(text: string): { host: string; port: number } {
+  const [, host = "", digits] = /^(?:([\w-]+):)?(\d{1,5})$/.exec(text.trim()) ?? [];
+  if (Number(digits) >= 1 && Number(digits) <= 65_535) return { host, port: Number(digits) };
+  throw new Error("give the port that the server listens on, such as 8000, or NODE:PORT");
+}
 
 const TRAFFIC_TYPES = [
   section({
@@ -156,8 +193,15 @@ const TRAFFIC_TYPES = [
   section({
     type: z.literal("command").describe("Any command. simulate refuses it"),
     ...trafficKeys,
-    command: z.string().min(1).describe("For sh, with NODE, NODE_IP and SLICE_IP in its environment"),
+    command: z
+      .string()
+      .min(1)
+      .describe("For sh, with NODE, NODE_IP, NODES, NODE_IPS, SLICE and SLICE_IP in its environment"),
     in: z.enum(["node", "slice"]).default("node").describe("Where it runs, once for each node"),
+    once: z.boolean().optional().describe("Run one for each slice instead, as a server; in a node, in the first"),
+    wait_for: written(listener, ({ host, port: number }) => (host ? `${host}:${number}` : number))
+      .optional()
+      .describe("Begin only once the other end listens on this port; or NODE:PORT, once that node does"),
   }),
 ] as const;
 
@@ -204,6 +248,11 @@ export const Experiment = section({
   slices: z.record(name, slice.meta(MAY_BE_EMPTY)),
   nodes: z.record(name, node),
   traffic: z.record(name, z.discriminatedUnion("type", TRAFFIC_TYPES)).default({}),
+  files: names.optional().describe("Files and folders beside the experiment, copied to /root of every slice and node"),
+  collect: names
+    .optional()
+    .describe("Files and folders in /root, copied at the end to the results' files/SLICE-OR-NODE"),
+  capture: names.optional().describe("Slices and nodes whose packets are written to the results' captures/"),
   timeline: z.array(moment).default([]).describe("Changes, written as in cells, slices and nodes"),
   expect: z.array(expectation).default([]).describe("If one is not met, the exit status is 2"),
   sweep: Sweep.optional(),
@@ -217,6 +266,7 @@ export type Experiment = z.output<typeof Experiment>;
 export type ExperimentInput = z.input<typeof Experiment>;
 export type CellKeys = Experiment["cells"][string];
 export type FlowKeys = z.output<typeof flow>;
+export type QueueKeys = Pick<FlowKeys, keyof typeof queueKeys>;
 export type McsKeys = Pick<z.output<typeof slice>, keyof typeof mcsKeys>;
 export type ChannelKeys = Pick<z.output<typeof node>, keyof typeof channelKeys>;
 export type ServiceKeys = Pick<z.output<typeof slice>, keyof typeof sliceKeys> & { uninstall?: string[] };

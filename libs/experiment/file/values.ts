@@ -87,6 +87,9 @@ export const time: Written<number> = written(milliseconds("s"), timeText);
 export const rate: Written<number> = written(rateKbps, (kbps) => `${kbps}k`);
 export const percentage: Written<number> = written(within(decimal("%", "30%"), 0, 100, "%"), (value) => `${value}%`);
 
+/** In milliseconds, which a bare number is too. */
+export const delay: Written<number> = written(milliseconds("ms"), (ms) => `${ms}ms`);
+
 /** Whole milliseconds, which a bare number is too. */
 export const shortTime: Written<number> = written(
   (text) => {

@@ -32,6 +32,7 @@ export interface Verdict extends Omit<Expectation, "scope"> {
 export function subjectsOf(plan: Plan): Subject[] {
   const whole = {
     streams: [],
+    commandStreams: [],
     commands: [],
     slices: plan.slices,
     nodes: undefined,
@@ -49,6 +50,13 @@ export function subjectsOf(plan: Plan): Subject[] {
       const [from, to] = [Math.floor(startMs / plan.intervalMs), Math.ceil(stopMs / plan.intervalMs)];
       const metrics = TRAFFIC_METRICS.filter((metric) => METRICS[metric].types.includes(type));
       return { name, direction, metrics, scope: { ...whole, streams, direction, from, to } };
+    }),
+  );
+  const commands = [...new Set(plan.commands.map(({ traffic: name }) => name))].flatMap((name) =>
+    DIRECTIONS.map((direction): Subject => {
+      const commandStreams = plan.commandStreams.filter((one) => one.traffic === name && one.direction === direction);
+      const metrics = TRAFFIC_METRICS.filter((metric) => METRICS[metric].types.includes("command"));
+      return { name, direction, metrics, scope: { ...whole, commandStreams, direction } };
     }),
   );
   const used = DIRECTIONS.filter(
@@ -77,7 +85,7 @@ export function subjectsOf(plan: Plan): Subject[] {
     metrics: ["handovers"],
     scope: { ...whole, direction: "downlink" },
   };
-  return [...traffic, ...slices, ...fairness, ...(plan.cells.length > 1 ? [handovers] : [])];
+  return [...traffic, ...commands, ...slices, ...fairness, ...(plan.cells.length > 1 ? [handovers] : [])];
 }
 
 export function figuresOf(recording: Recording): Figure[] {

@@ -7,7 +7,7 @@ export interface Metric {
   readonly types: readonly string[];
 }
 
-const CARRIED = ["udp", "voice", "tcp"];
+const CARRIED = ["udp", "voice", "tcp", "command"];
 const TIMED = ["udp", "voice", "ping"];
 const DELAY: Metric = { unit: "ms", of: "streams", types: TIMED };
 
@@ -30,8 +30,8 @@ export type MetricName = (typeof METRIC_NAMES)[number];
 
 export const METRICS: Readonly<Record<MetricName, Metric>> = {
   goodput: { unit: "Mbit/s", of: "streams", types: CARRIED },
-  loss: { unit: "%", of: "streams", types: TIMED },
-  delay: DELAY,
+  loss: { unit: "%", of: "streams", types: [...TIMED, "command"] },
+  delay: { ...DELAY, types: [...TIMED, "command"] },
   delay_p50: DELAY,
   delay_p95: DELAY,
   delay_p99: DELAY,

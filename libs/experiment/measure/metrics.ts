@@ -1,6 +1,7 @@
 import type { Share } from "#libs/contracts";
 import { grantedPercent } from "#libs/radio";
 import { nodesOf, type Plan, type PlannedNode, type PlannedSlice, type Scope, type Stream } from "../plan/plan.js";
+import { type CommandTotals, commandTotals, mbps } from "./command-traffic.js";
 import type { MetricName } from "./metric-names.js";
 import type { Recording } from "./recording.js";
 import { jainIndex, quantile, sum } from "./statistics.js";
@@ -36,6 +37,10 @@ export function meanOf(lists: readonly (readonly number[])[]): number | undefine
 
 function delayLists(recording: Recording, { streams, from, to }: StreamScope): number[][] {
   return streams.flatMap((stream) => recording.logOf(stream).delaysMs.slice(from, to));
+}
+
+function counted(recording: Recording, { commandStreams, from, to }: Scope): CommandTotals[] {
+  return commandTotals(recording, commandStreams, from, to);
 }
 
 function delayQuantile(part: number): Measure {
@@ -107,24 +112,34 @@ function airtimeFairness(recording: Recording, scope: Scope): number | undefined
 }
 
 export const MEASURES: Readonly<Record<MetricName, Measure>> = {
-  goodput: goodputMbps,
+  goodput: (recording, scope) =>
+    goodputMbps(recording, scope) + sum(counted(recording, scope).map(({ bytes, spanMs }) => mbps(bytes, spanMs))),
   loss(recording, scope) {
     const sent = sum(scope.streams.map((stream) => sum(recording.logOf(stream).sent.subarray(scope.from, scope.to))));
     const arrived = sum(delayLists(recording, scope).map((list) => list.length));
-    return sent > 0 ? (100 * (sent - arrived)) / sent : undefined;
+    const totals = counted(recording, scope);
+    const [carried, dropped] = [sum(totals.map((one) => one.packets)), sum(totals.map((one) => one.dropped))];
+    return sent + carried + dropped > 0 ? (100 * (sent - arrived + dropped)) / (sent + carried + dropped) : undefined;
   },
-  delay: (recording, scope) => meanOf(delayLists(recording, scope)),
+  delay(recording, scope) {
+    const [lists, totals] = [delayLists(recording, scope), counted(recording, scope)];
+    const packets = sum(lists.map((list) => list.length)) + sum(totals.map((one) => one.packets));
+    return packets > 0 ? (sum(lists.map(sum)) + sum(totals.map((one) => one.totalDelayMs))) / packets : undefined;
+  },
   delay_p50: delayQuantile(0.5),
   delay_p95: delayQuantile(0.95),
   delay_p99: delayQuantile(0.99),
   delay_max: delayQuantile(1),
   airtime: airtimePercent,
-  fairness(recording, { streams, from, to }) {
+  fairness(recording, scope) {
+    const { streams, from, to } = scope;
     const byNode = new Map<PlannedNode, number>();
     for (const stream of streams) {
       if (!isActive(recording.plan, stream, from, to)) continue;
       byNode.set(stream.node, (byNode.get(stream.node) ?? 0) + goodputMbps(recording, { streams: [stream], from, to }));
     }
+    for (const { node, bytes, spanMs } of counted(recording, scope))
+      byNode.set(node, (byNode.get(node) ?? 0) + mbps(bytes, spanMs));
     return jainIndex([...byNode.values()]);
   },
   airtime_fairness: airtimeFairness,

@@ -1,9 +1,10 @@
 import type { McsName } from "#libs/contracts";
-import { type Airtime, type cellApi, mcsName } from "#libs/contracts";
+import { type Airtime, type cellApi, type Link, mcsName } from "#libs/contracts";
 import type { LinkDirection } from "#libs/radio";
 import { DIRECTIONS } from "#libs/radio";
 import { timeText } from "../file/values.js";
 import type { Plan, PlannedCommand, PlannedNode, PlannedSlice, Stream } from "../plan/plan.js";
+import { sum } from "./statistics.js";
 
 /** Percentages of a cell's slots. */
 export type AirtimeUse = Readonly<Record<LinkDirection, number>>;
@@ -12,6 +13,16 @@ export interface LinkSample extends AirtimeUse {
   readonly cell: string;
   readonly cinrDb: number;
   readonly mcs: McsName | undefined;
+  readonly carried: Readonly<Record<LinkDirection, Carried>>;
+}
+
+/** A cell's count of one node's IP packets, one way. */
+export interface Carried {
+  readonly bytes: number;
+  readonly packets: number;
+  readonly dropped: number;
+  /** In the backhaul, the queue and the air, summed over the packets. */
+  readonly totalDelayMs: number;
 }
 
 export interface Drop {
@@ -26,6 +37,8 @@ export interface Drop {
 export interface CommandOutcome {
   /** Undefined if it ran until it was stopped. */
   readonly exitStatus: number | undefined;
+  readonly startedMs: number;
+  readonly endedMs: number;
   readonly stdout: Buffer;
   readonly stderr: Buffer;
 }
@@ -142,6 +155,10 @@ export class Recording {
         mcs: station.downlink && mcsName(station.downlink.mcs),
         downlink: percentOf("downlink", station.downlink?.airtime, then?.downlink?.airtime),
         uplink: percentOf("uplink", station.uplink?.airtime, then?.uplink?.airtime),
+        carried: {
+          downlink: carriedBy(station.downlink, then?.downlink),
+          uplink: carriedBy(station.uplink, then?.uplink),
+        },
       };
       for (const direction of DIRECTIONS)
         this.countDrops({ cell, node, direction }, station[direction]?.drops, then?.[direction]?.drops);
@@ -166,6 +183,23 @@ export class Recording {
       this.drops.set(key, drop);
     }
   }
+}
+
+function carriedBy(now: Link | undefined, then: Link | undefined): Carried {
+  const grown = (pick: (link: Link) => number): number => growth(now && pick(now), then && pick(then));
+  const packets = grown((link) => link.packets);
+  const backhaulMs =
+    grown((link) => link.totalBackhaulDelayMs) /
+    Math.max(
+      1,
+      grown((link) => link.backhaulPackets),
+    );
+  return {
+    bytes: grown((link) => link.bytes),
+    packets,
+    dropped: grown((link) => sum(Object.values(link.drops))),
+    totalDelayMs: grown((link) => link.totalQueueDelayMs) + packets * backhaulMs,
+  };
 }
 
 /** A client's counters start again when it enters a cell. */

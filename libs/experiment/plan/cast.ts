@@ -1,16 +1,20 @@
 import { existsSync } from "node:fs";
 import { BUILT_IN_SCHEDULERS, ChannelModel, carrierOf, defaultSite, parseChannel, parseSite } from "#libs/air";
-import { channelApi, Direction, radioApi, SliceRadioRecord } from "#libs/contracts";
-import { formatMac } from "#libs/mac-address";
-import { DIRECTION_CODES, withClass, withFlow } from "#libs/radio";
+import { channelApi, Direction, Queue, radioApi, SliceRadioRecord } from "#libs/contracts";
+import { DIRECTION_CODES, FIRST_RUN_COLUMN, parseQueue, usualMsid, withClass, withFlow } from "#libs/radio";
 import { readTrace, readWaypoints } from "#libs/traces";
-import { type CellKeys, type ChannelKeys, type Experiment, type FlowKeys, MAX_NODES } from "../file/schema.js";
+import {
+  type CellKeys,
+  type ChannelKeys,
+  type Experiment,
+  type FlowKeys,
+  MAX_NODES,
+  type QueueKeys,
+} from "../file/schema.js";
 import type { Path, Source } from "../file/source.js";
 import { suggest } from "../file/values.js";
 import type { PlannedCell, PlannedNode, PlannedSlice } from "./plan.js";
 
-/** Fading follows from the MSID and so from the grid position, which must therefore be the same in every run. */
-export const GRID_COLUMN = 9999;
 const DEFAULT_CINR_DB = 30;
 const MAX_CELLS = 64;
 const MAX_SLICES = 250;
@@ -58,7 +62,7 @@ export class Cast {
   }
 
   changedCell({ name, carrier, site }: PlannedCell, keys: CellKeys, path: Path): PlannedCell {
-    const { bandwidth, ratio, position: [xM, yM] = [], power, frequency } = keys;
+    const { bandwidth, ratio, position: [xM, yM] = [], power, frequency, delay: delayMs, jitter: jitterMs } = keys;
     return this.source.at(path, () => {
       const isFile = keys.scheduler !== undefined && /[./\\]/.test(keys.scheduler);
       if (keys.scheduler !== undefined && !isFile && !BUILT_IN_SCHEDULERS.has(keys.scheduler))
@@ -69,7 +73,7 @@ export class Cast {
       return {
         name,
         carrier: carrierOf({ bandwidthKhz: bandwidth, ...ratio }, carrier.profile, carrier.radio),
-        site: parseSite({ scheduler, xM, yM, txPowerDbm: power, frequencyKhz: frequency }, site),
+        site: parseSite({ scheduler, xM, yM, txPowerDbm: power, frequencyKhz: frequency, delayMs, jitterMs }, site),
       };
     });
   }
@@ -135,16 +139,16 @@ export class Cast {
 
   private addNodes(group: string, keys: Experiment["nodes"][string]): void {
     const path = ["nodes", group];
-    const { count } = keys;
+    const { count, image } = keys;
     if (this.nodes.length + (count ?? 1) > MAX_NODES)
       throw this.source.fault(path, `an experiment holds ${MAX_NODES} nodes; give fewer`);
     const slice = this.find(this.slices, "slice", keys.slice, [...path, "slice"]);
     const channel = this.channelOf(keys, path, DEFAULT_CINR_DB) ?? channelApi.Channel.fromPartial({});
     const entryChannel = this.entryChannelOf(channel);
     const members = Array.from({ length: count ?? 1 }, (_, index): PlannedNode => {
-      const [x, y] = [GRID_COLUMN, this.nodes.length + index + 1];
-      const msid = formatMac(Uint8Array.of(0x02, 0xa5, x >> 8, x, y >> 8, y));
-      return { name: count ? `${group}-${index + 1}` : group, group, slice, position: { x, y }, msid, entryChannel };
+      const position = { x: FIRST_RUN_COLUMN, y: this.nodes.length + index + 1 };
+      const name = count ? `${group}-${index + 1}` : group;
+      return { name, group, slice, image, position, msid: usualMsid(position), entryChannel };
     });
     const register = (name: string, nodes: PlannedNode[]): void => {
       if (this.named.has(name)) throw this.source.fault(path, `two nodes are called ${name}; rename one`);
@@ -171,6 +175,13 @@ export class Cast {
   }
 }
 
+/** Undefined if the keys say nothing of a queue. */
+export function queueOf({ queue, queue_size, ecn, l4s }: QueueKeys): Queue | undefined {
+  if ((queue ?? queue_size ?? ecn ?? l4s) === undefined) return undefined;
+  if (l4s === 0) throw new Error("an L4S threshold of 0 would mark every packet; give more, or leave it out");
+  return parseQueue(Queue.fromPartial({ discipline: queue, ...queue_size, ecn, l4sThresholdMs: l4s }));
+}
+
 function flowTypeOf(keys: FlowKeys): radioApi.ServiceFlow {
   return radioApi.ServiceFlow.fromPartial({
     direction: keys.direction === "both" ? Direction.BOTH : DIRECTION_CODES[keys.direction],
@@ -191,6 +202,7 @@ function flowTypeOf(keys: FlowKeys): radioApi.ServiceFlow {
       grantIntervalMs: keys.grant_interval,
       pollingIntervalMs: keys.polling_interval,
       arq: keys.arq,
+      queue: queueOf(keys),
     },
   });
 }

@@ -1,9 +1,9 @@
 import { BUILT_IN } from "#libs/air";
 import { Share } from "#libs/contracts";
-import { DEFAULT_CLASS, parseShare } from "#libs/radio";
+import { DEFAULT_CLASS, parseBackhaulDelay, parseShare } from "#libs/radio";
 import type { Experiment, McsKeys, ServiceKeys } from "../file/schema.js";
 import type { Path } from "../file/source.js";
-import type { Cast } from "./cast.js";
+import { type Cast, queueOf } from "./cast.js";
 import {
   type Action,
   type Change,
@@ -92,6 +92,22 @@ export class Changes {
       ...entries.toSorted((a, b) => growth(a) - growth(b)).flatMap((entry) => this.share(entry)),
       ...entries.flatMap(({ holder, keys, path }) => this.mcs(holder, DEFAULT_CLASS, keys, path)),
       ...entries.flatMap((entry) => this.classes("install", entry)),
+      ...entries.flatMap((entry) => this.link(entry)),
+    ];
+  }
+
+  /** A delay or a queue replaces the whole of the slice's old one. */
+  private link({ holder: { slice }, keys, path }: Entry): Change[] {
+    const { source } = this.cast;
+    const { delay: delayMs, jitter: jitterMs } = keys;
+    const delayPath = [...path, jitterMs === undefined ? "delay" : "jitter"];
+    const delay =
+      (delayMs ?? jitterMs) !== undefined &&
+      source.at(delayPath, () => parseBackhaulDelay({ delayMs: delayMs ?? 0, jitterMs: jitterMs ?? 0 }));
+    const queue = source.at(path, () => queueOf(keys));
+    return [
+      ...(delay ? [this.change(delayPath, { kind: "delay", slice, delay })] : []),
+      ...(queue ? [this.change(path, { kind: "queue", slice, queue })] : []),
     ];
   }
 

@@ -5,9 +5,9 @@ import { appliesTo, type Point } from "../file/study.js";
 import { milliseconds, misread, timeText } from "../file/values.js";
 import { METRICS, type Unit } from "../measure/metric-names.js";
 import type { Cast } from "./cast.js";
-import type { Expectation, Plan, PlannedCommand, Stream } from "./plan.js";
+import type { Expectation, Plan, Stream } from "./plan.js";
 
-type Traffic = Pick<Plan, "streams" | "commands">;
+type Traffic = Pick<Plan, "streams" | "commands" | "commandStreams">;
 
 const BOUNDS: Readonly<Record<Unit, (text: string) => number>> = {
   "Mbit/s": (text) => (Number(text) === 0 ? 0 : rateKbps(text) / 1000),
@@ -76,15 +76,20 @@ function planOne(cast: Cast, { experiment }: Point, all: Traffic, keys: Expectat
   const nodes =
     keys.nodes && cast.findNodes(keys.nodes, [...path, "nodes"]).filter((node) => slices.includes(node.slice));
   const chosen = nodes && new Set(nodes);
-  const isChosen = ({ traffic, node }: Stream | PlannedCommand): boolean =>
+  const isChosen = ({ traffic, node }: Pick<Stream, "traffic" | "node">): boolean =>
     (keys.traffic?.includes(traffic) ?? true) && slices.includes(node.slice) && (chosen?.has(node) ?? true);
   const streams = all.streams.filter(
     (stream) =>
       isChosen(stream) && (!direction || stream.direction === direction) && METRICS[metric].types.includes(stream.type),
   );
-  const commands = all.commands.filter(isChosen);
+  // A node's counters hold its other traffic too, so beside that they count only if the command is named.
+  const isCounted = METRICS[metric].types.includes("command") && (keys.traffic !== undefined || streams.length === 0);
+  const commandStreams = all.commandStreams.filter(
+    (stream) => isCounted && isChosen(stream) && (!direction || stream.direction === direction),
+  );
+  const commands = all.commands.filter(({ traffic, nodes: own }) => own.some((node) => isChosen({ traffic, node })));
   if (nodes?.length === 0) throw fault("nodes", "none of them is in that slice; leave the slice out");
-  if (of === "streams" && streams.length === 0)
+  if (of === "streams" && streams.length + commandStreams.length === 0)
     throw fault(
       "metric",
       `${metric} is measured on ${METRICS[metric].types.join(", ")}, and it selects no such traffic`,
@@ -98,6 +103,7 @@ function planOne(cast: Cast, { experiment }: Point, all: Traffic, keys: Expectat
     subject: subject || "all",
     scope: {
       streams,
+      commandStreams,
       commands,
       slices,
       nodes,

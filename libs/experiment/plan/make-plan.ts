@@ -1,6 +1,8 @@
+import type { BackhaulDelay } from "#libs/contracts";
 import type { Source } from "../file/source.js";
 import { forPoint, type Point } from "../file/study.js";
 import { timeText } from "../file/values.js";
+import { planCargo } from "./cargo.js";
 import { Cast } from "./cast.js";
 import { Changes } from "./changes.js";
 import { planExpectations } from "./expectations.js";
@@ -25,7 +27,7 @@ export function makePlan(source: Source, point: Point, seed: number): Plan {
 
     const cast = new Cast(source, experiment, seed);
     const traffic = planTraffic(cast, experiment);
-    const rows = samples * (traffic.streams.length + cast.nodes.length);
+    const rows = samples * (traffic.streams.length + traffic.commandStreams.length + cast.nodes.length);
     if (samples > MAX_SAMPLES || rows > MAX_ROWS)
       throw source.fault(["duration"], `that makes ${samples} samples and ${rows} rows; give a longer interval`);
 
@@ -60,8 +62,20 @@ export function makePlan(source: Source, point: Point, seed: number): Plan {
       setUp,
       moments,
       ...traffic,
+      cargo: planCargo(cast, experiment),
+      backhaulMs: longestBackhaulMs(cast, [...setUp, ...moments.flatMap((moment) => moment.changes)]),
       expectations: planExpectations(cast, point, traffic),
       inputs: cast.inputs,
     };
   });
+}
+
+function longestBackhaulMs({ cells }: Cast, changes: readonly Change[]): number {
+  const longest = (delays: readonly BackhaulDelay[]): number =>
+    delays.reduce((most, { delayMs, jitterMs }) => Math.max(most, delayMs + jitterMs), 0);
+  const sites = [...cells.values(), ...changes.flatMap((change) => (change.kind === "cell" ? change.cell : []))];
+  return (
+    longest(sites.map(({ site }) => site)) +
+    longest(changes.flatMap((change) => (change.kind === "delay" ? change.delay : [])))
+  );
 }

@@ -1,13 +1,15 @@
 import type { Site } from "#libs/air";
 import { BUILT_IN } from "#libs/air";
-import type { channelApi, McsPolicy, nodeApi, Share, SliceRadioRecord } from "#libs/contracts";
+import type { BackhaulDelay, channelApi, McsPolicy, nodeApi, Queue, Share, SliceRadioRecord } from "#libs/contracts";
 import type { Carrier, LinkDirection } from "#libs/radio";
 import type { MetricName } from "../measure/metric-names.js";
 
 // One run of an experiment, checked and spelt out. The testbed and the simulator carry out the same plan.
 
 /** After the end, packets have this long to arrive before they count as lost. */
-export const GRACE_MS = 1000;
+export function graceMs({ backhaulMs }: Plan): number {
+  return 1000 + 2 * backhaulMs;
+}
 
 export interface PlannedCell {
   readonly name: string;
@@ -28,6 +30,7 @@ export interface PlannedNode {
   /** Its entry in the file. */
   readonly group: string;
   readonly slice: PlannedSlice;
+  readonly image: string | undefined;
   readonly position: nodeApi.Position;
   readonly msid: string;
   /** The still channel on which it enters, before time 0. */
@@ -43,6 +46,8 @@ export interface Holder {
 export type Action =
   | { readonly kind: "cell"; readonly cell: PlannedCell }
   | { readonly kind: "channel"; readonly nodes: readonly PlannedNode[]; readonly channel: channelApi.Channel }
+  | { readonly kind: "delay"; readonly slice: PlannedSlice; readonly delay: BackhaulDelay }
+  | { readonly kind: "queue"; readonly slice: PlannedSlice; readonly queue: Queue }
   | (Holder & { readonly kind: "share"; readonly share: Share | undefined })
   | (Holder & { readonly kind: "install" | "uninstall"; readonly classId: number })
   | (Holder & { readonly kind: "mcs"; readonly classId: number; readonly policy: McsPolicy });
@@ -83,11 +88,40 @@ export interface Stream extends Activity {
 export interface PlannedCommand extends Activity {
   readonly command: string;
   readonly in: "node" | "slice";
+  /** Those that it runs for: `node`, and with `once` the rest of that slice's too. */
+  readonly nodes: readonly PlannedNode[];
+  readonly once: boolean;
+  /** It begins once something listens in each of these. */
+  readonly waitsFor: readonly (Place & { readonly port: number })[];
+}
+
+/** A node, or its slice. */
+export interface Place {
+  readonly node: PlannedNode;
+  readonly in: "node" | "slice";
+}
+
+/** What the cells carry one way for a node, while a command runs. */
+export interface CommandStream {
+  readonly traffic: string;
+  readonly command: PlannedCommand;
+  readonly node: PlannedNode;
+  readonly direction: LinkDirection;
+}
+
+/** What goes into slices and nodes, and what comes back. */
+export interface Cargo {
+  /** By the experiment's spelling: where each file or folder is. */
+  readonly files: ReadonlyMap<string, string>;
+  /** Paths below /root. */
+  readonly collect: readonly string[];
+  readonly capture: { readonly slices: readonly PlannedSlice[]; readonly nodes: readonly PlannedNode[] };
 }
 
 /** What a metric is taken over. */
 export interface Scope {
   readonly streams: readonly Stream[];
+  readonly commandStreams: readonly CommandStream[];
   readonly commands: readonly PlannedCommand[];
   readonly slices: readonly PlannedSlice[];
   /** Undefined stands for all those of the slices. */
@@ -121,6 +155,10 @@ export interface Plan {
   readonly moments: readonly Moment[];
   readonly streams: readonly Stream[];
   readonly commands: readonly PlannedCommand[];
+  readonly commandStreams: readonly CommandStream[];
+  readonly cargo: Cargo;
+  /** The longest that any packet is held in the backhaul, one way. */
+  readonly backhaulMs: number;
   readonly expectations: readonly Expectation[];
   /** The files that the experiment names: as it spells them, and where they are. */
   readonly inputs: ReadonlyMap<string, string>;

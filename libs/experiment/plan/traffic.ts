@@ -1,9 +1,9 @@
-import { AIR_MTU, type LinkDirection } from "#libs/radio";
+import { AIR_MTU, DIRECTIONS, type LinkDirection } from "#libs/radio";
 import { seededRandom } from "#libs/random";
 import type { Experiment, TrafficKeys } from "../file/schema.js";
 import { timeText } from "../file/values.js";
 import type { Cast } from "./cast.js";
-import type { PlannedCommand, Stream } from "./plan.js";
+import type { Plan, PlannedCommand, PlannedNode, Stream } from "./plan.js";
 
 const FIRST_PORT = 6001;
 const VOICE = { bytes: 200, gapMs: 20 } as const;
@@ -14,7 +14,7 @@ const MIN_GAP_MS = 0.005;
 export function planTraffic(
   cast: Cast,
   { traffic, duration }: Experiment,
-): { streams: Stream[]; commands: PlannedCommand[] } {
+): Pick<Plan, "streams" | "commands" | "commandStreams"> {
   const streams: Stream[] = [];
   const commands: PlannedCommand[] = [];
   const portUsers = new Map<string, string>();
@@ -25,8 +25,22 @@ export function planTraffic(
     if (startMs >= stopMs) throw fault("start", `it stops at ${timeText(stopMs)}; start before that`);
     const nodes = cast.findNodes(keys.nodes, ["traffic", name, "nodes"]);
     if (keys.type === "command") {
-      for (const node of nodes)
-        commands.push({ traffic: name, startMs, stopMs, node, command: keys.command, in: keys.in });
+      const slices = [...new Set(nodes.map(({ slice }) => slice))];
+      const groups = keys.once
+        ? slices.map((own) => nodes.filter(({ slice }) => slice === own))
+        : nodes.map((node) => [node]);
+      for (const own of groups) {
+        const [node] = own;
+        const planned = {
+          traffic: name,
+          startMs,
+          stopMs,
+          command: keys.command,
+          in: keys.in,
+          once: keys.once === true,
+        };
+        if (node) commands.push({ ...planned, node, nodes: own, waitsFor: listenersOf(cast, name, keys, own) });
+      }
       continue;
     }
 
@@ -64,7 +78,29 @@ export function planTraffic(
       }
     }
   }
-  return { streams, commands };
+  const commandStreams = commands.flatMap((command) =>
+    command.nodes.flatMap((node) =>
+      DIRECTIONS.map((direction) => ({ traffic: command.traffic, command, node, direction })),
+    ),
+  );
+  return { streams, commands, commandStreams };
+}
+
+function listenersOf(
+  cast: Cast,
+  traffic: string,
+  keys: TrafficKeys & { type: "command" },
+  nodes: readonly PlannedNode[],
+): PlannedCommand["waitsFor"] {
+  if (!keys.wait_for) return [];
+  const { host, port } = keys.wait_for;
+  const path = ["traffic", traffic, "wait_for"];
+  if (host ? host === nodes[0]?.slice.name : keys.in === "node")
+    return nodes.slice(0, 1).map((node) => ({ node, in: "slice", port }));
+  const servers = host ? cast.findNodes([host], path) : nodes;
+  const foreign = servers.find(({ slice }) => slice !== nodes[0]?.slice);
+  if (foreign) throw cast.source.fault(path, `${foreign.name} is in another slice, which the command cannot reach`);
+  return servers.map((node) => ({ node, in: "node", port }));
 }
 
 function packetsOf(keys: TrafficKeys): { bytes: number; gapMs: number } {

@@ -76,7 +76,7 @@ export function writeRun(
   for (const command of commandOutcomes(recording)) {
     for (const kind of ["stdout", "stderr"] as const)
       folder.write(`commands/${number}.${command.traffic}.${command.node}.${kind}`, command[kind]);
-    folder.append("commands", keys, tableOf([command], ["traffic", "node", "exitStatus"]));
+    folder.append("commands", keys, tableOf([command], ["traffic", "node", "exitStatus", "startS", "endS"]));
   }
 }
 
@@ -96,8 +96,10 @@ export function writeConclusion(
 ): string {
   const inputs = new Map(plans.flatMap((plan) => [...plan.inputs]));
   const copies = new Map(Array.from(inputs, ([name, path]) => [name, folder.keepInput(path)]));
+  const files = new Map(plans.flatMap((plan) => [...plan.cargo.files]));
+  const fileCopies = new Map(Array.from(files, ([name, path]) => [name, folder.keepFiles(path)]));
   for (const plan of plans.slice(0, 1))
-    folder.write("experiment.yaml", resolvedExperiment(study, plan, recorded, copies));
+    folder.write("experiment.yaml", resolvedExperiment(study, plan, recorded, { inputs: copies, files: fileCopies }));
   for (const outcome of outcomes) {
     folder.append("summary", parameterFields(outcome.point), {
       columns: ["metric", "subject", "direction", "unit", "runs", "mean", "ci95_low", "ci95_high"],

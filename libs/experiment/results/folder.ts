@@ -1,4 +1,15 @@
-import { appendFileSync, copyFileSync, existsSync, mkdirSync, readdirSync, rmdirSync, writeFileSync } from "node:fs";
+import {
+  appendFileSync,
+  copyFileSync,
+  cpSync,
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  realpathSync,
+  rmdirSync,
+  writeFileSync,
+} from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { causeOf } from "#libs/rpc";
 import { csvField, type Field, type Table } from "./tables.js";
@@ -37,6 +48,18 @@ export class ResultsFolder {
     return name;
   }
 
+  /** As `keepInput`, for a file or folder whose own name must stay. */
+  keepFiles(path: string): string {
+    let name = `inputs/files/${basename(path)}`;
+    for (let number = 2; existsSync(join(this.path, name)); number++) name = `inputs/files-${number}/${basename(path)}`;
+    const filter = (source: string): boolean => {
+      const found = lstatSync(source);
+      return found.isFile() || found.isDirectory() || found.isSymbolicLink();
+    };
+    cpSync(realpathSync(path), this.place(name), { recursive: true, verbatimSymlinks: true, filter });
+    return name;
+  }
+
   /** Adds rows to NAME.csv, each after the `keys` that say which run it is of. */
   append(name: string, keys: ReadonlyMap<string, Field>, { columns, rows }: Table): void {
     const file = this.place(`${name}.csv`);
@@ -59,7 +82,8 @@ export class ResultsFolder {
     }
   }
 
-  private place(name: string): string {
+  /** The path of a file in it, whose folder is made. */
+  place(name: string): string {
     const path = join(this.path, name);
     mkdirSync(dirname(path), { recursive: true });
     return path;

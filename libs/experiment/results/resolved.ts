@@ -1,4 +1,4 @@
-import { Document, isScalar, visit } from "yaml";
+import { Document, isPair, isScalar, visit } from "yaml";
 import { z } from "zod";
 import { BUILT_IN } from "#libs/air";
 import { Experiment } from "../file/schema.js";
@@ -12,7 +12,7 @@ export function resolvedExperiment(
   study: Study,
   plan: Plan,
   recorded: Recorded,
-  copies: ReadonlyMap<string, string>,
+  copies: Readonly<Record<"inputs" | "files", ReadonlyMap<string, string>>>,
 ): string {
   const { experiment, parameters } = study;
   const cells = plan.cells.map(({ name, carrier: { profile }, site }) => {
@@ -32,8 +32,12 @@ export function resolvedExperiment(
     Seq(_, list) {
       list.flow = list.items.every(isScalar);
     },
-    Scalar(_, scalar) {
-      if (typeof scalar.value === "string") scalar.value = copies.get(scalar.value) ?? scalar.value;
+    Scalar(place, scalar, parents) {
+      // A slice, a command or a file to collect may be spelt as an input is.
+      const key = place === "key" ? "" : String(parents.findLast(isPair)?.key);
+      const isInput = /(^|\.)(trace|waypoints|scheduler)$/.test(key);
+      const own = isInput ? copies.inputs : /^files(\.\d+)?$/.test(key) ? copies.files : undefined;
+      if (typeof scalar.value === "string") scalar.value = own?.get(scalar.value) ?? scalar.value;
     },
   });
   return document.toString({ flowCollectionPadding: false, lineWidth: 120 });

@@ -1,4 +1,5 @@
 import { DIRECTIONS, type LinkDirection } from "#libs/radio";
+import { commandTotals, mbps } from "../measure/command-traffic.js";
 import { METRICS } from "../measure/metric-names.js";
 import { goodputMbps, meanOf, sortedDelaysMs } from "../measure/metrics.js";
 import type { Recording } from "../measure/recording.js";
@@ -11,7 +12,7 @@ export interface TrafficSample {
   readonly timeS: number;
   readonly traffic: string;
   /** A simulation's TCP is "tcp-model". */
-  readonly type: Stream["type"] | "tcp-model";
+  readonly type: Stream["type"] | "tcp-model" | "command";
   readonly slice: string;
   readonly node: string;
   readonly direction: LinkDirection;
@@ -56,9 +57,12 @@ export interface DropCount {
 
 export interface CommandOutcome {
   readonly traffic: string;
+  /** For a command that ran once in a slice, that slice. */
   readonly node: string;
   /** Undefined if the command was stopped. */
   readonly exitStatus: number | undefined;
+  readonly startS: number;
+  readonly endS: number;
   readonly stdout: Buffer;
   readonly stderr: Buffer;
 }
@@ -85,6 +89,30 @@ export function* trafficSamples(recording: Recording, mode: string): Generator<T
         delayP50Ms: quantile(sorted, 0.5),
         delayP99Ms: quantile(sorted, 0.99),
         delayMaxMs: quantile(sorted, 1),
+      };
+    }
+    for (const stream of recording.plan.commandStreams) {
+      const { traffic, node, direction } = stream;
+      const [{ bytes = 0, packets = 0, dropped = 0, totalDelayMs = 0 } = {}] = commandTotals(
+        recording,
+        [stream],
+        sample,
+        sample + 1,
+      );
+      yield {
+        timeS,
+        traffic,
+        type: "command",
+        slice: node.slice.name,
+        node: node.name,
+        direction,
+        goodputMbps: mbps(bytes, recording.plan.intervalMs),
+        sent: packets + dropped,
+        lost: dropped,
+        delayMs: packets > 0 ? totalDelayMs / packets : undefined,
+        delayP50Ms: undefined,
+        delayP99Ms: undefined,
+        delayMaxMs: undefined,
       };
     }
   }
@@ -128,7 +156,13 @@ export function dropCounts({ drops }: Recording): DropCount[] {
 }
 
 export function commandOutcomes({ commands }: Recording): CommandOutcome[] {
-  return Array.from(commands, ([{ traffic, node }, outcome]) => ({ traffic, node: node.name, ...outcome }));
+  return Array.from(commands, ([{ traffic, node, once, in: where }, { startedMs, endedMs, ...outcome }]) => ({
+    traffic,
+    node: once && where === "slice" ? node.slice.name : node.name,
+    startS: startedMs / 1000,
+    endS: endedMs / 1000,
+    ...outcome,
+  }));
 }
 
 function timesOf({ plan }: Recording): { sample: number; timeS: number }[] {

@@ -4,7 +4,8 @@ import { causeOf } from "#libs/rpc";
 import { loadSchedulers } from "#libs/scheduler-modules";
 import { Recording, type Report } from "../measure/recording.js";
 import type { Mode, Session } from "../mode.js";
-import { type Change, GRACE_MS, type Plan } from "../plan/plan.js";
+import { keysForResults } from "../plan/cargo.js";
+import { type Change, graceMs, type Plan } from "../plan/plan.js";
 import { Pacer } from "./pacer.js";
 import { SimulatedTestbed } from "./simulated-testbed.js";
 import { startSource } from "./sources.js";
@@ -24,6 +25,9 @@ export const simulation: Mode = {
         ["traffic", command.traffic],
         'a command cannot be simulated; use "airslice run", or remove it',
       );
+    const [kept] = keysForResults(plan.cargo);
+    if (kept)
+      throw source.fault([kept], 'a simulation has no files and no real packets; use "airslice run", or remove it');
   },
   open: (session, use) => use({ versions: {}, perform: (plan) => simulate(plan, session) }),
 };
@@ -80,14 +84,17 @@ async function attempt(plan: Plan, testbed: SimulatedTestbed, pacer: Pacer): Pro
   if (plan.streams.some(({ type }) => type === "tcp")) recording.notes.add(TCP_MODEL_NOTE);
   for (const { name, image } of plan.slices)
     if (image) recording.notes.add(`Nothing runs in a simulated slice, so the image of ${name} plays no part.`);
-  for (const stream of plan.streams) startSource(own, testbed.nodeOf(stream.node), stream, recording.logOf(stream));
+  if (plan.cargo.files.size > 0 || plan.nodes.some(({ image }) => image))
+    recording.notes.add("Nothing runs in a simulated node, so images and files play no part.");
+  for (const stream of plan.streams)
+    startSource(own, testbed.nodeOf(stream.node), stream, recording.logOf(stream), plan.backhaulMs);
   for (const { atMs, sample, changes } of plan.moments) {
     await advanceTo(atMs);
     if (atMs === 0 || sample !== undefined) recording.read(reports(), sample, ({ name }) => name);
     if (changes.some(({ kind }) => kind === "cell")) recording.noteFaults(reports(), atMs);
     for (const change of changes) apply(change);
   }
-  await advanceTo(plan.durationMs + GRACE_MS);
+  await advanceTo(plan.durationMs + graceMs(plan));
   return recording;
 }
 

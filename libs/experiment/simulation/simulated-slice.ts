@@ -1,5 +1,14 @@
 import type { Cell } from "#libs/air";
-import { type cellApi, type FlowKey, Mcs, type McsPolicy, type RadioChoices, type Share } from "#libs/contracts";
+import {
+  type BackhaulDelay,
+  type cellApi,
+  type FlowKey,
+  Mcs,
+  type McsPolicy,
+  type Queue,
+  type RadioChoices,
+  type Share,
+} from "#libs/contracts";
 import {
   type ClientLoad,
   cellFlowsOf,
@@ -27,6 +36,8 @@ export class SimulatedSlice {
   readonly choices: RadioChoices = { classIds: [], mcs: {} };
   readonly clients = new Map<PlannedNode, Client>();
   share: Share | undefined;
+  delay: BackhaulDelay | undefined;
+  queue: Queue | undefined;
 
   constructor(readonly planned: PlannedSlice) {}
 
@@ -93,7 +104,7 @@ export class SimulatedSlice {
 
   private cellFlows({ node: { msid }, choices, flows }: Client): cellApi.CellFlow[] {
     return cellFlowsOf(
-      { ...this.planned.record, choices: this.choices },
+      { ...this.planned.record, choices: this.choices, delay: this.delay, queue: this.queue },
       { msid, sliceId: this.planned.name, choices },
       flows,
     );

@@ -77,7 +77,7 @@ export class SimulatedTestbed {
       return;
     }
     const slice = this.sliceOf(action);
-    const { nodes } = action;
+    const nodes = "nodes" in action ? action.nodes : undefined;
     if (action.kind === "share") {
       const affected = [...this.slices.values()].filter((other) => other === slice || (!nodes && !other.share));
       this.require(affected, slice, "keep a larger share, or uninstall a class", () => {
@@ -86,7 +86,11 @@ export class SimulatedTestbed {
       this.setShares();
       return;
     }
-    if (action.kind === "mcs") {
+    if (action.kind === "delay") {
+      slice.delay = action.delay;
+    } else if (action.kind === "queue") {
+      slice.queue = action.queue;
+    } else if (action.kind === "mcs") {
       this.require([slice], slice, "choose a faster MCS, raise the share, or guarantee less", () =>
         slice.setMcs(nodes, action.classId, action.policy),
       );

@@ -8,9 +8,9 @@ import { startTcpModel } from "./tcp-model.js";
 const MIN_SLEEP_MS = 1;
 
 /** The clock's time is the experiment's, and is 0. */
-export function startSource(clock: Clock, wire: Wire, stream: Stream, log: StreamLog): void {
+export function startSource(clock: Clock, wire: Wire, stream: Stream, log: StreamLog, backhaulMs: number): void {
   if (stream.type === "tcp") {
-    clock.after(stream.startMs, () => startTcpModel(clock, wire, stream, log));
+    clock.after(stream.startMs, () => startTcpModel(clock, wire, stream, log, backhaulMs));
     return;
   }
   const arrive =

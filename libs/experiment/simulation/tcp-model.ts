@@ -16,7 +16,7 @@ const TIMEOUT_MS = 500;
  * A bulk sender with slow start, additive increase and halving, whose acknowledgements cross the air. It numbers
  * transmissions and not data: the air keeps their order, so a gap is a loss, and a later segment stands for the repeat.
  */
-export function startTcpModel(clock: Clock, wire: Wire, stream: Stream, log: StreamLog): void {
+export function startTcpModel(clock: Clock, wire: Wire, stream: Stream, log: StreamLog, backhaulMs: number): void {
   const isOver = (): boolean => clock.nowMs() >= stream.stopMs;
   let [window, threshold] = [FIRST_WINDOW, Number.POSITIVE_INFINITY];
   let [next, acknowledged, recoveredAt] = [0, 0, 0];
@@ -62,7 +62,7 @@ export function startTcpModel(clock: Clock, wire: Wire, stream: Stream, log: Str
       fill();
     }
     const seen = acknowledged;
-    clock.after(TIMEOUT_MS, () => watch(seen));
+    clock.after(TIMEOUT_MS + 2 * backhaulMs, () => watch(seen));
   };
   fill();
   watch(-1);

@@ -1,200 +1,225 @@
-import { isDeepStrictEqual } from "node:util";
-import { type cellApi, type channelApi, type Testbed, waitForClients } from "#libs/client";
-import { causeOf } from "#libs/rpc";
+import pMap from "p-map";
+import { type channelApi, type nodeApi, type runApi, type sliceApi, type Testbed, waitForClients } from "#libs/client";
+import { sliceAddresses } from "#libs/home";
+import { plannedMsid } from "#libs/radio";
+import { causeOf, reasonOf } from "#libs/rpc";
 import type { Report } from "../measure/recording.js";
-import { GRID_COLUMN } from "../plan/cast.js";
 import {
   type Action,
+  type Place,
   type Plan,
   type PlannedCell,
   type PlannedNode,
   type PlannedSlice,
   withBuiltInScheduler,
 } from "../plan/plan.js";
+import { Renewal } from "./renewal.js";
 
-/** Each call has a minute. */
-const NODES_PER_CALL = 32;
 const ENTRY_TIMEOUT_MS = 120_000;
+const SET_UP_MS = 600_000;
+const AT_ONCE = 4;
 
-/** An experiment's part of a testbed. It keeps account of all that it makes or alters, to put it back. */
+export interface LeaseOptions {
+  /** For people who list the testbed's runs. */
+  readonly name: string;
+  /** For the first slice. */
+  readonly routeOut?: sliceApi.RouteOut;
+}
+
+/** An experiment's run on a testbed: its own cells, nodes and slices, under the names that the experiment gives them. */
 export class Lease {
-  /** The slices of others, which share the cells. */
-  neighbours: string[] = [];
-  private readonly undoing: (() => Promise<unknown>)[] = [];
-  /** The experiment's cells are the testbed's first ones, whatever those are called. */
+  private runId = "";
+  private renewal: Renewal | undefined;
+  private readonly lost = new AbortController();
   private readonly cellNames = new Map<string, string>();
-  private readonly slices = new Map<PlannedSlice, { id: string; dataIp: string }>();
-  /** As last set, by the testbed's cell. */
-  private readonly schedulers = new Map<string, string | undefined>();
+  private readonly nodes = new Map<PlannedNode, nodeApi.Node>();
+  private readonly slices = new Map<PlannedSlice, sliceApi.Slice>();
+  /** As last set, by the experiment's name for the cell. */
+  private readonly schedulers = new Map<string, string>();
   private readonly ips = new Map<string, string>();
 
   constructor(
     private readonly testbed: Testbed,
     private readonly plan: Plan,
+    private readonly options: LeaseOptions,
   ) {}
 
-  /** The calls take no signal: one that was cut short might still take effect, and then not be undone. */
+  /** Aborts if the testbed has ended the run. */
+  get ended(): AbortSignal {
+    return this.lost.signal;
+  }
+
+  /** What to add to this machine's clock to get the testbed's. */
+  get clockOffsetMs(): number {
+    return this.renewal?.clockOffsetMs ?? 0;
+  }
+
+  /** Resolves once every node has entered its cell. */
   async take(signal: AbortSignal): Promise<void> {
     const { testbed, plan } = this;
-    const cells = await this.refuseClashes();
-    for (let first = 0; first < plan.nodes.length; first += NODES_PER_CALL) {
-      signal.throwIfAborted();
-      const nodes = plan.nodes.slice(first, first + NODES_PER_CALL).map(({ position, msid }) => ({ position, msid }));
-      await testbed.nodes.createNodes({ nodes });
-      this.undoing.push(() => testbed.nodes.destroyNodes({ positions: nodes.map(({ position }) => position) }));
-    }
-    for (const [index, cell] of plan.cells.entries()) await this.takeCell(withBuiltInScheduler(cell), cells[index]);
+    await this.begin();
     for (const channel of new Set(plan.nodes.map(({ entryChannel }) => entryChannel))) {
+      signal.throwIfAborted();
       const nodes = plan.nodes.filter(({ entryChannel }) => entryChannel === channel);
       await this.apply({ kind: "channel", nodes, channel });
     }
-    for (const slice of plan.slices) {
-      signal.throwIfAborted();
-      await this.createSlice(slice);
-    }
+    await pMap(plan.slices, (slice, index) => this.createSlice(slice, index), { concurrency: AT_ONCE, signal });
     const entered = plan.slices.map((slice) =>
-      waitForClients(testbed, slice.name, this.msidsOf(slice), ENTRY_TIMEOUT_MS),
+      waitForClients(testbed, this.idOf(slice), this.msidsOf(this.clientsOf(slice)), ENTRY_TIMEOUT_MS),
     );
     await Promise.race([Promise.all(entered), abortion(signal)]);
   }
 
-  /** The clean-up begins only once this work is over, however it ends. */
-  waitFor(work: Promise<unknown>): void {
-    this.undoing.push(() => work.catch(() => {}));
+  /** Whatever else happens, the testbed clears the run away soon after this. */
+  letGo(): void {
+    this.renewal?.stop();
   }
 
-  /** Tries every step, and throws the first failure. */
   async giveBack(): Promise<void> {
-    const failures: unknown[] = [];
-    for (const undo of this.undoing.splice(0).reverse()) await undo().catch((error) => failures.push(error));
-    if (failures.length > 0)
-      throw new Error(
-        `the clean-up failed: ${causeOf(failures[0])}; see "airslice slice list" and "airslice node list"`,
-      );
+    this.letGo();
+    if (!this.runId) return;
+    await this.testbed.runs.endRun({ run: this.runId }, { deadlineMs: SET_UP_MS }).catch((cause: unknown) => {
+      if (reasonOf(cause) === "NO_SUCH_RUN") return;
+      throw new Error(`the clean-up failed: ${causeOf(cause)}; the testbed finishes it by itself`, { cause });
+    });
   }
 
   idOf(slice: PlannedSlice): string {
     return this.slices.get(slice)?.id ?? "";
   }
 
-  ipsOf({ slice, msid }: PlannedNode): Record<"node" | "slice", string> {
-    return { node: this.ips.get(msid) ?? "", slice: this.slices.get(slice)?.dataIp ?? "" };
+  nodeOf(planned: PlannedNode): nodeApi.Node & { position: nodeApi.Position } {
+    const node = this.nodes.get(planned);
+    if (!node?.position) throw new RangeError(`there is no node ${planned.name}`);
+    return { ...node, position: node.position };
   }
 
-  /** By the experiment's names. */
+  /** As the testbed knows it. */
+  placeOf({ node, in: where }: Place): string | nodeApi.Position {
+    return where === "slice" ? this.idOf(node.slice) : this.nodeOf(node).position;
+  }
+
+  ipsOf(node: PlannedNode): Record<Place["in"], string> {
+    return { node: this.ips.get(this.nodeOf(node).msid) ?? "", slice: this.slices.get(node.slice)?.dataIp ?? "" };
+  }
+
+  /** With the experiment's cell names and MSIDs. */
   async reports(): Promise<Map<string, Report>> {
-    const { cells } = await this.testbed.cells.listCells({ msids: this.plan.nodes.map(({ msid }) => msid) });
+    const { cells } = await this.testbed.runs.listRunCells({ run: this.runId });
     return new Map(
       Array.from(this.cellNames, ([name, real]) => {
         const { report, reason = "it is gone" } = cells.find((cell) => cell.name === real) ?? {};
-        if (!report) throw new Error(`cell ${real} gives no report: ${reason}`);
-        return [name, report];
+        if (!report) throw new Error(`cell ${name} gives no report: ${reason}`);
+        return [name, { ...report, stations: report.stations.map((one) => ({ ...one, msid: plannedMsid(one.msid) })) }];
       }),
     );
   }
 
+  /** A refusal names cells and nodes as a simulation's does. */
   async apply(action: Action): Promise<void> {
+    await this.call(action).catch((cause: unknown) => {
+      let text = causeOf(cause).replaceAll(`${this.runId}-`, "");
+      for (const [planned, { msid }] of this.nodes) text = text.replaceAll(msid, planned.msid);
+      throw new Error(text, { cause });
+    });
+  }
+
+  private async call(action: Action): Promise<unknown> {
     const { radio, channel } = this.testbed;
-    if (action.kind === "cell") {
-      // Beside neighbours, `refuseClashes` has made sure that the cell is as it should be.
-      if (this.neighbours.length === 0) await this.setCell(this.realName(action.cell.name), settingsOf(action.cell));
-    } else if (action.kind === "channel") {
-      await channel.setChannel({ msids: action.nodes.map(({ msid }) => msid), channel: this.renamed(action.channel) });
-    } else {
-      for (const msid of action.nodes?.map((node) => node.msid) ?? [""]) {
-        const target = { slice: action.slice.name, msid };
-        if (action.kind === "share") await radio.setRadioResource({ ...target, share: action.share });
-        else if (action.kind === "mcs")
-          await (action.policy.fixed ? radio.setFixedMcs : radio.setMinimalMcs)({
-            ...target,
-            classId: action.classId,
-            mcs: action.policy.mcs,
-          });
-        else
-          await (action.kind === "install" ? radio.installServiceClass : radio.uninstallServiceClass)({
-            ...target,
-            classId: action.classId,
-          });
+    if (action.kind === "cell") return this.setCell(action.cell);
+    if (action.kind === "channel")
+      return channel.setChannel({ msids: this.msidsOf(action.nodes), channel: this.renamed(action.channel) });
+    const slice = this.idOf(action.slice);
+    if (action.kind === "delay") return radio.setBackhaulDelay({ slice, delay: action.delay });
+    if (action.kind === "queue") return radio.setQueue({ slice, queue: action.queue });
+    for (const msid of action.nodes ? this.msidsOf(action.nodes) : [""]) {
+      if (action.kind === "share") await radio.setRadioResource({ slice, msid, share: action.share });
+      else if (action.kind === "mcs") {
+        const { classId, policy } = action;
+        await (policy.fixed ? radio.setFixedMcs : radio.setMinimalMcs)({ slice, msid, classId, mcs: policy.mcs });
+      } else {
+        const change = action.kind === "install" ? radio.installServiceClass : radio.uninstallServiceClass;
+        await change({ slice, msid, classId: action.classId });
       }
     }
+    return undefined;
   }
 
-  /** Returns the testbed's cells. */
-  private async refuseClashes(): Promise<cellApi.Cell[]> {
+  /** It takes no signal: a call that was cut short would leave the run until its lease ran out. */
+  private async begin(): Promise<void> {
     const { testbed, plan } = this;
-    const [{ slices }, { nodes }, { cells }] = await Promise.all([
-      testbed.slices.listSlices({}),
-      testbed.nodes.listNodes({}),
-      testbed.cells.listCells({ withoutStations: true }),
-    ]);
-    const clash = (cause: string, mend: string): Error =>
-      new Error(`the testbed ${cause}; ${mend}, or give --private for a testbed of the experiment's own`);
-    const twin = slices.find(({ name }) => plan.slices.some((own) => own.name === name));
-    if (twin) throw clash(`has a slice ${twin.name} already`, "rename one of them");
-    if (nodes.some(({ position }) => position?.x === GRID_COLUMN))
-      throw clash(
-        `has nodes in column ${GRID_COLUMN}, where experiments put theirs`,
-        "let the other experiment end, destroy them",
-      );
-    const hardware = cells.slice(0, plan.cells.length).find(({ driver }) => driver !== "emulated");
-    if (hardware)
-      throw clash(`has the real cell ${hardware.name}, and an experiment's nodes are emulated`, "remove it");
-
-    const changes = plan.moments.flatMap((moment) => moment.changes);
-    const spare = cells[plan.cells.length];
-    if (spare && changes.some((change) => change.kind === "channel" && change.channel.waypoints.length > 0))
-      throw clash(`has a cell ${spare.name} that nodes with a position would hear`, "remove it");
-    this.neighbours = slices.map(({ name }) => name);
-    const isAsPlanned = (cell: PlannedCell, index: number): boolean => {
-      const { frame, settings } = cells[index] ?? {};
-      return isDeepStrictEqual({ frame, settings: { ...settings, baseStationId: undefined } }, settingsOf(cell));
+    const request = {
+      name: this.options.name,
+      cells: plan.cells.map((cell) => runCellOf(withBuiltInScheduler(cell))),
+      nodes: plan.nodes.map(({ entryChannel: { cell, cinrDb } }) => ({ cell, cinrDb })),
+      slices: plan.slices.length,
+      seconds: Math.ceil(plan.durationMs / 1000),
     };
-    // A further slice would end the frame that the owner of the only one has set.
-    const altersCells = cells.some(({ frameLoan }) => frameLoan) || changes.some(({ kind }) => kind === "cell");
-    if (slices.length > 0 && (altersCells || !plan.cells.every(isAsPlanned)))
-      throw clash(`has a slice ${slices[0]?.name}, whose cells the experiment would change`, "destroy it");
-    return cells;
+    const { run, cells, nodes, leaseMs } = await testbed.runs.beginRun(request, { deadlineMs: SET_UP_MS });
+    this.runId = run?.id ?? "";
+    this.renewal = new Renewal(testbed, this.runId, leaseMs, (error) => this.lost.abort(error));
+    for (const [index, { name }] of plan.cells.entries()) this.cellNames.set(name, cells[index] ?? "");
+    for (const [index, node] of nodes.entries()) if (plan.nodes[index]) this.nodes.set(plan.nodes[index], node);
+    await this.renewal.renew();
   }
 
-  private async takeCell(cell: PlannedCell, existing: cellApi.Cell | undefined): Promise<void> {
-    const { cells } = this.testbed;
-    this.cellNames.set(cell.name, existing?.name ?? cell.name);
-    if (!existing) {
-      await cells.addCell({ name: cell.name, ...settingsOf(cell) });
-      this.undoing.push(() => cells.removeCell({ cell: cell.name }));
-    } else if (this.neighbours.length === 0) {
-      const frame = existing.frameLoan?.administratorFrame ?? existing.frame;
-      this.undoing.push(() => this.setCell(existing.name, { ...existing, frame }));
-      await this.setCell(existing.name, settingsOf(cell));
-    }
-  }
-
-  private async setCell(cell: string, { frame, settings }: Pick<cellApi.Cell, "frame" | "settings">): Promise<void> {
+  private async setCell(planned: PlannedCell): Promise<void> {
+    const { name, site } = planned;
+    const { frame, settings } = runCellOf(planned);
     // Naming a module again would give it another chance after a fault, which a simulation does not.
-    const scheduler = settings?.scheduler === this.schedulers.get(cell) ? undefined : settings?.scheduler;
-    this.schedulers.delete(cell);
-    const now = (await this.testbed.cells.configureCell({ cell, settings: { ...settings, scheduler } })).cell;
-    this.schedulers.set(cell, settings?.scheduler);
-    if (now?.frameLoan || !isDeepStrictEqual(now?.frame, frame))
-      await this.testbed.radio.setBandwidthUlDlRatio({ cell, frame });
+    const scheduler = site.scheduler === this.schedulers.get(name) ? undefined : site.scheduler;
+    const cell = { name: this.realName(name), frame, settings: { ...settings, scheduler } };
+    await this.testbed.runs.setRunCell({ run: this.runId, cell });
+    this.schedulers.set(name, site.scheduler);
   }
 
-  private async createSlice(planned: PlannedSlice): Promise<void> {
-    const { slices, radio } = this.testbed;
+  private async createSlice(planned: PlannedSlice, index: number): Promise<void> {
+    const { slices, radio, nodes } = this.testbed;
     const { name, image, record } = planned;
-    const { id = "", dataIp = "" } = (await slices.createSlice({ name, image })).slice ?? {};
-    this.undoing.push(() => slices.destroySlice({ slice: id }));
-    this.slices.set(planned, { id, dataIp });
-    for (const flow of record.flows) await radio.createServiceFlow({ ...flow, slice: id });
-    for (const { flowIds } of record.classes) await radio.createServiceClass({ slice: id, flowIds });
-    const msids = this.msidsOf(planned);
-    if (msids.length === 0) return;
-    const { clients } = await slices.addClients({ slice: id, clients: msids.map((msid) => ({ msid })) });
+    // As on a new testbed, and in a simulation.
+    const { dataSubnet } = sliceAddresses(index + 1);
+    const { slice: created } = await slices.createSlice(
+      { name, image, dataSubnet, run: this.runId },
+      { deadlineMs: SET_UP_MS },
+    );
+    if (created) this.slices.set(planned, created);
+    const slice = this.idOf(planned);
+    for (const flow of record.flows) await radio.createServiceFlow({ ...flow, slice });
+    for (const { flowIds } of record.classes) await radio.createServiceClass({ slice, flowIds });
+    const routed = index === 0 && this.options.routeOut && this.routeOut(slice, this.options.routeOut);
+    await Promise.all([routed, this.addClients(planned)]);
+
+    const imaged = this.clientsOf(planned).filter((node) => node.image);
+    const setImage = (node: PlannedNode): Promise<unknown> => {
+      const { x, y } = this.nodeOf(node).position;
+      return nodes.setNodeImage({ node: `${x},${y}`, image: node.image }, { deadlineMs: SET_UP_MS });
+    };
+    await pMap(imaged, setImage, { concurrency: AT_ONCE });
+  }
+
+  private async routeOut(slice: string, routeOut: sliceApi.RouteOut): Promise<void> {
+    const fault = (await this.testbed.slices.setRouteOut({ slice, routeOut })).slice?.routeOutFault;
+    if (fault) throw new Error(`there is no route to the host: ${fault}`);
+  }
+
+  private async addClients(slice: PlannedSlice): Promise<void> {
+    const own = this.clientsOf(slice);
+    if (own.length === 0) return;
+    // Host names know no case, and a node may be called as its slice or another node's position is.
+    const taken = new Set([slice.name.toLowerCase(), "localhost"]);
+    const hostName = ({ name }: PlannedNode): string =>
+      /^node\d+-\d+$/i.test(name) || taken.size === taken.add(name.toLowerCase()).size ? "" : name;
+    const wanted = own.map((node) => ({ msid: this.nodeOf(node).msid, name: hostName(node) }));
+    const { clients } = await this.testbed.slices.addClients({ slice: this.idOf(slice), clients: wanted });
     for (const { msid, ip } of clients) this.ips.set(msid, ip);
   }
 
-  private msidsOf(slice: PlannedSlice): string[] {
-    return this.plan.nodes.filter((node) => node.slice === slice).map(({ msid }) => msid);
+  private clientsOf(slice: PlannedSlice): PlannedNode[] {
+    return this.plan.nodes.filter((node) => node.slice === slice);
+  }
+
+  private msidsOf(nodes: readonly PlannedNode[]): string[] {
+    return nodes.map((node) => this.nodeOf(node).msid);
   }
 
   private realName(cell: string): string {
@@ -207,9 +232,8 @@ export class Lease {
   }
 }
 
-/** A cell keeps the base station id that its testbed gave it. */
-function settingsOf({ carrier, site }: PlannedCell): Pick<cellApi.Cell, "frame" | "settings"> {
-  return { frame: { ...carrier.profile }, settings: { ...site, baseStationId: undefined } };
+function runCellOf({ name, carrier, site }: PlannedCell): runApi.RunCell {
+  return { name, frame: { ...carrier.profile }, settings: site };
 }
 
 function abortion(signal: AbortSignal): Promise<never> {

@@ -1,33 +1,17 @@
 import pMap from "p-map";
-import type { Testbed } from "#libs/client";
-import type { Recording } from "../measure/recording.js";
-import { GRACE_MS, type Plan, type PlannedCommand, type PlannedNode, type Stream } from "../plan/plan.js";
-import { launch, onCue, type Place, placeName } from "./launch.js";
+import { graceMs, type Place, type Plan, type Stream } from "../plan/plan.js";
+import { Listeners, prepareCommand } from "./commands.js";
+import { launch, onCue, placeName } from "./launch.js";
+import type { Performer, TrafficParts } from "./performers.js";
 import { TRAFFIC_AGENT } from "./traffic-agent.js";
 
 const STARTS_AT_ONCE = 8;
 const IP_AND_ICMP_BYTES = 28;
-const MAX_OUTPUT_BYTES = 64 * 2 ** 20;
-
-/** The experiment's time, on the clock that slices and nodes share with their host. */
-export interface Timebase {
-  readonly zeroUnixMs: number;
-  until(ms: number): Promise<void>;
-}
-
-export interface TrafficParts {
-  readonly testbed: Testbed;
-  readonly recording: Recording;
-  readonly signal: AbortSignal;
-  ipsOf(node: PlannedNode): Readonly<Record<Place["in"], string>>;
-}
-
-/** Runs a prepared program, and resolves when it is over and recorded. */
-type Performer = (timebase: Timebase) => Promise<void>;
 
 /** Starts every program of the traffic, up to its cue. */
 export function prepareTraffic(parts: TrafficParts): Promise<Performer[]> {
   const { plan } = parts.recording;
+  const listeners = new Listeners(parts);
   const preparations = [
     ...agentsOf(plan).map(
       ({ place, streams }) =>
@@ -35,7 +19,7 @@ export function prepareTraffic(parts: TrafficParts): Promise<Performer[]> {
           prepareAgent(parts, place, streams),
     ),
     ...plan.streams.filter(({ type }) => type === "ping").map((stream) => () => preparePing(parts, stream)),
-    ...plan.commands.map((command) => () => prepareCommand(parts, command)),
+    ...plan.commands.map((command) => () => prepareCommand(parts, listeners, command)),
   ];
   return pMap(preparations, (prepare) => prepare(), { concurrency: STARTS_AT_ONCE });
 }
@@ -66,7 +50,7 @@ function lineReader(read: (line: string) => void): (chunk: Buffer) => void {
 }
 
 /** The two directions of one node's traffic share a socket. */
-function socketLines({ ipsOf }: TrafficParts, place: Place, streams: readonly Stream[]): string {
+function socketLines({ lease }: TrafficParts, place: Place, streams: readonly Stream[]): string {
   const sockets = new Map<string, { any: Stream; out?: Stream; in?: Stream }>();
   for (const stream of streams) {
     const key = `${stream.traffic} ${stream.node.name}`;
@@ -75,14 +59,14 @@ function socketLines({ ipsOf }: TrafficParts, place: Place, streams: readonly St
   return Array.from(sockets.values(), (socket) => {
     const { type, node, port, startMs, stopMs, phaseMs, gapMs, bytes } = socket.out ?? socket.any;
     const kind = type !== "tcp" ? "udp" : place.in === "node" ? "listen" : "connect";
-    const peer = ipsOf(node)[place.in === "node" ? "slice" : "node"];
+    const peer = lease.ipsOf(node)[place.in === "node" ? "slice" : "node"];
     const ids = [socket.out?.id ?? -1, socket.in?.id ?? -1];
     return `${[kind, peer, port, ...ids, startMs, stopMs, startMs + phaseMs, gapMs, bytes].join(" ")}\n`;
   }).join("");
 }
 
 async function prepareAgent(parts: TrafficParts, place: Place, streams: readonly Stream[]): Promise<Performer> {
-  const { testbed, recording, signal } = parts;
+  const { recording } = parts;
   const onStdout = lineReader((line) => {
     const [event, ...numbers] = line.split(" ");
     const [id = -1, atMs = 0, detail = 0] = numbers.map(Number);
@@ -96,15 +80,18 @@ async function prepareAgent(parts: TrafficParts, place: Place, streams: readonly
     if (event === "e") recording.notes.add(`The TCP connection of ${stream.traffic} with ${stream.node.name} failed.`);
   });
   const preamble = `${socketLines(parts, place, streams)}\n`;
-  const agent = await launch(testbed, place, ["perl", "-e", TRAFFIC_AGENT], { preamble, onStdout }, signal);
+  const agent = await launch(parts, place, ["perl", "-e", TRAFFIC_AGENT], { preamble, onStdout });
   return async ({ zeroUnixMs }) => {
-    const { exitStatus, complaint } = await agent.go(`${zeroUnixMs} ${recording.plan.durationMs + GRACE_MS}`);
+    const { exitStatus, complaint } = await agent.go(
+      `${zeroUnixMs} ${recording.plan.durationMs + graceMs(recording.plan)}`,
+    );
     if (exitStatus !== 0)
       throw new Error(`the traffic of ${placeName(place)} ended with status ${exitStatus}: ${complaint}`);
   };
 }
 
-async function preparePing({ testbed, recording, signal, ipsOf }: TrafficParts, stream: Stream): Promise<Performer> {
+async function preparePing(parts: TrafficParts, stream: Stream): Promise<Performer> {
+  const { recording, lease } = parts;
   const { node, gapMs, stopMs, bytes } = stream;
   const place = { node, in: senderOf(stream) };
   const firstMs = stream.startMs + stream.phaseMs;
@@ -118,10 +105,10 @@ async function preparePing({ testbed, recording, signal, ipsOf }: TrafficParts, 
     if (time) roundTripsMs.set(sequence, Number(time));
     transmitted = Number(/^(\d+) packets transmitted/.exec(line)?.[1] ?? transmitted);
   });
-  const options = { c: count, i: gapMs / 1000, s: bytes - IP_AND_ICMP_BYTES, W: GRACE_MS / 1000 };
+  const options = { c: count, i: gapMs / 1000, s: bytes - IP_AND_ICMP_BYTES, W: graceMs(recording.plan) / 1000 };
   const flags = Object.entries(options).flatMap(([flag, value]) => [`-${flag}`, String(value)]);
-  const peer = ipsOf(node)[place.in === "node" ? "slice" : "node"];
-  const ping = await launch(testbed, place, onCue(["ping", "-n", ...flags, peer]), { onStdout }, signal);
+  const peer = lease.ipsOf(node)[place.in === "node" ? "slice" : "node"];
+  const ping = await launch(parts, place, onCue(["ping", "-n", ...flags, peer]), { onStdout });
   return async ({ until }) => {
     await until(firstMs);
     const { exitStatus, complaint } = await ping.go("");
@@ -133,34 +120,5 @@ async function preparePing({ testbed, recording, signal, ipsOf }: TrafficParts, 
       log.sending(sentMs);
       if (roundTripMs !== undefined) log.arrived(sentMs, sentMs + roundTripMs);
     }
-  };
-}
-
-async function prepareCommand(
-  { testbed, recording, signal, ipsOf }: TrafficParts,
-  planned: PlannedCommand,
-): Promise<Performer> {
-  const { node, command, traffic, startMs, stopMs } = planned;
-  const output: Record<"stdout" | "stderr", Buffer[]> = { stdout: [], stderr: [] };
-  let bytes = 0;
-  const keep = (list: Buffer[]) => (chunk: Buffer) => {
-    bytes += chunk.length;
-    if (bytes <= MAX_OUTPUT_BYTES) list.push(chunk);
-    else recording.notes.add(`Only the first ${MAX_OUTPUT_BYTES / 2 ** 20} MB of the output of ${traffic} were kept.`);
-  };
-  const ips = ipsOf(node);
-  const environment = [`NODE=${node.name}`, `NODE_IP=${ips.node}`, `SLICE_IP=${ips.slice}`];
-  const sinks = { onStdout: keep(output.stdout), onStderr: keep(output.stderr) };
-  const program = await launch(testbed, planned, onCue(["env", ...environment, "sh", "-c", command]), sinks, signal);
-  return async ({ until }) => {
-    await until(startMs);
-    const { exitStatus } = await program.go("", AbortSignal.timeout(Math.ceil(stopMs - startMs)));
-    if (exitStatus === undefined)
-      recording.notes.add(`The command ${traffic} was still running at its stop, and was killed.`);
-    recording.commands.set(planned, {
-      exitStatus,
-      stdout: Buffer.concat(output.stdout),
-      stderr: Buffer.concat(output.stderr),
-    });
   };
 }

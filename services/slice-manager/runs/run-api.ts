@@ -10,7 +10,7 @@ export function experimentRunService(runs: Runs, equipment: RunEquipment, radio:
     beginRun: (request, { caller }) => runs.begin(request, caller),
     async renewRun({ run }, { caller }) {
       runs.renew(run, caller);
-      return {};
+      return { unixMs: Date.now() };
     },
     endRun: ({ run }, { caller }) => runs.end(run, caller).then(() => ({})),
     listRuns: async (_, { caller }) => ({ runs: runs.openTo(caller) }),

@@ -76,7 +76,7 @@ function takeTerminal(): Pick<ExecOptions, "stdin" | "terminal"> {
 }
 
 /** After the name in /proc/self/stat, the third field is our process group, and the sixth the terminal's. */
-function isInForeground(): boolean {
+export function isInForeground(): boolean {
   const fields = readIfPresent("/proc/self/stat")?.split(") ").at(-1)?.split(" ");
   return fields?.[2] === fields?.[5];
 }

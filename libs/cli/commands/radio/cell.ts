@@ -72,7 +72,7 @@ export function addCellCommands(program: Command): void {
   addEquipmentCommands(cell);
 }
 
-export function settingsOf(options: SiteOptions): cellApi.CellSettings {
+function settingsOf(options: SiteOptions): cellApi.CellSettings {
   const { scheduler, position, power, frequency, baseStationId, delay, jitter } = options;
   const isFile = scheduler && /[./]/.test(scheduler);
   return {
@@ -82,8 +82,7 @@ export function settingsOf(options: SiteOptions): cellApi.CellSettings {
     frequencyKhz: frequency,
     baseStationId,
     delayMs: delay,
-    // A jitter alone would not fit a delay that has just been taken away.
-    jitterMs: jitter ?? (delay === 0 ? 0 : undefined),
+    jitterMs: jitter,
   };
 }
 

@@ -58,7 +58,7 @@ export async function doctor({ install }: { install?: boolean }): Promise<Result
 export async function down(): Promise<Result> {
   await continueAsNamespaceRoot();
   const home = new Home();
-  const stopped = [await takeDown(home), await takeDown(home.demoHome)].includes(true);
+  const stopped = [await takeDown(home), ...(await Promise.all(home.privateHomes().map(takeDown)))].includes(true);
   return { value: { stopped }, text: stopped ? "The testbed is down." : `No testbed was up in ${home.root}.` };
 }
 

@@ -58,6 +58,8 @@ export interface RenewRunRequest {
 }
 
 export interface RenewRunResponse {
+  /** The testbed's clock, which its slices and nodes read. */
+  unixMs: number;
 }
 
 export interface EndRunRequest {
@@ -603,11 +605,14 @@ export const RenewRunRequest: MessageFns<RenewRunRequest> = {
 };
 
 function createBaseRenewRunResponse(): RenewRunResponse {
-  return {};
+  return { unixMs: 0 };
 }
 
 export const RenewRunResponse: MessageFns<RenewRunResponse> = {
-  encode(_: RenewRunResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+  encode(message: RenewRunResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.unixMs !== 0) {
+      writer.uint32(8).uint64(message.unixMs);
+    }
     return writer;
   },
 
@@ -624,6 +629,14 @@ export const RenewRunResponse: MessageFns<RenewRunResponse> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.unixMs = longToNumber(reader.uint64());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -639,8 +652,9 @@ export const RenewRunResponse: MessageFns<RenewRunResponse> = {
   create(base?: DeepPartial<RenewRunResponse>): RenewRunResponse {
     return RenewRunResponse.fromPartial(base ?? {});
   },
-  fromPartial(_: DeepPartial<RenewRunResponse>): RenewRunResponse {
+  fromPartial(object: DeepPartial<RenewRunResponse>): RenewRunResponse {
     const message = createBaseRenewRunResponse();
+    message.unixMs = object.unixMs ?? 0;
     return message;
   },
 };

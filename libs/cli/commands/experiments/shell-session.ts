@@ -1,0 +1,106 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { once } from "node:events";
+import { constants } from "node:os";
+import { text } from "node:stream/consumers";
+import { loadShell, type ShellLink, type ShellResults, type ShellTraffic } from "#libs/experiment";
+import { formatBytes } from "#libs/units";
+import { progress, type Result } from "../../action.js";
+import { counters, table } from "../../text.js";
+import { isInForeground } from "../exec/remote-command.js";
+
+const PASSED_ON = ["SIGINT", "SIGQUIT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2"] as const;
+/** A terminal sends these to the command itself. */
+const FROM_KEYS: readonly string[] = ["SIGINT", "SIGQUIT"];
+
+type Text = "cinr" | "trace" | "waypoints" | "shadowing" | "doppler" | "ricianK" | "blockErrors" | "out";
+type LinkText =
+  "delay" | "jitter" | "bandwidth" | "ratio" | "scheduler" | "power" | "share" | "mcs" | "queue" | "queueSize" | "l4s";
+
+export interface ShellOptions
+  extends Partial<Record<Text | LinkText, string>>,
+    Partial<Record<"loop" | "cap" | "ecn" | "quiet", boolean>>,
+    Partial<Record<"seed" | "frequency" | "neighbors", number>> {
+  neighbours: number;
+  position?: { xM: number; yM: number };
+}
+
+/** With `capture`, the command's output goes into the result. */
+export async function shellSession(given: readonly string[], options: ShellOptions, capture: boolean): Promise<Result> {
+  const interrupted = new AbortController();
+  let child: ChildProcess | undefined;
+  for (const name of PASSED_ON) {
+    process.on(name, () => {
+      if (!child) {
+        process.exitCode = 128 + constants.signals[name];
+        interrupted.abort(new Error("interrupted"));
+      } else if (!(FROM_KEYS.includes(name) && isInForeground())) child.kill(name);
+    });
+  }
+
+  let output = {};
+  const results = await (await loadShell()).shell({
+    link: linkOf(options),
+    command: given.length > 0 ? given : [process.env.SHELL || "/bin/sh"],
+    out: options.out,
+    signal: interrupted.signal,
+    async start([program = "", ...args], environment, failed) {
+      failed.throwIfAborted();
+      if (given.length === 0 && !options.quiet && isInForeground())
+        progress("This shell is behind the link, and $AIRSLICE_HOST is this machine's loopback. exit ends it.");
+      const sink = capture ? "pipe" : "inherit";
+      const started = spawn(program, args, { env: { ...process.env, ...environment }, stdio: ["inherit", sink, sink] });
+      child = started;
+      failed.addEventListener("abort", () => started.kill("SIGHUP"));
+      const [stdout, stderr] = await Promise.all([
+        started.stdout && text(started.stdout),
+        started.stderr && text(started.stderr),
+        once(started, "exit"),
+      ]);
+      output = { stdout, stderr };
+      return started.signalCode ? 128 + constants.signals[started.signalCode] : (started.exitCode ?? 1);
+    },
+  });
+  process.exitCode = results.exitStatus;
+  if (!options.quiet && !capture) progress(summaryOf(results));
+  return { value: { ...results, ...output }, text: "" };
+}
+
+function linkOf(options: ShellOptions): ShellLink {
+  const { delay, jitter, bandwidth, ratio, scheduler, power, frequency, share, cap, mcs, queue, ecn, l4s } = options;
+  const { cinr, trace, position, waypoints, loop, shadowing, doppler, seed } = options;
+  return {
+    cell: { delay, jitter, bandwidth, ratio, scheduler, power, frequency },
+    slice: { share, cap, mcs, queue, queue_size: options.queueSize, ecn, l4s },
+    channel: {
+      cinr,
+      trace,
+      position: position && [position.xM, position.yM],
+      waypoints,
+      loop,
+      shadowing,
+      doppler,
+      rician_k: options.ricianK,
+      block_errors: options.blockErrors,
+    },
+    neighbours: options.neighbors ?? options.neighbours,
+    seed,
+  };
+}
+
+function summaryOf({ seconds, downlink, uplink, notes, report }: ShellResults): string {
+  const row = (way: string, traffic: ShellTraffic | undefined): string[] => {
+    const { goodputMbps = 0, bytes = 0, delayMs, drops = {} } = traffic ?? {};
+    return [
+      `  ${way}`,
+      `goodput ${goodputMbps.toFixed(2)} Mbit/s (${formatBytes(bytes)})`,
+      `delay ${delayMs === undefined ? "unknown" : `${delayMs.toFixed(1)} ms`}`,
+      `drops ${counters(drops) || 0}`,
+    ];
+  };
+  return [
+    `The link in ${seconds.toFixed(1)} s:`,
+    table(undefined, [row("downlink", downlink), row("uplink", uplink)]),
+    ...notes,
+    ...(report ? [`The report is ${report}`] : []),
+  ].join("\n");
+}

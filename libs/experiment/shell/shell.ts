@@ -1,0 +1,161 @@
+import { setMaxListeners } from "node:events";
+import { release } from "node:os";
+import { type Home, nodeHostname, ROUTE_OUT } from "#libs/home";
+import { withPrivateTestbedProcess } from "#libs/launcher";
+import { Containers, FEATURES, featureFault, type NetworkNamespace } from "#libs/linux";
+import { DIRECTIONS, type LinkDirection } from "#libs/radio";
+import { versionsWith } from "../conduct.js";
+import { commandTotals, mbps } from "../measure/command-traffic.js";
+import { Recording } from "../measure/recording.js";
+import { makePlan } from "../plan/make-plan.js";
+import type { Plan } from "../plan/plan.js";
+import { ResultsFolder } from "../results/folder.js";
+import { Results } from "../results/results.js";
+import type { Site } from "../testbed/launch.js";
+import { Lease } from "../testbed/lease.js";
+import { applyAll } from "../testbed/run.js";
+import { openEntrance } from "./entrance.js";
+import { saturate } from "./neighbours.js";
+import { Sampler } from "./sampler.js";
+import { NEIGHBOURS, OWN, type ShellLink, shellExperiment } from "./shell-experiment.js";
+
+/** The command is the caller's own, so it may reach all that the caller may, but for its own testbed's ports. */
+const ALL_OF_THE_HOSTS = { allowed: ["host", "169.254.0.0/16"] };
+
+export interface ShellOptions {
+  readonly link: ShellLink;
+  readonly command: readonly string[];
+  /** A new or empty folder for the results. */
+  readonly out?: string;
+  /** Ends the set-up. */
+  readonly signal: AbortSignal;
+  /** Runs the command, which now has its way into the node before it. `failed` aborts if the link is gone for good. */
+  start(
+    command: readonly string[],
+    environment: Readonly<Record<string, string>>,
+    failed: AbortSignal,
+  ): Promise<number>;
+}
+
+/** One way of the command's link, by the cell's counters. */
+export interface ShellTraffic {
+  readonly goodputMbps: number;
+  readonly bytes: number;
+  readonly packets: number;
+  /** The mean, one way. Undefined without packets. */
+  readonly delayMs: number | undefined;
+  readonly drops: Readonly<Record<string, number>>;
+}
+
+export interface ShellResults extends Partial<Record<LinkDirection, ShellTraffic>> {
+  readonly exitStatus: number;
+  readonly seconds: number;
+  readonly notes: readonly string[];
+  readonly report: string | undefined;
+}
+
+interface Session {
+  readonly exitStatus: number;
+  readonly endedMs: number;
+  readonly sampler: Sampler;
+  readonly sliceIds: ReadonlyMap<string, string>;
+  readonly notes: readonly string[];
+}
+
+/** Runs a command of this machine behind an emulated link, on a private testbed. */
+export async function shell(options: ShellOptions): Promise<ShellResults> {
+  const { link, command, out, signal } = options;
+  const [plan] = shellExperiment(link, command, { intervalMs: 1000, samples: 1 }).plans;
+  const fault = process.platform === "linux" ? featureFault(FEATURES["route out"]) : "a shell needs Linux";
+  if (fault || !plan) throw new Error(fault);
+  const folder = out === undefined ? undefined : new ResultsFolder(out, OWN);
+  try {
+    const session = await withPrivateTestbedProcess({ signal }, async (testbed, failed, home) => {
+      const lease = new Lease(testbed, plan, { name: OWN, routeOut: ALL_OF_THE_HOSTS });
+      const over = new AbortController();
+      const site = { testbed, lease, signal: AbortSignal.any([failed, over.signal]) };
+      setMaxListeners(0, site.signal);
+      return sit(site, plan, home, options).finally(() => {
+        over.abort();
+        lease.letGo();
+      });
+    });
+    return resultsOf(session, options, folder);
+  } catch (error) {
+    folder?.abandon();
+    throw error;
+  }
+}
+
+async function sit(site: Site, plan: Plan, home: Home, { command, start }: ShellOptions): Promise<Session> {
+  const { lease, signal } = site;
+  const notes: string[] = [];
+  await lease.take(signal);
+  await applyAll(site, plan.setUp);
+  const neighbours = plan.nodes.filter(({ slice }) => slice.name === NEIGHBOURS);
+  await saturate(site, neighbours, (cause) => notes.push(cause));
+  const entrance = await openEntrance(home, await ownNetwork(home, lease, plan));
+  try {
+    const sampler = new Sampler(lease);
+    await applyAll(site, plan.moments[0]?.changes ?? []);
+    await sampler.start();
+    const environment = { AIRSLICE_HOST: ROUTE_OUT.gatewayIp };
+    let endedMs = 0;
+    const exitStatus = await start([...entrance.prefix, ...command], environment, signal).finally(() => {
+      endedMs = sampler.nowMs();
+      return sampler.stop();
+    });
+    signal.throwIfAborted();
+    const sliceIds = new Map(plan.slices.map((slice) => [slice.name, lease.idOf(slice)]));
+    return { exitStatus, endedMs, sampler, sliceIds, notes };
+  } finally {
+    entrance.close();
+  }
+}
+
+async function ownNetwork(home: Home, lease: Lease, { nodes: [own] }: Plan): Promise<NetworkNamespace> {
+  const { x, y } = own ? lease.nodeOf(own).position : { x: 0, y: 0 };
+  const network = await Containers.networkOf(home.containerFolders("nodes"), nodeHostname(`${x},${y}`));
+  if (network) return network;
+  throw new Error(`the node is not running; see ${home.logFile("device-agent")}`);
+}
+
+function resultsOf(session: Session, { link, command }: ShellOptions, folder: ResultsFolder | undefined): ShellResults {
+  const { exitStatus, sampler, sliceIds } = session;
+  const { intervalMs, reports } = sampler;
+  const { study, plans } = shellExperiment(link, command, { intervalMs, samples: reports.length - 1 });
+  const [point] = study.points;
+  if (!point) throw new RangeError("the experiment has no point");
+  const plan = makePlan(study.source, point, study.experiment.seed);
+  const recording = new Recording(plan);
+  const endedMs = Math.min(plan.durationMs, Math.max(session.endedMs, plan.durationMs - intervalMs + 1));
+  for (const [index, report] of reports.entries())
+    recording.read(report, index === 0 ? undefined : index - 1, ({ name }) => sliceIds.get(name) ?? "");
+  const [stdout, stderr] = [Buffer.alloc(0), Buffer.alloc(0)];
+  for (const own of plan.commands) recording.commands.set(own, { exitStatus, startedMs: 0, endedMs, stdout, stderr });
+  for (const note of session.notes) recording.notes.add(note);
+
+  const results = new Results(
+    study,
+    { mode: "run", versions: versionsWith({ linux: release() }) },
+    { folder, keepRuns: false },
+  );
+  results.add(point, study.experiment.seed, recording);
+  const { notes, report } = results.finish(plans);
+  const traffic = DIRECTIONS.map((direction) => [direction, trafficOf(recording, direction, endedMs)]);
+  return { exitStatus, seconds: endedMs / 1000, ...Object.fromEntries(traffic), notes, report };
+}
+
+function trafficOf(recording: Recording, way: LinkDirection, spanMs: number): ShellTraffic {
+  const { commandStreams, samples, nodes } = recording.plan;
+  const streams = commandStreams.filter(({ direction }) => direction === way);
+  const [{ bytes = 0, packets = 0, totalDelayMs = 0 } = {}] = commandTotals(recording, streams, 0, samples);
+  const own = [...recording.drops.values()].filter(({ node, direction }) => node === nodes[0] && direction === way);
+  return {
+    goodputMbps: mbps(bytes, spanMs),
+    bytes,
+    packets,
+    delayMs: packets > 0 ? totalDelayMs / packets : undefined,
+    drops: Object.fromEntries(own.map(({ reason, packets: dropped }) => [reason, dropped])),
+  };
+}
