@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
 import { z } from "zod";
 import { FirmwareLibrary } from "#libs/firmware-folder";
 import { type Home, readIfPresent } from "#libs/home";
@@ -86,6 +87,9 @@ export function furnishHome(home: Home): string[] {
   }
   return furnishTokens(home);
 }
+
+/** The build makes these images for private testbeds, whose start would otherwise wait for a signing key. */
+export const BUILT_FIRMWARE: string = fileURLToPath(new URL("../../firmware", import.meta.url));
 
 export function builtInFirmware(home: Home): string {
   const folder = home.path("state", "firmware");

@@ -3,8 +3,8 @@ import { once } from "node:events";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
-import { hasProgram, howToFetch, isRootless, toolEnvironment } from "#libs/linux";
-import { missingRequirements } from "./requirements.js";
+import { FEATURES, hasProgram, howToFetch, isRootless, toolEnvironment } from "#libs/linux";
+import { missingRequirements, type Requirement } from "./requirements.js";
 
 const APT_INSTALL = join(createRequire(import.meta.url).resolve("airslice/package.json"), "../deploy/apt-install.sh");
 
@@ -13,7 +13,8 @@ const APT_INSTALL = join(createRequire(import.meta.url).resolve("airslice/packag
  * checks that follow, which say what to install.
  */
 export async function installMissing(progress: (line: string) => void): Promise<void> {
-  const missing = missingRequirements();
+  // Without root, what a testbed runs without is no reason to stop.
+  const missing = [...missingRequirements(), ...(isRootless() ? [] : missingForRoutesOut())];
   if (missing.length === 0 || process.platform !== "linux") return;
   if (!hasProgram("apt-get")) return progress("There is no apt-get here, so nothing is installed for you.");
   const packages = missing.map((requirement) => requirement.debianPackage);
@@ -22,10 +23,19 @@ export async function installMissing(progress: (line: string) => void): Promise<
   progress("Installing with apt-get:");
   const width = Math.max(...packages.map(({ length }) => length));
   for (const { debianPackage, why } of missing) progress(`  ${debianPackage.padEnd(width)}  ${why}`);
-  const unknown = await aptInstall(packages);
+  const unknown = (await aptInstall(packages)).filter((name) =>
+    missingRequirements().some(({ debianPackage }) => debianPackage === name),
+  );
   if (unknown.length > 0) {
     throw new Error(unknown.map((name) => `apt has no ${name} here; ${howToFetch(name)}`).join("; "));
   }
+}
+
+function missingForRoutesOut(): Requirement[] {
+  const { why, programs } = FEATURES["route out"];
+  return Object.entries(programs).flatMap(([program, debianPackage]) =>
+    hasProgram(program) ? [] : { debianPackage, programs: [program], why },
+  );
 }
 
 /** Returns the packages that apt does not have. */

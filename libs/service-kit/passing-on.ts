@@ -25,7 +25,9 @@ type RawMethod = MethodDefinition<Uint8Array, Uint8Array, Uint8Array, Uint8Array
 type Health = ReturnType<typeof HealthServiceImpl>;
 
 const same = (bytes: Uint8Array): Uint8Array => bytes;
-const AS_BYTES = {
+/** The part of a method's definition that leaves its messages encoded. */
+export const AS_BYTES = {
+  options: {},
   requestSerialize: same,
   requestDeserialize: same,
   responseSerialize: same,
@@ -35,7 +37,7 @@ const AS_BYTES = {
 export function addPassedOn(server: Server, { to, service, channels }: PassedOn): void {
   for (const { name, requestStream, responseStream } of Object.values(service.methods)) {
     const path = `/${service.fullName}/${name}`;
-    const method: RawMethod = { path, requestStream, responseStream, ...AS_BYTES, options: {} };
+    const method: RawMethod = { path, requestStream, responseStream, ...AS_BYTES };
     // The types of a call depend on its kind, which is known only now.
     const send = (request: unknown, context: CallContext): unknown =>
       (channels.client(to, { method }).method as (request: unknown, options: CallOptions) => unknown)(

@@ -1,7 +1,8 @@
 import { readFileSync } from "node:fs";
 import { fromJson, type JsonObject, toBinary } from "@bufbuild/protobuf";
 import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
-import { ServerReflection } from "nice-grpc-server-reflection";
+import type { CallContext } from "nice-grpc";
+import { ServerReflection, ServerReflectionService } from "nice-grpc-server-reflection";
 import { DESCRIPTORS_URL } from "#libs/contracts";
 
 function text(name: string, number: number): JsonObject {
@@ -31,8 +32,18 @@ const ERROR_INFO: JsonObject = {
   ],
 };
 
-export function reflectionOf(serviceNames: string[]): ReturnType<typeof ServerReflection> {
+export type Reflection = (requests: AsyncIterable<Uint8Array>, context: CallContext) => AsyncIterable<Uint8Array>;
+
+export function reflectionOf(serviceNames: string[]): Reflection {
   const details = toBinary(FileDescriptorSetSchema, fromJson(FileDescriptorSetSchema, { file: [ERROR_INFO] }));
   // Two sets, one after the other, read as one.
-  return ServerReflection(Buffer.concat([readFileSync(DESCRIPTORS_URL), details]), serviceNames);
+  const reflection = ServerReflection(Buffer.concat([readFileSync(DESCRIPTORS_URL), details]), serviceNames);
+  const { requestDeserialize, responseSerialize } = ServerReflectionService.serverReflectionInfo;
+  async function* decoded(requests: AsyncIterable<Uint8Array>): AsyncGenerator<ReturnType<typeof requestDeserialize>> {
+    for await (const bytes of requests) yield requestDeserialize(Buffer.from(bytes));
+  }
+  return async function* (requests, context) {
+    for await (const response of reflection.serverReflectionInfo(decoded(requests), context))
+      yield responseSerialize(response);
+  };
 }

@@ -1,13 +1,19 @@
-import { createServer, type Server, type ServerMiddleware, type ServiceImplementation } from "nice-grpc";
+import {
+  type CallContext,
+  createServer,
+  type Server,
+  type ServerMiddleware,
+  type ServiceImplementation,
+} from "nice-grpc";
 import type { TsProtoServiceDefinition } from "nice-grpc/lib/service-definitions/ts-proto.js";
 import { errorDetailsServerMiddleware } from "nice-grpc-error-details";
 import { HealthDefinition, HealthServiceImpl, type HealthState } from "nice-grpc-server-health";
-import { type ServerReflection, ServerReflectionService } from "nice-grpc-server-reflection";
 import { type Access, type Authenticate, type CallerContext, requireAccess } from "./auth.js";
 import { MAX_MESSAGE_BYTES } from "./call-limits.js";
 import type { CallTracing } from "./call-tracing.js";
 import { type Answers, answerOnce, type MessageCodec } from "./idempotency.js";
-import { addPassedOn, type PassedOn, withPassedOnHealth } from "./passing-on.js";
+import { AS_BYTES, addPassedOn, type PassedOn, withPassedOnHealth } from "./passing-on.js";
+import type { Reflection } from "./reflection.js";
 
 export interface Api {
   readonly fullName: string;
@@ -71,21 +77,26 @@ export function createGrpcServer(
   server.add(HealthDefinition, withPassedOnHealth(HealthServiceImpl(health), passedOn));
 
   const names = [...apis, ...passedOn.map(({ service }) => service)].map(({ fullName }) => fullName);
-  let loaded: ReturnType<typeof ServerReflection> | undefined;
-  const reflection: ReturnType<typeof ServerReflection> = {
-    async *serverReflectionInfo(requests, context) {
-      loaded ??= (await import("./reflection.js")).reflectionOf(names);
-      yield* loaded.serverReflectionInfo(requests, context);
-    },
-  };
+  let reflect: Reflection | undefined;
+  // It is loaded on demand, as it would add to every start.
+  async function* serverReflectionInfo(
+    requests: AsyncIterable<Uint8Array>,
+    context: CallContext,
+  ): AsyncGenerator<Uint8Array> {
+    reflect ??= (await import("./reflection.js")).reflectionOf(names);
+    yield* reflect(requests, context);
+  }
   // Many tools still ask for v1alpha, which differs from v1 only in name.
-  const v1 = ServerReflectionService.serverReflectionInfo;
-  for (const path of [v1.path, v1.path.replace(".v1.", ".v1alpha.")]) {
+  for (const version of ["v1", "v1alpha"]) {
+    const path = `/grpc.reflection.${version}.ServerReflection/ServerReflectionInfo`;
     server
       .with(gate.tracing.middleware())
       .with(requireAccess(() => "user", gate.authenticate))
       .with(gate.limits)
-      .add({ serverReflectionInfo: { ...v1, path, options: {} } }, reflection);
+      .add(
+        { serverReflectionInfo: { path, requestStream: true, responseStream: true, ...AS_BYTES } },
+        { serverReflectionInfo },
+      );
   }
   return server;
 }
