@@ -22,6 +22,11 @@ const RPCS = descriptors.file.flatMap((file) =>
 );
 const DEFINITIONS = Object.values(contracts).flatMap((api) => Object.values(api).filter((value) => value?.fullName));
 
+const PASSED_ON = Object.keys(ACCESS_RULES).filter((name) => {
+  const { on, service: _, ...open } = ACCESS_RULES[name];
+  return on !== "slice-manager" && Object.keys(open).length > 0;
+});
+
 const ADMITTED = {
   anyone: ["anonymous", "other", "owner", "administrator"],
   user: ["other", "owner", "administrator"],
@@ -30,7 +35,7 @@ const ADMITTED = {
   service: [],
 };
 /** These take away what later calls need. */
-const DESTRUCTIVE = /^(Logout|RevokeTokens|ChangePassword|StopSlice|DestroySlice|DeleteClient|RemoveImage)$/;
+const DESTRUCTIVE = /^(Logout|RevokeTokens|ChangePassword|StopSlice|DestroySlice|DeleteClient|RemoveImage|EndRun)$/;
 
 /** The owner has a token, the only slice, its client and an image. */
 async function restore() {
@@ -64,18 +69,27 @@ beforeAll(async () => {
 });
 afterAll(() => channels.close());
 
+async function ownersRun() {
+  const { runs } = rig.connect({ token: tokens.owner });
+  const [held] = (await runs.listRuns({})).runs;
+  if (held) return runs.renewRun({ run: held.id }).then(() => held.id);
+  return (await runs.beginRun({ cells: [{ name: "cell" }], nodes: [{}], slices: 1 })).run.id;
+}
+
 /** One request serves for every RPC: each takes the fields that it has, which all name something of the owner's. */
-async function call(service: string, name: string, who: string, admitted: boolean) {
+async function call(service: string, name: string, who: string, admitted: boolean, at = ACCESS_RULES[service].on) {
   const definition = DEFINITIONS.find((found) => found.name === service);
   const [key, method] = Object.entries(definition.methods).find(([, found]) => found.name === name);
-  const start = { target: service === "SliceService" ? "mine" : node, command: ["true"] };
+  const start = { target: service.startsWith("Slice") ? "mine" : node, command: ["true"] };
   const fields = {
     slice: "mine",
     name: "mine",
     user: "ada",
     password: "ada's password",
     msid,
+    msids: [msid],
     node,
+    run: service === "RunService" ? await ownersRun() : undefined,
     exec: { input: { $case: "start", value: start } },
   };
   const request = method.requestType.fromPartial(name === "AddUser" || name === "AddCell" ? {} : fields);
@@ -87,9 +101,7 @@ async function call(service: string, name: string, who: string, admitted: boolea
     yield request;
   })();
   try {
-    const answer = channels
-      .client(ACCESS_RULES[service].on, definition)
-      [key](method.requestStream ? requests : request, options);
+    const answer = channels.client(at, definition)[key](method.requestStream ? requests : request, options);
     if (!method.responseStream) await answer;
     else for await (const _ of answer) break;
     return "admitted";
@@ -111,6 +123,8 @@ test.for(RPCS)("%s.%s admits whom its rule says, and nobody else", async ([servi
     const admitted = ADMITTED[rule].includes(who);
     const expected = admitted ? "admitted" : who === "anonymous" ? "UNAUTHENTICATED" : "PERMISSION_DENIED";
     expect(await call(service, name, who, admitted), who).toBe(expected);
+    if (!admitted && PASSED_ON.includes(service))
+      expect(await call(service, name, who, admitted, "slice-manager"), `${who}, at the one address`).toBe(expected);
     if (admitted && DESTRUCTIVE.test(name)) await restore();
   }
 });

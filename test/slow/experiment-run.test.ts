@@ -98,11 +98,11 @@ test("both modes refuse a guarantee that does not fit in the same words", async 
   expect(await refusal(simulate)).toBe(real);
 });
 
-test("it refuses to clash with a slice that is there, or to change that slice's cell", async () => {
-  await rig.api.slices.createSlice({ name: "lab" });
-  await expect(carryOut(ONE)).rejects.toThrow("the testbed has a slice lab already");
-  await expect(carryOut(ONE.replaceAll("lab", "mine"))).rejects.toThrow("whose cells the experiment would change");
-  await rig.api.slices.destroySlice({ slice: "lab" });
+test("the download example gives curl its half of the cell with slicing, and much less without", async () => {
+  const out = scratch()("out");
+  const results = await run(join(EXAMPLES_FOLDER, "download/download.yaml"), { out });
+  expect(results.points.flatMap(({ expectations }) => expectations).filter(({ met }) => !met)).toEqual([]);
+  expect(readCsv(join(out, "files/1/phone"), "downloads")[0]).toMatchObject({ bytes: `${2 ** 20}` });
 });
 
 test("Ctrl-C cleans up", async () => {
@@ -110,7 +110,8 @@ test("Ctrl-C cleans up", async () => {
   const path = scratch({ "e.yaml": `${ONE.replace("1s", "60s")}${traffic}cells: { a: { bandwidth: 5 }, b: {} }` });
   const child = rig.spawn(["run", path("e.yaml"), "--out", path("out")]);
   const ended = Promise.all([text(child.stderr), once(child, "close")]);
-  const packets = async () => (await rig.api.cells.listCells({})).cells[0]?.report?.stations[0]?.downlink?.packets ?? 0;
+  const packets = async () =>
+    (await rig.api.cells.listCells({})).cells.find(({ run }) => run)?.report?.stations[0]?.downlink?.packets ?? 0;
   await expect.poll(packets).toBeGreaterThan(0);
   child.kill("SIGINT");
   expect((await ended)[0]).toMatch(/airslice: interrupted\n$/);

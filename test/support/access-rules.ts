@@ -27,17 +27,24 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
     on: "slice-manager",
     user: "CreateSlice ListSlices",
     owner: `StartSlice StopSlice DestroySlice GetSlice ExecSlice SetSliceParams GetSliceParams GetSliceLogin
-      AddClient AddClients DeleteClient GetClient ListClients WatchClients`,
+      AddClient AddClients DeleteClient GetClient ListClients WatchClients ConnectSlice`,
+    administrator: "SetRouteOut",
   },
+  SliceJobService: {
+    on: "slice-manager",
+    owner: "StartSliceJob ExecSliceJob ListSliceJobs WaitSliceJobs KillSliceJobs",
+  },
+  RunService: { on: "slice-manager", user: "BeginRun ListRuns", owner: "RenewRun EndRun SetRunCell ListRunCells" },
   SliceHostService: {
     on: "slice-manager",
-    service: "GetHost AwaitSlice MeasureSlice ExecOnHost GetEdgeDrops ExportImage",
+    service: "GetHost AwaitSlice MeasureSlice ExecOnHost GetEdgeDrops ExportImage ConnectOnHost ListenOnHost",
   },
   RadioService: {
     on: "radio-manager",
     owner: `CreateServiceFlow ListServiceFlows DeleteServiceFlow CreateServiceClass ListServiceClasses
       InstallServiceClass UninstallServiceClass DeleteServiceClass SetMinimalMcs SetFixedMcs SetRadioResource
-      SetBandwidthUlDlRatio GetSliceResource GetAllClientsInfo GetClientInfo WatchLinkReports CaptureSlice CaptureAir`,
+      SetBandwidthUlDlRatio GetSliceResource GetAllClientsInfo GetClientInfo WatchLinkReports CaptureSlice CaptureAir
+      SetBackhaulDelay SetQueue`,
     service: "CheckServiceClass CheckAirtimeLimit",
   },
   DatapathService: {
@@ -77,7 +84,7 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
       ListDebugTags`,
   },
   FaultService: { on: "device-agent", owner: "InjectFault ClearFaults ListFaults" },
-  ChannelService: { on: "radio-emulator", user: "ListChannels", administrator: "SetChannel" },
+  ChannelService: { on: "radio-emulator", user: "ListChannels", owner: "SetChannel" },
   AdapterService: { on: "radio-emulator", service: "PlugAdapter UnplugAdapter ListAdapters SwitchFaults" },
   BaseStationService: {
     on: "radio-emulator",

@@ -1,9 +1,12 @@
 import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { PassThrough } from "node:stream";
-import { beforeAll, expect, test } from "vitest";
+import { text } from "node:stream/consumers";
+import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { execInSlice, saveSlice, sliceApi, type Testbed, waitForClients } from "#libs/client";
 import { Home } from "#libs/home";
 import { footprint, NOTHING_LEFT } from "./host.js";
@@ -120,6 +123,35 @@ export function backendContract(rig: Rig, backend: sliceApi.Backend) {
     expect(await run("scp", [file, "airslice-lab:copied"], { key })).toMatchObject({ status: 0 });
     expect(await run("scp", ["-O", "airslice-lab:copied", `${file}.back`], { key })).toMatchObject({ status: 0 });
     expect(readFileSync(`${file}.back`).equals(readFileSync(file))).toBe(true);
+  });
+
+  test("is reached by ssh -L, and reaches back by ssh -R", async () => {
+    const run = await openSsh(rig, slice);
+    const server = createServer((socket) => socket.end("from the host")).listen(0, "127.0.0.1");
+    onTestFinished(() => void server.close());
+    await once(server, "listening");
+    const [key, socket] = [join(rig.home, "key"), join(rig.home, "forward.sock")];
+    const forwards = [
+      "-o",
+      "ExitOnForwardFailure yes",
+      "-R",
+      `7100:127.0.0.1:${server.address().port}`,
+      "-L",
+      `${socket}:localhost:7100`,
+    ];
+    const wait = "bash -c 'cat </dev/tcp/127.0.0.1/7100'; until test -e /tmp/over; do sleep 0.1; done";
+    const session = run("ssh", [...forwards, "airslice-lab", wait], { key });
+    await expect.poll(() => text(connect(socket))).toBe("from the host");
+    expect((await sh("bash -c ': </dev/tcp/127.0.0.1/7100'", "neighbour")).stderr).toContain("refused");
+    await sh("touch /tmp/over");
+    expect(await session).toMatchObject({ status: 0, stdout: "from the host" });
+  });
+
+  test("knows its client by name, is known by its own, and routes between its nodes", async () => {
+    const second = await rig.client(slice);
+    await expect.poll(() => sh(ping(`node100-${second.position.y}`))).toMatchObject({ exitStatus: 0 });
+    expect(await second.inNode(`${ping(slice)} && ${ping(client.ip)}`)).toMatchObject({ exitStatus: 0 });
+    await rig.api.slices.deleteClient({ msid: second.msid });
   });
 
   test("shows nothing of the testbed or of the host's private files, and no control port", async () => {

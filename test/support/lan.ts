@@ -4,7 +4,7 @@ import { onTestFinished } from "vitest";
 import { createVeth, identify, NetworkNamespace } from "#libs/linux";
 
 /** A new network namespace, for the length of one test. */
-async function newMachine() {
+export async function newMachine() {
   const holder = spawn("unshare", ["--net", "sh", "-c", "ip link set lo up && echo up && read end"]);
   onTestFinished(() => void holder.stdin.end());
   await once(holder.stdout, "data");

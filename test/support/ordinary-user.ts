@@ -28,7 +28,8 @@ export class OrdinaryUsersRig extends Rig {
 
   /** The checkout is in the working folder, as "checkout". */
   spawnNode(args: string[], env: NodeJS.ProcessEnv = {}) {
-    return spawn("unshare", ["--mount", "sh", "-c", AS_USER, "sh", CHECKOUT, process.execPath, ...args], {
+    const [program = "", ...rest] = [...this.wrapper, "unshare", "--mount", "sh", "-c", AS_USER, "sh", CHECKOUT];
+    return spawn(program, [...rest, process.execPath, ...args], {
       cwd: this.home,
       env: { PATH: "/usr/bin:/bin", HOME: this.home, AIRSLICE_HOME: this.home, ...env },
       detached: true,

@@ -58,11 +58,6 @@ export class Lease {
   async take(signal: AbortSignal): Promise<void> {
     const { testbed, plan } = this;
     await this.begin();
-    for (const channel of new Set(plan.nodes.map(({ entryChannel }) => entryChannel))) {
-      signal.throwIfAborted();
-      const nodes = plan.nodes.filter(({ entryChannel }) => entryChannel === channel);
-      await this.apply({ kind: "channel", nodes, channel });
-    }
     await pMap(plan.slices, (slice, index) => this.createSlice(slice, index), { concurrency: AT_ONCE, signal });
     const entered = plan.slices.map((slice) =>
       waitForClients(testbed, this.idOf(slice), this.msidsOf(this.clientsOf(slice)), ENTRY_TIMEOUT_MS),
