@@ -1,10 +1,11 @@
+import { Metadata } from "nice-grpc";
 import { ServerReflectionService } from "nice-grpc-server-reflection";
 import { beforeAll, describe, expect, test } from "vitest";
 import { execInNode, execInSlice, Status, type Testbed } from "#libs/client";
 import { datapathApi, SERVICE_NAMES } from "#libs/contracts";
 import { Home, readToken } from "#libs/home";
 import { Channels } from "#libs/rpc";
-import { type Pair, sharedRig } from "./support/rig.js";
+import { type Pair, refusal, sharedRig } from "./support/rig.js";
 
 const rig = sharedRig();
 let ada: Testbed;
@@ -176,8 +177,30 @@ test.for(SERVICE_NAMES)("%s describes itself by reflection, v1 and v1alpha", asy
     expect(Buffer.from(described.fileDescriptorResponse.fileDescriptorProtoList[0], "base64").toString()).toContain(
       first.name.split(".").at(-1),
     );
+    const details = await ask(new ServerReflectionRequest().setFileContainingSymbol("google.rpc.ErrorInfo"));
+    expect(Buffer.from(details.fileDescriptorResponse.fileDescriptorProtoList[0], "base64").toString()).toContain(
+      "reason",
+    );
   }
   channels.close();
+});
+
+test("one address serves every public service, with its streams, refusals and request ids", async () => {
+  const { api: address } = await rig.json("status");
+  const testbed = rig.connect({ address });
+  expect(await execInNode(testbed, pair.position, ["cat"], { stdin: [Buffer.from("through")] })).toMatchObject({
+    stdout: "through",
+  });
+  expect((await testbed.cells.listCells({})).cells).toHaveLength(1);
+  expect((await testbed.channel.listChannels({})).channels).toHaveLength(1);
+  expect(await testbed.switches.listSwitches({})).toMatchObject({ switches: [] });
+  expect(await refusal(testbed.radio.setRadioResource({ slice: "nobody's" }))).toBe("NO_SUCH_SLICE");
+  const headers = [];
+  await testbed.nodes.listNodes(
+    {},
+    { metadata: Metadata({ "x-request-id": "mine" }), onHeader: (header) => headers.push(header.get("x-request-id")) },
+  );
+  expect(headers).toEqual(["mine"]);
 });
 
 test("cancelling an exec kills its command", async () => {

@@ -1,8 +1,8 @@
-import { readFileSync } from "node:fs";
+import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { Ajv } from "ajv";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { jsonSchema, loadExperiment } from "#libs/experiment";
+import { jsonSchema, loadExperiment, simulate } from "#libs/experiment";
 import { EXAMPLES, scratch } from "./support/experiments.js";
 
 const BASE = `duration: 10s
@@ -69,10 +69,34 @@ test.each([
   [`${BASE}sweep: { parameters: { slices.lab.share: [1, 101] } }`, "give 0 to 100% (with slices.lab.share=101)"],
   [Buffer.from(`${BASE}name: café`, "latin1"), "line 9, column 7: this text is not UTF-8"],
   [`${BASE}seed: "12"`, "give a number, without quotes"],
+  [`${BASE}files: [../secret]`, 'line 9, column 9: files.0: "../secret" leaves the experiment\'s folder'],
+  [`${BASE}files: /etc/passwd`, "leaves the experiment's folder"],
+  [`${BASE}files: [.]`, "and not the whole of it"],
+  [`${BASE}files: [gone]`, "there is no file"],
+  [`${BASE}collect: [a/../../b]`, "leaves /root"],
+  [`${BASE}collect: ['..\\up']`, "leaves /root"],
+  [`${BASE}collect: [/etc/shadow]`, "leaves /root"],
+  [`${changed("other:", "phone:")}collect: out`, "would share files/phone"],
+  [`${BASE}capture: [fone]`, 'there is no node "fone"'],
+  [
+    `${BASE}  get: { type: command, nodes: phone, command: x, wait_for: http }`,
+    "give the port that the server listens on",
+  ],
+  [changed("other:", "other: { jitter: 5 }"), /line 4.*does not fit a delay of 0 ms/],
+  [changed("other:", "other: { queue: tail-drop, ecn: true }"), "no drops to turn into marks"],
+  [`${BASE}cells: { c: { delay: 3s } }`, "a delay of 3000 ms is out of range"],
   ["a: &a [*a]", "mend the YAML's aliases"],
   ["# nothing\n", "holds no experiment"],
 ])("refusal %# names its place and its mend", (text, message) => {
   expect(() => plans(text)).toThrow(message);
+});
+
+test("a link does not take files out of the experiment's folder, and results do not go among them", async () => {
+  const path = scratch({ "link.yaml": `${BASE}files: link`, "app.yaml": `${BASE}files: app` });
+  symlinkSync(scratch()(), path("link"));
+  expect(() => loadExperiment(path("link.yaml"))).toThrow("is a link out of the experiment's folder");
+  mkdirSync(path("app"));
+  await expect(simulate(path("app.yaml"), { out: path("app/out") })).rejects.toThrow("would lie in app");
 });
 
 test("a file reads the same however it was saved, and whatever its units", () => {

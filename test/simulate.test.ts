@@ -197,3 +197,34 @@ test("the command loads nothing native or of Linux, needs no programs, and exits
   expect(code).toBe(2);
   expect(JSON.parse(stdout)).toMatchObject({ passed: false, seeds: [5], folder: path("results", "e-simulate") });
 });
+
+test("a cell's and a slice's delay add up each way, change on the timeline, and lose no packet", async () => {
+  const { folder } = await simulate(`
+duration: 4s
+cells: { cell0: { delay: 20 } }
+slices: { far: { delay: 1500ms, jitter: 10 }, near: {} }
+nodes: { a: { slice: far }, b: { slice: near } }
+traffic: { ping: { type: ping, nodes: [a, b] } }
+timeline: [{ at: 2s, cells: { cell0: { delay: 0 } } }]
+`);
+  const delays = (node: string) => column(folder, "traffic", "delay_ms", { node }).map(Number);
+  expect(delays("a")[0] - delays("b")[0]).toSatisfy((ms) => Math.abs(ms - 3000) < 20);
+  expect(delays("b")[0] - delays("b")[3]).toBeCloseTo(40, 0);
+  expect(new Set(column(folder, "traffic", "lost"))).toEqual(new Set(["0"]));
+});
+
+test("a deep tail-drop queue holds TCP's packets, and a ping behind them, longer than CoDel does", async () => {
+  const pingMs = async (queue: string) => {
+    const traffic = "traffic: { bulk: { type: tcp, nodes: phone }, ping: { type: ping, nodes: phone } }";
+    return means(await simulate(ONE.replace("{}", queue).replace(/traffic:.*/, traffic)), "delay")["ping downlink"];
+  };
+  expect(await pingMs("{ queue: tail-drop, queue_size: 1M }")).toBeGreaterThan(4 * (await pingMs("{}")));
+});
+
+test("the resolved experiment points only its inputs at their copies, and runs again", async () => {
+  const experiment = `${ONE.replace("slice: lab", "slice: lab, trace: lab")}files: lab\n`;
+  const { folder } = await simulate(experiment, {}, { lab: "time_s,cinr_db\n0,20\n" });
+  const again = await simulate(join(folder, "experiment.yaml"));
+  expect(readCsv(again.folder, "links")[0]).toMatchObject({ slice: "lab", cinr_db: "20" });
+  expect(existsSync(join(again.folder, "inputs/files/lab"))).toBe(true);
+});

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { existsSync, readdirSync, rmdirSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { connect, type Testbed } from "#libs/client";
-import { Home, readToken } from "#libs/home";
+import { Home, readIfPresent, readToken } from "#libs/home";
 import { borrowImages } from "./borrowed-images.js";
 import { BUILT_FIRMWARE } from "./home-setup.js";
 import { type LaunchSettings, withTestbed } from "./launcher.js";
@@ -20,6 +20,7 @@ export interface PrivateSettings extends Pick<LaunchSettings, "firmwareDir" | "s
 
 /** A new testbed that never meets the user's slices, and of which nothing stays. `airslice down` finds it after a crash. */
 export async function withPrivateTestbed<T>(settings: PrivateSettings, use: PrivateUse<T>): Promise<T> {
+  requireWholeMachine();
   for (let number = 1; ; number++) {
     const home = new Home().privateHome(number);
     // Its lock cannot keep others away while the home itself is made and removed. This ends with the process too.
@@ -32,6 +33,16 @@ export async function withPrivateTestbed<T>(settings: PrivateSettings, use: Priv
     }
     return withTestbedIn(home, settings, use).finally(() => claim.close());
   }
+}
+
+/** A container of Compose or Kubernetes has the rights of its own part alone, and may share its neighbour's switch. */
+function requireWholeMachine(): void {
+  const CAP_NET_RAW = 1n << 13n;
+  const allowed = BigInt(`0x${/^CapBnd:\s*(\w+)/m.exec(readIfPresent("/proc/self/status") ?? "")?.[1] ?? "ffff"}`);
+  if (!process.env.AIRSLICE_SWITCH_HOME && allowed & CAP_NET_RAW) return;
+  throw new Error(
+    'this container may run only its own part of a testbed, and so no private one; run the command on the host, or use "airslice run" without --private',
+  );
 }
 
 async function withTestbedIn<T>(

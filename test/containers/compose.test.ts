@@ -1,10 +1,12 @@
 import { execFile } from "node:child_process";
-import { writeFileSync } from "node:fs";
+import { once } from "node:events";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
 import { hasProgram } from "#libs/linux";
 import { expectWorkingLab } from "../support/deployments.js";
+import { scratch } from "../support/experiments.js";
 import { ownRig, ping } from "../support/rig.js";
 
 const sh = async (...[program = "", ...args]: string[]) =>
@@ -22,6 +24,44 @@ async function containers() {
   return all
     .map((found) => ({ ...found, name: found.Config.Labels["com.docker.compose.service"] }))
     .filter(({ name }) => name !== "secrets");
+}
+
+/** Through the one address, and against servers in the containers themselves. */
+async function expectOwnPrograms(succeeds, rig, env) {
+  const { services: _, ...profile } = JSON.parse(readFileSync(env.AIRSLICE_PROFILE, "utf8"));
+  writeFileSync(env.AIRSLICE_PROFILE, JSON.stringify(profile));
+  expect(JSON.parse(await succeeds("status --json")).api).toBe("127.0.0.1:7401");
+  expect(await succeeds("console")).toContain("https://127.0.0.1:7408/#ticket=");
+
+  await succeeds("node create 1,2");
+  await succeeds("client add 1,2 --slice lab --wait");
+  await succeeds("node exec 1,2 -- sh -c", `${ping("node1-1")} && ${ping("lab")}`);
+  const forward = rig.spawn(["slice", "forward", "lab", "0:5201", "--json"], env);
+  const [{ address }] = JSON.parse((await once(forward.stdout, "data"))[0]).forwards;
+  await sh("iperf3", "--client", "127.0.0.1", "--port", address.split(":")[1], "--bytes", "1M").finally(() =>
+    forward.kill(),
+  );
+
+  const serve = 'require("http").createServer((_, answer) => answer.end("outside")).listen(8000)';
+  await compose("exec", "--detach", "console", "node", "-e", serve);
+  await succeeds("slice route-out lab on");
+  const inNode = (script: string) => succeeds("node exec 1,1 -- bash -c", `${script} || true`);
+  await expect.poll(() => inNode("curl -s http://console:8000")).toBe("outside");
+  expect(await inNode("(: </dev/tcp/nats/7400) 2>&1")).toContain("refused");
+
+  const copy = { type: "command", nodes: "car", command: "cp e.yaml copy" };
+  const experiment = {
+    duration: "1s",
+    slices: { lab: { delay: 5 } },
+    nodes: { car: { slice: "lab" } },
+    traffic: { copy },
+  };
+  const path = scratch({ "e.yaml": JSON.stringify({ ...experiment, files: "e.yaml", collect: "copy" }) });
+  await succeeds("run", path("e.yaml"), "--out", path("out"));
+  expect(readFileSync(path("out/files/car/copy"))).toEqual(readFileSync(path("e.yaml")));
+  await expect(compose("exec", "-T", "slice-manager", "airslice", "shell", "--", "true")).rejects.toThrow(
+    "run the command on the host",
+  );
 }
 
 async function up() {
@@ -69,6 +109,8 @@ test("Compose brings up a testbed that carries packets, keeps its state, and has
     succeeds(`capture --slice lab --count 2 -w ${join(rig.home, "lab.pcap")}`),
     succeeds("slice exec lab -- ping -c 8 10.1.0.2"),
   ]);
+
+  await expectOwnPrograms(succeeds, rig, env);
 
   const notes = () => succeeds("slice exec lab -- sh -c", `${ping("10.1.0.2", 60)} >/dev/null && cat notes`);
   await compose("down");

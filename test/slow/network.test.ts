@@ -50,11 +50,11 @@ beforeAll(async () => {
   for (const place of PLACES)
     await succeeds(
       place,
-      `echo 1 >/proc/sys/net/ipv4/igmp_qrv; perl -e '${LISTEN}' >heard 2>&1 & until test -s heard; do sleep 0.05; done; grep -x listening heard`,
+      `perl -e '${LISTEN}' >heard 2>&1 & until test -s heard; do sleep 0.05; done; grep -x listening heard`,
     );
-  // Their reports of joining the group are multicasts too.
+  // Each says twice that it has joined the group, and those are multicasts too.
   for (const slice of Object.keys(COLUMNS))
-    await vi.waitUntil(async () => (await packets(slice)).every(([downlink]) => downlink >= 2), { timeout: 30_000 });
+    await vi.waitUntil(async () => (await packets(slice)).every(([downlink]) => downlink >= 4), { timeout: 30_000 });
 });
 
 test("nodes of one slice reach each other over the air both ways, and never the other slice's", async () => {
