@@ -18,9 +18,6 @@ x-makes-namespaces: &makes-namespaces
   devices: [/dev/net/tun]
   stop_grace_period: 2m
 
-x-runs-containers: &runs-containers
-  cap_add: [CHOWN, DAC_OVERRIDE, FOWNER, FSETID, KILL, NET_ADMIN, SETGID, SETUID, SYS_ADMIN, SYS_CHROOT, SYS_PTRACE]
-
 x-beside-switch: &beside-switch
   pid: service:switch
   environment: { AIRSLICE_SWITCH_HOME: /switch }
@@ -59,8 +56,25 @@ services:
     healthcheck: { <<: *often, test: [CMD, airslice-health, switch] }
 
   slice-manager:
-    <<: [*beside-switch, *runs-containers, *makes-namespaces, *service]
+    <<: [*beside-switch, *makes-namespaces, *service]
     command: [host, slice-manager]
+    # As device-agent; with NET_RAW it answers packets over the MTU, and with SETPCAP slirp4netns gives up its rights.
+    cap_add:
+      [
+        CHOWN,
+        DAC_OVERRIDE,
+        FOWNER,
+        FSETID,
+        KILL,
+        NET_ADMIN,
+        NET_RAW,
+        SETGID,
+        SETPCAP,
+        SETUID,
+        SYS_ADMIN,
+        SYS_CHROOT,
+        SYS_PTRACE,
+      ]
     volumes: [site:/site:ro, switch:/switch, slices:/var/lib/airslice]
     ports: ["127.0.0.1:7401:7401", "127.0.0.1:7422:7422"]
     healthcheck: { <<: *often, test: [CMD, airslice-health, ready, "7411"] }
@@ -86,8 +100,9 @@ services:
     healthcheck: { <<: *often, test: [CMD, airslice-health, ready, "7414"] }
 
   device-agent:
-    <<: [*runs-containers, *makes-namespaces, *service]
+    <<: [*makes-namespaces, *service]
     command: [host, device-agent]
+    cap_add: [CHOWN, DAC_OVERRIDE, FOWNER, FSETID, KILL, NET_ADMIN, SETGID, SETUID, SYS_ADMIN, SYS_CHROOT, SYS_PTRACE]
     volumes: [site:/site:ro, nodes:/var/lib/airslice]
     ports: ["127.0.0.1:7405:7405"]
     healthcheck: { <<: *often, test: [CMD, airslice-health, ready, "7415"] }

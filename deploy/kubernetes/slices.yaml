@@ -52,6 +52,7 @@ spec:
                   NET_ADMIN,
                   NET_RAW,
                   SETGID,
+                  SETPCAP,
                   SETUID,
                   SYS_ADMIN,
                   SYS_CHROOT,

@@ -14,6 +14,7 @@ const CAPABILITIES = [
   "NET_ADMIN",
   "NET_RAW",
   "SETGID",
+  "SETPCAP",
   "SETUID",
   "SYS_ADMIN",
   "SYS_CHROOT",

@@ -36,6 +36,8 @@ async function expectOwnPrograms(succeeds, rig, env) {
   await succeeds("node create 1,2");
   await succeeds("client add 1,2 --slice lab --wait");
   await succeeds("node exec 1,2 -- sh -c", `${ping("node1-1")} && ${ping("lab")}`);
+  const tooLarge = "ip link set eth0 mtu 1500; ping -c 1 -w 5 -s 1450 -M do node1-1; ip link set eth0 mtu 1400";
+  expect(await succeeds("slice exec lab -- sh -c", tooLarge)).toContain("mtu = 1400");
   const forward = rig.spawn(["slice", "forward", "lab", "0:5201", "--json"], env);
   const [{ address }] = JSON.parse((await once(forward.stdout, "data"))[0]).forwards;
   await sh("iperf3", "--client", "127.0.0.1", "--port", address.split(":")[1], "--bytes", "1M").finally(() =>

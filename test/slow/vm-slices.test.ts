@@ -1,7 +1,12 @@
-import { describe, expect, test } from "vitest";
+import { execFileSync } from "node:child_process";
+import { hash } from "node:crypto";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { execInSlice, sliceApi } from "#libs/client";
 import { backendContract } from "../support/backend-contract.js";
+import { scratch } from "../support/experiments.js";
 import { withLinuxLibrary } from "../support/guest.js";
+import { FAR_IP, fetchEach, outsideWorld } from "../support/outside-world.js";
 import { ping, sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();
@@ -43,4 +48,41 @@ test("quotas hold on cgroup v2, and a disk grows live, as tried under a virtual 
     forks: expect.stringMatching(/fork/i),
     processes: expect.toSatisfy((count) => count > 30 && count <= 40),
   });
+});
+
+test("with a route out, apt-get installs a package in Debian on both backends, and a machine's node gets out too", async () => {
+  const path = scratch();
+  mkdirSync(path("hello/DEBIAN"), { recursive: true });
+  const control = "Package: hello-slice\nVersion: 1\nArchitecture: all\nMaintainer: airslice\nDescription: a test\n";
+  writeFileSync(path("hello/DEBIAN/control"), control);
+  writeFileSync(path("hello/greeting"), "installed\n");
+  execFileSync("dpkg-deb", ["--build", path("hello"), path("hello.deb")]);
+  const deb = readFileSync(path("hello.deb"));
+  writeFileSync(
+    path("Packages"),
+    `${control}Filename: hello.deb\nSize: ${deb.length}\nSHA256: ${hash("sha256", deb)}\n`,
+  );
+
+  for (const { name } of (await rig.api.slices.listSlices({})).slices)
+    if (!["container", "vm"].includes(name)) await rig.api.slices.destroySlice({ slice: name });
+  const [{ node }] = (await rig.api.slices.listClients({ slice: "vm" })).clients;
+  await rig.json("down");
+  rig.wrapper = await outsideWorld(path());
+  onTestFinished(async () => {
+    await rig.json("down");
+    rig.wrapper = [];
+  });
+  await rig.up();
+  const install = `rm -rf /etc/apt/sources.list.d/* /etc/apt/apt.conf.d/*; echo 'deb [trusted=yes] http://far.test ./' >/etc/apt/sources.list
+    { apt-get update && apt-get install --yes hello-slice; } >&2 && cat /greeting`;
+  for (const slice of ["container", "vm"]) {
+    await expect
+      .poll(async () => (await rig.json(`client list --slice ${slice}`))[0].ready, { timeout: 120_000, interval: 1000 })
+      .toBe(true);
+    await rig.json(`slice route-out ${slice} on`);
+    const result = await rig.cli(["slice", "exec", slice, "--", "sh", "-c", install]);
+    expect(result.stdout, result.stderr).toBe("installed\n");
+  }
+  const fetched = await rig.cli(["node", "exec", node, "--", "sh", "-c", fetchEach("far.test", "192.0.0.1:8000")]);
+  expect(fetched.stdout).toBe(`${FAR_IP}:80\nclosed\n`);
 });

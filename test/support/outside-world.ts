@@ -8,10 +8,11 @@ export const [HOST_IP, FAR_IP, LINK_LOCAL_IP] = ["198.51.100.1", "198.51.100.2",
 
 /**
  * Two machines that lead nowhere else. The far one is far.test, and has a link-local address too. Every address of
- * either, and the host's loopback on ports 8000 and 8001, serves HTTP that answers with that address. Returns what to
+ * either, and the host's loopback on ports 8000 and 8001, serves HTTP that answers with that address, or one of `files`.
+ * Returns what to
  * put before a command to run it on the host, whose name server is on its loopback.
  */
-export async function outsideWorld() {
+export async function outsideWorld(files = "/nonexistent") {
   const [host, far] = await newLan([HOST_IP, FAR_IP]);
   await far.network.ip(`address add ${LINK_LOCAL_IP}/16 dev eth0`);
   await host.network.ip("route add 169.254.0.0/16 dev eth0");
@@ -20,7 +21,10 @@ export async function outsideWorld() {
     [far, [`${FAR_IP}:80`, `${LINK_LOCAL_IP}:80`]],
   ]) {
     const [program, ...args] = [...enter, process.execPath, "test/slow/guest/outside-server.mjs", `far.test=${FAR_IP}`];
-    const server = spawn(program, [...args, ...addresses], { stdio: ["pipe", "pipe", "inherit"] });
+    const server = spawn(program, [...args, ...addresses], {
+      env: { ...process.env, FILES: files },
+      stdio: ["pipe", "pipe", "inherit"],
+    });
     onTestFinished(() => void server.stdin.end());
     await once(server.stdout, "data");
   }

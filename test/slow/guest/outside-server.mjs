@@ -1,8 +1,10 @@
 // Usage: outside-server.mjs NAME=IP ADDRESS:PORT...
-// Answers HTTP with the address that was asked, on each of these, and on port 53 DNS with that one name.
+// Answers HTTP with the address that was asked, or else a file of the folder FILES; and on port 53, DNS for that name.
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
+import { readFile } from "node:fs/promises";
 import { createServer } from "node:http";
+import { basename, join } from "node:path";
 
 const [record, ...addresses] = process.argv.slice(2);
 const [name, ip] = record.split("=");
@@ -19,12 +21,20 @@ function answer(query) {
   return Buffer.concat([Buffer.from(header), question, Buffer.from(found)]);
 }
 
+const serve = (address) => (request, response) =>
+  request.url === "/"
+    ? response.end(address)
+    : readFile(join(process.env.FILES, basename(request.url))).then(
+        (content) => response.end(content),
+        () => response.writeHead(404).end(),
+      );
+
 for (const address of addresses) {
   const [host, port] = address.split(":");
   if (port === "53") {
     const socket = createSocket("udp4", (query, from) => socket.send(answer(query), from.port, from.address));
     await once(socket.bind(53, host), "listening");
-  } else await once(createServer((_, response) => response.end(address)).listen(Number(port), host), "listening");
+  } else await once(createServer(serve(address)).listen(Number(port), host), "listening");
 }
 console.log("ready");
 process.stdin.resume().on("end", () => process.exit());
