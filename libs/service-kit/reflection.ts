@@ -32,12 +32,49 @@ const ERROR_INFO: JsonObject = {
   ],
 };
 
+const HEALTH_CALL = {
+  inputType: ".grpc.health.v1.HealthCheckRequest",
+  outputType: ".grpc.health.v1.HealthCheckResponse",
+};
+const HEALTH: JsonObject = {
+  name: "grpc/health/v1/health.proto",
+  package: "grpc.health.v1",
+  syntax: "proto3",
+  messageType: [
+    { name: "HealthCheckRequest", field: [text("service", 1)] },
+    {
+      name: "HealthCheckResponse",
+      field: [
+        { ...text("status", 1), type: "TYPE_ENUM", typeName: ".grpc.health.v1.HealthCheckResponse.ServingStatus" },
+      ],
+      enumType: [
+        {
+          name: "ServingStatus",
+          value: ["UNKNOWN", "SERVING", "NOT_SERVING", "SERVICE_UNKNOWN"].map((name, number) => ({ name, number })),
+        },
+      ],
+    },
+  ],
+  service: [
+    {
+      name: "Health",
+      method: [
+        { name: "Check", ...HEALTH_CALL },
+        { name: "Watch", ...HEALTH_CALL, serverStreaming: true },
+      ],
+    },
+  ],
+};
+
 export type Reflection = (requests: AsyncIterable<Uint8Array>, context: CallContext) => AsyncIterable<Uint8Array>;
 
 export function reflectionOf(serviceNames: string[]): Reflection {
-  const details = toBinary(FileDescriptorSetSchema, fromJson(FileDescriptorSetSchema, { file: [ERROR_INFO] }));
+  const standard = toBinary(FileDescriptorSetSchema, fromJson(FileDescriptorSetSchema, { file: [ERROR_INFO, HEALTH] }));
   // Two sets, one after the other, read as one.
-  const reflection = ServerReflection(Buffer.concat([readFileSync(DESCRIPTORS_URL), details]), serviceNames);
+  const reflection = ServerReflection(Buffer.concat([readFileSync(DESCRIPTORS_URL), standard]), [
+    ...serviceNames,
+    "grpc.health.v1.Health",
+  ]);
   const { requestDeserialize, responseSerialize } = ServerReflectionService.serverReflectionInfo;
   async function* decoded(requests: AsyncIterable<Uint8Array>): AsyncGenerator<ReturnType<typeof requestDeserialize>> {
     for await (const bytes of requests) yield requestDeserialize(Buffer.from(bytes));

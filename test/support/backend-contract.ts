@@ -139,7 +139,8 @@ export function backendContract(rig: Rig, backend: sliceApi.Backend) {
       "-L",
       `${socket}:localhost:7100`,
     ];
-    const wait = "bash -c 'cat </dev/tcp/127.0.0.1/7100'; until test -e /tmp/over; do sleep 0.1; done";
+    const wait =
+      "until bash -c 'cat </dev/tcp/127.0.0.1/7100'; do sleep 0.2; done; until test -e /tmp/over; do sleep 0.1; done";
     const session = run("ssh", [...forwards, "airslice-lab", wait], { key });
     await expect.poll(() => text(connect(socket))).toBe("from the host");
     expect((await sh("bash -c ': </dev/tcp/127.0.0.1/7100'", "neighbour")).stderr).toContain("refused");

@@ -144,7 +144,7 @@ case $1 in
   listen)
     $inside nc -${"l".repeat(16)} -p $3 -e /connected $job 5>&1 >/dev/null 2>&1 &
     hex=$(printf %04X $3)
-    until grep -q ":$hex 00000000:0000 0A" /proc/1/net/tcp /proc/1/net/tcp6 2>/dev/null || ! kill -0 $!; do sleep 0.05; done
+    until grep -q ":$hex 0*:0000 0A" /proc/1/net/tcp /proc/1/net/tcp6 2>/dev/null || ! kill -0 $!; do sleep 0.05; done
     sleep 0.1
     kill -0 $! && echo ready || { echo refused; exit; }
     cat >/dev/null
