@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { existsSync, mkdirSync, readdirSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { z } from "zod";
@@ -88,7 +88,7 @@ export function furnishHome(home: Home): string[] {
   return furnishTokens(home);
 }
 
-/** The build makes these images for private testbeds, whose start would otherwise wait for a signing key. */
+/** The build makes the images once, as a new testbed would otherwise wait for a signing key. */
 export const BUILT_FIRMWARE: string = fileURLToPath(new URL("../../firmware", import.meta.url));
 
 export function builtInFirmware(home: Home): string {
@@ -106,8 +106,10 @@ export function writeBuiltInFirmware(folder: string): string[] {
   const lacking = FAMILY_NAMES.filter((family) => !existsSync(join(folder, nameOf(family))));
   if (lacking.length === 0) return [];
   mkdirSync(folder, { recursive: true });
-  const key = generateSigningKey();
-  for (const family of lacking) writeWhole(join(folder, nameOf(family)), buildFirmware(family, key));
+  const built = (family: Family): string => join(BUILT_FIRMWARE, nameOf(family));
+  const key = lacking.every((family) => existsSync(built(family))) ? undefined : generateSigningKey();
+  for (const family of lacking)
+    writeWhole(join(folder, nameOf(family)), key ? buildFirmware(family, key) : readFileSync(built(family)));
   return lacking.map(nameOf);
 }
 

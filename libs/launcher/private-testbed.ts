@@ -5,7 +5,6 @@ import { createServer } from "node:net";
 import { connect, type Testbed } from "#libs/client";
 import { Home, readIfPresent, readToken } from "#libs/home";
 import { borrowImages } from "./borrowed-images.js";
-import { BUILT_FIRMWARE } from "./home-setup.js";
 import { type LaunchSettings, withTestbed } from "./launcher.js";
 
 /** It says that the state in the folder is a private testbed's, and may go. */
@@ -62,10 +61,9 @@ async function withTestbedIn<T>(
     else writeFileSync(home.path(MARKER), "");
     hasBegun = true;
   };
-  const firmwareDir = settings.firmwareDir ?? (existsSync(BUILT_FIRMWARE) ? BUILT_FIRMWARE : undefined);
   const prepare = (): Promise<void> => borrowImages(new Home(), home, images);
   const result = await withTestbed(
-    { ...settings, firmwareDir, home, prepare, whileDown: forget, withConsole: false },
+    { ...settings, home, prepare, whileDown: forget, withConsole: false },
     async (signal) => {
       const testbed = connectAsAdministrator(home);
       try {

@@ -21,7 +21,7 @@ import { openChannel } from "./transport.js";
 
 export { openConnection, splice } from "./connections.js";
 export * from "./request-id.js";
-export { isLoopback, openChannel, TLS_SERVER_NAME } from "./transport.js";
+export { isLoopback, TLS_SERVER_NAME } from "./transport.js";
 
 export interface ChannelSettings {
   readonly addresses: ServiceAddresses;

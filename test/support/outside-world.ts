@@ -4,7 +4,8 @@ import { onTestFinished } from "vitest";
 import { scratch } from "./experiments.js";
 import { newLan } from "./lan.js";
 
-export const [HOST_IP, FAR_IP, LINK_LOCAL_IP] = ["198.51.100.1", "198.51.100.2", "169.254.77.7"];
+const HOST_IP = "198.51.100.1";
+export const [FAR_IP, LINK_LOCAL_IP] = ["198.51.100.2", "169.254.77.7"];
 
 /**
  * Two machines that lead nowhere else. The far one is far.test, and has a link-local address too. Every address of
