@@ -29,13 +29,14 @@ const DEAF_KERNEL = {
 
 /**
  * Starts a private Open vSwitch in one new namespace, and wires it to another for the emulated base station. In a site,
- * that one has an address for each of `peers`.
+ * that one has an address for each of `peers`. `onceHeld` runs as soon as both namespaces exist.
  */
 export async function startFabric(
   home: Home,
   supervisor: Supervisor,
   signal: AbortSignal,
   peers: readonly Peer[],
+  onceHeld: () => void = () => {},
 ): Promise<void> {
   const farIps = peers.length > 0 ? peers.map(({ tunnelIp }) => tunnelIp) : [FABRIC.baseStationIp];
   const folder = home.switchFolder;
@@ -45,6 +46,7 @@ export async function startFabric(
   const appctl = (...args: string[]): Promise<string> => run(["ovs-appctl", "--timeout=10", ...args], { env });
   const switchNetwork = await holdNamespace("switch-namespace", supervisor, signal);
   const radioNetwork = await holdNamespace("radio-namespace", supervisor, signal);
+  onceHeld();
 
   const database = join(folder, "conf.db");
   const daemons = new SwitchDaemons(folder);

@@ -16,7 +16,7 @@ import { type LauncherReport, serveReports } from "./launcher-report.js";
 import { natsPulse } from "./nats-pulse.js";
 import { oneMachinePlan, type Plan } from "./plan.js";
 import { nodeOptions } from "./priority.js";
-import { type ProgramName, programUrl } from "./programs.js";
+import { type ProgramName, programUrl, WITHOUT_EXTRA_CERTIFICATES } from "./programs.js";
 import { checkMachine, firstFault } from "./requirements.js";
 import type { Part } from "./site/site-file.js";
 import type { SiteHost } from "./site/site-plan.js";
@@ -124,7 +124,12 @@ async function start(
   const control = !site && isRootless() ? await holdNamespace("control-namespace", supervisor, signal) : undefined;
   await control?.ip("link set lo up");
   const enter = control ? inside(control) : [];
-  const env = { AIRSLICE_HOME: home.root, AIRSLICE_TOKEN: undefined, AIRSLICE_PROFILE: undefined };
+  const env = {
+    AIRSLICE_HOME: home.root,
+    AIRSLICE_TOKEN: undefined,
+    AIRSLICE_PROFILE: undefined,
+    ...WITHOUT_EXTRA_CERTIFICATES,
+  };
   const startProgram = (name: ProgramName, before: readonly string[] = []): void => {
     const command = [...before, process.execPath, ...nodeOptions(name), fileURLToPath(programUrl(name))];
     supervisor.start({ name, command, env, pulse: "echo" });
@@ -141,14 +146,19 @@ async function start(
       askedThrough: control && "port-relay",
     });
   }
-  if (parts.includes("switch")) await startFabric(home, supervisor, signal, tunnelPeers(testbed));
-  writeWhole(home.testbedFile, JSON.stringify(testbed, null, 2));
-  if (site && parts.includes("switch")) startProgram("tunnel-relay");
-  if (site?.sliceHost) startProgram("slice-host");
-  if (control) startProgram("port-relay");
-  // It is a client of the services, so it stays outside their namespace.
-  if (testbed.console) startProgram("console");
-  for (const name of SERVICE_NAMES.filter((service) => parts.includes(service))) startProgram(name, enter);
+  const startPrograms = (): void => {
+    writeWhole(home.testbedFile, JSON.stringify(testbed, null, 2));
+    if (site && parts.includes("switch")) startProgram("tunnel-relay");
+    if (site?.sliceHost) startProgram("slice-host");
+    if (control) startProgram("port-relay");
+    // It is a client of the services, so it stays outside their namespace.
+    if (testbed.console) startProgram("console");
+    for (const name of SERVICE_NAMES.filter((service) => parts.includes(service))) startProgram(name, enter);
+  };
+  // On one machine they load while the switch starts. In a site, a host that has begun says that its switch is ready.
+  if (parts.includes("switch"))
+    await startFabric(home, supervisor, signal, tunnelPeers(testbed), site ? undefined : startPrograms);
+  if (site) startPrograms();
   return testbed;
 }
 

@@ -5,7 +5,7 @@ import { Home } from "#libs/home";
 import { toolEnvironment } from "#libs/linux";
 import { aborted } from "./launcher.js";
 import { connectAsAdministrator, type PrivateSettings, type PrivateUse } from "./private-testbed.js";
-import { programUrl } from "./programs.js";
+import { programUrl, WITHOUT_EXTRA_CERTIFICATES } from "./programs.js";
 import { rootPrefix } from "./rootless.js";
 
 /** Without a failure, the testbed is up in `home`. */
@@ -31,7 +31,7 @@ export async function withPrivateTestbedProcess<T>(
   ];
   signal.throwIfAborted();
   const holder = spawn(program, args, {
-    env: { ...toolEnvironment(), AIRSLICE_HOME: home.root, AIRSLICE_LOGS: undefined },
+    env: { ...toolEnvironment(WITHOUT_EXTRA_CERTIFICATES), AIRSLICE_HOME: home.root, AIRSLICE_LOGS: undefined },
     // Ctrl-C reaches only the caller, which has its own work to end first.
     detached: true,
     stdio: ["ignore", "ignore", "ignore", "ipc"],

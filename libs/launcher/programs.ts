@@ -7,3 +7,6 @@ export type ProgramName =
 export function programUrl(name: ProgramName): URL {
   return new URL(`../../programs/${name}/main.js`, import.meta.url);
 }
+
+/** The testbed's programs trust only its own certificate, and reading a bundle of others takes a third of their start. */
+export const WITHOUT_EXTRA_CERTIFICATES = { NODE_EXTRA_CA_CERTS: undefined } as const;

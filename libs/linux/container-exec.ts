@@ -119,13 +119,16 @@ async function type(stdin: ContainerCommand["stdin"], pty: PseudoTerminal, runc:
   }
 }
 
+const REAP_MS = 200;
+
 /** The command leads a process group, whose id runc writes once the command has started. */
 async function killGroup(runc: ChildProcess, pidFile: string): Promise<void> {
   while (runc.pid && runc.exitCode === null && runc.signalCode === null) {
     const pid = Number(await readFile(pidFile, "utf8").catch(() => ""));
     if (pid > 1) {
       sendSignal(-pid, "SIGKILL");
-      runc.kill("SIGKILL");
+      // runc has to reap it first. An orphan would hold up the container's end until the machine's init had done that.
+      setTimeout(() => runc.kill("SIGKILL"), REAP_MS).unref();
       return;
     }
     await sleep(10);

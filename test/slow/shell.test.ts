@@ -81,6 +81,22 @@ test("in a terminal it starts a shell, whose Ctrl-C ends a job and not the link"
   expect(screen).toMatch(/\/dev\/pts\/\d+.*1 received.*The link in/s);
 });
 
+test("TCP has ECN and window scaling, is whole at the server though its sender has ended, and is reset at a closed port", async () => {
+  const rig = await aloneRig();
+  const sink = `const server = require("net").createServer(async (socket) => {
+    console.log((await require("stream/consumers").buffer(socket)).length);
+    server.close();
+  }).listen(8000, "127.0.0.1", () => console.error("ready"))`;
+  const server = spawn(rig.wrapper[0], [...rig.wrapper.slice(1), process.execPath, "-e", sink]);
+  onTestFinished(() => void server.kill());
+  await once(server.stderr, "data");
+  const received = text(server.stdout);
+  const script = `cat </dev/tcp/$AIRSLICE_HOST/8001; exec 3>/dev/tcp/$AIRSLICE_HOST/8000; ss -tio >&2; head -c 400000 /dev/zero >&3`;
+  const { stderr } = await rig.cli(["shell", "--delay", "20", "--ecn", "--", "bash", "-c", script]);
+  expect(await received).toBe("400000\n");
+  expect(stderr).toMatch(/(reset|refused).* ecn.* wscale/s);
+});
+
 test("a trace decides the link, and --json has the output and the figures", async () => {
   const rig = await aloneRig();
   const path = scratch({ "fade.csv": "time_s,cinr_db\n0,30\n1,30\n1.01,8\n" });

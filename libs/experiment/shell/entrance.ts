@@ -8,11 +8,12 @@ import { findProgram, type NetworkNamespace, toolEnvironment } from "#libs/linux
 const RESOLVER = "/etc/resolv.conf";
 
 /**
- * Takes a resolv.conf and a group. It holds a mount namespace that differs from the caller's in that file alone, until
+ * Takes a resolv.conf, a group that may ping, and whether TCP asks for ECN. It holds a mount namespace that differs from the caller's in that file alone, until
  * its input ends. The node's route out may take a moment longer than its link.
  */
 const HOLD = `[ -z "$1" ] || mount --bind "$1" ${RESOLVER} || exit
 [ -z "$2" ] || echo "$2 $2" >/proc/sys/net/ipv4/ping_group_range
+[ -z "$3" ] || echo 1 >/proc/sys/net/ipv4/tcp_ecn
 tries=500; until grep -q '^wmx0.00000000' /proc/net/route; do
   [ $((tries -= 1)) -gt 0 ] || { echo "the node has no route out" >&2; exit 1; }; sleep 0.01
 done
@@ -25,7 +26,7 @@ export interface Entrance {
   close(): void;
 }
 
-export async function openEntrance(home: Home, network: NetworkNamespace): Promise<Entrance> {
+export async function openEntrance(home: Home, network: NetworkNamespace, wantsEcn: boolean): Promise<Entrance> {
   const [uid, gid] = [process.geteuid?.() ?? 0, process.getegid?.() ?? 0];
   const [nsenter, unshare] = [findProgram("nsenter") ?? "nsenter", findProgram("unshare") ?? "unshare"];
   // An ordinary user is root of the testbed's user namespace, and becomes themselves again in one below it.
@@ -37,10 +38,14 @@ export async function openEntrance(home: Home, network: NetworkNamespace): Promi
   if (resolver) writeFileSync(resolver, [`nameserver ${ROUTE_OUT.gatewayIp}`, ...kept, ""].join("\n"), { mode: 0o644 });
 
   const inside = [...asRoot, `--net=/proc/${network.holder.pid}/ns/net`, unshare, "--mount", "--propagation=slave"];
-  const holder = spawn(nsenter, [...inside, "sh", "-c", HOLD, "sh", resolver, uid === 0 ? "" : "0"], {
-    env: toolEnvironment(),
-    detached: true,
-  });
+  const holder = spawn(
+    nsenter,
+    [...inside, "sh", "-c", HOLD, "sh", resolver, uid === 0 ? "" : "0", wantsEcn ? "yes" : ""],
+    {
+      env: toolEnvironment(),
+      detached: true,
+    },
+  );
   const complaint = text(holder.stderr);
   const isOpen = await Promise.race([once(holder.stdout, "data"), once(holder, "close").then(() => false)]);
   if (!isOpen) throw new Error(`cannot enter the node's network: ${(await complaint).trim()}`);

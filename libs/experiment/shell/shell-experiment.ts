@@ -5,7 +5,7 @@ import { readStudy } from "../file/study.js";
 import { LoadedExperiment } from "../load.js";
 
 export const OWN = "shell";
-export const NEIGHBOURS = "neighbours";
+const NEIGHBOURS = "neighbours";
 
 /** The link of a shell, in the keys and values of an experiment file. */
 export interface ShellLink {

@@ -8,16 +8,18 @@ import { versionsWith } from "../conduct.js";
 import { commandTotals, mbps } from "../measure/command-traffic.js";
 import { Recording } from "../measure/recording.js";
 import { makePlan } from "../plan/make-plan.js";
-import type { Plan } from "../plan/plan.js";
+import type { Plan, PlannedNode } from "../plan/plan.js";
 import { ResultsFolder } from "../results/folder.js";
 import { Results } from "../results/results.js";
 import type { Site } from "../testbed/launch.js";
 import { Lease } from "../testbed/lease.js";
 import { applyAll } from "../testbed/run.js";
+import { drain } from "./drain.js";
 import { openEntrance } from "./entrance.js";
+import { endTcpInSlice } from "./far-end.js";
 import { saturate } from "./neighbours.js";
 import { Sampler } from "./sampler.js";
-import { NEIGHBOURS, OWN, type ShellLink, shellExperiment } from "./shell-experiment.js";
+import { OWN, type ShellLink, shellExperiment } from "./shell-experiment.js";
 
 /** The command is the caller's own, so it may reach all that the caller may, but for its own testbed's ports. */
 const ALL_OF_THE_HOSTS = { allowed: ["host", "169.254.0.0/16"] };
@@ -92,32 +94,36 @@ async function sit(site: Site, plan: Plan, home: Home, { command, start }: Shell
   const notes: string[] = [];
   await lease.take(signal);
   await applyAll(site, plan.setUp);
-  const neighbours = plan.nodes.filter(({ slice }) => slice.name === NEIGHBOURS);
-  await saturate(site, neighbours, (cause) => notes.push(cause));
-  const entrance = await openEntrance(home, await ownNetwork(home, lease, plan));
+  const [own, ...neighbours] = plan.nodes;
+  const network = own && (await networkOf(home, lease, own));
+  if (!own || !network) throw new Error(`the node is not running; see ${home.logFile("device-agent")}`);
+  const warn = (cause: string): unknown => notes.push(cause);
+  const wantsEcn = plan.setUp.some((change) => change.kind === "queue" && change.queue.ecn);
+  const entering = openEntrance(home, network, wantsEcn);
   try {
+    const [entrance] = await Promise.all([entering, endTcpInSlice(site, own, warn), saturate(site, neighbours, warn)]);
     const sampler = new Sampler(lease);
     await applyAll(site, plan.moments[0]?.changes ?? []);
     await sampler.start();
     const environment = { AIRSLICE_HOST: ROUTE_OUT.gatewayIp };
-    let endedMs = 0;
-    const exitStatus = await start([...entrance.prefix, ...command], environment, signal).finally(() => {
-      endedMs = sampler.nowMs();
-      return sampler.stop();
-    });
+    const runToEnd = async (): Promise<{ exitStatus: number; endedMs: number }> => {
+      const exitStatus = await start([...entrance.prefix, ...command], environment, signal);
+      // Whoever ends a command by a signal does not want to wait for it.
+      if (exitStatus <= 128) await drain(network, plan.backhaulMs, signal);
+      return { exitStatus, endedMs: sampler.nowMs() };
+    };
+    const { exitStatus, endedMs } = await runToEnd().finally(() => sampler.stop());
     signal.throwIfAborted();
     const sliceIds = new Map(plan.slices.map((slice) => [slice.name, lease.idOf(slice)]));
     return { exitStatus, endedMs, sampler, sliceIds, notes };
   } finally {
-    entrance.close();
+    (await entering.catch(() => undefined))?.close();
   }
 }
 
-async function ownNetwork(home: Home, lease: Lease, { nodes: [own] }: Plan): Promise<NetworkNamespace> {
-  const { x, y } = own ? lease.nodeOf(own).position : { x: 0, y: 0 };
-  const network = await Containers.networkOf(home.containerFolders("nodes"), nodeHostname(`${x},${y}`));
-  if (network) return network;
-  throw new Error(`the node is not running; see ${home.logFile("device-agent")}`);
+function networkOf(home: Home, lease: Lease, node: PlannedNode): Promise<NetworkNamespace | undefined> {
+  const { x, y } = lease.nodeOf(node).position;
+  return Containers.networkOf(home.containerFolders("nodes"), nodeHostname(`${x},${y}`));
 }
 
 function resultsOf(session: Session, { link, command }: ShellOptions, folder: ResultsFolder | undefined): ShellResults {

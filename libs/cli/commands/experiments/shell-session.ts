@@ -57,6 +57,7 @@ export async function shellSession(given: readonly string[], options: ShellOptio
         once(started, "exit"),
       ]);
       output = { stdout, stderr };
+      child = undefined;
       return started.signalCode ? 128 + constants.signals[started.signalCode] : (started.exitCode ?? 1);
     },
   });
