@@ -1,7 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { text } from "node:stream/consumers";
 import { expect, test } from "vitest";
-import { execInNode, execInSlice, importImage, saveSlice, sliceApi } from "#libs/client";
+import { connectInSlice, execInNode, execInSlice, importImage, saveSlice, sliceApi } from "#libs/client";
 import { tar, tinyRoot } from "../support/images.js";
 import { ping, refusal } from "../support/rig.js";
 import { newSite, SLOWLY } from "../support/site.js";
@@ -56,6 +57,16 @@ test("slices on two hosts and cells on two emulators, through the loss of the wo
   });
   // Packets of the full size, both ways.
   expect(await inNode(1, "ping -n -c 3 -i 0.2 -w 20 -s 1372 -M do 10.1.0.1")).toMatchObject({ exitStatus: 0 });
+
+  // Broadcast crosses the trunk, nodes in two emulators meet, and a forward finds the slice's host.
+  await inNode(1, "echo 0 >/proc/sys/net/ipv4/icmp_echo_ignore_broadcasts");
+  expect(await inSlice("far", "ping -b -c 1 -w 20 10.1.255.255")).toMatchObject({ exitStatus: 0 });
+  expect(await inNode(2, ping("node1-3"))).toMatchObject({ exitStatus: 0 });
+  const greet = '$s = IO::Socket::INET->new(LocalPort => 7000, Listen => 1); print { $s->accept } "hello"';
+  for (const slice of ["far", "near"]) {
+    await api.sliceJobs.startSliceJob({ slice, command: `perl -MIO::Socket::INET -e '${greet}'` });
+    await expect.poll(async () => text((await connectInSlice(api, slice, { port: 7000 })).end()), SLOWLY).toBe("hello");
+  }
 
   // A slice reaches no other slice, and no other slice's client, even with their addresses in hand.
   const received = async (slice: string) =>
