@@ -16,7 +16,7 @@ import { type LauncherReport, serveReports } from "./launcher-report.js";
 import { natsPulse } from "./nats-pulse.js";
 import { oneMachinePlan, type Plan } from "./plan.js";
 import { nodeOptions } from "./priority.js";
-import { type ProgramName, programUrl, WITHOUT_EXTRA_CERTIFICATES } from "./programs.js";
+import { MAY_USE_HTTPS, type ProgramName, programUrl, WITHOUT_EXTRA_CERTIFICATES } from "./programs.js";
 import { checkMachine, firstFault } from "./requirements.js";
 import type { Part } from "./site/site-file.js";
 import type { SiteHost } from "./site/site-plan.js";
@@ -132,7 +132,8 @@ async function start(
   };
   const startProgram = (name: ProgramName, before: readonly string[] = []): void => {
     const command = [...before, process.execPath, ...nodeOptions(name), fileURLToPath(programUrl(name))];
-    supervisor.start({ name, command, env, pulse: "echo" });
+    const own = MAY_USE_HTTPS.includes(name) ? env : { ...env, ...WITHOUT_EXTRA_CERTIFICATES };
+    supervisor.start({ name, command, env: own, pulse: "echo" });
   };
 
   if (natsConfig) {

@@ -8,5 +8,8 @@ export function programUrl(name: ProgramName): URL {
   return new URL(`../../programs/${name}/main.js`, import.meta.url);
 }
 
-/** The testbed's programs trust only its own certificate, and reading a bundle of others takes a third of their start. */
+/** The agent's portal checks use HTTPS, and the others run users' modules, which may. */
+export const MAY_USE_HTTPS: readonly ProgramName[] = ["device-agent", "radio-emulator", "datapath-controller"];
+
+/** For a program that trusts only the testbed's certificate. Reading a bundle of others takes a third of its start. */
 export const WITHOUT_EXTRA_CERTIFICATES = { NODE_EXTRA_CA_CERTS: undefined } as const;

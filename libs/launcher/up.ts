@@ -6,7 +6,7 @@ import { fileURLToPath } from "node:url";
 import type { Home } from "#libs/home";
 import { StoreVerdict } from "#libs/service-kit";
 import { aborted, type LaunchSettings, withTestbed } from "./launcher.js";
-import { programUrl, WITHOUT_EXTRA_CERTIFICATES } from "./programs.js";
+import { programUrl } from "./programs.js";
 
 /** A site's NATS may be on a host that has not started yet. */
 const VERDICT_MS = 5000;
@@ -38,7 +38,6 @@ export const upDetached: Up = async ({ home, firmwareDir, site, signal }, ready)
   ];
   const child = spawn(process.execPath, args, {
     cwd: "/",
-    env: { ...process.env, ...WITHOUT_EXTRA_CERTIFICATES },
     detached: true,
     stdio: ["ignore", "ignore", "ignore", "ipc"],
   });

@@ -68,7 +68,7 @@ test("a user's own slices are not counted among the others in the frame", () => 
 test("a node without a position is drawn where path loss gives its CINR", () => {
   const channels = [channelApi.ChannelState.fromPartial({ msid: "a", cinrDb: { cell0: 17 } })];
   const [node] = view({ lab: { latest: report(0, [{ msid: "a" }]) } }, { channels }).nodes;
-  expect(node).toMatchObject({ placed: false, movable: false });
+  expect(node).toMatchObject({ placed: false, movable: true });
   expect(40 - pathLossDb(Math.hypot(node.xM - 100, node.yM), 2_590_000) - noiseFloorDbm(10_000)).toBeCloseTo(17);
 });
 

@@ -95,7 +95,7 @@ function mapNodes(seen: Observation, cells: readonly Cell[], slices: readonly Sl
   const msids = new Set([...radios.keys(), ...(seen.isAdministrator ? labels.keys() : [])]);
   return [...msids].sort().flatMap((msid, index): MapNode[] => {
     const [channel, radio] = [channels.get(msid), radios.get(msid)];
-    const node = { msid, label: labels.get(msid) ?? msid, movable: seen.isAdministrator && channel !== undefined };
+    const node = { msid, label: labels.get(msid) ?? msid, movable: channel !== undefined };
     if (channel?.xM !== undefined && channel.yM !== undefined) {
       return [{ ...node, xM: channel.xM, yM: channel.yM, placed: true }];
     }

@@ -92,10 +92,12 @@ test("a user logs in, sees only their own slice, changes its share and sees the 
   await shown(page, "Goodput").toMatch(/mine [1-4]\d\d kbit\/s/);
   await shown(page, "Delay").toMatch(/mine \d+\.\d ms/);
   await shown(page, "Events").toContain("mine now asks for 2%, capped");
+  // At 2% only every other frame has a burst, and the page may always be shown the others.
+  await setShare(page, "mine", "6", true);
   await expect
     .poll(async () => (await page.locator(".frame title").allTextContents()).join("\n"))
     .toMatch(/^mine, 100,1: \d+ slots at 64qam-5\/6\nothers: \d+ slots/);
-  expect([await page.locator(".node").count(), await page.locator(".movable").count()]).toEqual([1, 0]);
+  expect([await page.locator(".node").count(), await page.locator(".movable").count()]).toEqual([1, 1]);
 
   await page.locator("summary").click();
   await setShare(page, "node 100,1", "80");
@@ -145,7 +147,7 @@ test("a user's stream holds nothing of another's slice, and a user can change no
   expect((await ada.channel.listChannels({})).channels).toMatchObject([{ msid: mine.msid }]);
 
   expect(await call("api/share", headers, { slice: "theirs" })).toMatchObject({ status: 403 });
-  expect(await call("api/move", headers, { msid: mine.msid, xM: 0, yM: 0 })).toMatchObject({ status: 403 });
+  expect(await call("api/move", headers, { msid: theirs.msid, xM: 0, yM: 0 })).toMatchObject({ status: 403 });
 });
 
 test("requests without a token, from other sites, by other names or with bad bodies change nothing", async () => {

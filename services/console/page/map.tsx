@@ -167,7 +167,12 @@ export function MapPanel({ view, way, session }: { view: View; way: Way; session
     </span>
   );
   return (
-    <Panel name="map" title="Map" note={view.isAdministrator ? "drag a node to move it" : "your clients"} tools={tools}>
+    <Panel
+      name="map"
+      title="Map"
+      note={view.isAdministrator ? "drag a node to move it" : "your clients; drag one to move it"}
+      tools={tools}
+    >
       <div class="ground" ref={box}>
         <svg
           role="application"

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import type { Socket } from "node:net";
 import { addAbortSignal, Duplex } from "node:stream";
 import { pipeline } from "node:stream/promises";
+import { setImmediate } from "node:timers/promises";
 import {
   type CommandOutput,
   type ContainerCommand,
@@ -20,6 +21,7 @@ const ANSWER_MS = 20_000;
 /** The guest is the user's, and may answer anything. */
 const MAX_ANSWER_BYTES = 4096;
 const REFUSED = "refused";
+const MAX_EARLY_CONNECTIONS = 256;
 const STATUS_DIGITS = 3;
 /** What ssh also gives when the other side has gone. */
 const LOST: CommandOutput = { $case: "exitStatus", value: 255 };
@@ -81,11 +83,17 @@ export class GuestAgent {
     if (port === 0) throw new Error("a virtual machine cannot choose a port; give one");
     const control = addAbortSignal(signal, this.open(["listen", newJob(), `${port}`]));
     const answers = lines(control);
-    if ((await answers.next()).value !== "ready") {
+    // A connection may come before the word that the port listens.
+    const early: string[] = [];
+    for (let { value } = await answers.next(); value !== "ready"; { value } = await answers.next()) {
+      if (value && value !== REFUSED && early.push(value) <= MAX_EARLY_CONNECTIONS) continue;
       control.destroy();
       throw new Error(`cannot listen on port ${port}`);
     }
     void (async () => {
+      // Whoever asked has to hear of the port first.
+      await setImmediate();
+      for (const name of early) accept(this.attach(name));
       for await (const name of answers) accept(this.attach(name));
     })().catch(() => control.destroy());
     return port;
