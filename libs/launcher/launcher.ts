@@ -128,7 +128,6 @@ async function start(
     AIRSLICE_HOME: home.root,
     AIRSLICE_TOKEN: undefined,
     AIRSLICE_PROFILE: undefined,
-    ...WITHOUT_EXTRA_CERTIFICATES,
   };
   const startProgram = (name: ProgramName, before: readonly string[] = []): void => {
     const command = [...before, process.execPath, ...nodeOptions(name), fileURLToPath(programUrl(name))];

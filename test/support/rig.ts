@@ -46,7 +46,7 @@ export class Rig {
   spawn(args: string[], env: NodeJS.ProcessEnv = {}) {
     const [program = "", ...rest] = [...this.wrapper, process.execPath, MAIN, ...args];
     return spawn(program, rest, {
-      env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined, AIRSLICE_TOKEN: "", AIRSLICE_HOME: this.home, ...env },
+      env: { ...process.env, AIRSLICE_TOKEN: "", AIRSLICE_HOME: this.home, ...env },
       detached: true,
     });
   }
