@@ -58,7 +58,7 @@ services:
   slice-manager:
     <<: [*beside-switch, *makes-namespaces, *service]
     command: [host, slice-manager]
-    # As device-agent; with NET_RAW it answers packets over the MTU, and with SETPCAP slirp4netns gives up its rights.
+    # As device-agent; NET_RAW is for packets over the MTU, and SETPCAP and NET_BIND_SERVICE for slirp4netns's sandbox.
     cap_add:
       [
         CHOWN,

@@ -50,6 +50,7 @@ spec:
                   FSETID,
                   KILL,
                   NET_ADMIN,
+                  NET_BIND_SERVICE,
                   NET_RAW,
                   SETGID,
                   SETPCAP,

@@ -12,6 +12,7 @@ const CAPABILITIES = [
   "FSETID",
   "KILL",
   "NET_ADMIN",
+  "NET_BIND_SERVICE",
   "NET_RAW",
   "SETGID",
   "SETPCAP",
