@@ -60,8 +60,22 @@ services:
     command: [host, slice-manager]
     # As device-agent; NET_RAW is for packets over the MTU, and SETPCAP and NET_BIND_SERVICE for slirp4netns's sandbox.
     cap_add:
-      [CHOWN, DAC_OVERRIDE, FOWNER, FSETID, KILL, NET_ADMIN, NET_BIND_SERVICE, NET_RAW, SETGID, SETPCAP, SETUID,
-       SYS_ADMIN, SYS_CHROOT, SYS_PTRACE]
+      [
+        CHOWN,
+        DAC_OVERRIDE,
+        FOWNER,
+        FSETID,
+        KILL,
+        NET_ADMIN,
+        NET_BIND_SERVICE,
+        NET_RAW,
+        SETGID,
+        SETPCAP,
+        SETUID,
+        SYS_ADMIN,
+        SYS_CHROOT,
+        SYS_PTRACE,
+      ]
     volumes: [site:/site:ro, switch:/switch, slices:/var/lib/airslice]
     ports: ["127.0.0.1:7401:7401", "127.0.0.1:7422:7422"]
     healthcheck: { <<: *often, test: [CMD, airslice-health, ready, "7411"] }
