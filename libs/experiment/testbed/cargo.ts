@@ -1,7 +1,7 @@
 import { appendFile, mkdir, writeFile } from "node:fs/promises";
 import { dirname, join, posix } from "node:path";
 import pMap from "p-map";
-import { type CaptureBatch, copyFrom, copyTo, type Place, type Testbed } from "#libs/client";
+import { type CaptureBatch, captureClient, copyFrom, copyTo, type Place, type Testbed } from "#libs/client";
 import { LinkType, pcapHeader, pcapRecords } from "#libs/pcap";
 import { causeOf } from "#libs/rpc";
 import { count } from "#libs/units";
@@ -61,20 +61,16 @@ export class Porter {
     const { testbed, lease } = this;
     const { slices, nodes } = this.plan.cargo.capture;
     const stop = new AbortController();
-    const options = (): { signal: AbortSignal } => ({ signal: AbortSignal.any([outer, stop.signal]) });
-    async function* ofSlice(slice: string): AsyncGenerator<CaptureBatch> {
-      for await (const { batch } of testbed.radio.captureSlice({ slice }, options())) if (batch) yield batch;
-    }
-    async function* ofNode(msid: string): AsyncGenerator<CaptureBatch> {
-      let missed = 0;
-      for await (const batch of testbed.nodes.captureNode({ msid }, options())) {
-        missed += batch.missed;
-        yield { frames: batch.frames, missed };
-      }
-    }
+    const end = (): AbortSignal => AbortSignal.any([outer, stop.signal]);
     const captures = [
-      ...slices.map((slice) => ({ name: `slice-${slice.name}.pcap`, batches: ofSlice(lease.idOf(slice)) })),
-      ...nodes.map((node) => ({ name: `node-${node.name}.pcap`, batches: ofNode(lease.nodeOf(node).msid) })),
+      ...slices.map((slice) => ({
+        name: `slice-${slice.name}.pcap`,
+        batches: batchesOf(testbed.radio.captureSlice({ slice: lease.idOf(slice) }, { signal: end() })),
+      })),
+      ...nodes.map((node) => ({
+        name: `node-${node.name}.pcap`,
+        batches: batchesOf(captureClient(testbed, lease.nodeOf(node).msid, end())),
+      })),
     ];
     const writing: Promise<void>[] = [];
     for (const { name, batches } of captures) {
@@ -82,7 +78,7 @@ export class Porter {
       const first = await batches.next();
       await mkdir(dirname(path), { recursive: true });
       await writeFile(path, Buffer.concat([pcapHeader(LinkType.ethernet), pcapRecords(first.value?.frames ?? [])]));
-      writing.push(this.write(name, path, batches, AbortSignal.any([outer, stop.signal])));
+      writing.push(this.write(name, path, batches, end()));
     }
     return async () => {
       if (writing.length > 0) setTimeout(() => stop.abort(), LAST_BATCH_MS);
@@ -115,6 +111,10 @@ export class Porter {
       ...plan.nodes.map((node) => ({ kind: "node", name: node.name, place: lease.nodeOf(node).position })),
     ];
   }
+}
+
+async function* batchesOf(answers: AsyncIterable<{ batch: CaptureBatch | undefined }>): AsyncGenerator<CaptureBatch> {
+  for await (const { batch } of answers) if (batch) yield batch;
 }
 
 interface Holder {

@@ -12,6 +12,7 @@ import {
   scriptFailure,
   type Testbed,
 } from "#libs/client";
+import { nodeHostname } from "#libs/home";
 import { interruption } from "#libs/signals";
 import { count } from "#libs/units";
 import { type Result, testbedAction } from "../../action.js";
@@ -39,7 +40,7 @@ async function get(testbed: Testbed, nodes: string, path: string, to: string, op
   const isTheirOwn = /%[xy]/.test(to) && new Set(positions.map(folderOf)).size === positions.length;
   const signal = interruption();
   return fanOut(positions, options, async (position) => {
-    const folder = join(folderOf(position), isTheirOwn ? "" : `node${position.x}-${position.y}`);
+    const folder = join(folderOf(position), isTheirOwn ? "" : nodeHostname(label(position)));
     const copied = await fetched(testbed, position, withPosition(path, position), folder, AbortSignal.any([signal]));
     return { fields: copied, text: copiedText(copied) };
   });

@@ -1,6 +1,6 @@
 import { type FileHandle, open } from "node:fs/promises";
 import type { Command } from "commander";
-import type { CaptureBatch, Testbed } from "#libs/client";
+import { type CaptureBatch, captureClient, type Testbed } from "#libs/client";
 import { LinkType, pcapHeader, pcapRecords } from "#libs/pcap";
 import { interruption } from "#libs/signals";
 import { count } from "#libs/units";
@@ -51,11 +51,7 @@ async function* clientBatches(
   client: string,
   signal: AbortSignal,
 ): AsyncGenerator<{ batch: CaptureBatch }> {
-  let missed = 0;
-  for await (const batch of testbed.nodes.captureNode({ msid: await msidOf(testbed, client) }, { signal })) {
-    missed += batch.missed;
-    yield { batch: { frames: batch.frames, missed } };
-  }
+  yield* captureClient(testbed, await msidOf(testbed, client), signal);
 }
 
 async function capture(testbed: Testbed, options: Options, json: boolean): Promise<Result> {
