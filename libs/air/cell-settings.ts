@@ -1,11 +1,9 @@
 import { isAbsolute } from "node:path";
 import type { cellApi } from "#libs/contracts";
 import { formatMac, parseMsid } from "#libs/mac-address";
-import { parseBackhaulDelay } from "#libs/radio";
+import { MAX_DISTANCE_M, parseBackhaulDelay } from "#libs/radio";
 import { invalid, quoted } from "#libs/refusals";
 import { BUILT_IN, BUILT_IN_SCHEDULERS } from "./schedulers/built-in.js";
-
-export const MAX_DISTANCE_M = 1_000_000;
 
 /** A cell's settings, each with its value. */
 export type Site = { readonly [Name in keyof cellApi.CellSettings]-?: NonNullable<cellApi.CellSettings[Name]> };

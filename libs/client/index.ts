@@ -3,6 +3,7 @@ export * from "#libs/contracts";
 export type { ClientClaim, FlowClaim, FlowScheduler, SchedulerModule, SliceClaim, SliceScheduler } from "#libs/radio";
 export { idempotent, reasonOf } from "#libs/rpc";
 export { captureClient } from "./captures.js";
+export { prepareChannel } from "./channels.js";
 export { copyFrom } from "./copies/copy-from.js";
 export { copyTo, requireCopyable } from "./copies/copy-to.js";
 export { type Copied, type CopyOptions, remotePath, runScript, scriptFailure } from "./copies/script.js";

@@ -7,7 +7,7 @@ import type { Source } from "./file/source.js";
 import { type Overrides, readStudy, type Study } from "./file/study.js";
 import { suggest } from "./file/values.js";
 import { makePlan } from "./plan/make-plan.js";
-import type { Plan } from "./plan/plan.js";
+import { type Plan, warningNotes } from "./plan/plan.js";
 
 export interface LoadOptions extends Overrides {
   /** For an object: where the files that it names are. By default, the working folder. */
@@ -22,6 +22,8 @@ export class LoadedExperiment {
   readonly seeds: readonly number[];
   /** The swept parameters' values in each combination. Without a sweep there is one, which is empty. */
   readonly points: readonly Readonly<Record<string, unknown>>[];
+  /** Of what its traces hold. The results' notes have them too. */
+  readonly warnings: readonly string[];
   /** One for each point. This and `study` are the engine's own, and may change with any version. */
   readonly plans: readonly Plan[];
 
@@ -30,6 +32,9 @@ export class LoadedExperiment {
     this.seeds = study.seeds;
     this.points = study.points.map(({ values }) => Object.fromEntries(values));
     this.plans = study.points.map((point) => makePlan(study.source, point, study.experiment.seed));
+    this.warnings = warningNotes([
+      ...new Set(this.plans.flatMap(({ warnings }) => [...warnings.files, ...warnings.span])),
+    ]);
   }
 }
 

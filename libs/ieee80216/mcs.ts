@@ -1,5 +1,5 @@
 import { MCS_CODES, type McsName } from "#libs/contracts";
-import type { LinkAdaptation, McsEntry } from "#libs/radio";
+import { efficiencyOfCqi, interpolate, type LinkAdaptation, MAX_CQI, type McsEntry } from "#libs/radio";
 import { FRAME_MS } from "./numerology.js";
 
 /** Slowest first. The switching points are the defaults of NEC's base station. */
@@ -25,6 +25,17 @@ const FASTEST_MCS: WimaxMcs = entryOf(SCHEMES[7]);
 export const MCS_TABLE: readonly WimaxMcs[] = [MOST_ROBUST_MCS, ...SCHEMES.slice(1, -1).map(entryOf), FASTEST_MCS];
 
 const HYSTERESIS_DB = 1;
+const SYMBOLS_A_SLOT = 48;
+
+/** Each switching point stands halfway between the efficiencies of its two schemes. At the ends, blocks are seldom lost. */
+const CINR_BY_EFFICIENCY: readonly (readonly [number, number])[] = [
+  [efficiencyOfCqi(1), MOST_ROBUST_MCS.receiverSnrDb + 1],
+  ...MCS_TABLE.flatMap(({ bytesPerSlot, switchingCinrDb }, index) => {
+    const slower = MCS_TABLE[index - 1]?.bytesPerSlot ?? bytesPerSlot;
+    return slower < bytesPerSlot ? [[(4 * (slower + bytesPerSlot)) / SYMBOLS_A_SLOT, switchingCinrDb] as const] : [];
+  }),
+  [efficiencyOfCqi(MAX_CQI), FASTEST_MCS.switchingCinrDb + 2],
+];
 
 export const LINK_ADAPTATION: LinkAdaptation = {
   table: MCS_TABLE,
@@ -39,6 +50,8 @@ export const LINK_ADAPTATION: LinkAdaptation = {
       return current;
     return MCS_TABLE.findLast((mcs) => cinrDb >= mcs.switchingCinrDb) ?? MOST_ROBUST_MCS;
   },
+
+  cinrFor: (efficiency) => interpolate(CINR_BY_EFFICIENCY, efficiency),
 
   /** 1% at the receiver's SNR, and the odds fall tenfold with each dB. */
   blockErrorRate: (mcs, cinrDb) => 1 / (1 + 99 * 10 ** (cinrDb - mcs.receiverSnrDb)),

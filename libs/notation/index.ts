@@ -11,6 +11,7 @@ import {
 
 // How people write values, on the command line and in experiment files. A parser throws the mend, as a sentence.
 
+const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, min: 60_000, h: 3_600_000 };
 const PROTOCOLS: Readonly<Record<string, number>> = { icmp: 1, tcp: 6, udp: 17, gre: 47, esp: 50, sctp: 132 };
 
 /** Returns a parser for a decimal number, which may be followed by its unit. */
@@ -23,6 +24,21 @@ export function decimal(unit: string, example: string): (text: string) => number
     if (/^[+-]?(\d+\.?\d*|\.\d+)$/.test(digits)) return Number(digits);
     throw new Error(`Give a number, such as ${example}.`);
   };
+}
+
+/** Returns a parser to milliseconds, in which a bare number has this unit. */
+export function milliseconds(bare: "s" | "ms"): (text: string) => number {
+  return (text) => {
+    const [, digits, unit = bare] = /^(\d+\.?\d*|\.\d+)\s*(ms|s|min|h)?$/.exec(text.trim().toLowerCase()) ?? [];
+    const ms = Number((Number(digits) * (UNIT_MS[unit] ?? 1)).toFixed(6));
+    if (Number.isFinite(ms)) return ms;
+    throw new Error("Give a time, such as 10s, 250ms or 2min.");
+  };
+}
+
+/** How far into a trace's file time 0 is, in milliseconds. */
+export function traceStart(text: string): number | "first" {
+  return text.trim() === "first" ? "first" : milliseconds("s")(text);
 }
 
 /** In kbit/s, unless it ends in k or M. */

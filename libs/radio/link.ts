@@ -7,10 +7,13 @@ export const AIR_MTU = 1400;
 export type LinkDirection = "downlink" | "uplink";
 export const DIRECTIONS: readonly LinkDirection[] = ["downlink", "uplink"];
 
-/** The range that an adapter can report. */
+/** What an adapter can report. */
+export const CINR_RANGE_DB = { least: -10, most: 53 } as const;
+
 export function parseCinrDb(cinrDb: number): number {
-  if (cinrDb >= -10 && cinrDb <= 53) return cinrDb;
-  throw invalid("BAD_CINR", `a CINR of ${cinrDb} dB is out of range; give -10 to 53`);
+  const { least, most } = CINR_RANGE_DB;
+  if (cinrDb >= least && cinrDb <= most) return cinrDb;
+  throw invalid("BAD_CINR", `a CINR of ${cinrDb} dB is out of range; give ${least} to ${most}`);
 }
 
 export function parseDirection(direction: Direction): LinkDirection {

@@ -76,6 +76,8 @@ export interface LinkAdaptation {
   readonly reportMs: number;
   /** The choice after a report. `current` is undefined for a new link. */
   choose(cinrDb: number, current?: McsEntry): McsEntry;
+  /** A CINR that is in range, and at which it chooses the MCS that is nearest to this many bits a symbol. */
+  cinrFor(efficiency: number): number;
   /** The chance that a block of `AIR_MTU` bytes is lost. */
   blockErrorRate(mcs: McsEntry, cinrDb: number): number;
 }

@@ -6,6 +6,8 @@ import { type CallerContext, sameToken } from "./auth.js";
 
 export const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
 const MAX_LIST_LENGTH = 4096;
+/** A channel's points are bounded by the message's size alone. */
+const LONG_LISTS: readonly string[] = ["waypoints", "trace", "points"];
 
 interface Allowance {
   readonly callsPerSecond: number;
@@ -90,6 +92,7 @@ async function* withShortLists<Request>(requests: AsyncIterable<Request>): Async
 
 function requireShortLists(value: unknown, field: string): void {
   if (typeof value !== "object" || value === null || value instanceof Uint8Array) return;
+  if (LONG_LISTS.includes(field)) return;
   const length = Array.isArray(value) ? value.length : Object.keys(value).length;
   if (length > MAX_LIST_LENGTH) {
     throw invalid("LIST_TOO_LONG", `${field} has ${length} entries; send at most ${MAX_LIST_LENGTH} in a call`);

@@ -11,15 +11,21 @@ export function readTextFile(path: string): string {
   return decodeText(readFileSync(path));
 }
 
-/** UTF-16 shows in its byte-order mark, or in the zero byte of a first character that is ASCII. */
 export function decodeText(bytes: Uint8Array): string {
-  const [first, second] = bytes;
-  const littleEndian = (first === 0xff && second === 0xfe) || (first !== 0 && second === 0);
-  const bigEndian = (first === 0xfe && second === 0xff) || (first === 0 && second !== 0);
-  const text = new TextDecoder(littleEndian ? "utf-16le" : bigEndian ? "utf-16be" : "utf-8").decode(bytes);
-  // Files that were joined have marks inside, and DOS ends a file with Ctrl-Z.
+  return plainText(new TextDecoder(encodingOf(bytes)).decode(bytes));
+}
+
+/** UTF-16 shows in its byte-order mark, or in the zero byte of a first character that is ASCII. */
+export function encodingOf([first, second]: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
+  return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0) ? "utf-16be" : "utf-8";
+}
+
+/** With "\n" for every line end. Files that were joined have byte-order marks inside, and DOS ends a file with Ctrl-Z. */
+export function plainText(text: string): string {
   return text
     .replaceAll("\ufeff", "")
     .replaceAll("\x1a", "")
-    .replace(/\r+\n|\r/g, "\n");
+    .replace(/(?<!\r)\r+\n/g, "\n")
+    .replaceAll("\r", "\n");
 }

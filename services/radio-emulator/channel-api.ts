@@ -3,6 +3,7 @@ import { parseChannel } from "#libs/air";
 import type { Clock } from "#libs/clock";
 import { type adapterApi, channelApi, type sliceApi } from "#libs/contracts";
 import { parseMsid } from "#libs/mac-address";
+import type { Series } from "#libs/radio";
 import { forbidden, invalid } from "#libs/refusals";
 import {
   type Api,
@@ -14,19 +15,25 @@ import {
   type Store,
 } from "#libs/service-kit";
 import { type ChannelRouting, noSuchAdapter } from "./channel-routing.js";
-import type { StoredChannels } from "./stored-channels.js";
+import { type StoredChannels, withPoints } from "./stored-channels.js";
+import type { StoredSeries } from "./stored-series.js";
+
+const START_MS = { earliest: -86_400_000, latest: 60_000 } as const;
 
 export interface ChannelApiParts {
   readonly store: Store;
   readonly clock: Clock;
   readonly adapters: Collection<adapterApi.Adapter>;
   readonly channels: StoredChannels;
+  readonly series: StoredSeries;
   readonly network: RadioNetwork;
   readonly slices: sliceApi.SliceServiceClient;
   readonly routing: ChannelRouting;
 }
 
-export function channelService({ store, clock, adapters, channels, network, slices, routing }: ChannelApiParts): Api {
+export function channelService(parts: ChannelApiParts): Api {
+  const { store, clock, adapters, channels, series, network, slices, routing } = parts;
+
   function plugged(msid: string): adapterApi.Adapter {
     const adapter = adapters.get(parseMsid(msid));
     if (adapter) return adapter;
@@ -50,20 +57,50 @@ export function channelService({ store, clock, adapters, channels, network, slic
 
   return api(channelApi.ChannelServiceDefinition, "user", {
     async setChannel(request, context) {
-      const { cinrDb, channel } = request;
-      const clientIds = isAdministrator(context.caller) ? undefined : await ownClients(request.msids, context.caller);
-      const msids = await routing.setElsewhere(request, context);
+      const { cinrDb, channel = channelApi.Channel.fromPartial({ cinrDb }) } = request;
+      const { caller } = context;
+      const startUnixMs = parseStart(request.startUnixMs || Date.now());
+      const clientIds = isAdministrator(caller) ? undefined : await ownClients(request.msids, caller);
+      const msids = await routing.setElsewhere({ ...request, startUnixMs }, context);
       if (!msids) return {};
       return store.exclusive(async () => {
-        if (cinrDb !== undefined && channel)
+        if (cinrDb !== undefined && request.channel)
           throw invalid("BAD_CHANNEL", "the request has a CINR and a channel; give one");
-        const parsed = parseChannel(channel ?? channelApi.Channel.fromPartial({ cinrDb }), network.cells);
+        const ids = new Map<Series, string>();
+        const whole = withPoints(channel, (id) => {
+          const found = series.find(id, caller);
+          ids.set(found, id);
+          return found;
+        });
+        if (!whole || channel.series.some(({ id, points }) => id && points))
+          throw invalid("BAD_CHANNEL", "a series has points or an id; give one of them");
+        parseChannel(whole, network.cells);
         const targets = msids.map(plugged);
         for (const { msid } of new Map(targets.map((target) => [target.run, target])).values())
-          parseChannel(parsed, network.cellsAround(msid));
-        await channels.set(targets, parsed, clientIds);
+          parseChannel(whole, network.cellsAround(msid));
+        if (targets.length === 0) return {};
+        const stored = await series.keepAllOf(whole, ids, caller);
+        await channels.set(targets, stored, startUnixMs, clientIds);
         network.followChannels(targets.map(({ msid }) => msid));
         return {};
+      });
+    },
+    async storeSeries(requests, context) {
+      const { caller } = context;
+      let msids: readonly string[] | undefined;
+      async function* pieces(): AsyncGenerator<Series> {
+        for await (const request of requests) {
+          if (!msids && request.msids.length === 0)
+            throw invalid("MISSING_FIELD", "the first message names no adapters; give their MSIDs");
+          if (!msids && !isAdministrator(caller)) await ownClients(request.msids, caller);
+          msids ??= request.msids;
+          if (request.points) yield request.points;
+        }
+      }
+      return series.receive(pieces(), caller, async (whole) => {
+        const { id, left } = await routing.storeElsewhere(msids ?? [], whole, context);
+        for (const msid of left) plugged(msid);
+        return { id: left.length > 0 ? await store.exclusive(() => series.keep(whole, caller)) : id };
       });
     },
     async listChannels(_, context) {
@@ -74,4 +111,10 @@ export function channelService({ store, clock, adapters, channels, network, slic
       return { channels: [...clients.flatMap(({ msid }) => adapters.get(msid) ?? []).map(stateOf), ...elsewhere] };
     },
   });
+}
+
+function parseStart(unixMs: number): number {
+  const aheadMs = unixMs - Date.now();
+  if (aheadMs >= START_MS.earliest && aheadMs <= START_MS.latest) return unixMs;
+  throw invalid("BAD_CHANNEL", `the start is ${aheadMs} ms from now; give one from a day ago to a minute ahead`);
 }

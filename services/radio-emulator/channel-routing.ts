@@ -1,6 +1,7 @@
 import { cellApi, channelApi } from "#libs/contracts";
 import { ownEmulator } from "#libs/home";
 import { parseMsid } from "#libs/mac-address";
+import { type Series, storeRequests } from "#libs/radio";
 import { notFound, notNow } from "#libs/refusals";
 import { Emulators, forwarded, type RoutedContext, type ServiceContext, wasForwarded } from "#libs/service-kit";
 
@@ -41,6 +42,21 @@ export class ChannelRouting {
     return byHost.get(this.here);
   }
 
+  /** Returns the id that the others gave it, and the MSIDs that are left for this emulator. */
+  async storeElsewhere(
+    msids: readonly string[],
+    series: Series,
+    context: RoutedContext,
+  ): Promise<{ id: string; left: readonly string[] }> {
+    if (this.others(context).length === 0) return { id: "", left: msids };
+    const byHost = await this.locate(msids.map(parseMsid), context);
+    let id = "";
+    for (const [host, own] of byHost)
+      if (host !== this.here)
+        ({ id } = await this.emulators.at(host).storeSeries(storeRequests(own, series), forwarded(context)));
+    return { id, left: byHost.get(this.here) ?? [] };
+  }
+
   private others(context: RoutedContext): string[] {
     return wasForwarded(context) ? [] : this.emulators.names.filter((name) => name !== this.here);
   }
@@ -79,7 +95,8 @@ export class ChannelRouting {
     channel: channelApi.Channel | undefined,
     byHost: ReadonlyMap<string, readonly string[]>,
   ): Promise<void> {
-    const named = new Set([channel?.cell, ...(channel?.trace.map(({ cell }) => cell) ?? [])].filter(Boolean));
+    const parts = channel ? [channel, ...channel.trace, ...channel.series] : [];
+    const named = new Set(parts.map(({ cell }) => cell).filter(Boolean));
     if (named.size === 0) return;
     for (const cell of (await this.cells.listCells({ withoutStations: true })).cells) {
       if (!named.has(cell.name) || !cell.host) continue;

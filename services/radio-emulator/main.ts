@@ -12,7 +12,8 @@ import { baseStationService, type StationEvents } from "./base-station-api.js";
 import { addCellMetrics } from "./cell-metrics.js";
 import { channelService } from "./channel-api.js";
 import { ChannelRouting } from "./channel-routing.js";
-import { StoredChannels } from "./stored-channels.js";
+import { StoredChannels, seriesIdsIn } from "./stored-channels.js";
+import { StoredSeries } from "./stored-series.js";
 import { type Backhaul, sendToSwitch } from "./tunnel.js";
 
 await runService("radio-emulator", async (context) => {
@@ -22,11 +23,12 @@ await runService("radio-emulator", async (context) => {
   const suffix = own === testbed.site?.emulators[0] ? "" : `-${own?.name}`;
   const slices = peers.client("slice-manager", sliceApi.SliceServiceDefinition);
   const adapters = await store.collection(`adapters${suffix}`, adapterApi.Adapter);
-  const channels = new StoredChannels(
-    adapters,
-    await store.collection(`channels${suffix}`, channelApi.ChannelRecord),
-    clock,
-  );
+  const [channelRecords, seriesRecords] = await Promise.all([
+    store.collection(`channels${suffix}`, channelApi.ChannelRecord),
+    store.collection(`series${suffix}`, channelApi.SeriesRecord),
+  ]);
+  const series = new StoredSeries(seriesRecords, clock, () => seriesIdsIn(channelRecords));
+  const channels = new StoredChannels(adapters, channelRecords, series, clock);
   const events: StationEvents = new EventEmitter();
   const network = new RadioNetwork({
     clock,
@@ -41,6 +43,7 @@ await runService("radio-emulator", async (context) => {
   const reconciler: Reconciler = new Reconciler(log, async () => {
     await rack.keep();
     await store.exclusive(() => channels.dropUnplugged());
+    await store.exclusive(() => series.sweep());
     if (channels.hasLoans) await store.exclusive(endLoans);
   });
   async function endLoans(): Promise<void> {
@@ -64,7 +67,7 @@ await runService("radio-emulator", async (context) => {
   return {
     apis: [
       baseStationService(network, events, report),
-      channelService({ store, clock, adapters, channels, network, slices, routing }),
+      channelService({ store, clock, adapters, channels, series, network, slices, routing }),
       ...rack.apis,
     ],
     reconciler,

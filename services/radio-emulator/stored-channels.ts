@@ -1,8 +1,9 @@
 import { ChannelModel } from "#libs/air";
 import type { Clock } from "#libs/clock";
-import { type adapterApi, channelApi } from "#libs/contracts";
-import { plannedMsid } from "#libs/radio";
+import type { adapterApi, channelApi } from "#libs/contracts";
+import { type Channel, channelWith, plannedMsid, type Series } from "#libs/radio";
 import type { Collection } from "#libs/service-kit";
+import type { StoredSeries } from "./stored-series.js";
 
 const LENT = "-lent";
 
@@ -16,6 +17,7 @@ export class StoredChannels {
   constructor(
     private readonly adapters: Collection<adapterApi.Adapter>,
     private readonly records: Collection<channelApi.ChannelRecord>,
+    private readonly series: StoredSeries,
     private readonly clock: Clock,
   ) {}
 
@@ -26,7 +28,11 @@ export class StoredChannels {
     const record = stored?.nodeId === adapter.nodeId ? stored : undefined;
     let model = this.models.get(record ?? adapter);
     if (!model) {
-      const channel = record?.channel ?? channelApi.Channel.fromPartial({ cinrDb: adapter.cinrDb, cell: adapter.cell });
+      const channel = record?.channel
+        ? withPoints(record.channel, (id) => this.series.get(id))
+        : channelWith({ cinrDb: adapter.cinrDb, cell: adapter.cell });
+      // A series that a recovery could not bring back leaves the node out of range, and not on some other channel.
+      if (!channel) return undefined;
       model = new ChannelModel(
         channel,
         adapter.run ? plannedMsid(msid) : msid,
@@ -41,9 +47,9 @@ export class StoredChannels {
   async set(
     adapters: readonly adapterApi.Adapter[],
     channel: channelApi.Channel,
+    startUnixMs: number,
     clientIds: ReadonlyMap<string, string> | undefined,
   ): Promise<void> {
-    const startUnixMs = Date.now();
     for (const { msid, nodeId } of adapters) {
       const clientId = clientIds?.get(msid) ?? "";
       await this.records.put(clientId ? msid + LENT : msid, { nodeId, channel, startUnixMs, clientId });
@@ -69,6 +75,19 @@ export class StoredChannels {
       if (this.records.get(key)?.nodeId !== this.adapters.get(msidOf(key))?.nodeId) await this.records.delete(key);
     }
   }
+}
+
+/** Undefined if one of its series is not to be found. */
+export function withPoints(channel: channelApi.Channel, find: (id: string) => Series | undefined): Channel | undefined {
+  const series = channel.series.flatMap(({ points: inline, id, cell }) => {
+    const points = id ? find(id) : inline;
+    return points ? { points, cell } : [];
+  });
+  return series.length === channel.series.length ? { ...channel, series } : undefined;
+}
+
+export function seriesIdsIn(records: Collection<channelApi.ChannelRecord>): Set<string> {
+  return new Set(records.values().flatMap(({ channel }) => channel?.series.map(({ id }) => id) ?? []));
 }
 
 function msidOf(key: string): string {

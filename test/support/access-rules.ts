@@ -84,7 +84,7 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
       ListDebugTags`,
   },
   FaultService: { on: "device-agent", owner: "InjectFault ClearFaults ListFaults" },
-  ChannelService: { on: "radio-emulator", user: "ListChannels", owner: "SetChannel" },
+  ChannelService: { on: "radio-emulator", user: "ListChannels", owner: "SetChannel StoreSeries" },
   AdapterService: { on: "radio-emulator", service: "PlugAdapter UnplugAdapter ListAdapters SwitchFaults" },
   BaseStationService: {
     on: "radio-emulator",

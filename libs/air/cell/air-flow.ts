@@ -21,6 +21,7 @@ import { ArqWindow } from "./arq-window.js";
 import { Backlog } from "./backlog.js";
 import { LinkCounters } from "./link-counters.js";
 import type { SliceMemory } from "./slice-memory.js";
+import { TracedRate } from "./traced-rate.js";
 
 /** The far end of a flow. */
 export interface Outlet {
@@ -72,6 +73,8 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
   private readonly mac: FlowMac;
   private readonly window: ArqWindow | undefined;
   private readonly outlet: Outlet;
+  /** While its client's channel has a capacity trace for its direction. */
+  private traced: TracedRate | undefined;
   private sequence = 0;
   /** Of the burst that is being sent. */
   private nowMs = 0;
@@ -149,14 +152,16 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     if (!this.established) return;
     mac.beginFrame(nowMs);
     backlog.measure(nowMs);
-    this.demandSlots = this.slotsFor(mac.demandBytes(backlog.allowed));
-    this.guaranteedSlots = this.slotsFor(mac.guaranteedBytes(backlog.hasGuarantee ? backlog.guaranteed : undefined));
-    this.steadyUntilMs = mac.isSteady && backlog.packets > 0 ? backlog.steadyUntilMs : 0;
+    this.followTrace(nowMs);
+    const guaranteed = backlog.hasGuarantee ? backlog.guaranteed : undefined;
+    this.demandSlots = this.slotsFor(mac.demandBytes(backlog.allowed), backlog.allowed.bytes);
+    this.guaranteedSlots = this.slotsFor(mac.guaranteedBytes(guaranteed), guaranteed?.bytes);
+    this.steadyUntilMs = !this.traced && mac.isSteady && backlog.packets > 0 ? backlog.steadyUntilMs : 0;
   }
 
   /** Sends one burst, and returns the slots that it took. */
   send(slots: number, frame: number, nowMs: number, tap: Burst["tap"]): number {
-    const { backlog, mac, grantSlots } = this;
+    const { backlog, mac, grantSlots, traced } = this;
     if (slots <= grantSlots) return 0;
     this.frame = frame;
     this.steadyUntilMs = 0;
@@ -166,10 +171,14 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     // A packet begun in the slack of a guaranteed burst would have its rest guaranteed too.
     if (slots <= this.guaranteedSlots) backlog.allowed.packets = backlog.guaranteed.packets;
     const retransmissionsBefore = mac.retransmissions;
-    const roomBytes = this.client.carrier.bytesIn(slots - grantSlots, this);
-    this.lastBurst.slots = this.slotsFor(
-      mac.send({ roomBytes, nowMs, blockErrorRate: this.blockErrorRate(nowMs), tap }),
-    );
+    const roomBytes = traced ? mac.demandBytes(backlog.allowed) : this.client.carrier.bytesIn(slots - grantSlots, this);
+    const waitingBytes = backlog.bytes;
+    traced?.open(slots - grantSlots);
+    const sentBytes = mac.send({ roomBytes, nowMs, blockErrorRate: this.blockErrorRate(nowMs), tap });
+    if (mac.retransmissions > retransmissionsBefore) traced?.charge(sentBytes - (waitingBytes - backlog.bytes));
+    this.lastBurst.slots = traced
+      ? grantSlots + traced.close(slots - grantSlots, backlog.allowed.packets > 0)
+      : this.slotsFor(sentBytes);
     this.counters.used(frame, this.lastBurst.slots, mac.retransmissions - retransmissionsBefore);
     return this.lastBurst.slots;
   }
@@ -192,8 +201,23 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     return this.direction === "downlink" ? this.client.carrier.grantSlots.downlink : 0;
   }
 
-  private slotsFor(burstBytes: number): number {
-    return burstBytes === 0 ? 0 : this.grantSlots + this.client.carrier.slotsFor(burstBytes, this);
+  /** `packetBytes` are those of the burst's new packets. */
+  private slotsFor(burstBytes: number, packetBytes = 0): number {
+    if (burstBytes === 0) return 0;
+    const slots = this.traced ? this.traced.slotsFor(packetBytes) : this.client.carrier.slotsFor(burstBytes, this);
+    return slots === 0 ? 0 : this.grantSlots + slots;
+  }
+
+  /** A fixed MCS is still the most that a slot holds. */
+  private followTrace(nowMs: number): void {
+    const { channel, carrier } = this.client;
+    const capacity = channel.capacity[this.direction];
+    this.traced = capacity && (this.traced ?? new TracedRate());
+    if (!capacity || !this.traced) return;
+    const slots = carrier.sharedSlots(this.direction) - this.grantSlots;
+    const most = this.config.mcsPolicy?.fixed ? this.mcs.bytesPerSlot : Number.POSITIVE_INFINITY;
+    this.bytesPerSlot = Math.min(most, capacity.bytesBetween(nowMs - carrier.frameMs, nowMs) / slots);
+    this.traced.bytesPerSlot = this.bytesPerSlot;
   }
 
   private blockErrorRate(nowMs: number): number {
@@ -206,8 +230,12 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
   }
 
   private take(): Sdu | undefined {
-    const sdu = !this.window || this.window.admits(this.sequence) ? this.backlog.take(this.nowMs) : undefined;
-    if (sdu) sdu.sequence = this.sequence++;
+    const { backlog, traced } = this;
+    if (traced && !traced.covers(backlog.queue.at(0)?.packet.length ?? 0)) return undefined;
+    const sdu = !this.window || this.window.admits(this.sequence) ? backlog.take(this.nowMs) : undefined;
+    if (!sdu) return undefined;
+    sdu.sequence = this.sequence++;
+    traced?.charge(sdu.packet.length);
     return sdu;
   }
 

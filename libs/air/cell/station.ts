@@ -55,7 +55,8 @@ export class Station implements FlowClient {
 
   /** Takes a channel report, and adapts the link to it. */
   measure(channel: ChannelModel, meanCinrDb: number, nowMs: number): void {
-    if (channel !== this.channel) {
+    const isNew = channel !== this.channel;
+    if (isNew) {
       this.draw = channel.randomFor("block errors");
       this.jitter = jitterOf(channel);
     }
@@ -63,7 +64,7 @@ export class Station implements FlowClient {
     this.meanCinrDb = meanCinrDb;
     this.cinrDb = meanCinrDb + channel.fadeDb(nowMs);
     const mcs = this.carrier.adaptation.choose(this.cinrDb, this.mcs);
-    if (mcs === this.mcs) return;
+    if (mcs === this.mcs && !isNew) return;
     this.mcs = mcs;
     for (const flow of [...this.flows.downlink, ...this.flows.uplink]) flow.chooseMcs();
   }

@@ -1,11 +1,24 @@
-import type { channelApi } from "#libs/contracts";
-import { type Carrier, plannedCellName } from "#libs/radio";
+import { channelApi } from "#libs/contracts";
+import {
+  CAPACITY_KINDS,
+  type Carrier,
+  type Channel,
+  CINR_RANGE_DB,
+  efficiencyOfCqi,
+  indexAt,
+  isRoute,
+  isSignal,
+  type LinkDirection,
+  plannedCellName,
+  type Series,
+  seriesOf,
+  USUAL_CINR_DB,
+} from "#libs/radio";
 import { type Random, seededRandom } from "#libs/random";
 import type { Site } from "../cell-settings.js";
+import { Capacity } from "./capacity.js";
 import { fadingProcess, noiseFloorDbm, pathLossDb, shadowingField } from "./propagation.js";
 
-/** The most that an adapter reports. */
-const MAX_CINR_DB = 53;
 const OUT_OF_RANGE = Number.NEGATIVE_INFINITY;
 
 export interface Mast {
@@ -15,75 +28,106 @@ export interface Mast {
   readonly carrier: Carrier;
 }
 
-/** One node's radio channel to every cell, as a function of time. It is the same both ways. */
+/** One node's radio channel to every cell, as a function of time. Its CINR is the same both ways. */
 export class ChannelModel {
   readonly seed: number;
   readonly blockErrorRate: number | undefined;
   readonly fadeDb: (nowMs: number) => number;
+  /** Where a trace, and not the MCS, says what a slot holds. */
+  readonly capacity: Readonly<Record<LinkDirection, Capacity | undefined>>;
+  /** Where a channel that loops starts again. */
   private readonly endS: number;
-  private readonly traces = new Map<string, channelApi.TracePoint[]>();
+  private readonly stillFromS: number;
+  private readonly route: Series | undefined;
+  private readonly signals = new Map<string, Series>();
   private readonly shadows = new Map<string, (xM: number, yM: number) => number>();
 
   /** Takes a channel that has passed `parseChannel`. The MSID and its seed decide all that is drawn for the node. */
   constructor(
-    private readonly channel: channelApi.Channel,
+    private readonly channel: Channel,
     private readonly msid: string,
     private readonly startMs: number,
   ) {
-    const { seed, fading, waypoints, trace } = channel;
+    const { seed, fading } = channel;
     this.seed = seed;
     this.blockErrorRate = channel.blockErrorRate;
-    this.endS = (waypoints.at(-1) ?? trace.at(-1))?.timeS ?? 0;
-    for (const point of trace) {
-      const cell = point.cell || channel.cell;
-      this.traces.get(cell)?.push(point) ?? this.traces.set(cell, [point]);
-    }
+    const all = seriesOf(channel);
+    const series = all.map(({ points }) => points);
+    const lastS = ({ timesS }: Series): number => timesS.at(-1) ?? 0;
+    this.endS = Math.max(0, ...series.filter(({ periodS }) => periodS === 0).map(lastS));
+    this.route = series.find(isRoute);
+    for (const { points, cell } of all) if (isSignal(points)) this.signals.set(cell || channel.cell, points);
+    const changing = series.filter((one) => (isRoute(one) || isSignal(one)) && lastS(one) > 0);
+    this.stillFromS = Math.max(-Infinity, ...changing.map((one) => (this.periodOf(one) > 0 ? Infinity : lastS(one))));
+    const capacityOf = (direction: LinkDirection): Capacity | undefined => {
+      const own = series.find(({ kind }) => kind === CAPACITY_KINDS[direction]);
+      return own && new Capacity(own, this.periodOf(own), startMs);
+    };
+    this.capacity = { downlink: capacityOf("downlink"), uplink: capacityOf("uplink") };
     const ricianK = fading?.ricianKDb === undefined ? 0 : 10 ** (fading.ricianKDb / 10);
     const fade = fading && fadingProcess(this.randomFor("fading"), fading.dopplerHz, ricianK);
     this.fadeDb = fade ? (nowMs) => fade(nowMs - startMs) : () => 0;
   }
 
   get kind(): "fixed" | "waypoints" | "trace" {
-    return this.channel.cinrDb !== undefined ? "fixed" : this.channel.waypoints.length > 0 ? "waypoints" : "trace";
+    return this.channel.cinrDb !== undefined ? "fixed" : this.route ? "waypoints" : "trace";
   }
 
   randomFor(purpose: string): Random {
     return seededRandom(purpose, this.seed, this.msid);
   }
 
-  /** Nothing about it will change any more. */
+  /** Its CINR will not change any more. */
   isStill(nowMs: number): boolean {
-    return !this.channel.fading && (this.endS === 0 || (!this.channel.loop && nowMs - this.startMs > 1000 * this.endS));
+    return !this.channel.fading && nowMs - this.startMs > 1000 * this.stillFromS;
   }
 
+  /** Undefined without a route, and while the node is away. */
   place(nowMs: number): { xM: number; yM: number } | undefined {
-    const { waypoints } = this.channel;
-    const timeS = this.timeS(nowMs);
-    const index = indexAt(waypoints, timeS);
-    const [from, to] = [waypoints[index], waypoints[index + 1]];
-    if (!from || !to || timeS <= from.timeS) return from;
-    const part = (timeS - from.timeS) / (to.timeS - from.timeS);
-    return { xM: from.xM + part * (to.xM - from.xM), yM: from.yM + part * (to.yM - from.yM) };
+    if (!this.route) return undefined;
+    const { timesS, values, ysM } = this.route;
+    const timeS = this.timeIn(this.route, nowMs);
+    const index = indexAt(timesS, timeS);
+    const [fromS = 0, xM = Number.NaN, yM = 0] = [timesS[index], values[index], ysM[index]];
+    const [toS = 0, toX = Number.NaN, toY = 0] = [timesS[index + 1], values[index + 1], ysM[index + 1]];
+    if (Number.isNaN(xM)) return undefined;
+    if (Number.isNaN(toX) || timeS <= fromS) return { xM, yM };
+    const part = (timeS - fromS) / (toS - fromS);
+    return { xM: xM + part * (toX - xM), yM: yM + part * (toY - yM) };
   }
 
   /** Without fading. */
   meanCinrDb(mast: Mast, isFirstCell: boolean, nowMs: number): number {
     const { name, site, carrier } = mast;
-    const { cinrDb, cell, shadowingDb } = this.channel;
-    if (cinrDb !== undefined) return cell === name || (cell === "" && isFirstCell) ? cinrDb : OUT_OF_RANGE;
-    const place = this.place(nowMs);
-    if (!place) {
-      const trace = this.traces.get(name) ?? (isFirstCell ? this.traces.get("") : undefined) ?? [];
-      return trace[indexAt(trace, this.timeS(nowMs))]?.cinrDb ?? OUT_OF_RANGE;
+    const { cinrDb = USUAL_CINR_DB, cell, shadowingDb } = this.channel;
+    if (this.signals.size > 0) {
+      const signal = this.signals.get(name) ?? (isFirstCell ? this.signals.get("") : undefined);
+      return signal ? this.cinrIn(signal, carrier, nowMs) : OUT_OF_RANGE;
     }
+    if (!this.route) return cell === name || (cell === "" && isFirstCell) ? cinrDb : OUT_OF_RANGE;
+    const place = this.place(nowMs);
+    if (!place) return OUT_OF_RANGE;
     const lossDb = pathLossDb(Math.hypot(place.xM - site.xM, place.yM - site.yM), site.frequencyKhz);
     const shadowDb = shadowingDb > 0 ? shadowingDb * this.shadowOf(plannedCellName(mast))(place.xM, place.yM) : 0;
-    return Math.min(MAX_CINR_DB, site.txPowerDbm - lossDb + shadowDb - noiseFloorDbm(carrier.profile.bandwidthKhz));
+    return Math.min(
+      CINR_RANGE_DB.most,
+      site.txPowerDbm - lossDb + shadowDb - noiseFloorDbm(carrier.profile.bandwidthKhz),
+    );
   }
 
-  private timeS(nowMs: number): number {
-    const timeS = (nowMs - this.startMs) / 1000;
-    return this.channel.loop && this.endS > 0 ? timeS % this.endS : timeS;
+  private cinrIn(signal: Series, { adaptation }: Carrier, nowMs: number): number {
+    const value = signal.values[indexAt(signal.timesS, this.timeIn(signal, nowMs))] ?? Number.NaN;
+    if (signal.kind === channelApi.SeriesKind.CINR) return Number.isNaN(value) ? OUT_OF_RANGE : value;
+    return value > 0 ? adaptation.cinrFor(efficiencyOfCqi(value)) : OUT_OF_RANGE;
+  }
+
+  private periodOf({ periodS }: Series): number {
+    return periodS || (this.channel.loop ? this.endS : 0);
+  }
+
+  private timeIn(series: Series, nowMs: number): number {
+    const [timeS, periodS] = [(nowMs - this.startMs) / 1000, this.periodOf(series)];
+    return periodS > 0 ? timeS % periodS : timeS;
   }
 
   /** Nodes with the same seed stand in the same shadows. */
@@ -92,15 +136,4 @@ export class ChannelModel {
     this.shadows.set(cell, field);
     return field;
   }
-}
-
-/** The last point that is not in the future, or else the first. */
-function indexAt(points: readonly { readonly timeS: number }[], timeS: number): number {
-  let [low, high] = [0, points.length - 1];
-  while (low < high) {
-    const middle = Math.ceil((low + high) / 2);
-    if ((points[middle]?.timeS ?? 0) <= timeS) low = middle;
-    else high = middle - 1;
-  }
-  return low;
 }

@@ -1,42 +1,109 @@
-import type { channelApi } from "#libs/contracts";
-import { findCell, parseCinrDb } from "#libs/radio";
+import { channelApi } from "#libs/contracts";
+import {
+  type Channel,
+  CINR_RANGE_DB,
+  findCell,
+  isCapacity,
+  isRoute,
+  isSignal,
+  MAX_CAPACITY_KBPS,
+  MAX_CQI,
+  MAX_DISTANCE_M,
+  MAX_SERIES_POINTS,
+  parseCinrDb,
+  type Series,
+  seriesOf,
+} from "#libs/radio";
 import { invalid } from "#libs/refusals";
-import { MAX_DISTANCE_M } from "../cell-settings.js";
 
-/** A channel is one record, and NATS takes a megabyte. */
-const MAX_POINTS = 20_000;
+const { SeriesKind } = channelApi;
 
-export function parseChannel(
-  channel: channelApi.Channel,
-  cells: readonly { readonly name: string }[],
-): channelApi.Channel {
-  const { cinrDb, waypoints, trace, cell, loop, shadowingDb, fading, blockErrorRate } = channel;
-  const refuse = (cause: string): Error => invalid("BAD_CHANNEL", cause);
-  const within = (value: number | undefined, least: number, most: number, what: string): void => {
-    if (value !== undefined && !(value >= least && value <= most))
-      throw refuse(`${what} of ${value} is out of range; give ${least} to ${most}`);
-  };
-  if ([cinrDb !== undefined, waypoints.length > 0, trace.length > 0].filter(Boolean).length !== 1) {
+type Range = readonly [least: number, most: number, what: string];
+
+const CAPACITY: Range = [0, MAX_CAPACITY_KBPS, "a capacity in kbit/s"];
+const RANGES: ReadonlyMap<channelApi.SeriesKind, Range> = new Map([
+  [SeriesKind.CINR, [CINR_RANGE_DB.least, CINR_RANGE_DB.most, "a CINR in dB"]],
+  [SeriesKind.CQI, [0, MAX_CQI, "a CQI"]],
+  [SeriesKind.ROUTE, [-MAX_DISTANCE_M, MAX_DISTANCE_M, "a coordinate in metres"]],
+  [SeriesKind.DOWNLINK_CAPACITY, CAPACITY],
+  [SeriesKind.UPLINK_CAPACITY, CAPACITY],
+]);
+const MIN_PERIOD_S = 0.001;
+/** Over 30 years. */
+const MAX_TIME_S = 1e9;
+
+/** A long series is checked once, however many channels have it. */
+const checked = new WeakSet<Series>();
+
+export function parseChannel(channel: Channel, cells: readonly { readonly name: string }[]): Channel {
+  const { cinrDb, trace, cell, loop, shadowingDb, fading, blockErrorRate } = channel;
+  const all = seriesOf(channel);
+  const series = all.map(({ points }) => points);
+  requireOrder(trace.map(({ timeS }) => timeS));
+  for (const point of cinrDb === undefined ? trace : [{ cinrDb }]) parseCinrDb(point.cinrDb);
+  for (const one of series) parseSeries(one);
+  const hasRoute = series.some(isRoute);
+  const kinds = [cinrDb !== undefined, hasRoute, series.some(isSignal)].filter(Boolean).length;
+  if (kinds > 1 || (kinds === 0 && series.length === 0))
     throw refuse("a channel is a fixed CINR, a position with any waypoints, or a trace; give exactly one");
+  for (const name of new Set([cell, ...all.map((one) => one.cell)])) if (name) findCell(cells, name);
+  const roles = all.map((one) => (isSignal(one.points) ? `cell ${one.cell || cell}` : one.points.kind));
+  if (new Set(roles).size < roles.length)
+    throw refuse("a channel has one route, one signal for each cell, and one capacity each way; leave out the second");
+  if (all.some((one) => one.cell && !isSignal(one.points))) throw refuse("only a signal names a cell; leave it out");
+  if (cell && hasRoute) throw refuse("with a position, distance decides which cell is heard; leave the cell out");
+  if (shadowingDb !== 0 && !hasRoute) throw refuse("shadowing depends on place; give a position");
+  if (loop && !series.some(({ timesS, periodS }) => periodS || timesS.at(-1)))
+    throw refuse("there is nothing to loop; give waypoints or a trace");
+  within(shadowingDb, [0, 20, "shadowing in dB"]);
+  within(fading?.dopplerHz, [0.01, 1000, "a Doppler shift in Hz"]);
+  within(fading?.ricianKDb, [-30, 40, "a Rician K in dB"]);
+  within(blockErrorRate, [0, 1, "a block error rate"]);
+  return channel;
+}
+
+export function parseSeries(series: Series): Series {
+  if (checked.has(series)) return series;
+  const { kind, timesS, values, ysM, periodS } = series;
+  const range = RANGES.get(kind);
+  if (!range) throw refuse("a series has no kind; give one");
+  if (timesS.length === 0 || timesS.length > MAX_SERIES_POINTS)
+    throw refuse(`a series has ${timesS.length} points; give 1 to ${MAX_SERIES_POINTS}`);
+  requireColumns(series);
+  requireOrder(timesS);
+  if (periodS !== 0) within(periodS, [Math.max(MIN_PERIOD_S, timesS.at(-1) ?? 0), MAX_TIME_S, "a period in seconds"]);
+  const mayBeAway = !isCapacity(series);
+  for (let index = 0; index < values.length; index++) {
+    const value = values[index];
+    if (mayBeAway && Number.isNaN(value) && Number.isNaN(ysM[index] ?? value)) continue;
+    within(value, range);
+    within(ysM[index], range);
   }
-  const points = [...waypoints, ...trace];
-  if (points.length > MAX_POINTS) throw refuse(`${points.length} points are too many; give up to ${MAX_POINTS}`);
-  for (const [index, { timeS }] of points.entries()) {
-    const beforeS = points[index - 1]?.timeS ?? 0;
+  checked.add(series);
+  return series;
+}
+
+export function requireColumns(series: Series): void {
+  const { timesS, values, ysM } = series;
+  if (values.length !== timesS.length || ysM.length !== (isRoute(series) ? timesS.length : 0))
+    throw refuse("the columns of a series differ in length; give a value for each time, and a Y only on a route");
+}
+
+function requireOrder(timesS: Series["timesS"]): void {
+  let beforeS = 0;
+  for (let index = 0; index < timesS.length; index++) {
+    const timeS = timesS[index] ?? 0;
     if (!(timeS >= beforeS && Number.isFinite(timeS)))
       throw refuse(`point ${index + 1} is at ${timeS} s, before ${beforeS} s; give times in order, from 0`);
+    beforeS = timeS;
   }
-  for (const value of waypoints.flatMap(({ xM, yM }) => [xM, yM]))
-    within(value, -MAX_DISTANCE_M, MAX_DISTANCE_M, "a coordinate in metres");
-  for (const point of cinrDb === undefined ? trace : [{ cinrDb }]) parseCinrDb(point.cinrDb);
-  for (const name of new Set([cell, ...trace.map((point) => point.cell)])) if (name) findCell(cells, name);
-  if (cell && waypoints.length > 0)
-    throw refuse("with a position, distance decides which cell is heard; leave the cell out");
-  if (shadowingDb !== 0 && waypoints.length === 0) throw refuse("shadowing depends on place; give a position");
-  if (loop && !points.at(-1)?.timeS) throw refuse("there is nothing to loop; give waypoints or a trace");
-  within(shadowingDb, 0, 20, "shadowing in dB");
-  within(fading?.dopplerHz, 0.01, 1000, "a Doppler shift in Hz");
-  within(fading?.ricianKDb, -30, 40, "a Rician K in dB");
-  within(blockErrorRate, 0, 1, "a block error rate");
-  return channel;
+}
+
+function within(value: number | undefined, range: Range): void {
+  if (value !== undefined && !(value >= range[0] && value <= range[1]))
+    throw refuse(`${range[2]} of ${value} is out of range; give ${range[0]} to ${range[1]}`);
+}
+
+function refuse(cause: string): Error {
+  return invalid("BAD_CHANNEL", cause);
 }

@@ -1,11 +1,12 @@
 import { type Path, Source } from "./source.js";
+import type { TraceFiles } from "./trace-files.js";
 
 /** An experiment that a program made. It is copied, so later changes to the object do not reach a run. */
 export class ObjectSource extends Source {
   readonly data: unknown;
 
-  constructor(experiment: object, folder: string) {
-    super("experiment", folder);
+  constructor(experiment: object, folder: string, traces?: TraceFiles) {
+    super("experiment", folder, traces);
     if (Array.isArray(experiment)) throw new Error("a list is no experiment; give the keys duration, slices and nodes");
     this.data = plainCopy(experiment, []);
   }

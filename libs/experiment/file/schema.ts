@@ -10,10 +10,24 @@ import {
   queueSize,
   ratio,
   schedulingType,
+  traceStart,
 } from "#libs/notation";
 import { AIR_MTU, typeName } from "#libs/radio";
 import { METRIC_NAMES } from "../measure/metric-names.js";
-import { amount, delay, name, names, percentage, rate, section, shortTime, time, within, written } from "./values.js";
+import {
+  amount,
+  delay,
+  name,
+  names,
+  percentage,
+  rate,
+  section,
+  shortTime,
+  time,
+  timeText,
+  within,
+  written,
+} from "./values.js";
 
 export const MAX_NODES = 9999;
 export const MAX_SEED = 2 ** 31 - 1;
@@ -88,19 +102,53 @@ const sliceKeys = {
   ...queueKeys,
 };
 
+const word = written(
+  (text) => text,
+  (text) => text,
+);
+
+const traceFile = section({
+  file: z.string().min(1),
+  format: z.string().optional().describe("By default it is recognised"),
+  id: word.optional().describe("One of the file's vehicles or clients"),
+  each: z.boolean().optional().describe("A node for each of them, named NAME-ID; with count, for the first so many"),
+  column: word.optional().describe("The value's heading, or its number from 1; for a route, X,Y"),
+  unit: z.string().optional().describe("The value's: dB, linear, cqi, a rate such as Mbit/s, bytes, m, km or degrees"),
+  time_column: word.optional(),
+  time_unit: z.string().optional().describe("s, ms, us, ns, min, h or days"),
+  id_column: word.optional().describe('The column that tells vehicles or clients apart, or "none"'),
+  step: time.optional().describe("The time from row to row, instead of the file's times"),
+  speed: amount("m/s", "1.5").optional().describe("Along a route without times, in m/s"),
+  start: written(traceStart, (start) => (start === "first" ? start : timeText(start)))
+    .optional()
+    .describe('How far into the file time 0 is, or "first" for its first row'),
+  origin: z
+    .tuple([z.number(), z.number()], { error: "give [LATITUDE, LONGITUDE], or [X, Y]" })
+    .optional()
+    .describe("The file's place that is [0, 0]: [LATITUDE, LONGITUDE], or [X, Y]"),
+  decimal: z.enum(["point", "comma"]).optional().describe("The decimal mark"),
+  dates: z.enum(["dmy", "mdy"]).optional().describe("Whether the day or the month comes first"),
+});
+
 const channelKeys = {
   cinr: amount("dB", "30").optional().describe("A fixed CINR in dB; 30 if no channel is given"),
   position: place.optional().describe("A place, in metres"),
   waypoints: z
-    .union([z.string(), z.array(z.tuple([time, z.number(), z.number()]))], {
-      error: "give a CSV file, or a list of [TIME, X, Y]",
+    .union([z.string(), traceFile, z.array(z.tuple([time, z.number(), z.number()]))], {
+      error: "give a file, { file: NAME, ... }, or a list of [TIME, X, Y]",
     })
     .optional()
-    .describe("A CSV file with time_s, x_m, y_m; or a list of [TIME, X, Y]"),
+    .describe("A file of movement, such as a table with time_s, x_m, y_m; or a list of [TIME, X, Y]"),
   trace: z
-    .union([z.string(), z.array(z.tuple([time, z.number()]))], { error: "give a CSV file, or a list of [TIME, CINR]" })
+    .union([z.string(), traceFile, z.array(z.tuple([time, z.number()]))], {
+      error: "give a file, { file: NAME, ... }, or a list of [TIME, CINR]",
+    })
     .optional()
-    .describe("A CSV file with time_s, cinr_db and perhaps cell; or a list of [TIME, CINR]"),
+    .describe("A file of a signal or of the downlink's capacity over time; or a list of [TIME, CINR]"),
+  uplink_trace: z
+    .union([z.string(), traceFile], { error: "give a file, or { file: NAME, ... }" })
+    .optional()
+    .describe("A file of the uplink's capacity over time"),
   cell: z.string().optional().describe("The cell that cinr or trace applies to; the first by default"),
   loop: z.boolean().optional().describe("Repeat the waypoints or the trace"),
   shadowing: amount("dB", "8").optional().describe("The standard deviation of shadowing, in dB"),
@@ -269,6 +317,7 @@ export type FlowKeys = z.output<typeof flow>;
 export type QueueKeys = Pick<FlowKeys, keyof typeof queueKeys>;
 export type McsKeys = Pick<z.output<typeof slice>, keyof typeof mcsKeys>;
 export type ChannelKeys = Pick<z.output<typeof node>, keyof typeof channelKeys>;
+export type TraceKeys = z.output<typeof traceFile>;
 export type ServiceKeys = Pick<z.output<typeof slice>, keyof typeof sliceKeys> & { uninstall?: string[] };
 export type TrafficKeys = Experiment["traffic"][string];
 export type ExpectationKeys = z.output<typeof expectation>;

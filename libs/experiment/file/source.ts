@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import type { z } from "zod";
 import { causeOf } from "#libs/rpc";
+import { TraceFiles } from "./trace-files.js";
 import { suggest } from "./values.js";
 
 export type Path = readonly PropertyKey[];
@@ -23,6 +24,7 @@ export abstract class Source {
     /** For an experiment that gives none. */
     readonly name: string,
     private readonly folder: string,
+    readonly traces: TraceFiles = new TraceFiles(),
   ) {}
 
   /** Files that an experiment names lie beside it. */
@@ -47,7 +49,7 @@ export abstract class Source {
   parse<Schema extends z.ZodType>(schema: Schema, data: unknown, base: Path = []): z.output<Schema> {
     const parsed = schema.safeParse(data, { error: explain });
     if (parsed.success) return parsed.data;
-    const { issues } = parsed.error;
+    const issues = parsed.error.issues.flatMap(withinMappings);
     // A misspelt key also leaves the right one missing.
     const issue = issues.find(({ code }) => code === "unrecognized_keys") ?? issues[0];
     const path = [...base, ...(issue?.path ?? [])];
@@ -58,6 +60,14 @@ export abstract class Source {
 
   /** Puts the place of `path` before the cause. */
   protected abstract placed(path: Path, cause: string): Error;
+}
+
+/** Where a value may be of several kinds and is a mapping, the faults that matter are those within it. */
+function withinMappings(issue: z.core.$ZodIssue): z.core.$ZodIssue[] {
+  const isWithin = ({ code, path }: z.core.$ZodIssue): boolean =>
+    code === "unrecognized_keys" || typeof path[0] === "string";
+  const inner = issue.code === "invalid_union" ? issue.errors.find((own) => own.some(isWithin)) : undefined;
+  return inner?.map((own) => ({ ...own, path: [...issue.path, ...own.path] })) ?? [issue];
 }
 
 function explain(issue: z.core.$ZodRawIssue): string | undefined {

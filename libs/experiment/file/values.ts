@@ -1,11 +1,10 @@
 import { closest, distance } from "fastest-levenshtein";
 import { z } from "zod";
-import { decimal, rateKbps } from "#libs/notation";
+import { decimal, milliseconds, rateKbps } from "#libs/notation";
 import { causeOf } from "#libs/rpc";
 
 // How values are written in an experiment file. Each is a codec, so that the resolved experiment can be written out again.
 
-const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, min: 60_000, h: 3_600_000 };
 const MAX_LISTED = 24;
 
 export type Written<Value> = z.ZodCodec<z.ZodUnion<readonly [z.ZodNumber, z.ZodString]>, z.ZodCustom<Value, Value>>;
@@ -59,16 +58,6 @@ export function misread(given: unknown, error: unknown): string {
 
 export function amount(unit: string, example: string): Written<number> {
   return written(decimal(unit, example), (value) => value);
-}
-
-/** Returns a parser to milliseconds, in which a bare number has this unit. */
-export function milliseconds(bare: "s" | "ms"): (text: string) => number {
-  return (text) => {
-    const [, digits, unit = bare] = /^(\d+\.?\d*|\.\d+)\s*(ms|s|min|h)?$/.exec(text.trim().toLowerCase()) ?? [];
-    const ms = Number((Number(digits) * (UNIT_MS[unit] ?? 1)).toFixed(6));
-    if (Number.isFinite(ms)) return ms;
-    throw new Error("give a time, such as 10s, 250ms or 2min");
-  };
 }
 
 export function timeText(ms: number): string {

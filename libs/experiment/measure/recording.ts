@@ -3,7 +3,14 @@ import { type Airtime, type cellApi, type Link, mcsName } from "#libs/contracts"
 import type { LinkDirection } from "#libs/radio";
 import { DIRECTIONS } from "#libs/radio";
 import { timeText } from "../file/values.js";
-import type { Plan, PlannedCommand, PlannedNode, PlannedSlice, Stream } from "../plan/plan.js";
+import {
+  type Plan,
+  type PlannedCommand,
+  type PlannedNode,
+  type PlannedSlice,
+  type Stream,
+  warningNotes,
+} from "../plan/plan.js";
 import { sum } from "./statistics.js";
 
 /** Percentages of a cell's slots. */
@@ -87,13 +94,14 @@ export class Recording {
   readonly drops = new Map<string, Drop>();
   readonly commands = new Map<PlannedCommand, CommandOutcome>();
   /** What a reader of the results has to know. */
-  readonly notes = new Set<string>();
+  readonly notes: Set<string>;
   private readonly logs: readonly StreamLog[];
   private readonly byMsid: ReadonlyMap<string, PlannedNode>;
   private readonly faults = new Map<string, string>();
   private before = new Map<string, Report>();
 
   constructor(readonly plan: Plan) {
+    this.notes = new Set(warningNotes([...plan.warnings.files, ...plan.warnings.span]));
     this.logs = plan.streams.map(() => new StreamLog(plan));
     this.links = new Map(plan.nodes.map((node) => [node, []]));
     this.airtime = new Map(plan.slices.map((slice) => [slice, new Map(plan.cells.map(({ name }) => [name, []]))]));

@@ -1,23 +1,27 @@
 import { existsSync } from "node:fs";
-import { BUILT_IN_SCHEDULERS, ChannelModel, carrierOf, defaultSite, parseChannel, parseSite } from "#libs/air";
-import { channelApi, Direction, Queue, radioApi, SliceRadioRecord } from "#libs/contracts";
-import { DIRECTION_CODES, FIRST_RUN_COLUMN, parseQueue, usualMsid, withClass, withFlow } from "#libs/radio";
-import { readTrace, readWaypoints } from "#libs/traces";
+import { BUILT_IN_SCHEDULERS, ChannelModel, carrierOf, defaultSite, parseSite } from "#libs/air";
+import { Direction, Queue, radioApi, SliceRadioRecord } from "#libs/contracts";
 import {
-  type CellKeys,
-  type ChannelKeys,
-  type Experiment,
-  type FlowKeys,
-  MAX_NODES,
-  type QueueKeys,
-} from "../file/schema.js";
+  type Channel,
+  channelWith,
+  DIRECTION_CODES,
+  FIRST_RUN_COLUMN,
+  parseQueue,
+  USUAL_CINR_DB,
+  usualMsid,
+  withClass,
+  withFlow,
+} from "#libs/radio";
+import { type CellKeys, type Experiment, type FlowKeys, MAX_NODES, type QueueKeys } from "../file/schema.js";
 import type { Path, Source } from "../file/source.js";
 import { suggest } from "../file/values.js";
+import { ChannelPlanner } from "./channels.js";
 import type { PlannedCell, PlannedNode, PlannedSlice } from "./plan.js";
 
-const DEFAULT_CINR_DB = 30;
 const MAX_CELLS = 64;
 const MAX_SLICES = 250;
+/** With a number after it, it is still a client's name on a testbed. */
+const LONGEST_STEM = 35;
 
 /** An experiment's cells, slices and nodes, by name. */
 export class Cast {
@@ -25,8 +29,9 @@ export class Cast {
   readonly slices = new Map<string, PlannedSlice>();
   readonly nodes: PlannedNode[] = [];
   readonly inputs = new Map<string, string>();
-  /** Each entry's channel from time 0. */
-  readonly channels = new Map<string, channelApi.Channel>();
+  /** From time 0. */
+  readonly channels: { readonly group: string; readonly nodes: PlannedNode[]; readonly channel: Channel }[] = [];
+  readonly planner: ChannelPlanner;
   private readonly named = new Map<string, PlannedNode[]>();
 
   constructor(
@@ -34,6 +39,7 @@ export class Cast {
     experiment: Experiment,
     readonly seed: number,
   ) {
+    this.planner = new ChannelPlanner({ source, seed, cells: this.cells, input: (name) => this.input(name) });
     for (const [part, most] of [
       ["cells", MAX_CELLS],
       ["slices", MAX_SLICES],
@@ -47,7 +53,7 @@ export class Cast {
       this.cells.set(name, this.changedCell(fresh, keys, ["cells", name]));
     }
     for (const [name, keys] of Object.entries(experiment.slices)) this.addSlice(name, keys);
-    for (const [name, keys] of Object.entries(experiment.nodes)) this.addNodes(name, keys);
+    for (const [name, keys] of Object.entries(experiment.nodes)) this.addNodes(name, keys, experiment.duration);
   }
 
   find<T>(known: ReadonlyMap<string, T>, kind: string, name: string, path: Path): T {
@@ -78,40 +84,6 @@ export class Cast {
     });
   }
 
-  /** Undefined if the keys say nothing of a channel. */
-  channelOf(keys: ChannelKeys, path: Path, defaultCinrDb?: number): channelApi.Channel | undefined {
-    const { position, waypoints, trace, cell, loop, shadowing, doppler, rician_k, block_errors } = keys;
-    const cinr = keys.cinr ?? ((position ?? waypoints ?? trace) ? undefined : defaultCinrDb);
-    const kinds = [cinr, position, waypoints, trace].filter((given) => given !== undefined);
-    if (kinds.length === 0 && (cell ?? loop ?? shadowing ?? doppler ?? rician_k ?? block_errors) === undefined)
-      return undefined;
-    return this.source.at(path, () => {
-      if (kinds.length !== 1)
-        throw new Error("a channel has one of cinr, position, waypoints and trace; give exactly one");
-      if (rician_k !== undefined && doppler === undefined)
-        throw new Error("rician_k describes fading; give doppler too");
-      const route = position ? [[0, ...position]] : waypoints;
-      const channel = channelApi.Channel.fromPartial({
-        cinrDb: cinr,
-        waypoints:
-          typeof route === "string"
-            ? readWaypoints(this.input(route), route)
-            : route?.map(([ms = 0, xM, yM]) => ({ timeS: ms / 1000, xM, yM })),
-        trace:
-          typeof trace === "string"
-            ? readTrace(this.input(trace), trace)
-            : trace?.map(([ms, cinrDb]) => ({ timeS: ms / 1000, cinrDb })),
-        cell,
-        loop,
-        shadowingDb: shadowing,
-        fading: doppler === undefined ? undefined : { dopplerHz: doppler, ricianKDb: rician_k },
-        blockErrorRate: block_errors === undefined ? undefined : block_errors / 100,
-        seed: this.seed,
-      });
-      return parseChannel(channel, [...this.cells.values()]);
-    });
-  }
-
   private input(name: string): string {
     const path = this.source.beside(name.replaceAll("\\", "/"));
     if (!existsSync(path)) throw new Error(`there is no file ${path}; paths start at the experiment's folder`);
@@ -137,42 +109,60 @@ export class Cast {
     this.slices.set(name, { name, image, record, classIds });
   }
 
-  private addNodes(group: string, keys: Experiment["nodes"][string]): void {
+  private addNodes(group: string, keys: Experiment["nodes"][string], spanMs: number): void {
     const path = ["nodes", group];
     const { count, image } = keys;
-    if (this.nodes.length + (count ?? 1) > MAX_NODES)
-      throw this.source.fault(path, `an experiment holds ${MAX_NODES} nodes; give fewer`);
     const slice = this.find(this.slices, "slice", keys.slice, [...path, "slice"]);
-    const channel = this.channelOf(keys, path, DEFAULT_CINR_DB) ?? channelApi.Channel.fromPartial({});
-    const entryChannel = this.entryChannelOf(channel);
-    const members = Array.from({ length: count ?? 1 }, (_, index): PlannedNode => {
-      const position = { x: FIRST_RUN_COLUMN, y: this.nodes.length + index + 1 };
-      const name = count ? `${group}-${index + 1}` : group;
-      return { name, group, slice, image, position, msid: usualMsid(position), entryChannel };
-    });
+    const { all = [], isEach } = this.planner.plan(keys, { path, spanMs, nodes: count, isFirst: true }) ?? {};
+    if (this.nodes.length + (count ?? all.length) > MAX_NODES)
+      throw this.source.fault(path, `an experiment holds ${MAX_NODES} nodes; give fewer`);
+    const numbered = Array.from({ length: count ?? 0 }, (_, index) => `${group}-${index + 1}`);
+    const names = isEach ? vehicleNames(group, all) : count ? numbered : [group];
+    const members: PlannedNode[] = [];
+    for (const [index, { channel }] of all.entries()) {
+      const entryChannel = this.entryChannelOf(channel);
+      const nodes = (isEach ? names.slice(index, index + 1) : names).map((name, at): PlannedNode => {
+        const position = { x: FIRST_RUN_COLUMN, y: this.nodes.length + members.length + at + 1 };
+        return { name, group, slice, image, position, msid: usualMsid(position), entryChannel };
+      });
+      members.push(...nodes);
+      this.channels.push({ group, nodes, channel });
+    }
     const register = (name: string, nodes: PlannedNode[]): void => {
       if (this.named.has(name)) throw this.source.fault(path, `two nodes are called ${name}; rename one`);
       this.named.set(name, nodes);
     };
     register(group, members);
-    if (count) for (const member of members) register(member.name, [member]);
+    if (count || isEach) for (const member of members) register(member.name, [member]);
     this.nodes.push(...members);
-    this.channels.set(group, channel);
   }
 
   /** The best cell at time 0, at that CINR. A node that is out of range then enters the first cell, and drops out. */
-  private entryChannelOf(channel: channelApi.Channel): channelApi.Channel {
+  private entryChannelOf(channel: Channel): Channel {
     const model = new ChannelModel(channel, "", 0);
     const [best] = [...this.cells.values()]
       .map((cell, index) => ({ cell, cinrDb: model.meanCinrDb(cell, index === 0, 0) }))
       .filter(({ cell, cinrDb }) => cinrDb >= cell.carrier.adaptation.minCinrDb)
       .sort((a, b) => b.cinrDb - a.cinrDb);
-    return channelApi.Channel.fromPartial({
+    return channelWith({
       cell: best?.cell.name,
-      cinrDb: best?.cinrDb ?? DEFAULT_CINR_DB,
+      cinrDb: best?.cinrDb ?? USUAL_CINR_DB,
       seed: this.seed,
     });
   }
+}
+
+/** GROUP-ID, with "-" for what a host name cannot hold, and a number where two would be alike. */
+function vehicleNames(group: string, vehicles: readonly { readonly id: string }[]): string[] {
+  const taken = new Set<string>();
+  return vehicles.map(({ id }, index) => {
+    const plain = id.replace(/[^\w]+/g, "-").replace(/^[-_]+|[-_]+$/g, "");
+    const stem = `${group}-${plain || index + 1}`.slice(0, LONGEST_STEM);
+    let name = stem;
+    for (let number = 2; taken.has(name.toLowerCase()); number++) name = `${stem}-${number}`;
+    taken.add(name.toLowerCase());
+    return name;
+  });
 }
 
 /** Undefined if the keys say nothing of a queue. */

@@ -45,12 +45,12 @@ export class Changes {
 
   /** Each channel's time starts with the experiment's. */
   start(): Change[] {
-    return Array.from(this.cast.channels, ([group, channel]) =>
-      this.change(["nodes", group], { kind: "channel", nodes: this.cast.findNodes([group], []), channel }),
+    return this.cast.channels.map(({ group, nodes, channel }) =>
+      this.change(["nodes", group], { kind: "channel", nodes, channel }),
     );
   }
 
-  moment(moment: Experiment["timeline"][number], base: Path): Change[] {
+  moment(moment: Experiment["timeline"][number], base: Path, durationMs: number): Change[] {
     const { cast } = this;
     const cells = Object.entries(moment.cells ?? {}).map(([name, keys]) => {
       const path = [...base, "cells", name];
@@ -58,8 +58,12 @@ export class Changes {
     });
     const channels = Object.entries(moment.nodes ?? {}).flatMap(([name, keys]) => {
       const path = [...base, "nodes", name];
-      const channel = cast.channelOf(keys, path);
-      return channel ? [this.change(path, { kind: "channel", nodes: cast.findNodes([name], path), channel })] : [];
+      const nodes = cast.findNodes([name], path);
+      const occasion = { path, spanMs: durationMs - moment.at, nodes: nodes.length, isFirst: false };
+      const { all = [], isEach } = cast.planner.plan(keys, occasion) ?? {};
+      return all.map(({ channel }, index) =>
+        this.change(path, { kind: "channel", nodes: isEach ? nodes.slice(index, index + 1) : nodes, channel }),
+      );
     });
     const changes = [...cells, ...channels, ...this.services(this.entries(moment, base))];
     if (changes.length === 0) throw cast.source.fault(base, "it changes nothing; give cells, slices or nodes");

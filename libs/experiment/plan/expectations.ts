@@ -1,8 +1,8 @@
-import { decimal, rateKbps } from "#libs/notation";
+import { decimal, milliseconds, rateKbps } from "#libs/notation";
 import type { ExpectationKeys } from "../file/schema.js";
 import type { Path } from "../file/source.js";
 import { appliesTo, type Point } from "../file/study.js";
-import { milliseconds, misread, timeText } from "../file/values.js";
+import { misread, timeText } from "../file/values.js";
 import { METRICS, type Unit } from "../measure/metric-names.js";
 import type { Cast } from "./cast.js";
 import type { Expectation, Plan, Stream } from "./plan.js";

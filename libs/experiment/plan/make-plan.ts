@@ -40,7 +40,10 @@ export function makePlan(source: Source, point: Point, seed: number): Plan {
           ["timeline", index, "at"],
           `the experiment ends at ${timeText(durationMs)}; give an earlier time`,
         );
-      changesAt.set(moment.at, [...(changesAt.get(moment.at) ?? []), ...changes.moment(moment, ["timeline", index])]);
+      changesAt.set(moment.at, [
+        ...(changesAt.get(moment.at) ?? []),
+        ...changes.moment(moment, ["timeline", index], durationMs),
+      ]);
     }
     const times = new Set([...changesAt.keys(), ...Array.from({ length: samples }, (_, at) => (at + 1) * intervalMs)]);
     const moments = [...times]
@@ -66,6 +69,7 @@ export function makePlan(source: Source, point: Point, seed: number): Plan {
       backhaulMs: longestBackhaulMs(cast, [...setUp, ...moments.flatMap((moment) => moment.changes)]),
       expectations: planExpectations(cast, point, traffic),
       inputs: cast.inputs,
+      warnings: { files: [...cast.planner.fileWarnings], span: [...cast.planner.spanWarnings] },
     };
   });
 }

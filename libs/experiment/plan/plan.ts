@@ -1,7 +1,7 @@
 import type { Site } from "#libs/air";
 import { BUILT_IN } from "#libs/air";
-import type { BackhaulDelay, channelApi, McsPolicy, nodeApi, Queue, Share, SliceRadioRecord } from "#libs/contracts";
-import type { Carrier, LinkDirection } from "#libs/radio";
+import type { BackhaulDelay, McsPolicy, nodeApi, Queue, Share, SliceRadioRecord } from "#libs/contracts";
+import type { Carrier, Channel, LinkDirection } from "#libs/radio";
 import type { MetricName } from "../measure/metric-names.js";
 
 // One run of an experiment, checked and spelt out. The testbed and the simulator carry out the same plan.
@@ -34,7 +34,7 @@ export interface PlannedNode {
   readonly position: nodeApi.Position;
   readonly msid: string;
   /** The still channel on which it enters, before time 0. */
-  readonly entryChannel: channelApi.Channel;
+  readonly entryChannel: Channel;
 }
 
 /** A whole slice, or some of its nodes. */
@@ -45,7 +45,7 @@ export interface Holder {
 
 export type Action =
   | { readonly kind: "cell"; readonly cell: PlannedCell }
-  | { readonly kind: "channel"; readonly nodes: readonly PlannedNode[]; readonly channel: channelApi.Channel }
+  | { readonly kind: "channel"; readonly nodes: readonly PlannedNode[]; readonly channel: Channel }
   | { readonly kind: "delay"; readonly slice: PlannedSlice; readonly delay: BackhaulDelay }
   | { readonly kind: "queue"; readonly slice: PlannedSlice; readonly queue: Queue }
   | (Holder & { readonly kind: "share"; readonly share: Share | undefined })
@@ -162,6 +162,13 @@ export interface Plan {
   readonly expectations: readonly Expectation[];
   /** The files that the experiment names: as it spells them, and where they are. */
   readonly inputs: ReadonlyMap<string, string>;
+  /** Of what its traces hold, and of what its duration leaves of them. */
+  readonly warnings: { readonly files: readonly string[]; readonly span: readonly string[] };
+}
+
+/** As the notes of its results have them. */
+export function warningNotes(warnings: readonly string[]): string[] {
+  return warnings.map((text) => `Warning: ${text}.`);
 }
 
 /** Shares are set while slicing is on, since a testbed refuses a share that no cell enforces. */

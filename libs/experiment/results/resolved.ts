@@ -35,7 +35,7 @@ export function resolvedExperiment(
     Scalar(place, scalar, parents) {
       // A slice, a command or a file to collect may be spelt as an input is.
       const key = place === "key" ? "" : String(parents.findLast(isPair)?.key);
-      const isInput = /(^|\.)(trace|waypoints|scheduler)$/.test(key);
+      const isInput = /(^|\.)(trace|uplink_trace|waypoints|file|scheduler)$/.test(key);
       const own = isInput ? copies.inputs : /^files(\.\d+)?$/.test(key) ? copies.files : undefined;
       if (typeof scalar.value === "string") scalar.value = own?.get(scalar.value) ?? scalar.value;
     },

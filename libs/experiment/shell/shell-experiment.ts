@@ -2,6 +2,7 @@ import { ObjectSource } from "../file/object-source.js";
 import type { ExperimentInput } from "../file/schema.js";
 import type { Path } from "../file/source.js";
 import { readStudy } from "../file/study.js";
+import type { TraceFiles } from "../file/trace-files.js";
 import { LoadedExperiment } from "../load.js";
 
 export const OWN = "shell";
@@ -30,6 +31,7 @@ export function shellExperiment(
   { cell, slice, channel, neighbours, seed }: ShellLink,
   command: readonly string[],
   { intervalMs, samples }: { readonly intervalMs: number; readonly samples: number },
+  traces: TraceFiles,
 ): LoadedExperiment {
   const experiment: ExperimentInput = {
     name: OWN,
@@ -44,7 +46,7 @@ export function shellExperiment(
     },
     traffic: { command: { type: "command", nodes: "you", command: command.map(quoted).join(" ") } },
   };
-  return new LoadedExperiment(readStudy(new OptionSource(experiment, process.cwd())));
+  return new LoadedExperiment(readStudy(new OptionSource(experiment, process.cwd(), traces)));
 }
 
 function quoted(word: string): string {

@@ -4,11 +4,12 @@ import { type Home, nodeHostname, ROUTE_OUT } from "#libs/home";
 import { withPrivateTestbedProcess } from "#libs/launcher";
 import { Containers, FEATURES, featureFault, type NetworkNamespace } from "#libs/linux";
 import { DIRECTIONS, type LinkDirection } from "#libs/radio";
+import { AS_FLAGS } from "#libs/traces";
 import { versionsWith } from "../conduct.js";
+import { TraceFiles } from "../file/trace-files.js";
 import { commandTotals, mbps } from "../measure/command-traffic.js";
 import { Recording } from "../measure/recording.js";
-import { makePlan } from "../plan/make-plan.js";
-import type { Plan, PlannedNode } from "../plan/plan.js";
+import { type Plan, type PlannedNode, warningNotes } from "../plan/plan.js";
 import { ResultsFolder } from "../results/folder.js";
 import { Results } from "../results/results.js";
 import type { Site } from "../testbed/launch.js";
@@ -31,6 +32,8 @@ export interface ShellOptions {
   readonly out?: string;
   /** Ends the set-up. */
   readonly signal: AbortSignal;
+  /** Takes what there is to say of the traces, before the set-up. The results' notes have it too. */
+  warn(note: string): void;
   /** Runs the command, which now has its way into the node before it. `failed` aborts if the link is gone for good. */
   start(
     command: readonly string[],
@@ -67,9 +70,11 @@ interface Session {
 /** Runs a command of this machine behind an emulated link, on a private testbed. */
 export async function shell(options: ShellOptions): Promise<ShellResults> {
   const { link, command, out, signal } = options;
-  const [plan] = shellExperiment(link, command, { intervalMs: 1000, samples: 1 }).plans;
+  const traces = new TraceFiles(AS_FLAGS);
+  const [plan] = shellExperiment(link, command, { intervalMs: 1000, samples: 1 }, traces).plans;
   const fault = process.platform === "linux" ? featureFault(FEATURES["route out"]) : "a shell needs Linux";
   if (fault || !plan) throw new Error(fault);
+  for (const note of warningNotes(plan.warnings.files)) options.warn(note);
   const folder = out === undefined ? undefined : new ResultsFolder(out, OWN);
   try {
     const session = await withPrivateTestbedProcess({ signal }, async (testbed, failed, home) => {
@@ -82,7 +87,7 @@ export async function shell(options: ShellOptions): Promise<ShellResults> {
         lease.letGo();
       });
     });
-    return resultsOf(session, options, folder);
+    return resultsOf(session, options, traces, folder);
   } catch (error) {
     folder?.abandon();
     throw error;
@@ -101,9 +106,15 @@ async function sit(site: Site, plan: Plan, home: Home, { command, start }: Shell
   const wantsEcn = plan.setUp.some((change) => change.kind === "queue" && change.queue.ecn);
   const entering = openEntrance(home, network, wantsEcn);
   try {
-    const [entrance] = await Promise.all([entering, endTcpInSlice(site, own, warn), saturate(site, neighbours, warn)]);
+    const changes = plan.moments[0]?.changes ?? [];
+    const [entrance] = await Promise.all([
+      entering,
+      endTcpInSlice(site, own, warn),
+      saturate(site, neighbours, warn),
+      lease.prepare(changes, signal),
+    ]);
     const sampler = new Sampler(lease);
-    await applyAll(site, plan.moments[0]?.changes ?? []);
+    await applyAll(site, changes);
     await sampler.start();
     const environment = { AIRSLICE_HOST: ROUTE_OUT.gatewayIp };
     const runToEnd = async (): Promise<{ exitStatus: number; endedMs: number }> => {
@@ -126,13 +137,17 @@ function networkOf(home: Home, lease: Lease, node: PlannedNode): Promise<Network
   return Containers.networkOf(home.containerFolders("nodes"), nodeHostname(`${x},${y}`));
 }
 
-function resultsOf(session: Session, { link, command }: ShellOptions, folder: ResultsFolder | undefined): ShellResults {
+function resultsOf(
+  session: Session,
+  { link, command }: ShellOptions,
+  traces: TraceFiles,
+  folder: ResultsFolder | undefined,
+): ShellResults {
   const { exitStatus, sampler, sliceIds } = session;
   const { intervalMs, reports } = sampler;
-  const { study, plans } = shellExperiment(link, command, { intervalMs, samples: reports.length - 1 });
-  const [point] = study.points;
-  if (!point) throw new RangeError("the experiment has no point");
-  const plan = makePlan(study.source, point, study.experiment.seed);
+  const { study, plans } = shellExperiment(link, command, { intervalMs, samples: reports.length - 1 }, traces);
+  const [[point], [plan]] = [study.points, plans];
+  if (!point || !plan) throw new RangeError("the experiment has no point");
   const recording = new Recording(plan);
   const endedMs = Math.min(plan.durationMs, Math.max(session.endedMs, plan.durationMs - intervalMs + 1));
   for (const [index, report] of reports.entries())

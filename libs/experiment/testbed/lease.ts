@@ -1,7 +1,15 @@
 import pMap from "p-map";
-import { type channelApi, type nodeApi, type runApi, type sliceApi, type Testbed, waitForClients } from "#libs/client";
+import {
+  type channelApi,
+  type nodeApi,
+  prepareChannel,
+  type runApi,
+  type sliceApi,
+  type Testbed,
+  waitForClients,
+} from "#libs/client";
 import { sliceAddresses } from "#libs/home";
-import { plannedMsid } from "#libs/radio";
+import { type Channel, plannedMsid } from "#libs/radio";
 import { causeOf, reasonOf } from "#libs/rpc";
 import type { Report } from "../measure/recording.js";
 import {
@@ -37,6 +45,7 @@ export class Lease {
   /** As last set, by the experiment's name for the cell. */
   private readonly schedulers = new Map<string, string>();
   private readonly ips = new Map<string, string>();
+  private readonly prepared = new Map<Action, Promise<channelApi.Channel>>();
 
   constructor(
     private readonly testbed: Testbed,
@@ -110,20 +119,29 @@ export class Lease {
     );
   }
 
-  /** A refusal names cells and nodes as a simulation's does. */
-  async apply(action: Action): Promise<void> {
-    await this.call(action).catch((cause: unknown) => {
+  /** Sends the long traces of changes ahead, so that those are quick. A refusal waits until its change is applied. */
+  async prepare(actions: readonly Action[], signal: AbortSignal): Promise<void> {
+    for (const action of actions) {
+      if (action.kind !== "channel" || this.prepared.has(action)) continue;
+      const channel = prepareChannel(this.testbed, this.msidsOf(action.nodes), this.renamed(action.channel), signal);
+      this.prepared.set(action, channel);
+      await channel.catch(() => {});
+    }
+  }
+
+  /** A refusal names cells and nodes as a simulation's does. A channel's time is 0 at `unixMs`, or else at once. */
+  async apply(action: Action, unixMs?: number): Promise<void> {
+    await this.call(action, unixMs).catch((cause: unknown) => {
       let text = causeOf(cause).replaceAll(`${this.runId}-`, "");
       for (const [planned, { msid }] of this.nodes) text = text.replaceAll(msid, planned.msid);
       throw new Error(text, { cause });
     });
   }
 
-  private async call(action: Action): Promise<unknown> {
-    const { radio, channel } = this.testbed;
+  private async call(action: Action, unixMs: number | undefined): Promise<unknown> {
+    const { radio } = this.testbed;
     if (action.kind === "cell") return this.setCell(action.cell);
-    if (action.kind === "channel")
-      return channel.setChannel({ msids: this.msidsOf(action.nodes), channel: this.renamed(action.channel) });
+    if (action.kind === "channel") return this.setChannel(action, unixMs);
     const slice = this.idOf(action.slice);
     if (action.kind === "delay") return radio.setBackhaulDelay({ slice, delay: action.delay });
     if (action.kind === "queue") return radio.setQueue({ slice, queue: action.queue });
@@ -138,6 +156,18 @@ export class Lease {
       }
     }
     return undefined;
+  }
+
+  private async setChannel(action: Action & { kind: "channel" }, unixMs = 0): Promise<unknown> {
+    const msids = this.msidsOf(action.nodes);
+    const set = async (channel: Promise<channelApi.Channel>): Promise<unknown> =>
+      this.testbed.channel.setChannel({ msids, channel: await channel, startUnixMs: Math.round(unixMs) });
+    const anew = (): Promise<unknown> => set(prepareChannel(this.testbed, msids, this.renamed(action.channel)));
+    const prepared = this.prepared.get(action);
+    this.prepared.delete(action);
+    // What was sent ahead may have given way to later traces, or have met the limit while earlier ones were in use.
+    const isGone = (error: unknown): boolean => ["NO_SUCH_SERIES", "TOO_MANY_POINTS"].includes(reasonOf(error) ?? "");
+    return prepared ? set(prepared).catch((error) => (isGone(error) ? anew() : Promise.reject(error))) : anew();
   }
 
   /** It takes no signal: a call that was cut short would leave the run until its lease ran out. */
@@ -221,9 +251,10 @@ export class Lease {
     return this.cellNames.get(cell) ?? cell;
   }
 
-  private renamed(channel: channelApi.Channel): channelApi.Channel {
+  private renamed(channel: Channel): Channel {
     const trace = channel.trace.map((point) => ({ ...point, cell: this.realName(point.cell) }));
-    return { ...channel, cell: this.realName(channel.cell), trace };
+    const series = channel.series.map((one) => ({ ...one, cell: this.realName(one.cell) }));
+    return { ...channel, cell: this.realName(channel.cell), trace, series };
   }
 }
 

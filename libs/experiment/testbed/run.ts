@@ -18,6 +18,8 @@ import { prepareTraffic } from "./real-traffic.js";
 /** From the cue to time 0, for the cue to reach every program, and the last flows to be set up. */
 const LEAD_MS = 300;
 const LATE_MS = 250;
+/** Long traces are sent this far ahead of their changes. */
+const PREPARE_MS = 30_000;
 
 /** How long a run that has failed may take to save its files. */
 const RESCUE_MS = 30_000;
@@ -60,6 +62,8 @@ async function run({ testbed, lease, signal: outer }: Site, plan: Plan, shelf: S
     await applyAll(site, plan.setUp);
     await porter.deliver(signal);
     const performers = await prepareTraffic({ ...site, recording });
+    const soon = plan.moments.filter(({ atMs }) => atMs <= PREPARE_MS).flatMap(({ changes }) => changes);
+    await lease.prepare(soon, signal);
     const endCaptures = shelf && (await porter.capture(shelf, signal));
     hasBegun = true;
     await perform(site, recording, performers);
@@ -81,10 +85,10 @@ async function run({ testbed, lease, signal: outer }: Site, plan: Plan, shelf: S
   return recording;
 }
 
-export async function applyAll({ lease, signal }: Site, changes: readonly Change[]): Promise<void> {
+export async function applyAll({ lease, signal }: Site, changes: readonly Change[], unixMs?: number): Promise<void> {
   for (const change of changes) {
     signal.throwIfAborted();
-    await lease.apply(change).catch((error) => Promise.reject(change.fault(causeOf(error))));
+    await lease.apply(change, unixMs).catch((error) => Promise.reject(change.fault(causeOf(error))));
   }
 }
 
@@ -106,14 +110,25 @@ async function perform(site: Site, recording: Recording, performers: readonly Pe
       recording.read(await lease.reports(), sample, (slice) => lease.idOf(slice));
     }
   };
+  const changing = plan.moments.filter(({ changes }) => changes.length > 0);
+  const prepareChanges = async (): Promise<void> => {
+    for (const { atMs, changes } of changing.filter((moment) => moment.atMs > PREPARE_MS)) {
+      await timebase.until(atMs - PREPARE_MS);
+      await lease.prepare(changes, signal);
+    }
+  };
   const makeChanges = async (): Promise<void> => {
-    for (const { atMs, changes } of plan.moments.filter((moment) => moment.changes.length > 0)) {
+    for (const { atMs, changes } of changing) {
+      // The first channels wait for time 0 in the emulator, so that no packet passes before them.
+      const early = atMs === 0 ? changes.filter(({ kind }) => kind === "channel") : [];
+      const unixMs = timebase.zeroUnixMs + atMs;
+      await applyAll(site, early, unixMs);
       await timebase.until(atMs);
       if (changes.some(({ kind }) => kind === "cell")) recording.noteFaults(await lease.reports(), atMs);
-      await applyAll(site, changes);
+      await applyAll(site, atMs === 0 ? changes.filter(({ kind }) => kind !== "channel") : changes, unixMs);
       if (nowMs() - atMs > LATE_MS)
         recording.notes.add(`The changes at ${timeText(atMs)} were complete only ${nowMs() - atMs} ms later.`);
     }
   };
-  await Promise.all([takeSamples(), makeChanges(), ...performers.map((performer) => performer(timebase))]);
+  await Promise.all([takeSamples(), prepareChanges(), makeChanges(), ...performers.map((one) => one(timebase))]);
 }

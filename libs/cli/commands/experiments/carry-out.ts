@@ -5,7 +5,9 @@ import {
   type ExperimentResults,
   expectationRow,
   jsonSchema,
+  type LoadOptions,
   labelOf,
+  loadExperiment,
   type PointResults,
   run,
   type SimulateOptions,
@@ -29,11 +31,14 @@ export interface ExperimentOptions {
 }
 
 export async function runFile(file: string, options: ExperimentOptions): Promise<Result> {
-  return resultOf(await run(file, { ...settingsOf(options), testbed: options.private ? "private" : undefined }));
+  const experiment = loadExperiment(file, overridesOf(options));
+  // A run takes its time, so these come before it too.
+  for (const warning of experiment.warnings) progress(warning);
+  return resultOf(await run(experiment, { ...settingsOf(options), testbed: options.private ? "private" : undefined }));
 }
 
 export async function simulateFile(file: string, options: ExperimentOptions): Promise<Result> {
-  return resultOf(await simulate(file, settingsOf(options)).finally(exitSoon));
+  return resultOf(await simulate(file, { ...overridesOf(options), ...settingsOf(options) }).finally(exitSoon));
 }
 
 export function schema(): Result {
@@ -41,11 +46,12 @@ export function schema(): Result {
   return { value, text: JSON.stringify(value, null, 2) };
 }
 
-function settingsOf({ seed, seeds, set, out }: ExperimentOptions): SimulateOptions {
+function overridesOf({ seed, seeds, set }: ExperimentOptions): LoadOptions {
+  return { seed, seeds, set };
+}
+
+function settingsOf({ out }: ExperimentOptions): SimulateOptions {
   return {
-    seed,
-    seeds,
-    set,
     out: out ?? true,
     keepRuns: false,
     signal: interruption(),

@@ -7,17 +7,19 @@ import { formatBytes } from "#libs/units";
 import { progress, type Result } from "../../action.js";
 import { counters, table } from "../../text.js";
 import { isInForeground } from "../exec/remote-command.js";
+import { filesOf, type NamedFile, type TraceOptions } from "../radio/trace-options.js";
 
 const PASSED_ON = ["SIGINT", "SIGQUIT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2"] as const;
 /** A terminal sends these to the command itself. */
 const FROM_KEYS: readonly string[] = ["SIGINT", "SIGQUIT"];
 
-type Text = "cinr" | "trace" | "waypoints" | "shadowing" | "doppler" | "ricianK" | "blockErrors" | "out";
+type Text = "cinr" | "shadowing" | "doppler" | "ricianK" | "blockErrors" | "out";
 type LinkText =
   "delay" | "jitter" | "bandwidth" | "ratio" | "scheduler" | "power" | "share" | "mcs" | "queue" | "queueSize" | "l4s";
 
 export interface ShellOptions
-  extends Partial<Record<Text | LinkText, string>>,
+  extends TraceOptions,
+    Partial<Record<Text | LinkText, string>>,
     Partial<Record<"loop" | "cap" | "ecn" | "quiet", boolean>>,
     Partial<Record<"seed" | "frequency" | "neighbors", number>> {
   neighbours: number;
@@ -38,11 +40,16 @@ export async function shellSession(given: readonly string[], options: ShellOptio
   }
 
   let output = {};
+  const warned: string[] = [];
   const results = await (await loadShell()).shell({
     link: linkOf(options),
     command: given.length > 0 ? given : [process.env.SHELL || "/bin/sh"],
     out: options.out,
     signal: interrupted.signal,
+    warn(note) {
+      warned.push(note);
+      progress(note);
+    },
     async start([program = "", ...args], environment, failed) {
       failed.throwIfAborted();
       if (given.length === 0 && !options.quiet && isInForeground())
@@ -62,21 +69,21 @@ export async function shellSession(given: readonly string[], options: ShellOptio
     },
   });
   process.exitCode = results.exitStatus;
-  if (!options.quiet && !capture) progress(summaryOf(results));
+  if (!options.quiet && !capture)
+    progress(summaryOf({ ...results, notes: results.notes.filter((note) => !warned.includes(note)) }));
   return { value: { ...results, ...output }, text: "" };
 }
 
 function linkOf(options: ShellOptions): ShellLink {
   const { delay, jitter, bandwidth, ratio, scheduler, power, frequency, share, cap, mcs, queue, ecn, l4s } = options;
-  const { cinr, trace, position, waypoints, loop, shadowing, doppler, seed } = options;
+  const { cinr, position, loop, shadowing, doppler, seed } = options;
   return {
     cell: { delay, jitter, bandwidth, ratio, scheduler, power, frequency },
     slice: { share, cap, mcs, queue, queue_size: options.queueSize, ecn, l4s },
     channel: {
       cinr,
-      trace,
+      ...Object.fromEntries(filesOf(options).map((file) => [file.use, keysOf(file)])),
       position: position && [position.xM, position.yM],
-      waypoints,
       loop,
       shadowing,
       doppler,
@@ -86,6 +93,14 @@ function linkOf(options: ShellOptions): ShellLink {
     neighbours: options.neighbors ?? options.neighbours,
     seed,
   };
+}
+
+function keysOf({ file, choices }: NamedFile): string | object {
+  const { step, start } = choices;
+  const inMs = (time: number | string | undefined): string | undefined =>
+    typeof time === "number" ? `${time}ms` : time;
+  const hasChoices = Object.values(choices).some((value) => value !== undefined);
+  return hasChoices ? { file, ...choices, step: inMs(step), start: inMs(start) } : file;
 }
 
 function summaryOf({ seconds, downlink, uplink, notes, report }: ShellResults): string {

@@ -2,6 +2,7 @@ import { type Command, Option } from "commander";
 import { action, wantsJson } from "../../action.js";
 import { notEmpty } from "../../arguments.js";
 import { place, positive, whole } from "../radio/radio-arguments.js";
+import { addFileOptions, addReadingOptions, addUplinkOptions } from "../radio/trace-options.js";
 import type { ShellOptions } from "./shell-session.js";
 
 /** These are the keys of an experiment file, which reads and checks their values. */
@@ -20,15 +21,16 @@ export function addShellCommand(program: Command): void {
   shell
     .optionsGroup("Channel:")
     .option("--cinr <dB>", "a fixed CINR, from -10 to 53; under 5 is out of range (default: 30)")
-    .option("--trace <file>", "a CINR trace: CSV with time_s, cinr_db", notEmpty)
-    .option("--position <X,Y>", "a place, in metres from the mast", place)
-    .option("--waypoints <file>", "a route: CSV with time_s, x_m, y_m", notEmpty)
+    .option("--position <X,Y>", "a place, in metres from the mast", place);
+  addFileOptions(shell)
     .option("--loop", "repeat the route or the trace")
     .option("--shadowing <dB>", "with a place or route: the standard deviation of shadowing")
     .option("--doppler <Hz>", "fade, with this largest Doppler shift")
     .option("--rician-k <dB>", "with --doppler: the strength of a direct path")
     .option("--block-errors <percent>", "lose this part of all blocks, whatever the CINR")
     .option("--seed <number>", "for shadowing, fading, block errors and jitter", whole);
+
+  addUplinkOptions(addReadingOptions(shell));
 
   shell
     .optionsGroup("Cell:")

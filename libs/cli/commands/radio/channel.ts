@@ -1,73 +1,41 @@
 import { type Command, Option } from "commander";
 import type { Testbed } from "#libs/client";
-import { readTrace, readWaypoints } from "#libs/traces";
-import { count } from "#libs/units";
 import { type Result, testbedAction } from "../../action.js";
 import { decimal, notEmpty } from "../../arguments.js";
 import { table } from "../../text.js";
-import { findNodes } from "../nodes/node.js";
+import type { SetOptions } from "./channel-set.js";
 import { place, whole } from "./radio-arguments.js";
-
-interface SetOptions {
-  cinr?: number;
-  position?: ReturnType<typeof place>;
-  waypoints?: string;
-  trace?: string;
-  cell?: string;
-  loop?: boolean;
-  shadowing?: number;
-  doppler?: number;
-  ricianK?: number;
-  blockErrors?: number;
-  seed?: number;
-}
+import { addFileOptions, addReadingOptions, addUplinkOptions } from "./trace-options.js";
 
 export function addChannelCommands(program: Command): void {
   const channel = program.command("channel").description("set the emulated radio channel of nodes");
 
-  channel
+  const set = channel
     .command("set <nodes>")
     .description("replace the channel of nodes; give one of --cinr, --position, --waypoints and --trace")
     .option("--cinr <dB>", "a fixed CINR, from -10 to 53; under 5 is out of range", decimal("dB", "30"))
-    .addOption(new Option("--position <X,Y>", "a place, in metres").argParser(place).conflicts("waypoints"))
-    .option("--waypoints <file>", "a route: CSV with time_s, x_m, y_m", notEmpty)
-    .option("--trace <file>", "a CINR trace: CSV with time_s, cinr_db and perhaps cell", notEmpty)
+    .addOption(new Option("--position <X,Y>", "a place, in metres").argParser(place).conflicts("waypoints"));
+  addFileOptions(set)
     .option("--cell <name>", "the cell that --cinr or --trace applies to (default: the first)", notEmpty)
     .option("--loop", "repeat the route or the trace")
     .option("--shadowing <dB>", "with a place or route: the standard deviation of shadowing", decimal("dB", "8"))
     .option("--doppler <Hz>", "fade, with this largest Doppler shift", decimal("Hz", "10"))
     .option("--rician-k <dB>", "with --doppler: the strength of a direct path (default: none)", decimal("dB", "10"))
     .option("--block-errors <percent>", "lose this part of all blocks, whatever the CINR", decimal("%", "10"))
-    .option("--seed <number>", "for shadowing, fading and block errors", whole)
-    .action(testbedAction(set));
+    .option("--seed <number>", "for shadowing, fading and block errors", whole);
+  addUplinkOptions(addReadingOptions(set))
+    .option("--each", "give each node one of its vehicles or clients, in the order of their first rows")
+    .action(
+      // The readers are loaded on demand, so that other commands start quickly.
+      testbedAction(async (testbed: Testbed, nodes: string, options: SetOptions) =>
+        (await import("./channel-set.js")).setChannel(testbed, nodes, options),
+      ),
+    );
 
   channel
     .command("list")
     .description("show where each node is, and the cells that it hears")
     .action(testbedAction(list));
-}
-
-async function set(testbed: Testbed, argument: string, options: SetOptions): Promise<Result> {
-  const { cinr, position, waypoints, trace, cell, loop, doppler, ricianK, blockErrors, seed } = options;
-  if (ricianK !== undefined && doppler === undefined)
-    throw new Error("--rician-k describes fading; give --doppler too");
-  if (blockErrors !== undefined && (blockErrors < 0 || blockErrors > 100))
-    throw new Error(`${blockErrors}% block errors are impossible; give 0 to 100`);
-  const channel = {
-    cinrDb: cinr,
-    waypoints: waypoints ? readWaypoints(waypoints) : position && [position],
-    trace: trace ? readTrace(trace) : undefined,
-    cell,
-    loop,
-    shadowingDb: options.shadowing,
-    fading: doppler === undefined ? undefined : { dopplerHz: doppler, ricianKDb: ricianK },
-    blockErrorRate: blockErrors === undefined ? undefined : blockErrors / 100,
-    seed,
-  };
-  const nodes = await findNodes(testbed, argument);
-  await testbed.channel.setChannel({ msids: nodes.map((node) => node.msid), channel });
-  const value = { nodes: nodes.map((node) => ({ ...node.position, msid: node.msid })), channel };
-  return { value, text: `Set the channel of ${count(nodes.length, "node")}.` };
 }
 
 async function list(testbed: Testbed): Promise<Result> {

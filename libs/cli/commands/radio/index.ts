@@ -6,6 +6,7 @@ import { addClassCommands } from "./class.js";
 import { addFlowCommands } from "./flow.js";
 import { addRadioCommands } from "./radio.js";
 import { addSwitchCommands } from "./switch.js";
+import { addTraceCommands } from "./trace.js";
 
 export function addRadioSide(program: Command): void {
   addRadioCommands(program);
@@ -13,6 +14,7 @@ export function addRadioSide(program: Command): void {
   addClassCommands(program);
   addCellCommands(program);
   addChannelCommands(program);
+  addTraceCommands(program);
   addCaptureCommand(program);
   addSwitchCommands(program);
 }

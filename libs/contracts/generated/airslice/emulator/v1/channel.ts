@@ -5,7 +5,80 @@
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
 
-/** Exactly one of cinr_db, waypoints and trace is set. */
+export const SeriesKind = {
+  UNSPECIFIED: "SERIES_KIND_UNSPECIFIED",
+  /** CINR - In dB, from -10 to 53. With NaN the node is away, and hears no cell. */
+  CINR: "SERIES_KIND_CINR",
+  /** CQI - From 0 to 15 in 3GPP's first table, with fractions. With 0 or NaN the node is out of range. */
+  CQI: "SERIES_KIND_CQI",
+  /** ROUTE - The values are X in metres. With NaN for both coordinates the node is away, and hears no cell. */
+  ROUTE: "SERIES_KIND_ROUTE",
+  /** DOWNLINK_CAPACITY - The kbit/s of IP packets that the client would get with all of the cell's airtime. */
+  DOWNLINK_CAPACITY: "SERIES_KIND_DOWNLINK_CAPACITY",
+  UPLINK_CAPACITY: "SERIES_KIND_UPLINK_CAPACITY",
+  UNRECOGNIZED: "UNRECOGNIZED",
+} as const;
+
+export type SeriesKind = typeof SeriesKind[keyof typeof SeriesKind];
+
+export namespace SeriesKind {
+  export type UNSPECIFIED = typeof SeriesKind.UNSPECIFIED;
+  export type CINR = typeof SeriesKind.CINR;
+  export type CQI = typeof SeriesKind.CQI;
+  export type ROUTE = typeof SeriesKind.ROUTE;
+  export type DOWNLINK_CAPACITY = typeof SeriesKind.DOWNLINK_CAPACITY;
+  export type UPLINK_CAPACITY = typeof SeriesKind.UPLINK_CAPACITY;
+  export type UNRECOGNIZED = typeof SeriesKind.UNRECOGNIZED;
+}
+
+export function seriesKindFromJSON(object: any): SeriesKind {
+  switch (object) {
+    case 0:
+    case "SERIES_KIND_UNSPECIFIED":
+      return SeriesKind.UNSPECIFIED;
+    case 1:
+    case "SERIES_KIND_CINR":
+      return SeriesKind.CINR;
+    case 2:
+    case "SERIES_KIND_CQI":
+      return SeriesKind.CQI;
+    case 3:
+    case "SERIES_KIND_ROUTE":
+      return SeriesKind.ROUTE;
+    case 4:
+    case "SERIES_KIND_DOWNLINK_CAPACITY":
+      return SeriesKind.DOWNLINK_CAPACITY;
+    case 5:
+    case "SERIES_KIND_UPLINK_CAPACITY":
+      return SeriesKind.UPLINK_CAPACITY;
+    case -1:
+    case "UNRECOGNIZED":
+    default:
+      return SeriesKind.UNRECOGNIZED;
+  }
+}
+
+export function seriesKindToNumber(object: SeriesKind): number {
+  switch (object) {
+    case SeriesKind.UNSPECIFIED:
+      return 0;
+    case SeriesKind.CINR:
+      return 1;
+    case SeriesKind.CQI:
+      return 2;
+    case SeriesKind.ROUTE:
+      return 3;
+    case SeriesKind.DOWNLINK_CAPACITY:
+      return 4;
+    case SeriesKind.UPLINK_CAPACITY:
+      return 5;
+    case SeriesKind.UNRECOGNIZED:
+    default:
+      return -1;
+  }
+}
+
+/** It has exactly one of a fixed CINR, a route and a signal over time. With a capacity and none of them, the CINR is 30 dB. */
 export interface Channel {
   /** From -10 to 53. Below 5 a client is out of range. */
   cinrDb?:
@@ -30,6 +103,28 @@ export interface Channel {
     | undefined;
   /** For shadowing, fading and block errors. */
   seed: number;
+  /** A route or signals, instead of waypoints or trace; and a capacity for either direction. */
+  series: ChannelSeries[];
+}
+
+export interface ChannelSeries {
+  /** Either the points, or the id that StoreSeries gave them. */
+  points: Series | undefined;
+  id: string;
+  /** For a signal, as in TracePoint. */
+  cell: string;
+}
+
+/** Values over time, by column. Each holds until the next, except on a route. */
+export interface Series {
+  kind: SeriesKind;
+  /** In order, from 0. */
+  timesS: number[];
+  values: number[];
+  /** For a route. */
+  ysM: number[];
+  /** Unless it is 0, the series starts again this often, whether its channel loops or not. */
+  periodS: number;
 }
 
 export interface Waypoint {
@@ -61,14 +156,45 @@ export interface ChannelRecord {
   clientId: string;
 }
 
+/** Bucket "series": the parts of a long series under "ID-1" and on, and under its id a record that says that they are whole. */
+export interface SeriesRecord {
+  /** A user's id. */
+  owner: string;
+  kind: SeriesKind;
+  periodS: number;
+  points: number;
+  parts: number;
+  /** In a part: its share of the times, then of the values, then of Y, as little-endian doubles under raw DEFLATE. */
+  numbers: Uint8Array;
+}
+
 export interface SetChannelRequest {
   msids: string[];
   /** Short for a channel with nothing but this CINR. */
   cinrDb?: number | undefined;
-  channel: Channel | undefined;
+  channel:
+    | Channel
+    | undefined;
+  /**
+   * When the channel's time is 0, so that several calls can share that moment: from a day ago to a minute ahead. By
+   * default now. Until then it has its first CINR or place, and any capacity is 0.
+   */
+  startUnixMs: number;
 }
 
 export interface SetChannelResponse {
+}
+
+export interface StoreSeriesRequest {
+  /** In the first message. */
+  msids: string[];
+  /** The next points. The first message gives the kind and the period. */
+  points: Series | undefined;
+}
+
+export interface StoreSeriesResponse {
+  /** For channels that the same user sets. */
+  id: string;
 }
 
 export interface ListChannelsRequest {
@@ -80,7 +206,7 @@ export interface ListChannelsResponse {
 
 export interface ChannelState {
   msid: string;
-  /** "fixed", "waypoints" or "trace". */
+  /** "fixed", "waypoints" or "trace". A capacity is a trace. */
   kind: string;
   /** With waypoints: where the node is now. */
   xM?: number | undefined;
@@ -107,6 +233,7 @@ function createBaseChannel(): Channel {
     fading: undefined,
     blockErrorRate: undefined,
     seed: 0,
+    series: [],
   };
 }
 
@@ -138,6 +265,9 @@ export const Channel: MessageFns<Channel> = {
     }
     if (message.seed !== 0) {
       writer.uint32(72).uint32(message.seed);
+    }
+    for (const v of message.series) {
+      ChannelSeries.encode(v!, writer.uint32(82).fork()).join();
     }
     return writer;
   },
@@ -227,6 +357,14 @@ export const Channel: MessageFns<Channel> = {
             message.seed = reader.uint32();
             continue;
           }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.series.push(ChannelSeries.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -255,6 +393,233 @@ export const Channel: MessageFns<Channel> = {
       : undefined;
     message.blockErrorRate = object.blockErrorRate ?? undefined;
     message.seed = object.seed ?? 0;
+    message.series = object.series?.map((e) => ChannelSeries.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseChannelSeries(): ChannelSeries {
+  return { points: undefined, id: "", cell: "" };
+}
+
+export const ChannelSeries: MessageFns<ChannelSeries> = {
+  encode(message: ChannelSeries, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.points !== undefined) {
+      Series.encode(message.points, writer.uint32(10).fork()).join();
+    }
+    if (message.id !== "") {
+      writer.uint32(18).string(message.id);
+    }
+    if (message.cell !== "") {
+      writer.uint32(26).string(message.cell);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ChannelSeries {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseChannelSeries();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.points = Series.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ChannelSeries>): ChannelSeries {
+    return ChannelSeries.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ChannelSeries>): ChannelSeries {
+    const message = createBaseChannelSeries();
+    message.points = (object.points !== undefined && object.points !== null)
+      ? Series.fromPartial(object.points)
+      : undefined;
+    message.id = object.id ?? "";
+    message.cell = object.cell ?? "";
+    return message;
+  },
+};
+
+function createBaseSeries(): Series {
+  return { kind: SeriesKind.UNSPECIFIED, timesS: [], values: [], ysM: [], periodS: 0 };
+}
+
+export const Series: MessageFns<Series> = {
+  encode(message: Series, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.kind !== SeriesKind.UNSPECIFIED) {
+      writer.uint32(8).int32(seriesKindToNumber(message.kind));
+    }
+    if (message.timesS.length !== 0) {
+      writer.uint32(18).fork();
+      for (const v of message.timesS) {
+        writer.double(v);
+      }
+      writer.join();
+    }
+    if (message.values.length !== 0) {
+      writer.uint32(26).fork();
+      for (const v of message.values) {
+        writer.double(v);
+      }
+      writer.join();
+    }
+    if (message.ysM.length !== 0) {
+      writer.uint32(34).fork();
+      for (const v of message.ysM) {
+        writer.double(v);
+      }
+      writer.join();
+    }
+    if (message.periodS !== 0) {
+      writer.uint32(41).double(message.periodS);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Series {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSeries();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.kind = seriesKindFromJSON(reader.int32());
+            continue;
+          }
+          case 2: {
+            if (tag === 17) {
+              message.timesS.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 18) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.timesS.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 3: {
+            if (tag === 25) {
+              message.values.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 26) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.values.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 4: {
+            if (tag === 33) {
+              message.ysM.push(reader.double());
+
+              continue;
+            }
+
+            if (tag === 34) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.ysM.push(reader.double());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.periodS = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Series>): Series {
+    return Series.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Series>): Series {
+    const message = createBaseSeries();
+    message.kind = object.kind ?? SeriesKind.UNSPECIFIED;
+    message.timesS = object.timesS?.map((e) => e) || [];
+    message.values = object.values?.map((e) => e) || [];
+    message.ysM = object.ysM?.map((e) => e) || [];
+    message.periodS = object.periodS ?? 0;
     return message;
   },
 };
@@ -577,8 +942,123 @@ export const ChannelRecord: MessageFns<ChannelRecord> = {
   },
 };
 
+function createBaseSeriesRecord(): SeriesRecord {
+  return { owner: "", kind: SeriesKind.UNSPECIFIED, periodS: 0, points: 0, parts: 0, numbers: new Uint8Array(0) };
+}
+
+export const SeriesRecord: MessageFns<SeriesRecord> = {
+  encode(message: SeriesRecord, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.owner !== "") {
+      writer.uint32(10).string(message.owner);
+    }
+    if (message.kind !== SeriesKind.UNSPECIFIED) {
+      writer.uint32(16).int32(seriesKindToNumber(message.kind));
+    }
+    if (message.periodS !== 0) {
+      writer.uint32(25).double(message.periodS);
+    }
+    if (message.points !== 0) {
+      writer.uint32(32).uint32(message.points);
+    }
+    if (message.parts !== 0) {
+      writer.uint32(40).uint32(message.parts);
+    }
+    if (message.numbers.length !== 0) {
+      writer.uint32(50).bytes(message.numbers);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SeriesRecord {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSeriesRecord();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.owner = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.kind = seriesKindFromJSON(reader.int32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.periodS = reader.double();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.points = reader.uint32();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.parts = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.numbers = reader.bytes();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SeriesRecord>): SeriesRecord {
+    return SeriesRecord.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SeriesRecord>): SeriesRecord {
+    const message = createBaseSeriesRecord();
+    message.owner = object.owner ?? "";
+    message.kind = object.kind ?? SeriesKind.UNSPECIFIED;
+    message.periodS = object.periodS ?? 0;
+    message.points = object.points ?? 0;
+    message.parts = object.parts ?? 0;
+    message.numbers = object.numbers ?? new Uint8Array(0);
+    return message;
+  },
+};
+
 function createBaseSetChannelRequest(): SetChannelRequest {
-  return { msids: [], cinrDb: undefined, channel: undefined };
+  return { msids: [], cinrDb: undefined, channel: undefined, startUnixMs: 0 };
 }
 
 export const SetChannelRequest: MessageFns<SetChannelRequest> = {
@@ -591,6 +1071,9 @@ export const SetChannelRequest: MessageFns<SetChannelRequest> = {
     }
     if (message.channel !== undefined) {
       Channel.encode(message.channel, writer.uint32(26).fork()).join();
+    }
+    if (message.startUnixMs !== 0) {
+      writer.uint32(32).uint64(message.startUnixMs);
     }
     return writer;
   },
@@ -632,6 +1115,14 @@ export const SetChannelRequest: MessageFns<SetChannelRequest> = {
             message.channel = Channel.decode(reader, reader.uint32());
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.startUnixMs = longToNumber(reader.uint64());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -654,6 +1145,7 @@ export const SetChannelRequest: MessageFns<SetChannelRequest> = {
     message.channel = (object.channel !== undefined && object.channel !== null)
       ? Channel.fromPartial(object.channel)
       : undefined;
+    message.startUnixMs = object.startUnixMs ?? 0;
     return message;
   },
 };
@@ -697,6 +1189,130 @@ export const SetChannelResponse: MessageFns<SetChannelResponse> = {
   },
   fromPartial(_: DeepPartial<SetChannelResponse>): SetChannelResponse {
     const message = createBaseSetChannelResponse();
+    return message;
+  },
+};
+
+function createBaseStoreSeriesRequest(): StoreSeriesRequest {
+  return { msids: [], points: undefined };
+}
+
+export const StoreSeriesRequest: MessageFns<StoreSeriesRequest> = {
+  encode(message: StoreSeriesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.msids) {
+      writer.uint32(10).string(v!);
+    }
+    if (message.points !== undefined) {
+      Series.encode(message.points, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StoreSeriesRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStoreSeriesRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.msids.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.points = Series.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<StoreSeriesRequest>): StoreSeriesRequest {
+    return StoreSeriesRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<StoreSeriesRequest>): StoreSeriesRequest {
+    const message = createBaseStoreSeriesRequest();
+    message.msids = object.msids?.map((e) => e) || [];
+    message.points = (object.points !== undefined && object.points !== null)
+      ? Series.fromPartial(object.points)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseStoreSeriesResponse(): StoreSeriesResponse {
+  return { id: "" };
+}
+
+export const StoreSeriesResponse: MessageFns<StoreSeriesResponse> = {
+  encode(message: StoreSeriesResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): StoreSeriesResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseStoreSeriesResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<StoreSeriesResponse>): StoreSeriesResponse {
+    return StoreSeriesResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<StoreSeriesResponse>): StoreSeriesResponse {
+    const message = createBaseStoreSeriesResponse();
+    message.id = object.id ?? "";
     return message;
   },
 };
@@ -998,6 +1614,18 @@ export const ChannelServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /**
+     * Takes a series of up to 4,000,000 points for channels of these adapters, in as many messages as it needs. It is
+     * kept for ten minutes, and then for as long as a channel has it. A user's series may take 64 MiB, at 8 bytes a number.
+     */
+    storeSeries: {
+      name: "StoreSeries",
+      requestType: StoreSeriesRequest as typeof StoreSeriesRequest,
+      requestStream: true,
+      responseType: StoreSeriesResponse as typeof StoreSeriesResponse,
+      responseStream: false,
+      options: {},
+    },
     /** A user sees those of their own slices' clients. */
     listChannels: {
       name: "ListChannels",
@@ -1019,6 +1647,14 @@ export interface ChannelServiceImplementation<CallContextExt = {}> {
     request: SetChannelRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<SetChannelResponse>>;
+  /**
+   * Takes a series of up to 4,000,000 points for channels of these adapters, in as many messages as it needs. It is
+   * kept for ten minutes, and then for as long as a channel has it. A user's series may take 64 MiB, at 8 bytes a number.
+   */
+  storeSeries(
+    request: AsyncIterable<StoreSeriesRequest>,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<StoreSeriesResponse>>;
   /** A user sees those of their own slices' clients. */
   listChannels(
     request: ListChannelsRequest,
@@ -1035,6 +1671,14 @@ export interface ChannelServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<SetChannelRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<SetChannelResponse>;
+  /**
+   * Takes a series of up to 4,000,000 points for channels of these adapters, in as many messages as it needs. It is
+   * kept for ten minutes, and then for as long as a channel has it. A user's series may take 64 MiB, at 8 bytes a number.
+   */
+  storeSeries(
+    request: AsyncIterable<DeepPartial<StoreSeriesRequest>>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<StoreSeriesResponse>;
   /** A user sees those of their own slices' clients. */
   listChannels(
     request: DeepPartial<ListChannelsRequest>,

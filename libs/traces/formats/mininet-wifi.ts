@@ -1,0 +1,42 @@
+import { type Format, RowFault, secondsText } from "../reading.js";
+import { Tracks } from "../tracks.js";
+import { firstNumbers, forEachNumber } from "./number-lines.js";
+import { Pace } from "./pace.js";
+
+const USUAL_STEP_MS = 1000;
+
+/** Each line is X and Y. The script that replays it says how many lines pass in a second. */
+export const MININET_WIFI: Format = {
+  name: "mininet-wifi",
+  title: "Mininet-WiFi's positions",
+  uses: ["waypoints"],
+  options: ["step", "speed", "origin"],
+  recognises(reader) {
+    const lines = reader.sample(20).map(firstNumbers);
+    const { use, file, choices } = reader;
+    // Two columns may also be time and signal, so only its use or its name can tell.
+    const isRoute = use ? use === "waypoints" : /\.dat$/i.test(file.name) && !choices.unit;
+    return (
+      isRoute && lines.length > 0 && lines.every((numbers) => numbers.length === 2 && numbers.every(Number.isFinite))
+    );
+  },
+  read(reader) {
+    const pace = Pace.chosen(reader) ?? new Pace({ step: USUAL_STEP_MS });
+    if (!Pace.chosen(reader)) {
+      const mend = `give ${reader.option("step", "250ms")} for a station with speed=4, or ${reader.option("speed")} in m/s`;
+      reader.warn(`it has no times, and each line lasts ${secondsText(USUAL_STEP_MS / 1000)}; ${mend}`);
+    }
+    const tracks = new Tracks(reader, true);
+    let rows = 0;
+    reader.forEachDataLine((line) => {
+      const numbers: number[] = [];
+      forEachNumber(line, (number) => numbers.push(number));
+      const [xM, yM] = numbers;
+      if (xM === undefined || yM === undefined || numbers.length > 3) throw new RowFault("it is not X and Y");
+      tracks.add("", pace.next(xM, yM), xM, yM);
+      rows++;
+    });
+    const columns = { time: pace.description, x: "column 1 (m)", y: "column 2 (m)" };
+    return { quantity: "route", tracks, rows, columns, zero: "first", coordinates: "metres", isSparse: true };
+  },
+};

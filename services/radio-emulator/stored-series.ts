@@ -1,0 +1,218 @@
+import { createHash } from "node:crypto";
+import { promisify } from "node:util";
+import { deflateRaw, inflateRawSync } from "node:zlib";
+import { parseSeries, requireColumns } from "#libs/air";
+import type { Clock } from "#libs/clock";
+import { channelApi } from "#libs/contracts";
+import { type Channel, type Column, channelMessage, isRoute, MAX_SERIES_POINTS, type Series } from "#libs/radio";
+import { exhausted, invalid, notFound, quoted } from "#libs/refusals";
+import { type Caller, type Collection, isAdministrator } from "#libs/service-kit";
+import { formatBytes } from "#libs/units";
+
+const BYTES_A_NUMBER = Float64Array.BYTES_PER_ELEMENT;
+const LIMIT_BYTES = { user: 64 * 2 ** 20, emulator: 256 * 2 ** 20 } as const;
+/** A series counts as at least this much, which bounds their number too. */
+const LEAST_BYTES = 16 * 1024;
+/** NATS takes a megabyte in a record. */
+const POINTS_A_PART = 16_384;
+const UNUSED_MS = 600_000;
+
+interface Arrival {
+  readonly owner: string;
+  bytes: number;
+}
+
+/**
+ * The long series of channels. Each is stored once for its owner, in parts, and is gone once no channel has it. Keep and
+ * sweep only within `Store.exclusive`.
+ */
+export class StoredSeries {
+  private readonly loaded = new Map<string, Series>();
+  /** When those came that are waiting for their channels. */
+  private readonly storedMs = new Map<string, number>();
+  private readonly arrivals = new Set<Arrival>();
+
+  constructor(
+    private readonly records: Collection<channelApi.SeriesRecord>,
+    private readonly clock: Clock,
+    private readonly idsInUse: () => ReadonlySet<string>,
+  ) {
+    for (const [id] of this.whole()) this.storedMs.set(id, clock.nowMs());
+  }
+
+  /** Undefined unless all its parts are there. */
+  get(id: string): Series | undefined {
+    const series = this.loaded.get(id) ?? this.load(id);
+    if (series) this.loaded.set(id, series);
+    return series;
+  }
+
+  find(id: string, caller: Caller): Series {
+    const series = isAdministrator(caller) || this.records.get(id)?.owner === caller.id ? this.get(id) : undefined;
+    if (series) return series;
+    throw notFound("NO_SUCH_SERIES", `you have no series ${quoted(id)}; send it with StoreSeries`);
+  }
+
+  /** Joins and checks the pieces of a series. It counts towards the limits from its first piece until `use` is done. */
+  async receive<T>(pieces: AsyncIterable<Series>, caller: Caller, use: (series: Series) => Promise<T>): Promise<T> {
+    const arrival = { owner: caller.id, bytes: 0 };
+    this.arrivals.add(arrival);
+    try {
+      const received: Float64Array[][] = [];
+      let [first, points]: [Series | undefined, number] = [undefined, 0];
+      for await (const piece of pieces) {
+        first ??= piece;
+        requireColumns({ ...piece, kind: first.kind });
+        points += piece.timesS.length;
+        if (points > MAX_SERIES_POINTS)
+          throw invalid("BAD_CHANNEL", `the series has too many points; give up to ${MAX_SERIES_POINTS}`);
+        arrival.bytes = bytesOf({ kind: first.kind, points });
+        // What is stored is not counted yet, since this may be the same series again.
+        requireWithin([...this.arrivals], caller);
+        if (piece.timesS.length > 0) received.push(columnsOf(piece).map((column) => Float64Array.from(column)));
+      }
+      if (!first) throw invalid("MISSING_FIELD", "the call has no points; send some");
+      return await use(parseSeries(joined(first, points, received.splice(0))));
+    } finally {
+      this.arrivals.delete(arrival);
+    }
+  }
+
+  /** Returns the channel as it is stored. `ids` has those of its series that are here already. */
+  keepAllOf(channel: Channel, ids: ReadonlyMap<Series, string>, caller: Caller): Promise<channelApi.Channel> {
+    const spared = new Set(ids.values());
+    return channelMessage(channel, async (series) => {
+      const id = ids.get(series) ?? (await this.keep(series, caller, spared));
+      spared.add(id);
+      return id;
+    });
+  }
+
+  /** Returns its id. Those that are `spared` do not give way to it. */
+  async keep(series: Series, caller: Caller, spared: ReadonlySet<string> = new Set()): Promise<string> {
+    const { kind, periodS, timesS } = series;
+    const hash = createHash("sha256").update(JSON.stringify([caller.id, kind, periodS]));
+    const parts: Uint8Array[] = [];
+    for (let from = 0; from < timesS.length; from += POINTS_A_PART) {
+      const columns = columnsOf(series).map((column) => Float64Array.from(column.slice(from, from + POINTS_A_PART)));
+      const numbers = Buffer.concat(columns.map(({ buffer }) => new Uint8Array(buffer)));
+      hash.update(numbers);
+      parts.push(await promisify(deflateRaw)(numbers, { level: 1 }));
+    }
+    const id = hash.digest("hex").slice(0, 32);
+    if (!this.get(id)) {
+      const record = { owner: caller.id, kind, periodS, points: timesS.length, parts: parts.length };
+      await this.makeRoom({ owner: caller.id, bytes: bytesOf(record) }, caller, spared);
+      for (const [index, numbers] of parts.entries())
+        await this.records.put(`${id}-${index + 1}`, channelApi.SeriesRecord.fromPartial({ numbers }));
+      await this.records.put(id, channelApi.SeriesRecord.fromPartial(record));
+      this.loaded.set(id, series);
+    }
+    this.storedMs.set(id, this.clock.nowMs());
+    return id;
+  }
+
+  /** Removes those that have waited too long for a channel, or have lost their last. */
+  async sweep(): Promise<void> {
+    const inUse = this.idsInUse();
+    for (const [id] of this.whole()) {
+      const isWaiting = this.clock.nowMs() - (this.storedMs.get(id) ?? -Infinity) < UNUSED_MS;
+      if (!inUse.has(id) && !isWaiting) await this.remove(id);
+    }
+    await this.removeLooseParts();
+  }
+
+  /** Those that no channel has give way, oldest first: the caller's own, and then others' if the emulator is full. */
+  private async makeRoom(wanted: Arrival, caller: Caller, spared: ReadonlySet<string>): Promise<void> {
+    const inUse = new Set([...this.idsInUse(), ...spared]);
+    const held = this.whole().map(([id, record]) => ({ id, owner: record.owner, bytes: bytesOf(record) }));
+    const needed = held.filter(({ id }) => inUse.has(id));
+    requireWithin([...needed, wanted], caller);
+    const unused = held
+      .filter(({ id }) => !inUse.has(id))
+      .sort((a, b) => (this.storedMs.get(a.id) ?? 0) - (this.storedMs.get(b.id) ?? 0));
+    const left = new Set([...held, wanted]);
+    for (const one of [...unused.filter(({ owner }) => owner === caller.id), ...unused]) {
+      if (!excess([...left], caller)) break;
+      if (left.delete(one)) await this.remove(one.id);
+    }
+    await this.removeLooseParts();
+  }
+
+  private whole(): [id: string, record: channelApi.SeriesRecord][] {
+    return this.records.keys().flatMap((key) => {
+      const record = key.includes("-") ? undefined : this.records.get(key);
+      return record ? [[key, record]] : [];
+    });
+  }
+
+  private async remove(id: string): Promise<void> {
+    await this.records.delete(id);
+    this.loaded.delete(id);
+    this.storedMs.delete(id);
+  }
+
+  /** Those of a series that was removed, or whose storing was cut off. */
+  private async removeLooseParts(): Promise<void> {
+    for (const key of this.records.keys())
+      if (!this.records.get(key.replace(/-.*/, ""))) await this.records.delete(key);
+  }
+
+  private load(id: string): Series | undefined {
+    const record = this.records.get(id);
+    if (!record?.parts) return undefined;
+    const width = isRoute(record) ? 3 : 2;
+    const parts: Float64Array[][] = [];
+    for (let number = 1; number <= record.parts; number++) {
+      const part = this.records.get(`${id}-${number}`);
+      if (!part) return undefined;
+      const numbers = new Float64Array(new Uint8Array(inflateRawSync(part.numbers)).buffer);
+      const points = numbers.length / width;
+      parts.push(
+        Array.from({ length: width }, (_, column) => numbers.subarray(column * points, (column + 1) * points)),
+      );
+    }
+    return joined(record, record.points, parts);
+  }
+}
+
+function columnsOf({ timesS, values, ysM }: Series): Column[] {
+  return [timesS, values, ysM];
+}
+
+/** Each piece has its share of every column. */
+function joined({ kind, periodS }: Pick<Series, "kind" | "periodS">, points: number, pieces: Float64Array[][]): Series {
+  const column = (index: number, length: number): Float64Array => {
+    const numbers = new Float64Array(length);
+    let at = 0;
+    for (const { [index]: own = [] } of pieces) {
+      numbers.set(own, at);
+      at += own.length;
+    }
+    return numbers;
+  };
+  const ysM = column(2, isRoute({ kind }) ? points : 0);
+  return { kind, periodS, timesS: column(0, points), values: column(1, points), ysM };
+}
+
+function bytesOf(record: Pick<channelApi.SeriesRecord, "kind" | "points">): number {
+  return Math.max(LEAST_BYTES, record.points * (isRoute(record) ? 3 : 2) * BYTES_A_NUMBER);
+}
+
+/** Which limit these would pass, if any. */
+function excess(held: readonly Arrival[], caller: Caller): keyof typeof LIMIT_BYTES | undefined {
+  const total = (some: readonly Arrival[]): number => some.reduce((sum, { bytes }) => sum + bytes, 0);
+  if (!isAdministrator(caller) && total(held.filter(({ owner }) => owner === caller.id)) > LIMIT_BYTES.user)
+    return "user";
+  return total(held) > LIMIT_BYTES.emulator ? "emulator" : undefined;
+}
+
+function requireWithin(held: readonly Arrival[], caller: Caller): void {
+  const limit = excess(held, caller);
+  if (!limit) return;
+  const whose = limit === "user" ? `${caller.name}'s traces` : "the traces of all channels";
+  throw exhausted(
+    "TOO_MANY_POINTS",
+    `${whose} would take over ${formatBytes(LIMIT_BYTES[limit])}; shorten this one, or first replace a channel that has a long one`,
+  );
+}
