@@ -23,9 +23,6 @@ export function encodingOf([first, second]: Uint8Array): "utf-8" | "utf-16le" | 
 
 /** With "\n" for every line end. Files that were joined have byte-order marks inside, and DOS ends a file with Ctrl-Z. */
 export function plainText(text: string): string {
-  return text
-    .replaceAll("\ufeff", "")
-    .replaceAll("\x1a", "")
-    .replace(/(?<!\r)\r+\n/g, "\n")
-    .replaceAll("\r", "\n");
+  const bare = text.replaceAll("\ufeff", "").replaceAll("\x1a", "");
+  return bare.includes("\r") ? bare.replace(/(?<!\r)\r+\n/g, "\n").replaceAll("\r", "\n") : bare;
 }

@@ -26,18 +26,23 @@ export function toMetres(
     );
   const [zeroX, zeroY] = choices.origin ?? [0, 0];
   const project = origin ? projection(origin) : (x: number, y: number): [number, number] => [x - zeroX, y - zeroY];
+  const isWithin = (metres: number): boolean => Math.abs(metres) <= MAX_DISTANCE_M;
+  const farther = `over ${MAX_DISTANCE_M / 1000} km from the origin`;
+  if (!project(...first).every(isWithin)) {
+    const place = (origin ? first.toReversed() : first).join(",");
+    throw reader.fault(`it begins ${farther}; give one that is nearer, such as ${option("origin", place)}`);
+  }
+  const clamped = (metres: number): number => Math.min(MAX_DISTANCE_M, Math.max(-MAX_DISTANCE_M, metres));
+  let far = 0;
   for (const { values, ys } of all) {
     for (let index = 0; index < values.length; index++) {
       const [xM, yM] = project(values[index] ?? 0, ys[index] ?? 0);
-      if (!(Math.abs(xM) <= MAX_DISTANCE_M && Math.abs(yM) <= MAX_DISTANCE_M)) {
-        const place = (origin ? [ys[index], values[index]] : [values[index], ys[index]]).join(",");
-        const mend = `give an origin that is nearer, such as ${option("origin", place)}, or cut the file`;
-        throw reader.fault(`the place ${place} is over ${MAX_DISTANCE_M / 1000} km from the origin; ${mend}`);
-      }
-      values[index] = xM;
-      ys[index] = yM;
+      if (!(isWithin(xM) && isWithin(yM))) far++;
+      values[index] = clamped(xM);
+      ys[index] = clamped(yM);
     }
   }
+  reader.count(`${farther}; brought in to that`, far, 0);
   return origin;
 }
 

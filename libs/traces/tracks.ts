@@ -3,6 +3,8 @@ import { type Reader, RowFault, secondsText } from "./reading.js";
 
 /** A logger's threads or its clock's corrections can put a row this far out of order. */
 const MOST_BACK_S = 2;
+/** Ids that take turns more quickly than this, on average, are of things that are there at once. */
+const STRETCH = { rows: 3, seconds: 2 } as const;
 const MOST_TRACKS = 100_000;
 
 /** The points of one vehicle or client, and one cell. Its columns grow as they fill. */
@@ -72,7 +74,7 @@ export class Tracks {
   private points = 0;
   private made = 0;
   private last: { readonly id: string; readonly cell: string; readonly points: Points } | undefined;
-  private readonly order = { latestS: Number.NEGATIVE_INFINITY, goesBack: false, turns: 0, sharedTimes: 0 };
+  private readonly order = { firstS: Infinity, latestS: -Infinity, goesBack: false, turns: 0, sharedTimes: 0 };
 
   constructor(
     private readonly reader: Reader,
@@ -83,8 +85,9 @@ export class Tracks {
 
   /** The ids follow each other in long stretches, as the names of one client or the parts of one journey do. */
   get isRelay(): boolean {
-    const { goesBack, turns, sharedTimes } = this.order;
-    return !goesBack && sharedTimes <= turns / 2 && (turns < this.byId.size || this.points > 3 * turns);
+    const { goesBack, turns, sharedTimes, firstS, latestS } = this.order;
+    const areLong = this.points > STRETCH.rows * turns && latestS - firstS > STRETCH.seconds * turns;
+    return !goesBack && sharedTimes <= turns / 2 && (turns < this.byId.size || areLong);
   }
 
   add(id: string, timeS: number, value: number, y = 0, cell = ""): void {
@@ -100,6 +103,7 @@ export class Tracks {
       if (timeS === order.latestS) order.sharedTimes++;
     }
     if (timeS < order.latestS - (last?.id === id ? MOST_BACK_S : 0)) order.goesBack = true;
+    order.firstS = Math.min(order.firstS, timeS);
     order.latestS = Math.max(order.latestS, timeS);
   }
 

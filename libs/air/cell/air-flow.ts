@@ -176,6 +176,8 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     traced?.open(slots - grantSlots);
     const sentBytes = mac.send({ roomBytes, nowMs, blockErrorRate: this.blockErrorRate(nowMs), tap });
     if (mac.retransmissions > retransmissionsBefore) traced?.charge(sentBytes - (waitingBytes - backlog.bytes));
+    // The slots of a packet that is not yet whole carry a report of the queue, as its fragments would.
+    if (traced && !mac.isPeriodic) backlog.reveal();
     this.lastBurst.slots = traced
       ? grantSlots + traced.close(slots - grantSlots, backlog.allowed.packets > 0)
       : this.slotsFor(sentBytes);

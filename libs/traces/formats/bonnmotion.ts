@@ -1,6 +1,8 @@
 import { type Format, type Reader, RowFault } from "../reading.js";
 import { Tracks } from "../tracks.js";
-import { firstNumbers, forEachNumber } from "./number-lines.js";
+import { forEachNumber, linesOfNumbers } from "./number-lines.js";
+
+const SAMPLED_LINES = 2000;
 
 /** Each line is one node's waypoints, as time, X and Y. After a line "#3D", each has a Z too. */
 export const BONNMOTION: Format = {
@@ -9,19 +11,14 @@ export const BONNMOTION: Format = {
   uses: ["waypoints"],
   options: ["origin"],
   recognises(reader) {
-    const lines = reader.sample(20).map(firstNumbers);
+    const lines = linesOfNumbers(reader, SAMPLED_LINES);
     const width = widthOf(reader);
-    if (lines.length === 0 || reader.choices.column || lines.some((numbers) => numbers.some(Number.isNaN)))
-      return false;
-    // Nodes that stand still have one waypoint each, which a table's rows would not all have at time 0.
-    if (lines.every(({ length }) => length === width))
-      return width === 4 ? isMarked(reader) : lines.length > 1 && lines.every(([timeS]) => timeS === 0);
-    const starts = lines.map(([timeS = 0]) => timeS);
-    const looksLikeTable =
-      lines.length > 1 &&
-      new Set(lines.map(({ length }) => length)).size === 1 &&
-      new Set(starts).size === lines.length;
-    return !looksLikeTable && lines.every((numbers) => fits(numbers, width));
+    if (lines.length === 0 || reader.choices.column || !lines.every((numbers) => fits(numbers, width))) return false;
+    if (isMarked(reader) || lines.some(({ length }) => length !== lines[0]?.length)) return true;
+    // Lines of one length may be a table's rows, but those would not all have one time.
+    const isStanding = lines[0]?.length === width;
+    if (isStanding) return width === 3 && lines.length > 1 && lines.every(([timeS]) => timeS === 0);
+    return lines.every(([timeS]) => timeS === lines[0]?.[0]);
   },
   read(reader) {
     const width = widthOf(reader);
@@ -64,7 +61,7 @@ function isMarked({ file }: Reader): boolean {
 
 /** OMNeT++'s files in three dimensions have no mark. */
 function widthOf(reader: Reader): 3 | 4 {
-  const lines = reader.sample(20).map(firstNumbers);
+  const lines = linesOfNumbers(reader, SAMPLED_LINES);
   const all = (width: number): boolean => lines.every((numbers) => fits(numbers, width));
   return isMarked(reader) || (!all(3) && all(4)) ? 4 : 3;
 }

@@ -3,7 +3,7 @@ import { type Format, type Reader, type Reading, RowFault, shown } from "../read
 import { Dates } from "../table/dates.js";
 import { Tracks } from "../tracks.js";
 import { Pace } from "./pace.js";
-import { type Attributes, numberAttribute, readXml, rootOf } from "./xml.js";
+import { numberAttribute, readXml, rootOf } from "./xml.js";
 
 /** A file is read for its tracks; without any for its routes; and without those for its single waypoints. */
 const KINDS = [
@@ -24,7 +24,7 @@ export const GPX: Format = {
       if (reading.rows === 0) continue;
       if (reading.tracks.byId.size > 0) return reading;
       const mend = `give ${reader.option("speed")} in m/s, or ${reader.option("step")}`;
-      throw reader.fault(`its ${reading.rows} points have no times; ${mend}`);
+      throw reader.fault(`its points have no times; ${mend}`);
     }
     throw reader.fault("it has no points");
   },
@@ -35,21 +35,18 @@ function readPoints(reader: Reader, kind: (typeof KINDS)[number]): Reading {
   const tracks = new Tracks(reader, true, `, or give ${reader.option("speed")} to use no times`);
   const dates = new Dates(() => "dmy");
   const path: string[] = [];
-  let [rows, lines, id, text] = [0, 0, "", ""];
+  let [rows, lines, id] = [0, 0, ""];
   let point: { readonly longitude: number; readonly latitude: number; timeS?: number } | undefined;
   readXml(reader, {
     open(name, attributes) {
       path.push(name);
-      text = "";
       if (name === kind.line) id = `${++lines}`;
       if (name === kind.point) point = placeOf(attributes);
     },
-    text(more) {
-      text = (text + more).slice(0, 1000);
-    },
-    close(name) {
+    close(name, text) {
       path.pop();
-      const [parent, own] = [path.at(-1), text.trim()];
+      const parent = path[path.length - 1];
+      const own = name === "name" || name === "time" ? text.trim() : "";
       if (name === "name" && parent === kind.line && own && !tracks.byId.has(id))
         id = tracks.byId.has(own) ? `${own} ${id}` : own;
       if (name === "time" && parent === kind.point && point && own && !pace) {
@@ -83,7 +80,7 @@ function readPoints(reader: Reader, kind: (typeof KINDS)[number]): Reading {
   };
 }
 
-function placeOf(attributes: Attributes): { longitude: number; latitude: number } {
+function placeOf(attributes: string): { longitude: number; latitude: number } {
   const [longitude, latitude] = [numberAttribute(attributes, "lon"), numberAttribute(attributes, "lat")];
   if (isOnEarth(longitude, latitude)) return { longitude, latitude };
   throw new RowFault(`${latitude},${longitude} is no latitude and longitude`);

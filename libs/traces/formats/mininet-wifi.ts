@@ -1,6 +1,6 @@
 import { type Format, RowFault, secondsText } from "../reading.js";
 import { Tracks } from "../tracks.js";
-import { firstNumbers, forEachNumber } from "./number-lines.js";
+import { forEachNumber, linesOfNumbers } from "./number-lines.js";
 import { Pace } from "./pace.js";
 
 const USUAL_STEP_MS = 1000;
@@ -12,13 +12,11 @@ export const MININET_WIFI: Format = {
   uses: ["waypoints"],
   options: ["step", "speed", "origin"],
   recognises(reader) {
-    const lines = reader.sample(20).map(firstNumbers);
+    const lines = linesOfNumbers(reader, 20);
     const { use, file, choices } = reader;
     // Two columns may also be time and signal, so only its use or its name can tell.
     const isRoute = use ? use === "waypoints" : /\.dat$/i.test(file.name) && !choices.unit;
-    return (
-      isRoute && lines.length > 0 && lines.every((numbers) => numbers.length === 2 && numbers.every(Number.isFinite))
-    );
+    return isRoute && lines.length > 0 && lines.every((numbers) => numbers.length === 2);
   },
   read(reader) {
     const pace = Pace.chosen(reader) ?? new Pace({ step: USUAL_STEP_MS });

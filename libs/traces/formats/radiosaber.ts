@@ -1,7 +1,7 @@
 import { MAX_CQI } from "#libs/radio";
 import { type Format, RowFault, secondsText } from "../reading.js";
 import { Tracks } from "../tracks.js";
-import { firstNumbers, forEachNumber } from "./number-lines.js";
+import { forEachNumber, linesOfNumbers } from "./number-lines.js";
 
 const LINE_MS = 40;
 /** The narrowest LTE carrier has as many resource blocks. */
@@ -14,7 +14,7 @@ export const RADIOSABER: Format = {
   uses: ["trace"],
   options: ["step"],
   recognises(reader) {
-    const lines = reader.sample(5).map(firstNumbers);
+    const lines = linesOfNumbers(reader, 5);
     const isCqi = (value: number): boolean => Number.isInteger(value) && value >= 0 && value <= MAX_CQI;
     const isAsked = reader.use === "waypoints" || reader.choices.column;
     return !isAsked && lines.length > 0 && lines.every((cqis) => cqis.length >= FEWEST_BLOCKS && cqis.every(isCqi));

@@ -5,7 +5,7 @@ import { requireSheet, TableReader } from "../table/read-table.js";
 import { Sheet } from "../table/sheet.js";
 import { knownUnit, UNIT_CHOICES, type Unit, unitOf } from "../table/units.js";
 import { Tracks } from "../tracks.js";
-import { numberAttribute, readXml, rootOf } from "./xml.js";
+import { attributeOf, numberAttribute, readXml, rootOf } from "./xml.js";
 
 const MOVERS = ["vehicle", "person", "container"];
 
@@ -52,14 +52,14 @@ function readExport(reader: Reader): Reading {
   readXml(reader, {
     open(name, attributes) {
       if (name === "timestep") {
-        timeS = secondsOf(attributes.time ?? "");
+        timeS = secondsOf(attributeOf(attributes, "time") ?? "");
         steps.add(timeS);
       } else if (MOVERS.includes(name) && timeS !== undefined) {
         const [x, y] = [numberAttribute(attributes, "x"), numberAttribute(attributes, "y")];
         // A network without a projection has its metres written even so.
         if (measures === "angle" && !isOnEarth(x, y))
           throw new RowFault(`${x},${y} is no longitude and latitude; give ${reader.option("unit", "m")}`);
-        tracks.add(attributes.id ?? "", timeS, factor * x, factor * y);
+        tracks.add(attributeOf(attributes, "id") ?? "", timeS, factor * x, factor * y);
         rows++;
       }
     },

@@ -14,6 +14,8 @@ const NAMED_MONTH = new RegExp(
   String.raw`^(?:[a-z]{3,9},? )??(?:(\d\d?)[ -])?(${MONTHS.join("|")})[a-z]{0,6}\.?[ -]+(?:(\d\d?),? )?(?:(\d\d:\d\d:\d\d\S*(?: [a-z]{3,4})?) )?(\d{4}|\d\d)(?![\d:])`,
   "i",
 );
+/** What follows the date in most logs. It is read without the cost of a match's groups. */
+const USUAL_CLOCK = /[T_ ](?:[01]\d|2[0-3])[:.][0-5]\d[:.][0-5]\d(?:\.\d{1,9})?Z?$/y;
 const LONGEST_DATE = 60;
 
 /** Reads dates with times of day as seconds since 1970. One without a zone is taken for UTC. */
@@ -28,7 +30,9 @@ export class Dates {
   parse(text: string): number {
     if (text.length > LONGEST_DATE) return Number.NaN;
     const { last } = this;
-    const isSameDay = last.text !== "" && text.startsWith(last.text) && /[T_ ]/.test(text.charAt(last.text.length));
+    const isSameDay = last.text !== "" && text.startsWith(last.text) && !isDigit(text, last.text.length);
+    USUAL_CLOCK.lastIndex = last.text.length;
+    if (isSameDay && USUAL_CLOCK.test(text)) return last.seconds + usualSeconds(text, last.text.length + 1);
     const day = isSameDay ? last : this.dayOf(text);
     if (!day) return Number.NaN;
     const rest = text.slice(day.text.length).replace(/^(?:[T_,-]|\sat)?\s*/i, "");
@@ -80,4 +84,22 @@ export function secondsOfDay(text: string): number {
   const hour = half ? (hours % 12) + (half.toLowerCase() === "p" ? 12 : 0) : hours;
   const offsetS = sign ? Number(`${sign}1`) * (3600 * Number(match[7]) + 60 * Number(match[8] ?? 0)) : 0;
   return 3600 * hour + 60 * minutes + seconds + (fraction ? Number(fraction) / 10 ** fraction.length : 0) - offsetS;
+}
+
+function isDigit(text: string, at: number): boolean {
+  return digitAt(text, at) >= 0 && digitAt(text, at) <= 9;
+}
+
+function digitAt(text: string, at: number): number {
+  return text.charCodeAt(at) - 0x30;
+}
+
+function usualSeconds(text: string, from: number): number {
+  let [seconds, fraction, divisor] = [0, 0, 1];
+  for (let at = from; at < from + 8; at += 3) seconds = 60 * seconds + 10 * digitAt(text, at) + digitAt(text, at + 1);
+  for (let at = from + 9; isDigit(text, at); at++) {
+    fraction = 10 * fraction + digitAt(text, at);
+    divisor *= 10;
+  }
+  return seconds + fraction / divisor;
 }

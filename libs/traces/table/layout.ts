@@ -129,7 +129,7 @@ export class LayoutChooser {
     if (use) return use === "waypoints";
     if (this.valueUnit) return QUANTITIES[this.valueUnit.measures] === "route";
     if (choices.column) return choices.column.includes(",") && !this.find(choices.column);
-    if (this.sheet.headingLine === 0) return this.columns.length > 2;
+    if (this.sheet.headingLine === 0) return this.columns.length === 3;
     return !!choices.origin || (!this.columns.some(({ role }) => role && ROLE_QUANTITIES[role]) && !!this.pair());
   }
 
@@ -153,10 +153,21 @@ export class LayoutChooser {
     }
     const others = this.columns.filter(({ index }) => index !== time?.index);
     const found = this.sheet.headingLine === 0 ? others.length === 2 && others : this.pair();
-    if (found) return found;
+    if (found) return this.withoutRivals(found);
     if (this.sheet.headingLine === 0) throw this.fault(`it has no heading and ${this.columns.length} columns; ${mend}`);
     const absent = this.withRole("x").length > 0 ? "no y_m" : "no x_m and y_m, and no latitude and longitude";
     throw this.fault(`the heading has ${absent}${this.columnsText()}; ${mend}`);
+  }
+
+  /** A wide table has a pair of columns for each vehicle. */
+  private withoutRivals(pair: Column[]): Column[] {
+    const [x] = pair;
+    const alike = x?.role ? this.withRole(x.role).filter(({ rank }) => rank === x.rank) : [];
+    if (alike.length < 2) return pair;
+    const [names, option] = [listed(alike.map(({ name }) => name)), this.reader.option("column", "X,Y")];
+    if (x?.rank !== 0) throw this.fault(`it has several places in a row, ${names}; choose one with ${option}`);
+    this.reader.warn(`of ${names}, the first is read; ${option} chooses another`);
+    return pair;
   }
 
   private link(time: Column | undefined): Column {

@@ -5,6 +5,7 @@ import { type Unit, unitOf } from "./units.js";
 
 type Mark = "point" | "comma";
 
+const [COMMA, MINUS, POINT, ZERO] = [0x2c, 0x2d, 0x2e, 0x30];
 const LONGEST_NUMBER = 80;
 const PLAIN = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 /** It may be a decimal, or a whole number with a separator of thousands. */
@@ -13,8 +14,8 @@ const GROUPED = { point: /^[+-]?\d{1,3}(?:,\d{2,3})*,\d{3}(?:\.\d+)?$/, comma: /
 /** Android's "unavailable" is the largest 32-bit integer. */
 const MISSING =
   /^(?:|[-\u2013\u2014?.]+|-?nan|na|n\/a|null|none|nil|unknown|unavailable|#n\/a|#[a-z/0]+[!?]|2147483647(?:\.0+)?)$/i;
-/** A file whose delimiter leaves little doubt is searched this far for a decimal comma. */
-const FEW_ROWS = 1000;
+/** Where a point is most likely the decimal mark, this many rows are searched for a sign that it is not. */
+const FEW_ROWS = 10_000;
 
 export function isMissing(text: string): boolean {
   return text.length < 16 && MISSING.test(text);
@@ -22,7 +23,25 @@ export function isMissing(text: string): boolean {
 
 /** NaN unless it is a number as a program writes it. */
 export function plainNumber(text: string): number {
+  const short = shortNumber(text, POINT);
+  if (!Number.isNaN(short)) return short;
   return text.length <= LONGEST_NUMBER && PLAIN.test(text) ? Number(text) : Number.NaN;
+}
+
+/** NaN unless it has up to 15 digits and no exponent. One division of exact numbers then gives what `Number` does. */
+function shortNumber(text: string, mark: number): number {
+  const isNegative = text.charCodeAt(0) === MINUS;
+  let [whole, digits, divisor] = [0, 0, 0];
+  for (let at = Number(isNegative); at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code === mark && divisor === 0) divisor = 1;
+    else if (code < ZERO || code > ZERO + 9 || ++digits > 15) return Number.NaN;
+    else {
+      whole = 10 * whole + (code - ZERO);
+      divisor *= 10;
+    }
+  }
+  return digits === 0 ? Number.NaN : (isNegative ? -whole : whole) / (divisor || 1);
 }
 
 /** Reads the numbers of one table, however its locale writes them. */
@@ -42,8 +61,10 @@ export class Numbers {
   parse(text: string, column: Column, mayBeThousands: boolean): number {
     this.unit = undefined;
     const plain = plainNumber(text);
-    const isCertain = this.mark === "point" || !mayBeThousands || text.charCodeAt(text.length - 4) !== 0x2e;
-    if (!Number.isNaN(plain) && isCertain) return plain;
+    const mayGroup = mayBeThousands ? text.charCodeAt(text.length - 4) : 0;
+    if (!Number.isNaN(plain) && (this.mark === "point" || mayGroup !== POINT)) return plain;
+    const withComma = shortNumber(text, COMMA);
+    if (!Number.isNaN(withComma) && (this.mark === "comma" || mayGroup !== COMMA)) return withComma;
     if (text.length > LONGEST_NUMBER) return Number.NaN;
     const signed = text.replace(/^'/, "").replace(/[\u2212\u2013]/, "-");
     if (/^[+-]?inf(?:inity)?$/i.test(signed)) return signed.startsWith("-") ? -Infinity : Infinity;
@@ -64,8 +85,10 @@ export class Numbers {
   private settle(text: string, column: Column): Mark {
     if (this.mark) return this.mark;
     const { delimiter } = this.sheet;
-    const isPointLikely = text.includes(".") && (delimiter === "," || delimiter === " ");
     let [rows, hasWholeNumbers] = [0, false];
+    // A program that writes three decimals writes them in every row.
+    const isPointLikely = (): boolean =>
+      text.includes(".") && (delimiter === "," || delimiter === " " || (delimiter !== ";" && !hasWholeNumbers));
     this.sheet.forEachRow((row) => {
       for (let index = 0; index < row.length && !this.mark; index++) {
         const field = row.field(index).slice(0, LONGEST_NUMBER);
@@ -73,10 +96,9 @@ export class Numbers {
         if (index === column.index && /^-?\d+$/.test(number)) hasWholeNumbers = true;
         this.mark = evidenceIn(number.replace(/[-\u2212\s]/g, ""));
       }
-      return !this.mark && !(isPointLikely && ++rows >= FEW_ROWS);
+      return !this.mark && !(++rows >= FEW_ROWS && isPointLikely());
     });
-    // A program that writes three decimals writes them in every row.
-    if (isPointLikely || (text.includes(".") && delimiter !== ";" && !hasWholeNumbers)) this.mark ??= "point";
+    if (isPointLikely()) this.mark ??= "point";
     if (this.mark) return this.mark;
     const { option } = this.reader;
     const [whole, decimal] = [text.replace(/[.,]/, ""), Number.parseFloat(text.replace(",", "."))];

@@ -61,10 +61,11 @@ export class TableReader {
       }
     });
     const { time, quantity } = layout;
-    if (time && this.rows > 2 && this.span.leastS === this.span.mostS && tracks.byId.size === 1 && !layout.cell) {
+    const isTimeless = this.rows > 2 && this.span.leastS === this.span.mostS && tracks.byId.size === 1;
+    if (time && times?.isAbsolute && isTimeless && !layout.cell) {
       const cause = `every row has the same ${time.name}`;
       const mend = `give ${reader.option("step")} for rows that are a fixed time apart`;
-      if (times?.isAbsolute) throw reader.fault(`${cause}, perhaps rounded by a spreadsheet; ${mend}`);
+      throw reader.fault(`${cause}, perhaps rounded by a spreadsheet; ${mend}`);
     }
     const describe = ({ name, unit }: Measured): string => `${printable(name)} (${unit.name})`;
     const isDegrees = value.unit.measures === "angle";
@@ -152,6 +153,8 @@ export class TableReader {
     const unit = this.numbers.unit ?? column.unit;
     if (Number.isNaN(number) || unit.measures !== measures || (measures !== "cinr" && !Number.isFinite(number)))
       throw new RowFault(`${column.name} is ${shown(text)}, not a plain number`);
+    // Loggers write -1 where there was no report.
+    if (measures === "cqi" && number < 0) return Number.NaN;
     if (unit.factor > 0) return number * unit.factor;
     if (number >= 0) return 10 * Math.log10(number);
     throw new RowFault(

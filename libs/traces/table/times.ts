@@ -9,6 +9,7 @@ import { knownUnit, UNIT_CHOICES, type Unit } from "./units.js";
 const DAY_S = 86_400;
 /** The years 1989 to 2128. */
 const SINCE_1970_S = { least: 6e8, most: 5e9 } as const;
+const SECONDS = knownUnit("s");
 const EPOCH_UNITS = ["s", "ms", "us", "ns"].map(knownUnit);
 /** A spreadsheet's dates are days since 1900. These are those of 1995 to 2064. */
 const SPREADSHEET_DAYS = { least: 35_000, most: 60_000 } as const;
@@ -64,7 +65,7 @@ export class Times {
     const isEpoch = isSince1970(first * unit.factor);
     return this.use(isEpoch ? `${unit.name} since 1970` : unit.name, isEpoch || unit.name === "days", (own) => {
       const number = this.numbers.parse(own, this.column, true);
-      const { measures, factor } = this.numbers.unit ?? this.column.unit ?? (isEpoch ? unit : knownUnit("s"));
+      const { measures, factor } = this.numbers.unit ?? this.column.unit ?? (isEpoch ? unit : SECONDS);
       return measures === "time" ? number * factor : Number.NaN;
     });
   }
@@ -86,7 +87,7 @@ export class Times {
       this.reader.warn(
         `${name} is read as seconds; if it has a spreadsheet's dates, give ${option("time_unit", "days")}`,
       );
-    return EPOCH_UNITS.find(({ factor }) => isSince1970(first * factor)) ?? knownUnit("s");
+    return EPOCH_UNITS.find(({ factor }) => isSince1970(first * factor)) ?? SECONDS;
   }
 
   private clockSeconds(text: string): number {
