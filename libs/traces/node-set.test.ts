@@ -38,6 +38,27 @@ test("an argument is a position, a range or a file", () => {
   expect(() => resolveNodes("no-such-file")).toThrow("neither nodes nor a file");
 });
 
+test.for([
+  "node1-1,node1-2",
+  "node1-1.grid.orbit-lab.org, NODE1-2.grid",
+  "[[1,1],[1,2]]",
+  "[[1,1..3]] -[node1-3]",
+  `["node1-1", 'node1-2']`,
+  "[\n  [1, 1],\n  [1, 2],\n]",
+  `${"node1-1.grid.orbit-lab.org,".repeat(500)}1,2`,
+])("host names and lists name nodes (%#)", (argument) => {
+  expect(resolveNodes(argument).map(({ x, y }) => `${x},${y}`)).toEqual(["1,1", "1,2"]);
+});
+
+test.for([
+  ["node1-1.txt", "neither nodes nor a file"],
+  ["node1-1,nod1-2", "column 9"],
+  ["[[1,1],[1,2]", "never closed"],
+  ["[[1,1]]]", "column 8"],
+])("the argument %j is refused", ([argument = "", cause]) => {
+  expect(() => resolveNodes(argument)).toThrow(cause);
+});
+
 test("a large range that is repeated without end is refused", () => {
   expect(() => read("[0..299,0..299]\n".repeat(100_000))).toThrow("line 23, column 1");
 });

@@ -28,7 +28,7 @@ export interface Reading {
   readonly rows: number;
   /** By what each holds: its heading and unit. */
   readonly columns: Readonly<Record<string, string>>;
-  /** Where time 0 is by default: at the first row; at the file's own 0; or there unless the wait is longer than the trace. */
+  /** Where time 0 is by default: at the first row; at the file's own 0; or there unless the wait is long. */
   readonly zero: "first" | "own" | "near";
   /** The times are those of a calendar or a clock, whose 0 means nothing. */
   readonly isAbsolute?: boolean;
@@ -67,11 +67,11 @@ export class Reader {
       const where = firstLine > 0 ? ` (${rows > 1 ? "first on " : ""}line ${firstLine})` : "";
       return `${count(rows, "row")} ${what.replace(";", `${where};`)}`;
     });
-    return [...this.notes, ...counted].map((text) => `${this.file.name}: ${text}`);
+    return [...this.notes, ...counted].map((text) => `${this.file.name}: ${withoutControls(text)}`);
   }
 
   fault(cause: string, line = 0): Error {
-    return new Error(`${this.file.name}${line > 0 ? `, line ${line}` : ""}: ${cause}`);
+    return new Error(`${this.file.name}${line > 0 ? `, line ${line}` : ""}: ${withoutControls(cause)}`);
   }
 
   warn(text: string): void {
@@ -117,7 +117,11 @@ export function shown(text: string): string {
 }
 
 export function printable(text: string): string {
-  return (text.length > 60 ? `${text.slice(0, 57)}...` : text).replace(/\p{Cc}/gu, "\ufffd");
+  return withoutControls(text.length > 60 ? `${text.slice(0, 57)}...` : text);
+}
+
+function withoutControls(text: string): string {
+  return text.replace(/\p{Cc}/gu, "\ufffd");
 }
 
 export function listed(names: readonly string[], most = MOST_LISTED): string {

@@ -14,6 +14,8 @@ const RANGES: Readonly<Partial<Record<Quantity, readonly [least: number, most: n
   cqi: [0, MAX_CQI, ""],
   capacity: [0, MAX_CAPACITY_KBPS, " kbit/s"],
 };
+/** A plain table may begin this late, or as late as it is long. Later times are those of some other clock. */
+const SHORT_WAIT_S = 5;
 /** A gap is longer than both. */
 const GAP = { steps: 10, seconds: 2 } as const;
 
@@ -114,7 +116,7 @@ function zeroOf(reader: Reader, { zero, isAbsolute }: Reading, firstS: number, l
     throw reader.fault(`it ends at ${secondsText(lastS - baseS)}; make ${reader.option("start")} earlier`);
   }
   if (zero === "first" || isAbsolute || firstS < 0) return firstS;
-  if (zero === "own" || firstS <= lastS - firstS || firstS === lastS) return 0;
+  if (zero === "own" || firstS <= Math.max(SHORT_WAIT_S, lastS - firstS) || firstS === lastS) return 0;
   reader.warn(
     `its first row, at ${secondsText(firstS)}, is time 0; ${reader.option("start", "0")} waits for it instead`,
   );

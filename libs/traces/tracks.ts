@@ -5,6 +5,8 @@ import { type Reader, RowFault, secondsText } from "./reading.js";
 const MOST_BACK_S = 2;
 /** Ids that take turns more quickly than this, on average, are of things that are there at once. */
 const STRETCH = { rows: 3, seconds: 2 } as const;
+/** Past the year 5000. */
+const LATEST_S = 1e11;
 const MOST_TRACKS = 100_000;
 
 /** The points of one vehicle or client, and one cell. Its columns grow as they fill. */
@@ -91,7 +93,7 @@ export class Tracks {
   }
 
   add(id: string, timeS: number, value: number, y = 0, cell = ""): void {
-    if (!Number.isFinite(timeS)) throw new RowFault("its time is out of all range");
+    if (!(Math.abs(timeS) < LATEST_S)) throw new RowFault("its time is out of all range; check the unit of the times");
     if (++this.points > MAX_SERIES_POINTS)
       throw new RowFault(`the file has more than ${MAX_SERIES_POINTS} points; cut out the part that you need`);
     const { order, last } = this;

@@ -6,8 +6,10 @@ import { afterEach, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { parse } from "yaml";
 import { run, simulate } from "#libs/experiment";
 import {
+  burstyTrace,
   EXAMPLES,
   EXAMPLES_FOLDER,
+  expectToCarry,
   expectWithinPercent,
   means,
   readCsv,
@@ -66,6 +68,31 @@ test("UDP agrees with the simulation within 3%", async ({ skip }) => {
   skip(real.notes.length > 0, `no simulation agrees with a machine that falls behind: ${real.notes}`);
   expectWithinPercent(delivered(real), delivered(simulated), 3);
   expect(means(real, "delay")["near downlink"]).toBeGreaterThan(20);
+});
+
+test("real packets follow capacity traces", async ({ skip }) => {
+  const [down, up] = [burstyTrace(1), burstyTrace(2)];
+  const experiment = `duration: 8s
+slices: { lab: { queue: tail-drop } }
+nodes: { phone: { slice: lab, trace: down, uplink_trace: up } }
+traffic: { load: { type: udp, nodes: phone, rate: 40M, direction: both } }`;
+  const { folder, notes } = await carryOut(experiment, run, { down: down.text, up: up.text });
+  skip(
+    notes.some((note) => /too busy|fell behind/.test(note)),
+    "the machine was too busy",
+  );
+  const rows = readCsv(folder, "traffic");
+  for (const [way, { packets }] of [
+    ["downlink", down],
+    ["uplink", up],
+  ] as const) {
+    const own = rows.filter(({ direction }) => direction === way).map((row) => Number(row.goodput_mbps));
+    // A busy machine delivers late, so the seconds are summed up to the outage, and after it.
+    const inHalves = (values: number[]) =>
+      [values.slice(0, 5), values.slice(5)].map((half) => half.reduce((a, b) => a + b));
+    expectToCarry(inHalves(own), inHalves(packets));
+    expect(own[4], "the outage").toBeLessThan(0.12);
+  }
 });
 
 test("commands run where and when they are told, and their failure fails the experiment", async () => {

@@ -116,8 +116,22 @@ test("a trace decides the link, and --json has the output and the figures", asyn
   expect(readCsv(path("out"), "links").at(-1)).toMatchObject({ node: "you", cinr_db: "8" });
 });
 
+test("capacity traces pace the command's packets", async () => {
+  const rig = await aloneRig();
+  // A packet of 1028 bytes takes 100 ms down, and about as long up.
+  const path = scratch({
+    down: "0 82.24\n900 90\n",
+    up: `${Array.from({ length: 2000 }, (_, at) => 100 * (at + 1)).join("\n")}\n`,
+  });
+  const files = ["--trace", path("down"), "--unit", "kbit/s", "--start", "first", "--uplink-trace", path("up")];
+  const { stdout, stderr } = await rig.cli(["shell", ...files, "--", "sh", "-c", "ping -c 3 -s 1000 $AIRSLICE_HOST"]);
+  expect(Number(/ = ([\d.]+)\//.exec(stdout)?.[1]), stderr).toBeGreaterThan(160);
+  expect(stderr).toContain("never changes");
+});
+
 test.for([
   ["--cinr 99", "99"],
+  ["--unit dB", "give --trace or --waypoints too"],
   ["--cinr loud", "--cinr: "],
   ["--cinr 12 --trace none.csv", "exactly one"],
   ["--delay 5 --jitter 9", "does not fit"],

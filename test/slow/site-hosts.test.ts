@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { expect, test } from "vitest";
 import { connectInSlice, execInNode, execInSlice, importImage, saveSlice, sliceApi } from "#libs/client";
+import { scratch } from "../support/experiments.js";
 import { tar, tinyRoot } from "../support/images.js";
 import { ping, refusal } from "../support/rig.js";
 import { newSite, SLOWLY } from "../support/site.js";
@@ -47,6 +48,9 @@ test("slices on two hosts and cells on two emulators, through the loss of the wo
     ["field", [ofFar.msid, ofNear.msid]],
   ]);
   await api.channel.setChannel({ msids: [ofFar.msid, inCell0.msid], cinrDb: 25 });
+  // A long series goes to both emulators too.
+  const long = scratch({ f: `time,snr\n${Array.from({ length: 5000 }, (_, at) => `${at},25`).join("\n")}` });
+  await west.json(["channel", "set", "1,1 1,3", "--trace", long("f")]);
   expect(await refusal(api.channel.setChannel({ msids: [ofFar.msid], channel: { cinrDb: 20, cell: "cell0" } }))).toBe(
     "OTHER_EMULATOR",
   );

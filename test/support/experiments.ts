@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parse as parseCsv } from "csv-parse/sync";
 import { expect, onTestFinished } from "vitest";
+import { seededRandom } from "#libs/random";
 
 export const EXAMPLES_FOLDER = fileURLToPath(new URL("../../docs/examples", import.meta.url));
 export const EXAMPLES = readdirSync(EXAMPLES_FOLDER)
@@ -51,4 +52,25 @@ export function expectWithinPercent(real: Record<string, number>, simulated: Rec
   expect(Object.keys(real)).toEqual(Object.keys(simulated));
   for (const [name, value] of Object.entries(simulated))
     expect(100 * Math.abs((real[name] ?? 0) / value - 1), `${name}: ${real[name]} and ${value}`).toBeLessThan(percent);
+}
+
+/** A Mahimahi trace of 8 s, with rates above the cell's own, a trickle and an outage; and its chances in each second. */
+export function burstyTrace(seed: number) {
+  const random = seededRandom("bursty", seed);
+  const packets = [2400, 700, 150, 20, 0, 300, 1200, 90];
+  const chances = packets.flatMap((count, second) =>
+    Array.from({ length: count }, () => 1000 * second + 4 * Math.floor(250 * random() ** 1.2) + 1),
+  );
+  return { text: `${[...chances.sort((a, b) => a - b), 8000].join("\n")}\n`, packets };
+}
+
+/** Within 3% overall, and within 10% or three packets in each second. */
+export function expectToCarry(goodputsMbps: number[], packets: number[]) {
+  const carried = goodputsMbps.map((mbps) => mbps / 0.012);
+  const total = (counts: number[]) => counts.reduce((sum, count) => sum + count);
+  expect(Math.abs(total(carried) / total(packets) - 1)).toBeLessThan(0.03);
+  const misses = packets.flatMap((count, at) =>
+    Math.abs(carried[at] - count) <= Math.max(3, count / 10) ? [] : [[at, count, carried[at]]],
+  );
+  expect(misses).toEqual([]);
 }

@@ -123,7 +123,9 @@ class Scanner {
 
   private close(xml: string, start: number): number {
     const end = xml.indexOf(">", start);
-    if (end >= 0) this.end(xml.slice(start + 2, end).trimEnd());
+    const last = this.path[this.path.length - 1] ?? "";
+    const isLast = end === start + 2 + last.length && xml.startsWith(last, start + 2);
+    if (end >= 0) this.end(isLast && last ? last : xml.slice(start + 2, end).trimEnd());
     return end < 0 ? end : end + 1;
   }
 

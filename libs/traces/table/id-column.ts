@@ -22,9 +22,9 @@ export function idColumnOf(sheet: Sheet, time: Column | undefined, free: readonl
   );
 }
 
-/** A database's key is new in every row. */
+/** A database's key, or the name of a route's stop, is new in every row. */
 function numbersRows(values: readonly string[], { key }: Column, hasOwnTimes: boolean): boolean {
-  const isKey = key === "id" && values.length > 1 && new Set(values).size === values.length;
+  const isKey = ["id", "station"].includes(key) && values.length > 1 && new Set(values).size === values.length;
   return (
     isKey &&
     (hasOwnTimes ||

@@ -16,6 +16,8 @@ const MISSING =
   /^(?:|[-\u2013\u2014?.]+|-?nan|na|n\/a|null|none|nil|unknown|unavailable|#n\/a|#[a-z/0]+[!?]|2147483647(?:\.0+)?)$/i;
 /** Where a point is most likely the decimal mark, this many rows are searched for a sign that it is not. */
 const FEW_ROWS = 10_000;
+/** Their numbers never reach a thousand. */
+const SMALL_ROLES: readonly Column["role"][] = ["cinr", "cqi", "latitude", "longitude"];
 
 export function isMissing(text: string): boolean {
   return text.length < 16 && MISSING.test(text);
@@ -94,7 +96,7 @@ export class Numbers {
         const field = row.field(index).slice(0, LONGEST_NUMBER);
         const [number = ""] = /^[-\u2212]?[\d\s.,]*\d(?=$|\s*[a-z])/i.exec(field) ?? [];
         if (index === column.index && /^-?\d+$/.test(number)) hasWholeNumbers = true;
-        this.mark = evidenceIn(number.replace(/[-\u2212\s]/g, ""));
+        this.mark = evidenceIn(number.replace(/[-\u2212\s]/g, ""), this.sheet.columns[index]);
       }
       return !this.mark && !(++rows >= FEW_ROWS && isPointLikely());
     });
@@ -121,8 +123,10 @@ function markOf(number: string): Mark {
   return /^[+-]?[1-9]/.test(number) && GROUPED.comma.test(number) ? "comma" : decimalIn(number);
 }
 
-function evidenceIn(number: string): Mark | undefined {
-  if (AMBIGUOUS.test(number) || !/[.,]/.test(number)) return undefined;
+function evidenceIn(number: string, column: Column | undefined): Mark | undefined {
+  const isSmall = SMALL_ROLES.includes(column?.role) && column?.unit?.factor !== 0;
+  if (AMBIGUOUS.test(number)) return isSmall ? decimalIn(number) : undefined;
+  if (!/[.,]/.test(number)) return undefined;
   const isNumber = /^\d*[.,]\d+$/.test(number) || GROUPED.point.test(number) || GROUPED.comma.test(number);
   return isNumber ? markOf(number) : undefined;
 }

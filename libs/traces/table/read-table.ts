@@ -80,7 +80,7 @@ export class TableReader {
         [isDegrees ? "longitude" : VALUE_NAMES[quantity]]: describe(value),
         ...(y && { [isDegrees ? "latitude" : "y"]: describe(y) }),
         ...(ids.length > 0 && { id: ids.map(({ name }) => printable(name)).join(" and ") }),
-        ...(layout.cell && { cell: layout.cell.name }),
+        ...(layout.cell && { cell: printable(layout.cell.name) }),
       },
       zero: this.zero(),
       isAbsolute: times?.isAbsolute,

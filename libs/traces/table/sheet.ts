@@ -1,7 +1,7 @@
 import { isComment, type Reader, RowFault } from "../reading.js";
 import { type Column, columnOf, type Role, unnamedColumn } from "./headings.js";
 import { type Delimiter, Row } from "./row.js";
-import { unitOf } from "./units.js";
+import { type Unit, unitOf } from "./units.js";
 
 const DELIMITERS: readonly Delimiter[] = ["\t", ";", "|", ",", " "];
 const VALUE_ROLES: readonly (Role | undefined)[] = ["cinr", "cqi", "rate", "x", "longitude"];
@@ -9,6 +9,8 @@ const VALUE_ROLES: readonly (Role | undefined)[] = ["cinr", "cqi", "rate", "x", 
 const TOP_LINES = 2000;
 const MOST_COLUMNS = 4096;
 const MOST_LINES_A_ROW = 100;
+/** Between blanks, a line with one of these is a sentence, or has another delimiter. */
+const PROSE = /^(?:and|over|vs\.?|versus|against|of|in|for|from|the|with|by|per)$|[,;|]/i;
 const NUMBER_OR_DATE = /^['=]?[-+\u2212]?[.,]?\d/;
 
 const sheets = new WeakMap<Reader, Sheet | undefined>();
@@ -49,7 +51,7 @@ export class Sheet {
     const next = line > 0 ? nextRow(lines, line, delimiter) : undefined;
     const units = next && isUnitsRow(next.fields) ? next : undefined;
     this.columns = columns.map((column) => {
-      const unit = unitOf(units?.fields[column.index]?.replace(/^[([]|[)\]]$/g, "") ?? "");
+      const unit = unitIn(units?.fields[column.index]);
       if (unit && column.unit && unit.name !== column.unit.name)
         throw reader.fault(`${column.name} has the unit ${unit.name} here, and another in its heading`, units?.line);
       return unit ? { ...column, unit } : column;
@@ -109,6 +111,7 @@ function knownHeading(lines: readonly string[]): Heading | undefined {
     for (const delimiter of DELIMITERS) {
       const fields = headingFields(text, delimiter);
       if (fields.length < 2 || fields.length > MOST_COLUMNS) continue;
+      if (delimiter === " " && fields.some((field) => PROSE.test(field))) continue;
       const columns = fields.map(columnOf);
       const hasTime = columns.some(({ role }) => role === "time" || role === "date");
       const hasValue = columns.some(({ role }) => VALUE_ROLES.includes(role));
@@ -132,7 +135,10 @@ function hasRowsBelow(lines: readonly string[], line: number, delimiter: Delimit
   const next = nextRow(lines, line, delimiter);
   const { fields = [] } = (next && isUnitsRow(next.fields) ? nextRow(lines, next.line, delimiter) : next) ?? {};
   const numbers = fields.filter((field) => NUMBER_OR_DATE.test(field)).length;
-  return numbers > 0 && (delimiter === " " ? fields.length === width : fields.length > 1);
+  return (
+    numbers > 0 &&
+    (delimiter === " " ? fields.length === width && !fields.some((field) => /[;|]|,$/.test(field)) : fields.length > 1)
+  );
 }
 
 /** Without a heading that is known, the first row shows the delimiter. A line of as many words above it is its heading. */
@@ -164,9 +170,12 @@ function isRowOfNumbers(line: string): boolean {
 }
 
 function isUnitsRow(fields: readonly string[]): boolean {
-  return (
-    !fields.some((field) => /\d/.test(field)) && fields.some((field) => unitOf(field.replace(/^[([]|[)\]]$/g, "")))
-  );
+  const others = fields.filter((field) => !unitIn(field));
+  return others.length < fields.length && !others.some((field) => /\d/.test(field) || columnOf(field, 0).role);
+}
+
+function unitIn(field = ""): Unit | undefined {
+  return unitOf(field.replace(/^[([]|[)\]]$/g, ""));
 }
 
 /** The first row below a line that is neither empty, a comment nor a rule. */
