@@ -6,6 +6,8 @@ export type Origin = readonly [latitude: number, longitude: number];
 
 /** WGS 84. */
 const EARTH = { radiusM: 6_378_137, eccentricitySquared: 0.00669437999014 } as const;
+/** A power of two, so that a long route compresses well in the store. */
+const STEPS_A_METRE = 1024;
 const RADIANS_A_DEGREE = Math.PI / 180;
 /** A file that begins this near to another's origin is of the same map. */
 const SAME_MAP_M = 50_000;
@@ -76,7 +78,8 @@ function projection([zeroLatitude, zeroLongitude]: Origin): (longitude: number, 
   return (longitude, latitude) => {
     const east = longitude - zeroLongitude;
     const narrowing = Math.cos(((latitude + zeroLatitude) / 2) * RADIANS_A_DEGREE);
-    return [(east - 360 * Math.round(east / 360)) * eastM * narrowing, (latitude - zeroLatitude) * northM];
+    const [xM, yM] = [(east - 360 * Math.round(east / 360)) * eastM * narrowing, (latitude - zeroLatitude) * northM];
+    return [Math.round(xM * STEPS_A_METRE) / STEPS_A_METRE, Math.round(yM * STEPS_A_METRE) / STEPS_A_METRE];
   };
 }
 

@@ -28,6 +28,7 @@ await runService("radio-emulator", async (context) => {
     store.collection(`series${suffix}`, channelApi.SeriesRecord),
   ]);
   const series = new StoredSeries(seriesRecords, clock, () => seriesIdsIn(channelRecords));
+  await series.load();
   const channels = new StoredChannels(adapters, channelRecords, series, clock);
   const events: StationEvents = new EventEmitter();
   const network = new RadioNetwork({

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { VirtualClock } from "#libs/clock";
 import { authApi, channelApi } from "#libs/contracts";
+import { seededRandom } from "#libs/random";
 import { StoredSeries } from "./stored-series.js";
 
 const user = (name: string, role = authApi.Role.USER) => ({ id: name, name, role, token: "" });
@@ -36,7 +37,9 @@ test("a series outlives a restart, and is only its owner's and the administrator
     periodS: 0,
   };
   const id = await stored.keep(route, ada);
-  expect(start().find(id, ada)).toEqual(route);
+  const restarted = start();
+  await restarted.load();
+  expect(restarted.find(id, ada)).toEqual(route);
   expect(stored.find(id, root)).toBe(route);
   expect(() => stored.find(id, bob)).toThrow("you have no series");
   expect(await stored.keep(route, ada)).toBe(id);
@@ -62,6 +65,14 @@ test("a user's unused series give way to a new one, and those in use count towar
   inUse.add(await stored.keep(series(40, 2), ada));
   expect([!!stored.get(first), !!stored.get(others)]).toEqual([false, true]);
   await expect(stored.keep(series(40, 3), ada)).rejects.toThrow("ada's traces would take over 64M");
+});
+
+test("what does not compress counts towards a limit of its own", async () => {
+  const noise = series(32, 0);
+  const random = seededRandom("noise");
+  for (const column of [noise.timesS, noise.values])
+    for (const at of column.keys()) column[at] = random() + random() / 2 ** 32;
+  await expect(emulator().stored.keep(noise, ada)).rejects.toThrow("24M of the store");
 });
 
 test("series that are still arriving count too", async () => {

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { promisify } from "node:util";
-import { deflateRaw, inflateRawSync } from "node:zlib";
+import { deflateRaw, inflateRaw } from "node:zlib";
 import { parseSeries, requireColumns } from "#libs/air";
 import type { Clock } from "#libs/clock";
 import { channelApi } from "#libs/contracts";
@@ -10,7 +10,12 @@ import { type Caller, type Collection, isAdministrator } from "#libs/service-kit
 import { formatBytes } from "#libs/units";
 
 const BYTES_A_NUMBER = Float64Array.BYTES_PER_ELEMENT;
-const LIMIT_BYTES = { user: 64 * 2 ** 20, emulator: 256 * 2 ** 20 } as const;
+const MIB = 2 ** 20;
+/** `bytes` are in memory. `storedBytes` are compressed, and bound the store's copies, its backups and the time to start. */
+const LIMITS = {
+  user: { bytes: 64 * MIB, storedBytes: 24 * MIB },
+  emulator: { bytes: 256 * MIB, storedBytes: 64 * MIB },
+} as const;
 /** A series counts as at least this much, which bounds their number too. */
 const LEAST_BYTES = 16 * 1024;
 /** NATS takes a megabyte in a record. */
@@ -20,6 +25,7 @@ const UNUSED_MS = 600_000;
 interface Arrival {
   readonly owner: string;
   bytes: number;
+  readonly storedBytes: number;
 }
 
 /**
@@ -36,15 +42,20 @@ export class StoredSeries {
     private readonly records: Collection<channelApi.SeriesRecord>,
     private readonly clock: Clock,
     private readonly idsInUse: () => ReadonlySet<string>,
-  ) {
-    for (const [id] of this.whole()) this.storedMs.set(id, clock.nowMs());
+  ) {}
+
+  /** Unpacks those that are stored and not in memory, as at the start. One that lacks a part stays out. */
+  async load(): Promise<void> {
+    for (const [id, record] of this.whole()) {
+      const series = this.loaded.has(id) ? undefined : await this.unpack(id, record);
+      if (!series) continue;
+      this.loaded.set(id, series);
+      this.storedMs.set(id, this.clock.nowMs());
+    }
   }
 
-  /** Undefined unless all its parts are there. */
   get(id: string): Series | undefined {
-    const series = this.loaded.get(id) ?? this.load(id);
-    if (series) this.loaded.set(id, series);
-    return series;
+    return this.loaded.get(id);
   }
 
   find(id: string, caller: Caller): Series {
@@ -55,7 +66,7 @@ export class StoredSeries {
 
   /** Joins and checks the pieces of a series. It counts towards the limits from its first piece until `use` is done. */
   async receive<T>(pieces: AsyncIterable<Series>, caller: Caller, use: (series: Series) => Promise<T>): Promise<T> {
-    const arrival = { owner: caller.id, bytes: 0 };
+    const arrival = { owner: caller.id, bytes: 0, storedBytes: 0 };
     this.arrivals.add(arrival);
     try {
       const received: Float64Array[][] = [];
@@ -97,12 +108,14 @@ export class StoredSeries {
       const columns = columnsOf(series).map((column) => Float64Array.from(column.slice(from, from + POINTS_A_PART)));
       const numbers = Buffer.concat(columns.map(({ buffer }) => new Uint8Array(buffer)));
       hash.update(numbers);
-      parts.push(await promisify(deflateRaw)(numbers, { level: 1 }));
+      // A copy, since zlib's buffer is larger than its answer.
+      parts.push(new Uint8Array(await promisify(deflateRaw)(numbers, { level: 1 })));
     }
     const id = hash.digest("hex").slice(0, 32);
     if (!this.get(id)) {
       const record = { owner: caller.id, kind, periodS, points: timesS.length, parts: parts.length };
-      await this.makeRoom({ owner: caller.id, bytes: bytesOf(record) }, caller, spared);
+      const storedBytes = parts.reduce((sum, { length }) => sum + length, 0);
+      await this.makeRoom({ owner: caller.id, bytes: bytesOf(record), storedBytes }, caller, spared);
       for (const [index, numbers] of parts.entries())
         await this.records.put(`${id}-${index + 1}`, channelApi.SeriesRecord.fromPartial({ numbers }));
       await this.records.put(id, channelApi.SeriesRecord.fromPartial(record));
@@ -125,7 +138,12 @@ export class StoredSeries {
   /** Those that no channel has give way, oldest first: the caller's own, and then others' if the emulator is full. */
   private async makeRoom(wanted: Arrival, caller: Caller, spared: ReadonlySet<string>): Promise<void> {
     const inUse = new Set([...this.idsInUse(), ...spared]);
-    const held = this.whole().map(([id, record]) => ({ id, owner: record.owner, bytes: bytesOf(record) }));
+    const held = this.whole().map(([id, record]) => ({
+      id,
+      owner: record.owner,
+      bytes: bytesOf(record),
+      storedBytes: this.partsOf(id, record).reduce((sum, part) => sum + (part?.length ?? 0), 0),
+    }));
     const needed = held.filter(({ id }) => inUse.has(id));
     requireWithin([...needed, wanted], caller);
     const unused = held
@@ -158,15 +176,18 @@ export class StoredSeries {
       if (!this.records.get(key.replace(/-.*/, ""))) await this.records.delete(key);
   }
 
-  private load(id: string): Series | undefined {
-    const record = this.records.get(id);
-    if (!record?.parts) return undefined;
+  private partsOf(id: string, { parts }: channelApi.SeriesRecord): (Uint8Array | undefined)[] {
+    return Array.from({ length: parts }, (_, index) => this.records.get(`${id}-${index + 1}`)?.numbers);
+  }
+
+  private async unpack(id: string, record: channelApi.SeriesRecord): Promise<Series | undefined> {
     const width = isRoute(record) ? 3 : 2;
     const parts: Float64Array[][] = [];
-    for (let number = 1; number <= record.parts; number++) {
-      const part = this.records.get(`${id}-${number}`);
+    for (const part of this.partsOf(id, record)) {
       if (!part) return undefined;
-      const numbers = new Float64Array(new Uint8Array(inflateRawSync(part.numbers)).buffer);
+      const numbers = new Float64Array(
+        new Uint8Array(await promisify(inflateRaw)(part, { chunkSize: MIB / 2 })).buffer,
+      );
       const points = numbers.length / width;
       parts.push(
         Array.from({ length: width }, (_, column) => numbers.subarray(column * points, (column + 1) * points)),
@@ -200,19 +221,20 @@ function bytesOf(record: Pick<channelApi.SeriesRecord, "kind" | "points">): numb
 }
 
 /** Which limit these would pass, if any. */
-function excess(held: readonly Arrival[], caller: Caller): keyof typeof LIMIT_BYTES | undefined {
-  const total = (some: readonly Arrival[]): number => some.reduce((sum, { bytes }) => sum + bytes, 0);
-  if (!isAdministrator(caller) && total(held.filter(({ owner }) => owner === caller.id)) > LIMIT_BYTES.user)
-    return "user";
-  return total(held) > LIMIT_BYTES.emulator ? "emulator" : undefined;
+function excess(held: readonly Arrival[], caller: Caller): string | undefined {
+  const passed = (some: readonly Arrival[], limits: (typeof LIMITS)["user"]): string | undefined => {
+    const isOver = (kind: keyof typeof limits): boolean => some.reduce((sum, one) => sum + one[kind], 0) > limits[kind];
+    if (isOver("bytes")) return `${formatBytes(limits.bytes)} of memory`;
+    return isOver("storedBytes") ? `${formatBytes(limits.storedBytes)} of the store` : undefined;
+  };
+  const own = held.filter(({ owner }) => owner === caller.id);
+  const [ofUser, ofAll] = [!isAdministrator(caller) && passed(own, LIMITS.user), passed(held, LIMITS.emulator)];
+  if (ofUser) return `${caller.name}'s traces would take over ${ofUser}`;
+  return ofAll && `the traces of all channels would take over ${ofAll}`;
 }
 
 function requireWithin(held: readonly Arrival[], caller: Caller): void {
-  const limit = excess(held, caller);
-  if (!limit) return;
-  const whose = limit === "user" ? `${caller.name}'s traces` : "the traces of all channels";
-  throw exhausted(
-    "TOO_MANY_POINTS",
-    `${whose} would take over ${formatBytes(LIMIT_BYTES[limit])}; shorten this one, or first replace a channel that has a long one`,
-  );
+  const cause = excess(held, caller);
+  if (cause)
+    throw exhausted("TOO_MANY_POINTS", `${cause}; shorten this one, or first replace a channel that has a long one`);
 }

@@ -1,9 +1,10 @@
 import { distanceM, isOnEarth } from "../projection.js";
 import { type Format, type Reader, type Reading, RowFault, shown } from "../reading.js";
 import { Dates } from "../table/dates.js";
+import { plainNumber } from "../table/numbers.js";
 import { Tracks } from "../tracks.js";
 import { Pace } from "./pace.js";
-import { numberAttribute, readXml, rootOf } from "./xml.js";
+import { numberAttribute, readXml, rootOf, unescaped } from "./xml.js";
 
 /** A file is read for its tracks; without any for its routes; and without those for its single waypoints. */
 const KINDS = [
@@ -11,6 +12,12 @@ const KINDS = [
   { line: "rte", point: "rtept" },
   { line: "gpx", point: "wpt" },
 ] as const;
+
+const DEGREES = String.raw`"(-?\d{1,3}(?:\.\d{1,30})?)"`;
+const USUAL_POINT = new RegExp(
+  String.raw`<trkpt lat=${DEGREES} lon=${DEGREES}>\s*(?:<ele>[^<]*</ele>\s*)?<time>([^<\s]+)</time>\s*</trkpt>`,
+  "y",
+);
 
 export const GPX: Format = {
   name: "gpx",
@@ -36,29 +43,40 @@ function readPoints(reader: Reader, kind: (typeof KINDS)[number]): Reading {
   const dates = new Dates(() => "dmy");
   const path: string[] = [];
   let [rows, lines, id] = [0, 0, ""];
-  let point: { readonly longitude: number; readonly latitude: number; timeS?: number } | undefined;
+  let point: { readonly longitude: number; readonly latitude: number; timeS: number | undefined } | undefined;
+  const secondsIn = (text: string): number | undefined => {
+    const seconds = text === "" ? undefined : dates.parse(text);
+    if (!Number.isNaN(seconds)) return seconds;
+    throw new RowFault(`the time ${shown(text)} is no date; give ${reader.option("speed")} to use no times`);
+  };
+  const add = (longitude: number, latitude: number, ownS: number | undefined): void => {
+    if (!isOnEarth(longitude, latitude)) throw new RowFault(`${latitude},${longitude} is no latitude and longitude`);
+    const timeS = pace ? pace.next(longitude, latitude) : ownS;
+    rows++;
+    if (timeS === undefined) reader.skip("without a time; skipped");
+    else tracks.add(id, timeS, longitude, latitude);
+  };
+  const take = (match: RegExpExecArray): void =>
+    add(plainNumber(match[2] ?? ""), plainNumber(match[1] ?? ""), pace ? undefined : secondsIn(match[3] ?? ""));
   readXml(reader, {
+    shortcut: kind.point === "trkpt" ? { pattern: USUAL_POINT, take } : undefined,
     open(name, attributes) {
       path.push(name);
       if (name === kind.line) id = `${++lines}`;
-      if (name === kind.point) point = placeOf(attributes);
+      if (name === kind.point)
+        point = {
+          longitude: numberAttribute(attributes, "lon"),
+          latitude: numberAttribute(attributes, "lat"),
+          timeS: undefined,
+        };
     },
     close(name, text) {
       path.pop();
       const parent = path[path.length - 1];
-      const own = name === "name" || name === "time" ? text.trim() : "";
-      if (name === "name" && parent === kind.line && own && !tracks.byId.has(id))
-        id = tracks.byId.has(own) ? `${own} ${id}` : own;
-      if (name === "time" && parent === kind.point && point && own && !pace) {
-        point.timeS = dates.parse(own);
-        if (Number.isNaN(point.timeS))
-          throw new RowFault(`the time ${shown(own)} is no date; give ${reader.option("speed")} to use no times`);
-      }
-      if (name !== kind.point || !point) return;
-      const { longitude, latitude, timeS = pace?.next(longitude, latitude) } = point;
-      rows++;
-      if (timeS === undefined) reader.skip("without a time; skipped");
-      else tracks.add(id, timeS, longitude, latitude);
+      if (name === "time" && parent === kind.point && point && !pace) point.timeS = secondsIn(text.trim());
+      const title = name === "name" && parent === kind.line ? unescaped(text).trim() : "";
+      if (title && !tracks.byId.has(id)) id = tracks.byId.has(title) ? `${title} ${id}` : title;
+      if (name === kind.point && point) add(point.longitude, point.latitude, point.timeS);
     },
   });
   const columns = {
@@ -78,10 +96,4 @@ function readPoints(reader: Reader, kind: (typeof KINDS)[number]): Reading {
     ids: "relay",
     isSparse: !!pace,
   };
-}
-
-function placeOf(attributes: string): { longitude: number; latitude: number } {
-  const [longitude, latitude] = [numberAttribute(attributes, "lon"), numberAttribute(attributes, "lat")];
-  if (isOnEarth(longitude, latitude)) return { longitude, latitude };
-  throw new RowFault(`${latitude},${longitude} is no latitude and longitude`);
 }

@@ -8,14 +8,17 @@ import { plainNumber } from "../table/numbers.js";
 export interface XmlHandlers {
   /** `attributes` is the rest of the tag, for `attributeOf`. */
   open(name: string, attributes: string): void;
-  /** `text` is what stands between the element's last tag, or its start, and its end. */
+  /** `text` is what stands between the element's last tag, or its start, and its end. It is still escaped. */
   close?(name: string, text: string): void;
+  /** An element that this sticky pattern matches whole goes to `take` instead, which is quicker. */
+  readonly shortcut?: { readonly pattern: RegExp; take(match: RegExpExecArray): void };
 }
 
 const MOST_DEPTH = 100;
 /** For a tag, a comment or a text. */
 const LONGEST_PART = 2 ** 21;
-const TAG = /<[^\s/>!?<"'=][^<>"']*(?:(?:"[^"<]*"|'[^'<]*')[^<>"']*){0,1000}>/y;
+const ATTRIBUTES = /[^<>"']*(?:(?:"[^"<]*"|'[^'<]*')[^<>"']*){0,1000}>/y;
+const [SPACE, BANG, SLASH, COLON, LESS, GREATER, QUESTION] = [0x20, 0x21, 0x2f, 0x3a, 0x3c, 0x3e, 0x3f];
 const SKIPPED = [
   ["<!--", "-->"],
   ["<?", "?>"],
@@ -46,7 +49,8 @@ export function readXml(reader: Reader, handlers: XmlHandlers): void {
   reader.line = 1;
   let rest = "";
   for (const chunk of reader.file.chunks()) {
-    rest = scanner.scan(rest + chunk);
+    // Unlike "+", this gives one flat string, whose characters are quicker to read.
+    rest = scanner.scan([rest, chunk].join(""));
     if (rest.length > LONGEST_PART) throw malformed("a tag, comment or text has no end");
   }
   const [unclosed] = scanner.path.slice(-1);
@@ -91,10 +95,10 @@ class Scanner {
     let [at, lineEnd] = [0, xml.indexOf("\n")];
     for (let start = xml.indexOf("<"); start >= 0; start = xml.indexOf("<", at)) {
       for (; lineEnd >= 0 && lineEnd < start; lineEnd = xml.indexOf("\n", lineEnd + 1)) this.reader.line++;
-      const kind = xml[start + 1];
-      const opens = kind !== "/" && kind !== "!" && kind !== "?";
-      if (!opens) this.addText(unescaped(xml.slice(at, start)));
-      const end = opens ? this.open(xml, start) : kind === "/" ? this.close(xml, start) : this.skip(xml, start);
+      const kind = xml.charCodeAt(start + 1);
+      const opens = kind !== SLASH && kind !== BANG && kind !== QUESTION;
+      if (!opens && start > at && this.handlers.close) this.addText(xml.slice(at, start));
+      const end = opens ? this.open(xml, start) : kind === SLASH ? this.close(xml, start) : this.skip(xml, start);
       if (end < 0) return xml.slice(start);
       at = end;
     }
@@ -105,28 +109,40 @@ class Scanner {
   // Each of these returns where its part ends, or -1 if that is still to come.
 
   private open(xml: string, start: number): number {
-    TAG.lastIndex = start;
-    const isWhole = TAG.test(xml);
-    if (!isWhole && !xml.includes("<", start + 1)) return -1;
-    if (!isWhole) throw malformed(`${shown(xml.slice(start, start + 30))} is no tag`);
-    const end = TAG.lastIndex;
-    let nameEnd = start + 2;
-    while (nameEnd < end - 1 && xml.charCodeAt(nameEnd) > 0x20 && xml[nameEnd] !== "/") nameEnd++;
+    const { shortcut } = this.handlers;
+    if (shortcut) shortcut.pattern.lastIndex = start;
+    const match = shortcut?.pattern.exec(xml);
+    if (match) {
+      shortcut?.take(match);
+      return start + match[0].length;
+    }
+    let nameEnd = start + 1;
+    while (isInName(xml.charCodeAt(nameEnd))) nameEnd++;
+    const isBare = xml.charCodeAt(nameEnd) === GREATER;
+    ATTRIBUTES.lastIndex = nameEnd;
+    if (nameEnd === start + 1 || !(isBare || ATTRIBUTES.test(xml))) {
+      if (!xml.includes("<", start + 1)) return -1;
+      throw malformed(`${shown(xml.slice(start, start + 30))} is no tag`);
+    }
+    const end = isBare ? nameEnd + 1 : ATTRIBUTES.lastIndex;
     const name = xml.slice(start + 1, nameEnd);
-    const attributes = xml.slice(nameEnd, end - 1);
     if (this.path.push(name) > MOST_DEPTH) throw malformed(`its elements are nested over ${MOST_DEPTH} deep`);
     this.text = "";
-    this.handlers.open(localName(name), attributes);
-    if (attributes.endsWith("/")) this.end(name);
+    this.handlers.open(localName(name), isBare ? "" : xml.slice(nameEnd, end - 1));
+    if (xml.charCodeAt(end - 2) === SLASH) this.end();
     return end;
   }
 
   private close(xml: string, start: number): number {
-    const end = xml.indexOf(">", start);
     const last = this.path[this.path.length - 1] ?? "";
-    const isLast = end === start + 2 + last.length && xml.startsWith(last, start + 2);
-    if (end >= 0) this.end(isLast && last ? last : xml.slice(start + 2, end).trimEnd());
-    return end < 0 ? end : end + 1;
+    let at = start + 2;
+    while (at - start - 2 < last.length && xml.charCodeAt(at) === last.charCodeAt(at - start - 2)) at++;
+    const isLast = last !== "" && at - start - 2 === last.length;
+    while (xml.charCodeAt(at) <= SPACE) at++;
+    if (at >= xml.length) return -1;
+    if (!isLast || xml.charCodeAt(at) !== GREATER) throw malformed("a tag closes another element than the last");
+    this.end();
+    return at + 1;
   }
 
   private skip(xml: string, start: number): number {
@@ -134,12 +150,12 @@ class Scanner {
     const end = xml.indexOf(closing, start + opening.length);
     if (end < 0) return end;
     if (opening === "<!") refuseEntities(this.reader, xml.slice(start, end));
-    if (opening === "<![CDATA[") this.addText(xml.slice(start + opening.length, end));
+    if (opening === "<![CDATA[") this.addText(xml.slice(start + opening.length, end).replaceAll("&", "&amp;"));
     return end + closing.length;
   }
 
-  private end(name: string): void {
-    if (this.path.pop() !== name) throw malformed(`${shown(`</${name}>`)} closes another element than the last`);
+  private end(): void {
+    const name = this.path.pop() ?? "";
     this.handlers.close?.(localName(name), this.text);
     this.text = "";
   }
@@ -149,11 +165,16 @@ class Scanner {
   }
 }
 
-function localName(name: string): string {
-  return name.includes(":") ? name.slice(name.indexOf(":") + 1) : name;
+function isInName(code: number): boolean {
+  return code > SPACE && code !== SLASH && code !== LESS && code !== GREATER;
 }
 
-function unescaped(text: string): string {
+function localName(name: string): string {
+  for (let at = 0; at < name.length; at++) if (name.charCodeAt(at) === COLON) return name.slice(at + 1);
+  return name;
+}
+
+export function unescaped(text: string): string {
   if (!text.includes("&")) return text;
   return text.replace(/&(?:#(\d{1,7})|#x([\da-fA-F]{1,6})|([a-z]{2,4}));/g, (whole, decimal, hex, name) => {
     const code = decimal ? Number(decimal) : Number.parseInt(hex, 16);

@@ -137,7 +137,9 @@ function hasRowsBelow(lines: readonly string[], line: number, delimiter: Delimit
   const numbers = fields.filter((field) => NUMBER_OR_DATE.test(field)).length;
   return (
     numbers > 0 &&
-    (delimiter === " " ? fields.length === width && !fields.some((field) => /[;|]|,$/.test(field)) : fields.length > 1)
+    (delimiter === " "
+      ? fields.length === width && !fields.some((field) => /^\S*[;|]\d|\d,$/.test(field))
+      : fields.length > 1)
   );
 }
 

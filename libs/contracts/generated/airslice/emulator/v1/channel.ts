@@ -1616,7 +1616,8 @@ export const ChannelServiceDefinition = {
     },
     /**
      * Takes a series of up to 4,000,000 points for channels of these adapters, in as many messages as it needs. It is
-     * kept for ten minutes, and then for as long as a channel has it. A user's series may take 64 MiB, at 8 bytes a number.
+     * kept for ten minutes, and then for as long as a channel has it. A user's series may take 64 MiB, at 8 bytes a number,
+     * and 24 MiB compressed.
      */
     storeSeries: {
       name: "StoreSeries",
@@ -1649,7 +1650,8 @@ export interface ChannelServiceImplementation<CallContextExt = {}> {
   ): Promise<DeepPartial<SetChannelResponse>>;
   /**
    * Takes a series of up to 4,000,000 points for channels of these adapters, in as many messages as it needs. It is
-   * kept for ten minutes, and then for as long as a channel has it. A user's series may take 64 MiB, at 8 bytes a number.
+   * kept for ten minutes, and then for as long as a channel has it. A user's series may take 64 MiB, at 8 bytes a number,
+   * and 24 MiB compressed.
    */
   storeSeries(
     request: AsyncIterable<StoreSeriesRequest>,
@@ -1673,7 +1675,8 @@ export interface ChannelServiceClient<CallOptionsExt = {}> {
   ): Promise<SetChannelResponse>;
   /**
    * Takes a series of up to 4,000,000 points for channels of these adapters, in as many messages as it needs. It is
-   * kept for ten minutes, and then for as long as a channel has it. A user's series may take 64 MiB, at 8 bytes a number.
+   * kept for ten minutes, and then for as long as a channel has it. A user's series may take 64 MiB, at 8 bytes a number,
+   * and 24 MiB compressed.
    */
   storeSeries(
     request: AsyncIterable<DeepPartial<StoreSeriesRequest>>,
