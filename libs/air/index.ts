@@ -4,7 +4,7 @@ export { type ReportFilter, reportOf } from "./cell/cell-report.js";
 export type { AirPdu } from "./cell/frame-runner.js";
 export { defaultSite, parseSite, type Site } from "./cell-settings.js";
 export { ChannelModel } from "./channel/channel-model.js";
-export { parseChannel, parseSeries, requireColumns } from "./channel/channel-rules.js";
+export { parseChannel, parseSeries, prepareSeries, requireColumns } from "./channel/channel-rules.js";
 export { noiseFloorDbm, pathLossDb } from "./channel/propagation.js";
 export { immediate } from "./guard/guarded-module.js";
 export { SchedulerFault } from "./guard/scheduler-fault.js";

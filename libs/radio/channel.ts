@@ -8,7 +8,7 @@ export const MAX_CAPACITY_KBPS = 100_000_000;
 /** That of a node whose channel says nothing of its signal. */
 export const USUAL_CINR_DB = 30;
 /** A longer series is not sent or stored as a part of its channel, but by itself. */
-export const INLINE_POINTS = 1024;
+const INLINE_POINTS = 1024;
 
 export const CAPACITY_KINDS = { downlink: SeriesKind.DOWNLINK_CAPACITY, uplink: SeriesKind.UPLINK_CAPACITY } as const;
 
@@ -77,7 +77,7 @@ export function pointsIn(series: readonly CellSeries[]): number {
 }
 
 /** Some or all of a series, as a message. */
-export function seriesMessage(series: Series, from = 0, to = series.timesS.length): channelApi.Series {
+function seriesMessage(series: Series, from = 0, to = series.timesS.length): channelApi.Series {
   const part = (column: Column): number[] => Array.from(column.slice(from, to));
   return { ...series, timesS: part(series.timesS), values: part(series.values), ysM: part(series.ysM) };
 }

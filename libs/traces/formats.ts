@@ -1,4 +1,5 @@
 import { AS_KEYS, type Choices, type Spelling, type Use } from "./choices.js";
+import type { Format } from "./format.js";
 import { BONNMOTION } from "./formats/bonnmotion.js";
 import { GPX } from "./formats/gpx.js";
 import { MAHIMAHI } from "./formats/mahimahi.js";
@@ -9,7 +10,7 @@ import { SUMO } from "./formats/sumo.js";
 import { COLOSSEUM, G_NETTRACK, NS_3, SRSRAN, TABLE, THROUGHPUT } from "./formats/tables.js";
 import { rootOf } from "./formats/xml.js";
 import type { Origin } from "./projection.js";
-import { type Format, Reader, RowFault, shown } from "./reading.js";
+import { Reader, RowFault, shown } from "./reader.js";
 import { type Trace, traceOf } from "./trace.js";
 import { TraceFile } from "./trace-file.js";
 

@@ -6,7 +6,7 @@ import { FILES, fileWith, read } from "../../test/support/traces.js";
 import { AS_KEYS } from "./choices.js";
 import { attributeOf, readXml } from "./formats/xml.js";
 import { parseNodeSet } from "./node-set.js";
-import { Reader } from "./reading.js";
+import { Reader } from "./reader.js";
 import { summaryOf } from "./summary.js";
 import { TraceFile } from "./trace-file.js";
 

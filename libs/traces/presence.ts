@@ -1,4 +1,4 @@
-import type { Reading } from "./reading.js";
+import type { Reading } from "./format.js";
 import { medianStepS } from "./steps.js";
 import { type Columns, Points } from "./tracks.js";
 

@@ -1,5 +1,6 @@
 import { MAX_DISTANCE_M } from "#libs/radio";
-import type { Reader, Reading } from "./reading.js";
+import type { Reading } from "./format.js";
+import type { Reader } from "./reader.js";
 import type { Columns } from "./tracks.js";
 
 export type Origin = readonly [latitude: number, longitude: number];

@@ -1,5 +1,5 @@
 import type { Choices, Spelling } from "./choices.js";
-import { listed, shown } from "./reading.js";
+import { listed, shown } from "./reader.js";
 import type { Trace, Track } from "./trace.js";
 
 /** The vehicles or clients that were asked for: all of them with `each`, and otherwise one. */

@@ -1,9 +1,10 @@
 import { channelApi } from "#libs/contracts";
 import { CAPACITY_KINDS, type CellSeries, CINR_RANGE_DB, indexAt, MAX_CAPACITY_KBPS, MAX_CQI } from "#libs/radio";
 import { count } from "#libs/units";
+import type { Format, Quantity, Reading } from "./format.js";
 import { comeAndGo } from "./presence.js";
 import { type Origin, toMetres } from "./projection.js";
-import { type Format, listed, type Quantity, type Reader, type Reading, secondsText } from "./reading.js";
+import { listed, type Reader, secondsText } from "./reader.js";
 import { medianStepS } from "./steps.js";
 import type { Columns } from "./tracks.js";
 

@@ -1,5 +1,5 @@
 import { MAX_SERIES_POINTS } from "#libs/radio";
-import { type Reader, RowFault, secondsText } from "./reading.js";
+import { type Reader, RowFault, secondsText } from "./reader.js";
 
 /** A logger's threads or its clock's corrections can put a row this far out of order. */
 const MOST_BACK_S = 2;

@@ -1,32 +1,18 @@
 import { createHash } from "node:crypto";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { promisify } from "node:util";
 import { deflateRaw, inflateRaw } from "node:zlib";
-import { parseSeries, requireColumns } from "#libs/air";
+import { prepareSeries, requireColumns } from "#libs/air";
 import type { Clock } from "#libs/clock";
 import { channelApi } from "#libs/contracts";
 import { type Channel, type Column, channelMessage, isRoute, MAX_SERIES_POINTS, type Series } from "#libs/radio";
-import { exhausted, invalid, notFound, quoted } from "#libs/refusals";
+import { invalid, notFound, quoted } from "#libs/refusals";
 import { type Caller, type Collection, isAdministrator } from "#libs/service-kit";
-import { formatBytes } from "#libs/units";
+import { bytesOf, excess, type Holding, requireWithin } from "./series-limits.js";
 
-const BYTES_A_NUMBER = Float64Array.BYTES_PER_ELEMENT;
-const MIB = 2 ** 20;
-/** `bytes` are in memory. `storedBytes` are compressed, and bound the store's copies, its backups and the time to start. */
-const LIMITS = {
-  user: { bytes: 64 * MIB, storedBytes: 24 * MIB },
-  emulator: { bytes: 256 * MIB, storedBytes: 64 * MIB },
-} as const;
-/** A series counts as at least this much, which bounds their number too. */
-const LEAST_BYTES = 16 * 1024;
 /** NATS takes a megabyte in a record. */
 const POINTS_A_PART = 16_384;
 const UNUSED_MS = 600_000;
-
-interface Arrival {
-  readonly owner: string;
-  bytes: number;
-  readonly storedBytes: number;
-}
 
 /**
  * The long series of channels. Each is stored once for its owner, in parts, and is gone once no channel has it. Keep and
@@ -36,7 +22,7 @@ export class StoredSeries {
   private readonly loaded = new Map<string, Series>();
   /** When those came that are waiting for their channels. */
   private readonly storedMs = new Map<string, number>();
-  private readonly arrivals = new Set<Arrival>();
+  private readonly arrivals = new Set<Holding>();
 
   constructor(
     private readonly records: Collection<channelApi.SeriesRecord>,
@@ -83,7 +69,7 @@ export class StoredSeries {
         if (piece.timesS.length > 0) received.push(columnsOf(piece).map((column) => Float64Array.from(column)));
       }
       if (!first) throw invalid("MISSING_FIELD", "the call has no points; send some");
-      return await use(parseSeries(joined(first, points, received.splice(0))));
+      return await use(await joined(first, points, received.splice(0)));
     } finally {
       this.arrivals.delete(arrival);
     }
@@ -136,7 +122,7 @@ export class StoredSeries {
   }
 
   /** Those that no channel has give way, oldest first: the caller's own, and then others' if the emulator is full. */
-  private async makeRoom(wanted: Arrival, caller: Caller, spared: ReadonlySet<string>): Promise<void> {
+  private async makeRoom(wanted: Holding, caller: Caller, spared: ReadonlySet<string>): Promise<void> {
     const inUse = new Set([...this.idsInUse(), ...spared]);
     const held = this.whole().map(([id, record]) => ({
       id,
@@ -186,7 +172,7 @@ export class StoredSeries {
     for (const part of this.partsOf(id, record)) {
       if (!part) return undefined;
       const numbers = new Float64Array(
-        new Uint8Array(await promisify(inflateRaw)(part, { chunkSize: MIB / 2 })).buffer,
+        new Uint8Array(await promisify(inflateRaw)(part, { chunkSize: 2 ** 19 })).buffer,
       );
       const points = numbers.length / width;
       parts.push(
@@ -201,40 +187,22 @@ function columnsOf({ timesS, values, ysM }: Series): Column[] {
   return [timesS, values, ysM];
 }
 
-/** Each piece has its share of every column. */
-function joined({ kind, periodS }: Pick<Series, "kind" | "periodS">, points: number, pieces: Float64Array[][]): Series {
-  const column = (index: number, length: number): Float64Array => {
-    const numbers = new Float64Array(length);
-    let at = 0;
-    for (const { [index]: own = [] } of pieces) {
-      numbers.set(own, at);
-      at += own.length;
-    }
-    return numbers;
-  };
-  const ysM = column(2, isRoute({ kind }) ? points : 0);
-  return { kind, periodS, timesS: column(0, points), values: column(1, points), ysM };
-}
-
-function bytesOf(record: Pick<channelApi.SeriesRecord, "kind" | "points">): number {
-  return Math.max(LEAST_BYTES, record.points * (isRoute(record) ? 3 : 2) * BYTES_A_NUMBER);
-}
-
-/** Which limit these would pass, if any. */
-function excess(held: readonly Arrival[], caller: Caller): string | undefined {
-  const passed = (some: readonly Arrival[], limits: (typeof LIMITS)["user"]): string | undefined => {
-    const isOver = (kind: keyof typeof limits): boolean => some.reduce((sum, one) => sum + one[kind], 0) > limits[kind];
-    if (isOver("bytes")) return `${formatBytes(limits.bytes)} of memory`;
-    return isOver("storedBytes") ? `${formatBytes(limits.storedBytes)} of the store` : undefined;
-  };
-  const own = held.filter(({ owner }) => owner === caller.id);
-  const [ofUser, ofAll] = [!isAdministrator(caller) && passed(own, LIMITS.user), passed(held, LIMITS.emulator)];
-  if (ofUser) return `${caller.name}'s traces would take over ${ofUser}`;
-  return ofAll && `the traces of all channels would take over ${ofAll}`;
-}
-
-function requireWithin(held: readonly Arrival[], caller: Caller): void {
-  const cause = excess(held, caller);
-  if (cause)
-    throw exhausted("TOO_MANY_POINTS", `${cause}; shorten this one, or first replace a channel that has a long one`);
+/** Each piece has its share of every column. The series is checked too, and frames run meanwhile. */
+async function joined(
+  { kind, periodS }: Pick<Series, "kind" | "periodS">,
+  points: number,
+  pieces: readonly Float64Array[][],
+): Promise<Series> {
+  const [timesS, values] = [new Float64Array(points), new Float64Array(points)];
+  const series = { kind, periodS, timesS, values, ysM: new Float64Array(isRoute({ kind }) ? points : 0) };
+  let at = 0;
+  for (const [times = [], own = [], ys = []] of pieces) {
+    timesS.set(times, at);
+    values.set(own, at);
+    if (ys.length > 0) series.ysM.set(ys, at);
+    at += times.length;
+    await nextTurn();
+  }
+  for (const _ of prepareSeries(series)) await nextTurn();
+  return series;
 }

@@ -1,6 +1,8 @@
 import { indexAt, type Series } from "#libs/radio";
 
 const BYTES_A_KILOBIT = 125;
+/** Work on this many takes well under a frame. */
+export const POINTS_A_STEP = 32_768;
 
 /** For each series, the bytes up to each of its points. Many nodes may have one long series. */
 const totals = new WeakMap<Series, Float64Array>();
@@ -15,8 +17,8 @@ export class Capacity {
     private readonly periodS: number,
     private readonly startMs: number,
   ) {
-    this.bytesBefore = totals.get(series) ?? totalsOf(series);
-    totals.set(series, this.bytesBefore);
+    Array.from(addUpInSteps(series));
+    this.bytesBefore = totals.get(series) ?? new Float64Array();
   }
 
   bytesBetween(fromMs: number, toMs: number): number {
@@ -40,11 +42,14 @@ export class Capacity {
 }
 
 /** The first rate also holds before its time. */
-function totalsOf({ timesS, values }: Series): Float64Array {
+export function* addUpInSteps(series: Series): Generator<void> {
+  if (totals.has(series)) return;
+  const { timesS, values } = series;
   const bytes = new Float64Array(timesS.length);
   for (let index = 0; index < bytes.length; index++) {
     const seconds = (timesS[index] ?? 0) - (timesS[index - 1] ?? 0);
     bytes[index] = (bytes[index - 1] ?? 0) + seconds * (values[Math.max(0, index - 1)] ?? 0) * BYTES_A_KILOBIT;
+    if (index % POINTS_A_STEP === 0) yield;
   }
-  return bytes;
+  totals.set(series, bytes);
 }

@@ -15,6 +15,7 @@ import {
   seriesOf,
 } from "#libs/radio";
 import { invalid } from "#libs/refusals";
+import { addUpInSteps, POINTS_A_STEP } from "./capacity.js";
 
 const { SeriesKind } = channelApi;
 
@@ -63,24 +64,43 @@ export function parseChannel(channel: Channel, cells: readonly { readonly name: 
 }
 
 export function parseSeries(series: Series): Series {
-  if (checked.has(series)) return series;
-  const { kind, timesS, values, ysM, periodS } = series;
+  Array.from(checkInSteps(series));
+  return series;
+}
+
+/** Does what a long series needs before a channel takes it, and pauses often, so that its caller can let frames run. */
+export function* prepareSeries(series: Series): Generator<void> {
+  yield* checkInSteps(series);
+  if (isCapacity(series)) yield* addUpInSteps(series);
+}
+
+function* checkInSteps(series: Series): Generator<void> {
+  if (checked.has(series)) return;
+  const { kind, timesS, periodS } = series;
   const range = RANGES.get(kind);
   if (!range) throw refuse("a series has no kind; give one");
   if (timesS.length === 0 || timesS.length > MAX_SERIES_POINTS)
     throw refuse(`a series has ${timesS.length} points; give 1 to ${MAX_SERIES_POINTS}`);
   requireColumns(series);
-  requireOrder(timesS);
   if (periodS !== 0) within(periodS, [Math.max(MIN_PERIOD_S, timesS.at(-1) ?? 0), MAX_TIME_S, "a period in seconds"]);
+  for (let from = 0; from < timesS.length; from += POINTS_A_STEP) {
+    const to = Math.min(timesS.length, from + POINTS_A_STEP);
+    requireOrder(timesS, from, to);
+    requireValues(series, range, from, to);
+    yield;
+  }
+  checked.add(series);
+}
+
+function requireValues(series: Series, range: Range, from: number, to: number): void {
+  const { values, ysM } = series;
   const mayBeAway = !isCapacity(series);
-  for (let index = 0; index < values.length; index++) {
+  for (let index = from; index < to; index++) {
     const value = values[index];
     if (mayBeAway && Number.isNaN(value) && Number.isNaN(ysM[index] ?? value)) continue;
     within(value, range);
     within(ysM[index], range);
   }
-  checked.add(series);
-  return series;
 }
 
 export function requireColumns(series: Series): void {
@@ -89,9 +109,9 @@ export function requireColumns(series: Series): void {
     throw refuse("the columns of a series differ in length; give a value for each time, and a Y only on a route");
 }
 
-function requireOrder(timesS: Series["timesS"]): void {
-  let beforeS = 0;
-  for (let index = 0; index < timesS.length; index++) {
+function requireOrder(timesS: Series["timesS"], from = 0, to = timesS.length): void {
+  let beforeS = timesS[from - 1] ?? 0;
+  for (let index = from; index < to; index++) {
     const timeS = timesS[index] ?? 0;
     if (!(timeS >= beforeS && Number.isFinite(timeS)))
       throw refuse(`point ${index + 1} is at ${timeS} s, before ${beforeS} s; give times in order, from 0`);

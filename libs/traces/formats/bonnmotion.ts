@@ -1,4 +1,5 @@
-import { type Format, type Reader, RowFault } from "../reading.js";
+import type { Format } from "../format.js";
+import { type Reader, RowFault } from "../reader.js";
 import { Tracks } from "../tracks.js";
 import { forEachNumber, linesOfNumbers } from "./number-lines.js";
 

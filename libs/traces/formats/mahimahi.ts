@@ -1,4 +1,5 @@
-import { type Format, type Reader, type Reading, RowFault, shown } from "../reading.js";
+import type { Format, Reading } from "../format.js";
+import { type Reader, RowFault, shown } from "../reader.js";
 import { Tracks } from "../tracks.js";
 
 // Each line is the millisecond of one chance to deliver 1500 bytes. After the last line's time, the file starts again.

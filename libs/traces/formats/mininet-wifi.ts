@@ -1,4 +1,5 @@
-import { type Format, RowFault, secondsText } from "../reading.js";
+import type { Format } from "../format.js";
+import { RowFault, secondsText } from "../reader.js";
 import { Tracks } from "../tracks.js";
 import { forEachNumber, linesOfNumbers } from "./number-lines.js";
 import { Pace } from "./pace.js";

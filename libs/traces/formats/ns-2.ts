@@ -1,5 +1,6 @@
 import { MAX_SERIES_POINTS } from "#libs/radio";
-import { type Format, type Reader, RowFault, shown } from "../reading.js";
+import type { Format } from "../format.js";
+import { type Reader, RowFault, shown } from "../reader.js";
 import { plainNumber } from "../table/numbers.js";
 import { Tracks } from "../tracks.js";
 

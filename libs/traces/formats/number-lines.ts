@@ -1,4 +1,4 @@
-import { type Reader, RowFault, shown } from "../reading.js";
+import { type Reader, RowFault, shown } from "../reader.js";
 import { plainNumber } from "../table/numbers.js";
 import { Sheet } from "../table/sheet.js";
 

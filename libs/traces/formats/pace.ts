@@ -1,5 +1,5 @@
 import type { Choices } from "../choices.js";
-import { type Reader, secondsText } from "../reading.js";
+import { type Reader, secondsText } from "../reader.js";
 
 /** Gives times to the points of a route that has none: a fixed step apart, or as a steady speed would. */
 export class Pace {

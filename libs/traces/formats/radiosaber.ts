@@ -1,5 +1,6 @@
 import { MAX_CQI } from "#libs/radio";
-import { type Format, RowFault, secondsText } from "../reading.js";
+import type { Format } from "../format.js";
+import { RowFault, secondsText } from "../reader.js";
 import { Tracks } from "../tracks.js";
 import { forEachNumber, linesOfNumbers } from "./number-lines.js";
 

@@ -1,5 +1,6 @@
+import type { Format, Reading } from "../format.js";
 import { isOnEarth } from "../projection.js";
-import { type Format, type Reader, type Reading, RowFault, shown } from "../reading.js";
+import { type Reader, RowFault, shown } from "../reader.js";
 import { plainNumber } from "../table/numbers.js";
 import { requireSheet, TableReader } from "../table/read-table.js";
 import { Sheet } from "../table/sheet.js";

@@ -1,6 +1,7 @@
-import type { Format, Reader } from "../reading.js";
+import type { Format } from "../format.js";
+import type { Reader } from "../reader.js";
+import type { Dialect } from "../table/dialect.js";
 import type { Column } from "../table/headings.js";
-import type { Dialect } from "../table/layout.js";
 import { isMissing } from "../table/numbers.js";
 import { readTable, requireSheet } from "../table/read-table.js";
 import { Sheet } from "../table/sheet.js";

@@ -1,4 +1,4 @@
-import { type Reader, RowFault, shown } from "../reading.js";
+import { type Reader, RowFault, shown } from "../reader.js";
 import { plainNumber } from "../table/numbers.js";
 
 // The little of XML that GPX and SUMO need. saxes and htmlparser2 build every attribute of every element, and take over

@@ -1,4 +1,4 @@
-import { type Reader, RowFault, shown } from "../reading.js";
+import { type Reader, RowFault, shown } from "../reader.js";
 import type { Column } from "./headings.js";
 import type { Sheet } from "./sheet.js";
 import { type Unit, unitOf } from "./units.js";

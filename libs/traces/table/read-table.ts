@@ -1,7 +1,9 @@
+import type { Reading } from "../format.js";
 import { isOnEarth } from "../projection.js";
-import { printable, type Reader, type Reading, RowFault, secondsText, shown } from "../reading.js";
+import { printable, type Reader, RowFault, secondsText, shown } from "../reader.js";
 import { Tracks } from "../tracks.js";
-import { type Dialect, type Layout, LayoutChooser, type Measured, type Subject } from "./layout.js";
+import type { Dialect } from "./dialect.js";
+import { type Layout, LayoutChooser, type Measured, type Subject } from "./layout.js";
 import { isMissing, Numbers } from "./numbers.js";
 import type { Row } from "./row.js";
 import { Sheet } from "./sheet.js";

@@ -1,4 +1,4 @@
-import { isComment, type Reader, RowFault } from "../reading.js";
+import { isComment, type Reader, RowFault } from "../reader.js";
 import { type Column, columnOf, type Role, unnamedColumn } from "./headings.js";
 import { type Delimiter, Row } from "./row.js";
 import { type Unit, unitOf } from "./units.js";

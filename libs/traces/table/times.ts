@@ -1,4 +1,4 @@
-import { type Reader, RowFault, shown } from "../reading.js";
+import { type Reader, RowFault, shown } from "../reader.js";
 import { type DateOrder, Dates, orderShownBy, secondsOfDay } from "./dates.js";
 import type { Column } from "./headings.js";
 import { isMissing, type Numbers } from "./numbers.js";

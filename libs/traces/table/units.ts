@@ -1,3 +1,5 @@
+import type { Quantity } from "../format.js";
+
 export interface Unit {
   readonly name: string;
   /** A volume is the bytes that came since the row before. */
@@ -62,3 +64,13 @@ function rateOf(text: string): Unit | undefined {
   const name = `${["", binary ? "K" : "k", "M", "G"][power]}${binary && "i"}${isBytes ? "B" : "bit"}/s`;
   return { name, measures: "rate", factor: ((binary ? 1024 : 1000) ** power * (isBytes ? 8 : 1)) / 1000 };
 }
+
+export const QUANTITIES: Readonly<Record<Unit["measures"], Quantity | undefined>> = {
+  time: undefined,
+  cinr: "cinr",
+  cqi: "cqi",
+  rate: "capacity",
+  volume: "capacity",
+  length: "route",
+  angle: "route",
+};
