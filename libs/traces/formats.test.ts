@@ -45,6 +45,9 @@ test("ns-3's clients are told apart, and its uplink is left out", () => {
 test("Mahimahi's chances become rates, a burst and an outage", () => {
   expect(text("mahimahi")).toBe("0,12000 0.001,24000 0.002,1090.909091 0.013,24000 0.014,0 0.214,120");
   expect(read(FILES.mahimahi[1])).toMatchObject({ lengthS: 0.314, repeats: true });
+  expect(text("mahimahi", { start: 114 })).toBe(
+    "0,0 0.1,120 0.2,12000 0.201,24000 0.202,1090.909091 0.213,24000 0.214,0",
+  );
   expect(rowsOf("12\n24\n36\n")).toEqual([[0, 1000]]);
   expect(read("1\n", "trace", {}, "a.up").warnings.join()).toContain("give it as the key uplink_trace");
 });

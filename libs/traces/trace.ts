@@ -63,7 +63,7 @@ export function traceOf(reader: Reader, format: Format, reading: Reading, nearOr
   const all = parts.flatMap(({ cells }) => cells.map(({ columns }) => columns));
   const firstS = all.reduce((least, { timesS }) => Math.min(least, timesS[0] ?? 0), steps?.firstS ?? Infinity);
   const lastS = all.reduce((most, { timesS }) => Math.max(most, timesS.at(-1) ?? 0), steps?.lastS ?? -Infinity);
-  const zeroS = zeroOf(reader, reading, firstS, lastS);
+  const zeroS = zeroOf(reader, reading, firstS, periodS || lastS);
   const lengthS = periodS || shifted(lastS, zeroS);
   if (zeroS !== 0) for (const { timesS } of all) timesS.set(timesS.map((timeS) => shifted(timeS, zeroS)));
   if (!reading.isSparse) countSteps(reader, reading, all);
@@ -75,7 +75,8 @@ export function traceOf(reader: Reader, format: Format, reading: Reading, nearOr
     id,
     firstS: Math.max(0, cells[0]?.columns.timesS[0] ?? 0),
     series: cells.map(({ cell, columns }) => {
-      const { timesS, values, ys } = fromZero(comeAndGo(columns, reading, lengthS, parts.length > 1));
+      const whole = periodS > 0 ? wrapped(columns, periodS) : comeAndGo(columns, reading, lengthS, parts.length > 1);
+      const { timesS, values, ys } = fromZero(whole);
       return { cell, points: { kind, timesS, values, ysM: ys, periodS } };
     }),
   });
@@ -159,6 +160,20 @@ function clamp(reader: Reader, values: Float64Array, quantity: Quantity): void {
   }
   reader.count(`under ${least}${unit}; raised to that`, under, 0);
   reader.count(`over ${most}${unit}; lowered to that`, over, 0);
+}
+
+/** In a trace that repeats, what lies before time 0 comes again at the end. */
+function wrapped(columns: Columns, periodS: number): Columns {
+  const { timesS, values, ys } = columns;
+  const early = timesS.filter((timeS) => timeS < 0).map((timeS) => shifted(timeS, -periodS));
+  if (early.length === 0) return columns;
+  const joined = (first: Float64Array, second: Float64Array): Float64Array => {
+    const both = new Float64Array(first.length + second.length);
+    both.set(first);
+    both.set(second, first.length);
+    return both;
+  };
+  return { timesS: joined(timesS, early), values: joined(values, values.subarray(0, early.length)), ys };
 }
 
 /** Cuts off what lies before time 0, and keeps the value or the place of that moment. */

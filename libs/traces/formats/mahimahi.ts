@@ -25,8 +25,7 @@ export const MAHIMAHI: Format = {
 };
 
 function read(reader: Reader): Reading {
-  const { option, choices, use, file } = reader;
-  if (choices.start !== undefined) throw reader.fault(`it repeats from its first line; leave out ${option("start")}`);
+  const { option, use, file } = reader;
   const tracks = new Tracks(reader, false);
   let [rows, lastMs, doneMs, dueMs, chances, kbps] = [0, 0, 0, 1, 0, -1];
   const rateUntil = (untilMs: number, count: number): void => {
