@@ -25,6 +25,10 @@ export const MININET_WIFI: Format = {
       const mend = `give ${reader.option("step", "250ms")} for a station with speed=4, or ${reader.option("speed")} in m/s`;
       reader.warn(`it has no times, and each line lasts ${secondsText(USUAL_STEP_MS / 1000)}; ${mend}`);
     }
+    if (!reader.use && !reader.choices.format)
+      reader.warn(
+        `only its name says that it has places; if it has times and values, give it as ${reader.option("trace")}`,
+      );
     const tracks = new Tracks(reader, true);
     let rows = 0;
     reader.forEachDataLine((line) => {
