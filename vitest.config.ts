@@ -12,7 +12,7 @@ const paired: string[] = [
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
   "test/slow/{class,experiment-files,guides,network,route-out,shell,traces,ways}.test.ts",
   "test/slow/{recover,state-damage,uutils,vm-other-machines}.test.ts",
-  "libs/i2400m/**/*.test.ts",
+  "{libs/{air,i2400m,radio,traces},services/radio-emulator}/**/*.test.ts",
 ];
 const unnamed: string[] = large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`);
 

@@ -139,13 +139,19 @@ export function backendContract(rig: Rig, backend: sliceApi.Backend) {
       "-L",
       `${socket}:localhost:7100`,
     ];
-    const wait =
-      "until bash -c 'cat </dev/tcp/127.0.0.1/7100'; do sleep 0.2; done; until test -e /tmp/over; do sleep 0.1; done";
+    // ssh stays until every forwarded connection has ended, and the server ends each at once.
+    const fetch = "bash -c 'cat </dev/tcp/127.0.0.1/7100'";
+    const wait = `until ${fetch}; do sleep 0.2; done; for n in $(seq 8); do ${fetch} >/dev/null & done; wait
+      until test -e /tmp/over; do sleep 0.1; done`;
     const session = run("ssh", [...forwards, "airslice-lab", wait], { key });
     await expect.poll(() => text(connect(socket))).toBe("from the host");
     expect((await sh("bash -c ': </dev/tcp/127.0.0.1/7100'", "neighbour")).stderr).toContain("refused");
     await sh("touch /tmp/over");
-    expect(await session).toMatchObject({ status: 0, stdout: "from the host" });
+    let ended: Awaited<typeof session> | undefined;
+    void session.then((result) => {
+      ended = result;
+    });
+    await expect.poll(() => ended).toMatchObject({ status: 0, stdout: "from the host" });
   });
 
   test("knows its client by name, is known by its own, and routes between its nodes", async () => {

@@ -167,6 +167,8 @@ exec 5>&- 6<&0
 cat <&6 >$way.from &
 cat $way.to
 kill $! 2>/dev/null
+# A "from" that comes only now would wait for ever for a writer.
+exec 7<>$way.from
 rm -f $way.*
 `;
 
