@@ -117,3 +117,17 @@ export function indexAt(timesS: Column, timeS: number): number {
   }
   return low;
 }
+
+/** Where a route is at a time, or undefined while its node is away. `index` saves the search. */
+export function placeAt(
+  { timesS, values, ysM }: Series,
+  timeS: number,
+  index = indexAt(timesS, timeS),
+): { xM: number; yM: number } | undefined {
+  const [fromS = 0, xM = Number.NaN, yM = 0] = [timesS[index], values[index], ysM[index]];
+  const [toS = 0, toX = Number.NaN, toY = 0] = [timesS[index + 1], values[index + 1], ysM[index + 1]];
+  if (Number.isNaN(xM)) return undefined;
+  if (Number.isNaN(toX) || timeS <= fromS) return { xM, yM };
+  const part = (timeS - fromS) / (toS - fromS);
+  return { xM: xM + part * (toX - xM), yM: yM + part * (toY - yM) };
+}

@@ -1,4 +1,4 @@
-import { indexAt, type Series } from "#libs/radio";
+import { indexAt, placeAt, type Series } from "#libs/radio";
 import type { Trace, Track } from "./trace.js";
 
 const UNITS = { cinr: "dB", cqi: "CQI", capacity: "Mbit/s", route: "m from 0,0" } as const;
@@ -51,10 +51,7 @@ export function summaryOf({ quantity, lengthS }: Trace, { series: [first] }: Tra
   return { unit: UNITS[quantity], least, mean: meanIn(0, spanS) ?? least, most, profile };
 }
 
-function distanceAt({ timesS, values, ysM }: Series, index: number, timeS: number): number {
-  const [fromS = 0, toS = fromS] = [timesS[index], timesS[index + 1]];
-  const part = toS > fromS && !Number.isNaN(values[index + 1]) ? Math.max(0, (timeS - fromS) / (toS - fromS)) : 0;
-  const along = ({ [index]: from = 0, [index + 1]: to = 0 }: Series["values"]): number =>
-    part ? from + part * (to - from) : from;
-  return Math.hypot(along(values), along(ysM));
+function distanceAt(route: Series, index: number, timeS: number): number {
+  const place = placeAt(route, timeS, index);
+  return place ? Math.hypot(place.xM, place.yM) : Number.NaN;
 }

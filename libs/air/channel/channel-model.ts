@@ -9,6 +9,7 @@ import {
   isRoute,
   isSignal,
   type LinkDirection,
+  placeAt,
   plannedCellName,
   type Series,
   seriesOf,
@@ -84,16 +85,7 @@ export class ChannelModel {
 
   /** Undefined without a route, and while the node is away. */
   place(nowMs: number): { xM: number; yM: number } | undefined {
-    if (!this.route) return undefined;
-    const { timesS, values, ysM } = this.route;
-    const timeS = this.timeIn(this.route, nowMs);
-    const index = indexAt(timesS, timeS);
-    const [fromS = 0, xM = Number.NaN, yM = 0] = [timesS[index], values[index], ysM[index]];
-    const [toS = 0, toX = Number.NaN, toY = 0] = [timesS[index + 1], values[index + 1], ysM[index + 1]];
-    if (Number.isNaN(xM)) return undefined;
-    if (Number.isNaN(toX) || timeS <= fromS) return { xM, yM };
-    const part = (timeS - fromS) / (toS - fromS);
-    return { xM: xM + part * (toX - xM), yM: yM + part * (toY - yM) };
+    return this.route && placeAt(this.route, this.timeIn(this.route, nowMs));
   }
 
   /** Without fading. */

@@ -13,7 +13,7 @@ export const BONNMOTION: Format = {
   options: ["origin"],
   recognises(reader) {
     const lines = linesOfNumbers(reader, SAMPLED_LINES);
-    const width = widthOf(reader);
+    const width = widthOf(reader, lines);
     if (lines.length === 0 || reader.choices.column || !lines.every((numbers) => fits(numbers, width))) return false;
     if (isMarked(reader) || lines.some(({ length }) => length !== lines[0]?.length)) return true;
     // Lines of one length may be a table's rows, but those would not all have one time.
@@ -22,7 +22,7 @@ export const BONNMOTION: Format = {
     return lines.every(([timeS]) => timeS === lines[0]?.[0]);
   },
   read(reader) {
-    const width = widthOf(reader);
+    const width = widthOf(reader, linesOfNumbers(reader, SAMPLED_LINES));
     const tracks = new Tracks(reader, true);
     let rows = 0;
     reader.forEachDataLine((line) => {
@@ -61,8 +61,7 @@ function isMarked({ file }: Reader): boolean {
 }
 
 /** OMNeT++'s files in three dimensions have no mark. */
-function widthOf(reader: Reader): 3 | 4 {
-  const lines = linesOfNumbers(reader, SAMPLED_LINES);
+function widthOf(reader: Reader, lines: readonly (readonly number[])[]): 3 | 4 {
   const all = (width: number): boolean => lines.every((numbers) => fits(numbers, width));
   return isMarked(reader) || (!all(3) && all(4)) ? 4 : 3;
 }

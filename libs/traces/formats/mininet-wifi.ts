@@ -20,8 +20,9 @@ export const MININET_WIFI: Format = {
     return isRoute && lines.length > 0 && lines.every((numbers) => numbers.length === 2);
   },
   read(reader) {
-    const pace = Pace.chosen(reader) ?? new Pace({ step: USUAL_STEP_MS });
-    if (!Pace.chosen(reader)) {
+    const chosen = Pace.chosen(reader);
+    const pace = chosen ?? new Pace({ step: USUAL_STEP_MS });
+    if (!chosen) {
       const mend = `give ${reader.option("step", "250ms")} for a station with speed=4, or ${reader.option("speed")} in m/s`;
       reader.warn(`it has no times, and each line lasts ${secondsText(USUAL_STEP_MS / 1000)}; ${mend}`);
     }

@@ -1,4 +1,3 @@
-import pMap from "p-map";
 import { prepareChannel, type Testbed } from "#libs/client";
 import { channelApi } from "#libs/contracts";
 import { type CellSeries, type Channel, channelWith, isRoute, pointsIn, USUAL_CINR_DB } from "#libs/radio";
@@ -45,14 +44,9 @@ export async function setChannel(testbed: Testbed, argument: string, options: Se
     msids: own.map(({ msid }) => msid),
     series: files.flatMap(({ tracks, isEach }) => tracks[isEach ? index : 0]?.series ?? []),
   }));
-  const requests = await pMap(
-    groups,
-    async ({ msids, series }) => ({
-      msids,
-      channel: await prepareChannel(testbed, msids, channelWith(settings, series)),
-    }),
-    { concurrency: 1 },
-  );
+  const requests: { msids: string[]; channel: channelApi.Channel }[] = [];
+  for (const { msids, series } of groups)
+    requests.push({ msids, channel: await prepareChannel(testbed, msids, channelWith(settings, series)) });
   // The vehicles of one file keep in step. A single call needs no start, and so no clocks that agree.
   const startUnixMs = leader && Date.now();
   for (const request of requests) await testbed.channel.setChannel({ ...request, startUnixMs });

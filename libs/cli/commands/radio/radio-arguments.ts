@@ -22,8 +22,14 @@ export const portRange = asArgument(notation.portRange);
 export const ratio = asArgument(notation.ratio);
 export const bandwidthKhz = asArgument(notation.bandwidthKhz);
 
+/** Two numbers with a comma between them. `mend` says what they are. */
+export function pair(text: string, mend: string): [number, number] {
+  const [, first, second] = /^(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)$/.exec(text.trim()) ?? [];
+  if (first && second) return [Number(first), Number(second)];
+  throw new InvalidArgumentError(mend);
+}
+
 export function place(text: string): { xM: number; yM: number } {
-  const [, x, y] = /^(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)$/.exec(text.trim()) ?? [];
-  if (x && y) return { xM: Number(x), yM: Number(y) };
-  throw new InvalidArgumentError("Give X,Y in metres, such as 500,0.");
+  const [xM, yM] = pair(text, "Give X,Y in metres, such as 500,0.");
+  return { xM, yM };
 }

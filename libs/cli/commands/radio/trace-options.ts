@@ -1,7 +1,8 @@
-import { type Command, InvalidArgumentError, Option } from "commander";
+import { type Command, Option } from "commander";
 import { milliseconds, traceStart } from "#libs/notation";
 import type { Choices, Use } from "#libs/traces";
 import { asArgument, decimal, notEmpty } from "../../arguments.js";
+import { pair } from "./radio-arguments.js";
 
 type Renamed = "time_column" | "time_unit" | "id_column";
 
@@ -101,7 +102,5 @@ export function filesOf(options: TraceOptions): NamedFile[] {
 }
 
 function origin(text: string): [number, number] {
-  const [, first, second] = /^(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)$/.exec(text.trim()) ?? [];
-  if (first && second) return [Number(first), Number(second)];
-  throw new InvalidArgumentError("Give LATITUDE,LONGITUDE, such as 51.9,-8.4; or X,Y.");
+  return pair(text, "Give LATITUDE,LONGITUDE, such as 51.9,-8.4; or X,Y.");
 }
