@@ -11,7 +11,14 @@ export interface Sighting {
   readonly preambleIndex: number;
   readonly cinrDb: number;
   readonly rssiDbm: number;
+  /** Its maps then carry only the last byte of the provider's id and the last byte of its own. */
+  readonly compressedMaps?: boolean;
+  /** What the adapter sends with, where the cell's uplink has a budget of its own. */
+  readonly txPowerDbm?: number;
 }
+
+/** Whether an adapter would enter this base station. */
+export type Accepts = (baseStationId: string, channel: Pick<Sighting, "frequencyKhz" | "bandwidthKhz">) => boolean;
 
 /** An adapter's radio, as the air sees it. */
 export interface Terminal {
@@ -34,7 +41,7 @@ export interface Air {
   /** The base stations in range, best first. */
   scan(msid: string): Sighting[];
   /** Enters the best cell that `accepts` allows, and later hands over only to such cells. */
-  join(terminal: Terminal, accepts?: (baseStationId: string) => boolean): void;
+  join(terminal: Terminal, accepts?: Accepts): void;
   /** Undefined unless the terminal is in a cell. */
   serving(terminal: Terminal): Sighting | undefined;
   leave(terminal: Terminal): void;

@@ -6,7 +6,11 @@ import { invalid, quoted } from "#libs/refusals";
 import { BUILT_IN, BUILT_IN_SCHEDULERS } from "./schedulers/built-in.js";
 
 /** A cell's settings, each with its value. */
-export type Site = { readonly [Name in keyof cellApi.CellSettings]-?: NonNullable<cellApi.CellSettings[Name]> };
+export type Site = {
+  readonly [Name in Exclude<keyof cellApi.CellSettings, "preset" | "networkId" | "air">]-?: NonNullable<
+    cellApi.CellSettings[Name]
+  >;
+};
 
 export function defaultSite(cellNumber: number): Site {
   const baseStationId = formatMac(Uint8Array.of(0x02, 0xa5, 0xff, 0, cellNumber >> 8, cellNumber));

@@ -1,7 +1,7 @@
 import type { Clock } from "#libs/clock";
 import type { baseStationApi } from "#libs/contracts";
 import type { Carrier } from "#libs/radio";
-import type { Air, LeaveReason, Sighting, Terminal } from "./air.js";
+import type { Accepts, Air, LeaveReason, Sighting, Terminal } from "./air.js";
 import { Cell } from "./cell/cell.js";
 import type { Station } from "./cell/station.js";
 import type { Site } from "./cell-settings.js";
@@ -36,7 +36,7 @@ export interface CellPlan {
 interface Attachment {
   readonly cell: Cell;
   readonly station: Station;
-  readonly accepts: (baseStationId: string) => boolean;
+  readonly accepts: Accepts;
 }
 
 /** The emulated cells and the air between them: which cell each terminal is in, and when it moves to another. */
@@ -105,7 +105,7 @@ export class RadioNetwork implements Air {
     return attachment && this.sighting(attachment.cell, attachment.station.cinrDb);
   }
 
-  join(terminal: Terminal, accepts: (baseStationId: string) => boolean = () => true): void {
+  join(terminal: Terminal, accepts: Accepts = () => true): void {
     const { msid } = terminal;
     const twin = this.attachments.get(msid);
     if (twin?.station.terminal === terminal) this.leave(terminal);
@@ -176,7 +176,12 @@ export class RadioNetwork implements Air {
 
   private candidates(msid: string, accepts: Attachment["accepts"]): { cell: Cell; cinrDb: number }[] {
     return this.heard(msid).filter(
-      ({ cell, cinrDb }) => cinrDb >= cell.carrier.adaptation.minCinrDb && accepts(cell.site.baseStationId),
+      ({ cell, cinrDb }) =>
+        cinrDb >= cell.carrier.adaptation.minCinrDb &&
+        accepts(cell.site.baseStationId, {
+          frequencyKhz: cell.site.frequencyKhz,
+          bandwidthKhz: cell.carrier.profile.bandwidthKhz,
+        }),
     );
   }
 

@@ -18,6 +18,7 @@ import {
   mcsToNumber,
   Share,
 } from "../../common/v1/radio.js";
+import { AirSettings } from "./air.js";
 
 export const RestartStage = {
   UNSPECIFIED: "RESTART_STAGE_UNSPECIFIED",
@@ -106,11 +107,20 @@ export interface Cell {
     | undefined;
   /** The run that it belongs to, if any. Only that run's nodes hear it. */
   run: string;
+  /** Set while some of the settings are a user's choice. */
+  settingsLoan?: SettingsLoan | undefined;
 }
 
 export interface Cell_LacksEntry {
   key: string;
   value: string;
+}
+
+/** The owner of the only slice has changed a cell's settings. That holds while the slice is the only one. */
+export interface SettingsLoan {
+  sliceId: string;
+  /** What then returns. */
+  administratorSettings: CellSettings | undefined;
 }
 
 /** The owner of the only slice has set a cell's frame. That holds while the slice is the only one. */
@@ -215,7 +225,16 @@ export interface CellSettings {
     | undefined;
   /** The backhaul delay of every packet, each way, and its jitter; as in BackhaulDelay. A slice's own is added. */
   delayMs?: number | undefined;
-  jitterMs?: number | undefined;
+  jitterMs?:
+    | number
+    | undefined;
+  /** "nec" or "default". It sets the frame, the air and the network id, and then the other fields apply. It is not stored. */
+  preset?:
+    | string
+    | undefined;
+  /** The first three bytes of the base station's id, as a number: 1 to 16777215. */
+  networkId?: number | undefined;
+  air?: AirSettings | undefined;
 }
 
 /** What a base station says of itself. */
@@ -390,7 +409,11 @@ export interface ConfigureCellRequest {
 }
 
 export interface ConfigureCellResponse {
-  cell: Cell | undefined;
+  cell:
+    | Cell
+    | undefined;
+  /** A real base station takes a part of the change only when it restarts. */
+  needsRestart: boolean;
 }
 
 export interface RemoveCellRequest {
@@ -494,6 +517,7 @@ function createBaseCell(): Cell {
     host: "",
     frameLoan: undefined,
     run: "",
+    settingsLoan: undefined,
   };
 }
 
@@ -534,6 +558,9 @@ export const Cell: MessageFns<Cell> = {
     }
     if (message.run !== "") {
       writer.uint32(98).string(message.run);
+    }
+    if (message.settingsLoan !== undefined) {
+      SettingsLoan.encode(message.settingsLoan, writer.uint32(106).fork()).join();
     }
     return writer;
   },
@@ -650,6 +677,14 @@ export const Cell: MessageFns<Cell> = {
             message.run = reader.string();
             continue;
           }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.settingsLoan = SettingsLoan.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -693,6 +728,9 @@ export const Cell: MessageFns<Cell> = {
       ? FrameLoan.fromPartial(object.frameLoan)
       : undefined;
     message.run = object.run ?? "";
+    message.settingsLoan = (object.settingsLoan !== undefined && object.settingsLoan !== null)
+      ? SettingsLoan.fromPartial(object.settingsLoan)
+      : undefined;
     return message;
   },
 };
@@ -760,6 +798,76 @@ export const Cell_LacksEntry: MessageFns<Cell_LacksEntry> = {
     const message = createBaseCell_LacksEntry();
     message.key = object.key ?? "";
     message.value = object.value ?? "";
+    return message;
+  },
+};
+
+function createBaseSettingsLoan(): SettingsLoan {
+  return { sliceId: "", administratorSettings: undefined };
+}
+
+export const SettingsLoan: MessageFns<SettingsLoan> = {
+  encode(message: SettingsLoan, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sliceId !== "") {
+      writer.uint32(10).string(message.sliceId);
+    }
+    if (message.administratorSettings !== undefined) {
+      CellSettings.encode(message.administratorSettings, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SettingsLoan {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSettingsLoan();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sliceId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.administratorSettings = CellSettings.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SettingsLoan>): SettingsLoan {
+    return SettingsLoan.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SettingsLoan>): SettingsLoan {
+    const message = createBaseSettingsLoan();
+    message.sliceId = object.sliceId ?? "";
+    message.administratorSettings =
+      (object.administratorSettings !== undefined && object.administratorSettings !== null)
+        ? CellSettings.fromPartial(object.administratorSettings)
+        : undefined;
     return message;
   },
 };
@@ -1322,6 +1430,9 @@ function createBaseCellSettings(): CellSettings {
     baseStationId: undefined,
     delayMs: undefined,
     jitterMs: undefined,
+    preset: undefined,
+    networkId: undefined,
+    air: undefined,
   };
 }
 
@@ -1350,6 +1461,15 @@ export const CellSettings: MessageFns<CellSettings> = {
     }
     if (message.jitterMs !== undefined) {
       writer.uint32(65).double(message.jitterMs);
+    }
+    if (message.preset !== undefined) {
+      writer.uint32(74).string(message.preset);
+    }
+    if (message.networkId !== undefined) {
+      writer.uint32(80).uint32(message.networkId);
+    }
+    if (message.air !== undefined) {
+      AirSettings.encode(message.air, writer.uint32(90).fork()).join();
     }
     return writer;
   },
@@ -1431,6 +1551,30 @@ export const CellSettings: MessageFns<CellSettings> = {
             message.jitterMs = reader.double();
             continue;
           }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.preset = reader.string();
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.networkId = reader.uint32();
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.air = AirSettings.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1456,6 +1600,9 @@ export const CellSettings: MessageFns<CellSettings> = {
     message.baseStationId = object.baseStationId ?? undefined;
     message.delayMs = object.delayMs ?? undefined;
     message.jitterMs = object.jitterMs ?? undefined;
+    message.preset = object.preset ?? undefined;
+    message.networkId = object.networkId ?? undefined;
+    message.air = (object.air !== undefined && object.air !== null) ? AirSettings.fromPartial(object.air) : undefined;
     return message;
   },
 };
@@ -3242,13 +3389,16 @@ export const ConfigureCellRequest: MessageFns<ConfigureCellRequest> = {
 };
 
 function createBaseConfigureCellResponse(): ConfigureCellResponse {
-  return { cell: undefined };
+  return { cell: undefined, needsRestart: false };
 }
 
 export const ConfigureCellResponse: MessageFns<ConfigureCellResponse> = {
   encode(message: ConfigureCellResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.cell !== undefined) {
       Cell.encode(message.cell, writer.uint32(10).fork()).join();
+    }
+    if (message.needsRestart !== false) {
+      writer.uint32(16).bool(message.needsRestart);
     }
     return writer;
   },
@@ -3274,6 +3424,14 @@ export const ConfigureCellResponse: MessageFns<ConfigureCellResponse> = {
             message.cell = Cell.decode(reader, reader.uint32());
             continue;
           }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.needsRestart = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3292,6 +3450,7 @@ export const ConfigureCellResponse: MessageFns<ConfigureCellResponse> = {
   fromPartial(object: DeepPartial<ConfigureCellResponse>): ConfigureCellResponse {
     const message = createBaseConfigureCellResponse();
     message.cell = (object.cell !== undefined && object.cell !== null) ? Cell.fromPartial(object.cell) : undefined;
+    message.needsRestart = object.needsRestart ?? false;
     return message;
   },
 };
@@ -4465,7 +4624,10 @@ export const CellServiceDefinition = {
       responseStream: false,
       options: {},
     },
-    /** For administrators. Changes the settings that are given; stations stay in the cell. */
+    /**
+     * For administrators. Changes the settings that are given; stations stay in the cell. The owner of the only slice may
+     * set an emulated cell's preset, air, network id, power and frequency, which hold while the slice is the only one.
+     */
     configureCell: {
       name: "ConfigureCell",
       requestType: ConfigureCellRequest as typeof ConfigureCellRequest,
@@ -4483,7 +4645,7 @@ export const CellServiceDefinition = {
       responseStream: false,
       options: {},
     },
-    /** For administrators. The base station's own parameters. */
+    /** The base station's parameters, by NEC's names. Any user may read an emulated cell's; the rest is for administrators. */
     getParameters: {
       name: "GetParameters",
       requestType: GetParametersRequest as typeof GetParametersRequest,
@@ -4492,7 +4654,10 @@ export const CellServiceDefinition = {
       responseStream: false,
       options: {},
     },
-    /** For administrators. Sets each in turn, and stops at one that the base station refuses. */
+    /**
+     * For those who may call ConfigureCell. A real base station takes each in turn, and stops at one that it refuses. An
+     * emulated one takes all or none.
+     */
     setParameters: {
       name: "SetParameters",
       requestType: SetParametersRequest as typeof SetParametersRequest,
@@ -4501,7 +4666,10 @@ export const CellServiceDefinition = {
       responseStream: false,
       options: {},
     },
-    /** For administrators. It takes minutes, and goes on if the caller leaves. A second call follows the same restart. */
+    /**
+     * For those who may call ConfigureCell. An emulated cell puts its stations out, and is back at once. A real one takes
+     * minutes, and goes on if the caller leaves; a second call follows the same restart.
+     */
     restartCell: {
       name: "RestartCell",
       requestType: RestartCellRequest as typeof RestartCellRequest,
@@ -4567,7 +4735,10 @@ export interface CellServiceImplementation<CallContextExt = {}> {
   ): ServerStreamingMethodResult<DeepPartial<WatchLinksResponse>>;
   /** For administrators. */
   addCell(request: AddCellRequest, context: CallContext & CallContextExt): Promise<DeepPartial<AddCellResponse>>;
-  /** For administrators. Changes the settings that are given; stations stay in the cell. */
+  /**
+   * For administrators. Changes the settings that are given; stations stay in the cell. The owner of the only slice may
+   * set an emulated cell's preset, air, network id, power and frequency, which hold while the slice is the only one.
+   */
   configureCell(
     request: ConfigureCellRequest,
     context: CallContext & CallContextExt,
@@ -4577,17 +4748,23 @@ export interface CellServiceImplementation<CallContextExt = {}> {
     request: RemoveCellRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<RemoveCellResponse>>;
-  /** For administrators. The base station's own parameters. */
+  /** The base station's parameters, by NEC's names. Any user may read an emulated cell's; the rest is for administrators. */
   getParameters(
     request: GetParametersRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<GetParametersResponse>>;
-  /** For administrators. Sets each in turn, and stops at one that the base station refuses. */
+  /**
+   * For those who may call ConfigureCell. A real base station takes each in turn, and stops at one that it refuses. An
+   * emulated one takes all or none.
+   */
   setParameters(
     request: SetParametersRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<SetParametersResponse>>;
-  /** For administrators. It takes minutes, and goes on if the caller leaves. A second call follows the same restart. */
+  /**
+   * For those who may call ConfigureCell. An emulated cell puts its stations out, and is back at once. A real one takes
+   * minutes, and goes on if the caller leaves; a second call follows the same restart.
+   */
   restartCell(
     request: RestartCellRequest,
     context: CallContext & CallContextExt,
@@ -4622,7 +4799,10 @@ export interface CellServiceClient<CallOptionsExt = {}> {
   ): AsyncIterable<WatchLinksResponse>;
   /** For administrators. */
   addCell(request: DeepPartial<AddCellRequest>, options?: CallOptions & CallOptionsExt): Promise<AddCellResponse>;
-  /** For administrators. Changes the settings that are given; stations stay in the cell. */
+  /**
+   * For administrators. Changes the settings that are given; stations stay in the cell. The owner of the only slice may
+   * set an emulated cell's preset, air, network id, power and frequency, which hold while the slice is the only one.
+   */
   configureCell(
     request: DeepPartial<ConfigureCellRequest>,
     options?: CallOptions & CallOptionsExt,
@@ -4632,17 +4812,23 @@ export interface CellServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<RemoveCellRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<RemoveCellResponse>;
-  /** For administrators. The base station's own parameters. */
+  /** The base station's parameters, by NEC's names. Any user may read an emulated cell's; the rest is for administrators. */
   getParameters(
     request: DeepPartial<GetParametersRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<GetParametersResponse>;
-  /** For administrators. Sets each in turn, and stops at one that the base station refuses. */
+  /**
+   * For those who may call ConfigureCell. A real base station takes each in turn, and stops at one that it refuses. An
+   * emulated one takes all or none.
+   */
   setParameters(
     request: DeepPartial<SetParametersRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<SetParametersResponse>;
-  /** For administrators. It takes minutes, and goes on if the caller leaves. A second call follows the same restart. */
+  /**
+   * For those who may call ConfigureCell. An emulated cell puts its stations out, and is back at once. A real one takes
+   * minutes, and goes on if the caller leaves; a second call follows the same restart.
+   */
   restartCell(
     request: DeepPartial<RestartCellRequest>,
     options?: CallOptions & CallOptionsExt,

@@ -3,7 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
-import { CellSettings, Frame, FrameLoan, NecSecrets, NecSettings } from "./cell.js";
+import { CellSettings, Frame, FrameLoan, NecSecrets, NecSettings, SettingsLoan } from "./cell.js";
 
 /** Bucket "cells", by name. */
 export interface CellRecord {
@@ -26,6 +26,7 @@ export interface CellRecord {
   host: string;
   frameLoan?: FrameLoan | undefined;
   run: string;
+  settingsLoan?: SettingsLoan | undefined;
 }
 
 function createBaseCellRecord(): CellRecord {
@@ -40,6 +41,7 @@ function createBaseCellRecord(): CellRecord {
     host: "",
     frameLoan: undefined,
     run: "",
+    settingsLoan: undefined,
   };
 }
 
@@ -74,6 +76,9 @@ export const CellRecord: MessageFns<CellRecord> = {
     }
     if (message.run !== "") {
       writer.uint32(82).string(message.run);
+    }
+    if (message.settingsLoan !== undefined) {
+      SettingsLoan.encode(message.settingsLoan, writer.uint32(90).fork()).join();
     }
     return writer;
   },
@@ -171,6 +176,14 @@ export const CellRecord: MessageFns<CellRecord> = {
             message.run = reader.string();
             continue;
           }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.settingsLoan = SettingsLoan.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -204,6 +217,9 @@ export const CellRecord: MessageFns<CellRecord> = {
       ? FrameLoan.fromPartial(object.frameLoan)
       : undefined;
     message.run = object.run ?? "";
+    message.settingsLoan = (object.settingsLoan !== undefined && object.settingsLoan !== null)
+      ? SettingsLoan.fromPartial(object.settingsLoan)
+      : undefined;
     return message;
   },
 };

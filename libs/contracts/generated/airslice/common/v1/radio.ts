@@ -249,6 +249,8 @@ export interface Link {
   totalBackhaulDelayMs: number;
   /** Packets that the queue marked "congestion experienced". */
   ecnMarks: number;
+  /** 2 or 4 where the MCS is sent that many times over. */
+  repetition?: number | undefined;
 }
 
 export interface Link_DropsEntry {
@@ -440,6 +442,7 @@ function createBaseLink(): Link {
     backhaulPackets: 0,
     totalBackhaulDelayMs: 0,
     ecnMarks: 0,
+    repetition: undefined,
   };
 }
 
@@ -480,6 +483,9 @@ export const Link: MessageFns<Link> = {
     }
     if (message.ecnMarks !== 0) {
       writer.uint32(96).uint64(message.ecnMarks);
+    }
+    if (message.repetition !== undefined) {
+      writer.uint32(104).uint32(message.repetition);
     }
     return writer;
   },
@@ -596,6 +602,14 @@ export const Link: MessageFns<Link> = {
             message.ecnMarks = longToNumber(reader.uint64());
             continue;
           }
+          case 13: {
+            if (tag !== 104) {
+              break;
+            }
+
+            message.repetition = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -635,6 +649,7 @@ export const Link: MessageFns<Link> = {
     message.backhaulPackets = object.backhaulPackets ?? 0;
     message.totalBackhaulDelayMs = object.totalBackhaulDelayMs ?? 0;
     message.ecnMarks = object.ecnMarks ?? 0;
+    message.repetition = object.repetition ?? undefined;
     return message;
   },
 };

@@ -105,6 +105,8 @@ export interface Channel {
   seed: number;
   /** A route or signals, instead of waypoints or trace; and a capacity for either direction. */
   series: ChannelSeries[];
+  /** The node's power, from -40 to 40, in a cell whose uplink has a budget of its own. By default as the cell says. */
+  nodePowerDbm?: number | undefined;
 }
 
 export interface ChannelSeries {
@@ -234,6 +236,7 @@ function createBaseChannel(): Channel {
     blockErrorRate: undefined,
     seed: 0,
     series: [],
+    nodePowerDbm: undefined,
   };
 }
 
@@ -268,6 +271,9 @@ export const Channel: MessageFns<Channel> = {
     }
     for (const v of message.series) {
       ChannelSeries.encode(v!, writer.uint32(82).fork()).join();
+    }
+    if (message.nodePowerDbm !== undefined) {
+      writer.uint32(89).double(message.nodePowerDbm);
     }
     return writer;
   },
@@ -365,6 +371,14 @@ export const Channel: MessageFns<Channel> = {
             message.series.push(ChannelSeries.decode(reader, reader.uint32()));
             continue;
           }
+          case 11: {
+            if (tag !== 89) {
+              break;
+            }
+
+            message.nodePowerDbm = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -394,6 +408,7 @@ export const Channel: MessageFns<Channel> = {
     message.blockErrorRate = object.blockErrorRate ?? undefined;
     message.seed = object.seed ?? 0;
     message.series = object.series?.map((e) => ChannelSeries.fromPartial(e)) || [];
+    message.nodePowerDbm = object.nodePowerDbm ?? undefined;
     return message;
   },
 };
