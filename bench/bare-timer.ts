@@ -5,7 +5,7 @@ import { runInRealTime } from "#libs/linux";
 
 // Prints the percentage of frames that the machine itself makes late: these have nothing to do. It takes seconds.
 runInRealTime(process.pid);
-const timer = new FrameTimer(systemClock, carrierOf(undefined).frameMs, () => true);
+const timer = new FrameTimer(systemClock, carrierOf().frameMs, () => true);
 timer.wake();
 setTimeout(() => {
   process.stdout.write(`${(100 * (timer.lateFrames + timer.skippedFrames)) / timer.frames}`, () => process.exit());

@@ -315,7 +315,7 @@ test("whatever happens, no frame has more slots than it should, and every packet
   });
   const property = fc.property(scenario, ({ profile, slicing, shares, clients }) => {
     const radio = new VirtualRadio({
-      carrier: carrierOf(profile),
+      carrier: carrierOf({ frame: profile }),
       schedulers: BUILT_IN_SCHEDULERS.get(slicing ? "slices" : "none"),
     });
     const joined = clients.map(({ slice, cinrDb, blockErrorRate, qos }) =>

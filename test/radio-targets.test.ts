@@ -29,7 +29,7 @@ describe.for(WAYS)("in the %s", (way) => {
 
   test("so it is with every bandwidth and ratio", () => {
     for (const profile of FRAME_PROFILES) {
-      const radio = new VirtualRadio({ carrier: carrierOf(profile) });
+      const radio = new VirtualRadio({ carrier: carrierOf({ frame: profile }) });
       const stream = radio.stream(radio.join("a"), way);
       radio.clock.advance(200);
       const [kbps = 0] = radio.rates(1000, stream);

@@ -2,7 +2,14 @@ export { type Air, type LeaveReason, NO_COVERAGE, type Sighting, type Terminal }
 export { Cell } from "./cell/cell.js";
 export { type ReportFilter, reportOf } from "./cell/cell-report.js";
 export type { AirPdu } from "./cell/frame-runner.js";
-export { defaultSite, parseSite, type Site } from "./cell-settings.js";
+export {
+  type CellSetUp,
+  cellSetUp,
+  changedSetUp,
+  defaultSite,
+  type SettingsChange,
+  type Site,
+} from "./cell-settings.js";
 export { ChannelModel } from "./channel/channel-model.js";
 export { parseChannel, parseSeries, prepareSeries, requireColumns } from "./channel/channel-rules.js";
 export { noiseFloorDbm, pathLossDb } from "./channel/propagation.js";

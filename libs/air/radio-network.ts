@@ -3,11 +3,12 @@ import type { baseStationApi } from "#libs/contracts";
 import type { Carrier } from "#libs/radio";
 import type { Accepts, Air, LeaveReason, Sighting, Terminal } from "./air.js";
 import { Cell } from "./cell/cell.js";
-import type { Station } from "./cell/station.js";
+import type { Levels, Station } from "./cell/station.js";
 import type { Site } from "./cell-settings.js";
 import type { ChannelModel } from "./channel/channel-model.js";
 import { noiseFloorDbm } from "./channel/propagation.js";
 import { type TimeLimit, Watchdog } from "./guard/watchdog.js";
+import { Interference } from "./interference.js";
 import type { Schedulers } from "./schedulers/built-in.js";
 
 const HANDOVER_MARGIN_DB = 3;
@@ -51,6 +52,7 @@ export class RadioNetwork implements Air {
   private readonly reporting = new Set<number>();
   /** The cell in which each downlink flow last took a packet. What comes for it after it has gone is counted there. */
   private readonly cellByKey = new Map<number, Cell>();
+  private readonly interference = new Interference((run) => this.cellsOf(run));
 
   constructor(private readonly around: NetworkSurroundings) {
     this.watchdog = new Watchdog(around.timeLimit, (module, reason) => {
@@ -75,8 +77,7 @@ export class RadioNetwork implements Air {
 
   /** Those that an adapter could hear. */
   cellsAround(msid: string): Cell[] {
-    const run = this.around.runOf?.(msid) ?? "";
-    return this.cells.filter((cell) => cell.run === run);
+    return this.cellsOf(this.around.runOf?.(msid) ?? "");
   }
 
   /** Call it when a channel has been replaced. */
@@ -84,7 +85,7 @@ export class RadioNetwork implements Air {
     for (const msid of msids) this.follow(msid);
   }
 
-  /** By cell, best first. */
+  /** By cell, best first. Entry and handover go by this signal, without interference. */
   heard(msid: string): { cell: Cell; cinrDb: number }[] {
     const channel = this.around.channelOf(msid);
     const nowMs = this.around.clock.nowMs();
@@ -95,14 +96,19 @@ export class RadioNetwork implements Air {
   }
 
   scan(msid: string): Sighting[] {
-    return this.heard(msid).flatMap(({ cell, cinrDb }) =>
-      cinrDb >= cell.carrier.adaptation.minCinrDb ? this.sighting(cell, cinrDb) : [],
-    );
+    const channel = this.around.channelOf(msid);
+    if (!channel) return [];
+    return this.heard(msid).flatMap(({ cell, cinrDb }) => {
+      if (cinrDb < cell.carrier.adaptation.downlink.minCinrDb) return [];
+      return this.sighting(cell, channel, this.levelsIn(cell, channel, cinrDb).downlink, cinrDb);
+    });
   }
 
   serving(terminal: Terminal): Sighting | undefined {
     const attachment = this.attachmentOf(terminal);
-    return attachment && this.sighting(attachment.cell, attachment.station.cinrDb);
+    if (!attachment) return undefined;
+    const { channel, links, receivedDb } = attachment.station;
+    return this.sighting(attachment.cell, channel, links.downlink.cinrDb, receivedDb);
   }
 
   join(terminal: Terminal, accepts: Accepts = () => true): void {
@@ -148,6 +154,14 @@ export class RadioNetwork implements Air {
     this.cells[0]?.countDrops(reason);
   }
 
+  private cellsOf(run: string): Cell[] {
+    return this.cells.filter((cell) => cell.run === run);
+  }
+
+  private levelsIn(cell: Cell, channel: ChannelModel, signalDb: number): Levels {
+    return this.interference.levelsIn(cell, channel, signalDb, this.around.clock.nowMs());
+  }
+
   private newCell(name: string, carrier: Carrier, site: Site, run: string | undefined): Cell {
     const { clock, toSwitch, announce } = this.around;
     const expelled = (terminal: Terminal, reason: LeaveReason): void => {
@@ -175,9 +189,10 @@ export class RadioNetwork implements Air {
   }
 
   private candidates(msid: string, accepts: Attachment["accepts"]): { cell: Cell; cinrDb: number }[] {
+    const channel = this.around.channelOf(msid);
     return this.heard(msid).filter(
       ({ cell, cinrDb }) =>
-        cinrDb >= cell.carrier.adaptation.minCinrDb &&
+        channel?.isInRange(cell, cinrDb) &&
         accepts(cell.site.baseStationId, {
           frequencyKhz: cell.site.frequencyKhz,
           bandwidthKhz: cell.carrier.profile.bandwidthKhz,
@@ -188,7 +203,8 @@ export class RadioNetwork implements Air {
   private attach(terminal: Terminal, cell: Cell, cinrDb: number, accepts: Attachment["accepts"]): void {
     const channel = this.around.channelOf(terminal.msid);
     if (!channel) return;
-    this.attachments.set(terminal.msid, { cell, station: cell.admit(terminal, channel, cinrDb), accepts });
+    const station = cell.admit(terminal, channel, this.levelsIn(cell, channel, cinrDb));
+    this.attachments.set(terminal.msid, { cell, station, accepts });
     this.watch(terminal.msid, channel, cell);
   }
 
@@ -205,7 +221,7 @@ export class RadioNetwork implements Air {
     if (!channel || !best) {
       cell.expel(msid, "dropped");
     } else if (own && best.cinrDb < own.cinrDb + HANDOVER_MARGIN_DB) {
-      station.measure(channel, own.cinrDb, this.around.clock.nowMs());
+      station.measure(channel, this.levelsIn(cell, channel, own.cinrDb), this.around.clock.nowMs());
       this.watch(msid, channel, cell);
     } else {
       cell.remove(msid);
@@ -213,9 +229,9 @@ export class RadioNetwork implements Air {
     }
   }
 
-  private watch(msid: string, channel: ChannelModel, { carrier }: Cell): void {
-    if (channel.isStill(this.around.clock.nowMs())) return;
-    const { reportMs } = carrier.adaptation;
+  private watch(msid: string, channel: ChannelModel, cell: Cell): void {
+    if (channel.isStill(this.around.clock.nowMs()) && !this.interference.affects(cell)) return;
+    const { reportMs } = cell.carrier.adaptation.downlink;
     this.changing.set(msid, reportMs);
     if (this.reporting.has(reportMs)) return;
     this.reporting.add(reportMs);
@@ -225,7 +241,7 @@ export class RadioNetwork implements Air {
     });
   }
 
-  private sighting(cell: Cell, cinrDb: number): Sighting {
+  private sighting(cell: Cell, channel: ChannelModel, cinrDb: number, receivedDb: number): Sighting {
     const {
       site: { baseStationId, frequencyKhz },
       carrier: {
@@ -239,7 +255,9 @@ export class RadioNetwork implements Air {
       bandwidthKhz,
       preambleIndex,
       cinrDb,
-      rssiDbm: noiseFloorDbm(bandwidthKhz) + cinrDb,
+      rssiDbm: noiseFloorDbm(bandwidthKhz) + receivedDb,
+      compressedMaps: cell.carrier.air.compressedMaps,
+      txPowerDbm: channel.txPowerDbm(cell.carrier),
     };
   }
 }

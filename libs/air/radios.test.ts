@@ -54,22 +54,25 @@ function plainMac({ waiting, take, arrived }: FlowParts): FlowMac {
 const exchange = () => [{ direction: "uplink" as const, pdu: Buffer.alloc(8) }];
 const meanSlots = (direction: string) => (SLOTS * (direction === "downlink" ? 4 : 1)) / PATTERN.length;
 
+const ADAPTATION = {
+  table: [MCS],
+  mostRobust: MCS,
+  fastest: MCS,
+  minCinrDb: -5,
+  reportMs: 10,
+  choose: () => MCS,
+  blockErrorRate: () => 0,
+};
+
 const SLOTTED: Carrier = {
   radio: "slotted",
   profile: { bandwidthKhz: 40_000, downlinkSymbols: 0, uplinkSymbols: 0 },
   frameMs: 0.5,
-  adaptation: {
-    table: [MCS],
-    mostRobust: MCS,
-    fastest: MCS,
-    minCinrDb: -5,
-    reportMs: 10,
-    choose: () => MCS,
-    blockErrorRate: () => 0,
-  },
+  air: carrierOf().air,
+  adaptation: { downlink: ADAPTATION, uplink: ADAPTATION },
   management: { entry: exchange, registration: exchange, flowSetUp: exchange, flowDeletion: exchange },
   grantSlots: { downlink: 0, uplink: 0 },
-  minBurstSlots: 5,
+  minBurstSlots: { downlink: 5, uplink: 5 },
   dissector: "data",
   slotsIn: (frame, direction) => ((kindOf(frame) === "U") === (direction === "uplink") ? SLOTS : 0),
   sharedSlots: meanSlots,
@@ -121,7 +124,7 @@ test("cells of two radios keep their own frame lengths, and a cell that changes 
     radio.stream(radio.join("a", { channel: { cinrDb: 30, cell } }), "downlink"),
   );
   radio.clock.advance(500);
-  use(carrierOf(undefined), SLOTTED);
+  use(carrierOf(), SLOTTED);
   radio.clock.advance(500);
   expect(radio.rates(1000, ...streams)).toEqual([expect.closeTo(19_420, -2), expect.closeTo(WHOLE_KBPS.downlink, -2)]);
   expect(network.cells.map((cell) => reportOf(cell).frames)).toEqual([

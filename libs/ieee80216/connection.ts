@@ -14,7 +14,7 @@ export class Connection implements FlowMac {
   constructor(parts: FlowParts, nowMs: number) {
     this.cid = transportCidOf(parts.connection);
     this.waiting = parts.waiting;
-    this.transmitter = new Transmitter(parts, !!parts.qos.arq, parts.random);
+    this.transmitter = new Transmitter(parts);
     this.access = parts.direction === "uplink" ? new UplinkAccess(parts.qos, nowMs) : undefined;
   }
 
@@ -37,7 +37,7 @@ export class Connection implements FlowMac {
   beginFrame(nowMs: number): void {
     const { waiting, transmitter, access } = this;
     transmitter.updateDue(nowMs);
-    const hasKnown = waiting.knownPackets + transmitter.duePackets > 0;
+    const hasKnown = waiting.knownPackets + transmitter.duePackets + transmitter.harq.dueBytes > 0;
     if (!access || access.open(nowMs, waiting.packets > waiting.knownPackets, hasKnown)) waiting.reveal();
   }
 
@@ -49,16 +49,15 @@ export class Connection implements FlowMac {
     return (load && this.dataBytes(load)) || (this.isPeriodic ? this.signallingBytes : 0);
   }
 
-  send({ roomBytes, nowMs, blockErrorRate, tap }: Burst): number {
+  send(burst: Burst): number {
+    const { roomBytes, tap } = burst;
     const { waiting, access, cid } = this;
     const piggybacks = !!access && !access.isUnsolicited;
-    let bytes = this.transmitter.send(roomBytes, {
-      nowMs,
-      blockErrorRate,
+    let bytes = this.transmitter.send(burst, {
       extraBytes: piggybacks ? PIGGYBACK_BYTES : 0,
       tap:
         tap &&
-        ((pieces, isFirst) => tap(encodeDataPdu(cid, pieces, isFirst && piggybacks ? waiting.bytes : undefined))),
+        ((pieces, hasExtra) => tap(encodeDataPdu(cid, pieces, hasExtra && piggybacks ? waiting.bytes : undefined))),
     });
     if (access && bytes === 0) {
       bytes = Math.min(roomBytes, this.signallingBytes);
@@ -79,7 +78,8 @@ export class Connection implements FlowMac {
   }
 
   private dataBytes({ packets, bytes }: Load): number {
-    const burstBytes = burstBytesFor(packets + this.transmitter.duePackets, bytes + this.transmitter.dueBytes);
-    return burstBytes > 0 && this.access ? burstBytes + PIGGYBACK_BYTES : burstBytes;
+    const { duePackets, dueBytes, harq } = this.transmitter;
+    const burstBytes = burstBytesFor(packets + duePackets, bytes + dueBytes);
+    return harq.dueBytes + (burstBytes > 0 && this.access ? burstBytes + PIGGYBACK_BYTES : burstBytes);
   }
 }

@@ -1,5 +1,5 @@
-import { MCS_CODES, type McsName } from "#libs/contracts";
-import { efficiencyOfCqi, interpolate, type LinkAdaptation, MAX_CQI, type McsEntry } from "#libs/radio";
+import { MCS_CODES, Mcs, type McsName, mcsName } from "#libs/contracts";
+import { efficiencyOfCqi, interpolate, type LinkAdaptation, type LinkRules, MAX_CQI, type McsEntry } from "#libs/radio";
 import { FRAME_MS } from "./numerology.js";
 
 /** Slowest first. The switching points are the defaults of NEC's base station. */
@@ -24,6 +24,22 @@ export const MOST_ROBUST_MCS: WimaxMcs = entryOf(SCHEMES[0]);
 const FASTEST_MCS: WimaxMcs = entryOf(SCHEMES[7]);
 export const MCS_TABLE: readonly WimaxMcs[] = [MOST_ROBUST_MCS, ...SCHEMES.slice(1, -1).map(entryOf), FASTEST_MCS];
 
+/** QPSK 1/2, sent four times and twice. Each doubling halves a slot's bytes and gains 3 dB. */
+const REPEATED: readonly McsEntry[] = [
+  { repetition: 4, gainDb: 6, switchingCinrDb: 8 },
+  { repetition: 2, gainDb: 3, switchingCinrDb: 9 },
+].map(({ repetition, gainDb, switchingCinrDb }) => ({
+  name: `${MOST_ROBUST_MCS.name}x${repetition}`,
+  code: MOST_ROBUST_MCS.code,
+  repetition,
+  bytesPerSlot: MOST_ROBUST_MCS.bytesPerSlot / repetition,
+  receiverSnrDb: MOST_ROBUST_MCS.receiverSnrDb - gainDb,
+  switchingCinrDb,
+}));
+
+/** All that have a threshold, in the order of NEC's list. */
+export const MCS_WITH_REPETITION: readonly McsEntry[] = [...REPEATED, ...MCS_TABLE];
+
 const HYSTERESIS_DB = 1;
 const SYMBOLS_A_SLOT = 48;
 
@@ -37,22 +53,40 @@ const CINR_BY_EFFICIENCY: readonly (readonly [number, number])[] = [
   [efficiencyOfCqi(MAX_CQI), FASTEST_MCS.switchingCinrDb + 2],
 ];
 
-export const LINK_ADAPTATION: LinkAdaptation = {
-  table: MCS_TABLE,
-  mostRobust: MOST_ROBUST_MCS,
-  fastest: FASTEST_MCS,
-  minCinrDb: MOST_ROBUST_MCS.receiverSnrDb,
-  reportMs: 4 * FRAME_MS,
+/** 1% at the receiver's SNR, and the odds fall tenfold with each dB. */
+export function blockErrorRate(mcs: McsEntry, cinrDb: number): number {
+  return 1 / (1 + 99 * 10 ** (cinrDb - mcs.receiverSnrDb));
+}
 
-  /** Goes up at a switching point, and down only 1 dB below it, so that a CINR that hovers there does not flap. */
-  choose(cinrDb, current) {
-    if (current && cinrDb < current.switchingCinrDb && cinrDb >= current.switchingCinrDb - HYSTERESIS_DB)
-      return current;
-    return MCS_TABLE.findLast((mcs) => cinrDb >= mcs.switchingCinrDb) ?? MOST_ROBUST_MCS;
-  },
+export function linkAdaptation(rules: LinkRules): LinkAdaptation {
+  const { profiles, adaptation, repetition, thresholdsDb, overheadPercent } = rules;
+  const table = (repetition && adaptation ? MCS_WITH_REPETITION : MCS_TABLE)
+    .filter(({ code }) => profiles.includes(code))
+    .map((mcs) => ({
+      ...mcs,
+      bytesPerSlot: mcs.bytesPerSlot * (1 - (overheadPercent[mcsName(mcs.code) ?? ""] ?? 0) / 100),
+      switchingCinrDb: thresholdsDb[mcs.name] ?? mcs.switchingCinrDb,
+    }));
+  const firstProfile = profiles.find((code) => code !== Mcs.UNSPECIFIED);
+  const choices = adaptation ? table : table.filter(({ code }) => code === firstProfile);
+  const [slowest = MOST_ROBUST_MCS] = choices;
+  return {
+    table,
+    mostRobust: MOST_ROBUST_MCS,
+    fastest: choices.at(-1) ?? slowest,
+    // A station stays in the cell while management messages reach it, whatever the profiles of its data.
+    minCinrDb: Math.min(...(repetition ? MCS_WITH_REPETITION : MCS_TABLE).map((mcs) => mcs.receiverSnrDb)),
+    reportMs: 4 * FRAME_MS,
 
-  cinrFor: (efficiency) => interpolate(CINR_BY_EFFICIENCY, efficiency),
+    /** Goes up at a switching point, and down only 1 dB below it, so that a CINR that hovers there does not flap. */
+    choose(cinrDb, before) {
+      const current = before && choices.find(({ name }) => name === before.name);
+      if (current && cinrDb < current.switchingCinrDb && cinrDb >= current.switchingCinrDb - HYSTERESIS_DB)
+        return current;
+      return choices.findLast((mcs) => cinrDb >= mcs.switchingCinrDb) ?? slowest;
+    },
 
-  /** 1% at the receiver's SNR, and the odds fall tenfold with each dB. */
-  blockErrorRate: (mcs, cinrDb) => 1 / (1 + 99 * 10 ** (cinrDb - mcs.receiverSnrDb)),
-};
+    cinrFor: (efficiency) => interpolate(CINR_BY_EFFICIENCY, efficiency),
+    blockErrorRate,
+  };
+}

@@ -1,6 +1,5 @@
-import type { Sdu } from "#libs/radio";
-import { AIR_MTU, type FlowParts } from "#libs/radio";
-import type { Random } from "#libs/random";
+import type { Burst, FlowParts, Sdu } from "#libs/radio";
+import { Harq, type Part } from "./harq.js";
 import { MAX_PDU_BYTES, type Piece, pduOverheadBytes } from "./mac-pdu.js";
 import { FRAME_MS } from "./numerology.js";
 
@@ -8,121 +7,132 @@ import { FRAME_MS } from "./numerology.js";
 const ARQ_RETRY_MS = 3 * FRAME_MS;
 const ARQ_TRIES = 8;
 
-export interface BurstConditions {
-  readonly nowMs: number;
-  readonly blockErrorRate: number;
-  /** A subheader in the first PDU. */
+export interface Framing {
+  /** A subheader in the burst's first new PDU. */
   readonly extraBytes: number;
   /** Sees each PDU that is sent. */
-  readonly tap: ((pieces: readonly Piece[], isFirst: boolean) => void) | undefined;
+  readonly tap: ((pieces: readonly Piece[], hasExtra: boolean) => void) | undefined;
 }
 
 /**
- * Packs and fragments one flow's packets into MAC PDUs, and decides which of them the air damages. A packet is lost
- * with any PDU that holds a byte of it. ARQ then sends it again, whole, ahead of new packets.
+ * Packs and fragments one flow's packets into MAC PDUs. A packet is lost with any PDU that holds a byte of it. ARQ then
+ * sends it again ahead of new packets: whole, or from its first damaged block to its last.
  */
 export class Transmitter {
-  retransmissions = 0;
   /** What is owed to packets that have begun: the rest of a fragmented one, and the retries that are due. */
   duePackets = 0;
   dueBytes = 0;
+  readonly harq: Harq;
+  private retried = 0;
   private current: Sdu | undefined;
-  private sentBytes = 0;
-  private damaged = false;
+  /** The bytes of the current packet that are still to go. */
+  private start = 0;
+  private end = 0;
   private readonly retries: Sdu[] = [];
 
-  constructor(
-    private readonly ports: Pick<FlowParts, "take" | "arrived" | "lost">,
-    private readonly arq: boolean,
-    private readonly random: Random,
-  ) {}
+  constructor(private readonly flow: FlowParts) {
+    this.harq = new Harq(flow, (parts, isDamaged, nowMs) => this.received(parts, isDamaged, nowMs));
+  }
+
+  get retransmissions(): number {
+    return this.retried + this.harq.retransmissions;
+  }
 
   get packets(): number {
-    return this.retries.length + (this.current ? 1 : 0);
+    return this.retries.length + (this.current ? 1 : 0) + this.harq.packets;
   }
 
   get hasRetries(): boolean {
-    return this.retries.length > 0;
+    return this.retries.length > 0 || !this.harq.isEmpty;
   }
 
   updateDue(nowMs: number): void {
     this.duePackets = this.current ? 1 : 0;
-    this.dueBytes = this.current ? this.current.packet.length - this.sentBytes : 0;
+    this.dueBytes = this.current ? this.end - this.start : 0;
+    this.harq.updateDue(nowMs);
     if (this.retries.length === 0) return;
-    for (const sdu of this.retries) {
-      if (sdu.retryMs > nowMs) return;
+    for (const { retryMs, missing, packet } of this.retries) {
+      if (retryMs > nowMs) return;
       this.duePackets++;
-      this.dueBytes += sdu.packet.length;
+      this.dueBytes += missing ? missing.end - missing.start : packet.length;
     }
   }
 
   /** Fills a burst, and returns the bytes used. */
-  send(burstBytes: number, conditions: BurstConditions): number {
-    let used = 0;
+  send(burst: Burst, { extraBytes, tap }: Framing): number {
+    const resent = this.harq.isEmpty ? 0 : this.harq.resend(burst, tap && ((parts) => tap(parts, false)));
+    let used = resent;
     for (;;) {
-      const pduBytes = this.sendPdu(burstBytes - used, used === 0, conditions);
-      if (pduBytes === 0) return used;
+      const isFirst = used === resent;
+      const parts: Part[] = [];
+      const pduBytes = this.pack(parts, burst.roomBytes - used, isFirst ? extraBytes : 0, burst.nowMs);
+      if (parts.length === 0) return used;
+      tap?.(parts, isFirst);
+      this.harq.sent(parts, pduBytes, burst);
       used += pduBytes;
     }
   }
 
   /** Forgets the packets that have begun, and returns them. */
   abandon(): Sdu[] {
-    const begun = [...this.retries.splice(0), ...(this.current ? [this.current] : [])];
+    const begun = [...this.harq.abandon(), ...this.retries.splice(0), ...(this.current ? [this.current] : [])];
     this.current = undefined;
     return begun;
   }
 
-  private sendPdu(room: number, isFirst: boolean, { nowMs, blockErrorRate, extraBytes, tap }: BurstConditions): number {
-    const extra = isFirst ? extraBytes : 0;
-    const pieces: Piece[] | undefined = tap && [];
-    const ended: Sdu[] = [];
-    const firstWasDamaged = this.damaged;
-    let count = 0;
+  /** Fills `parts` with one PDU's, and returns its length. */
+  private pack(parts: Part[], room: number, extraBytes: number, nowMs: number): number {
     let payload = 0;
     for (;;) {
-      const space = Math.min(room, MAX_PDU_BYTES) - extra - pduOverheadBytes(count + 1) - payload;
+      const space = Math.min(room, MAX_PDU_BYTES) - extraBytes - pduOverheadBytes(parts.length + 1) - payload;
       const sdu = space > 0 ? (this.current ?? this.begin(nowMs)) : undefined;
       if (!sdu) break;
-      const rest = sdu.packet.length - this.sentBytes;
+      const rest = this.end - this.start;
       // A packet is cut only where the burst ends.
-      if (rest > space && count > 0 && room > MAX_PDU_BYTES) break;
+      if (rest > space && parts.length > 0 && room > MAX_PDU_BYTES) break;
       const bytes = Math.min(rest, space);
-      pieces?.push({ packet: sdu.packet, start: this.sentBytes, end: this.sentBytes + bytes, sequence: sdu.sequence });
-      count++;
+      const { packet, sequence } = sdu;
+      parts.push({ sdu, packet, sequence, start: this.start, end: this.start + bytes, isLast: bytes === rest });
       payload += bytes;
-      this.sentBytes += bytes;
+      this.start += bytes;
       if (bytes < rest) break;
-      ended.push(sdu);
       this.current = undefined;
-      this.sentBytes = 0;
-      this.damaged = false;
     }
-    if (count === 0) return 0;
-
-    const pduBytes = extra + pduOverheadBytes(count) + payload;
-    if (pieces) tap?.(pieces, isFirst);
-    const hit = blockErrorRate > 1e-9 && this.random() >= (1 - blockErrorRate) ** (pduBytes / AIR_MTU);
-    if (hit && this.sentBytes > 0) this.damaged = true;
-    for (const sdu of ended) {
-      if (hit || (firstWasDamaged && sdu === ended[0])) this.fail(sdu, nowMs);
-      else this.ports.arrived(sdu, nowMs);
-    }
-    return pduBytes;
+    return extraBytes + pduOverheadBytes(parts.length) + payload;
   }
 
   private begin(nowMs: number): Sdu | undefined {
     const isRetry = (this.retries[0]?.retryMs ?? Number.POSITIVE_INFINITY) <= nowMs;
-    if (isRetry) this.retransmissions++;
-    this.current = isRetry ? this.retries.shift() : this.ports.take();
-    return this.current;
+    if (isRetry) this.retried++;
+    const sdu = isRetry ? this.retries.shift() : this.flow.take();
+    if (!sdu) return undefined;
+    this.start = sdu.missing?.start ?? 0;
+    this.end = sdu.missing?.end ?? sdu.packet.length;
+    sdu.missing = undefined;
+    this.current = sdu;
+    return sdu;
   }
 
-  private fail(sdu: Sdu, nowMs: number): void {
-    if (!this.arq || ++sdu.tries === ARQ_TRIES) {
-      this.ports.lost(sdu);
+  private received(parts: readonly Part[], isDamaged: boolean, nowMs: number): void {
+    for (const { sdu, start, end, isLast } of parts) {
+      if (isDamaged) sdu.missing = { start: sdu.missing?.start ?? start, end };
+      if (!isLast) continue;
+      if (sdu.missing) this.fail(sdu, sdu.missing, nowMs);
+      else this.flow.arrived(sdu, nowMs);
+    }
+  }
+
+  private fail(sdu: Sdu, { start, end }: Pick<Piece, "start" | "end">, nowMs: number): void {
+    const { arq, arqBlockBytes } = this.flow.air();
+    if (!arq || !this.flow.qos.arq || ++sdu.tries === ARQ_TRIES) {
+      this.flow.lost(sdu);
       return;
     }
+    const blockBytes = arqBlockBytes || sdu.packet.length;
+    sdu.missing = {
+      start: blockBytes * Math.floor(start / blockBytes),
+      end: Math.min(sdu.packet.length, blockBytes * Math.ceil(end / blockBytes)),
+    };
     sdu.retryMs = nowMs + ARQ_RETRY_MS;
     this.retries.push(sdu);
   }

@@ -1,13 +1,13 @@
 import { type cellApi, Direction, type Share } from "#libs/contracts";
 import { mcsUnder } from "./client-flows.js";
 import { guaranteedKbps } from "./flow-types.js";
-import { DIRECTIONS } from "./link.js";
-import type { Carrier, McsEntry } from "./standard.js";
+import { DIRECTIONS, type LinkDirection, parseDirection } from "./link.js";
+import type { Carrier } from "./standard.js";
 
 export interface ClientLoad {
   readonly msid: string;
-  /** What link adaptation chooses for it. */
-  readonly mcs: McsEntry;
+  /** Undefined while it is in no cell. It then counts at the fastest MCS. */
+  readonly cinrDb: Readonly<Record<LinkDirection, number>> | undefined;
   readonly share: Share | undefined;
   readonly flows: readonly cellApi.CellFlow[];
 }
@@ -36,9 +36,12 @@ export function shortfallOf(
     for (const direction of DIRECTIONS) {
       const terms = new Map<string, number>();
       let needed = 0;
-      for (const { flows, mcs: adapted } of loads) {
+      for (const { flows, cinrDb } of loads) {
         for (const flow of flows) {
-          const mcs = mcsUnder(flow.mcsPolicy, adapted, carrier.adaptation);
+          const way = parseDirection(flow.direction);
+          const adaptation = carrier.adaptation[way];
+          const adapted = cinrDb ? adaptation.choose(cinrDb[way]) : adaptation.fastest;
+          const mcs = mcsUnder(flow.mcsPolicy, adapted, adaptation);
           const slots = carrier.reservedSlots(flow, mcs)[direction];
           if (slots === 0 || !flow.qos) continue;
           const isMap = direction === "downlink" && flow.direction === Direction.UPLINK;

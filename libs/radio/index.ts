@@ -1,4 +1,5 @@
 export * from "./admission.js";
+export * from "./air-rules.js";
 export * from "./backhaul-delay.js";
 export * from "./catalogue.js";
 export * from "./cells.js";

@@ -1,5 +1,6 @@
 import type { cellApi, Mcs, Qos } from "#libs/contracts";
 import type { Random } from "#libs/random";
+import type { AirChange, AirRules } from "./air-rules.js";
 import type { LinkDirection } from "./link.js";
 
 // The one interface between the emulated air and a radio standard. Two of its words are wider than any standard's:
@@ -12,7 +13,21 @@ export type FrameProfile = Readonly<cellApi.Frame>;
 export interface RadioStandard {
   readonly name: string;
   /** What is not given stays as in `base`, or has its default. Refuses what the standard lacks, with the choices. */
-  carrier(given: Partial<FrameProfile> | undefined, base?: FrameProfile): Carrier;
+  carrier(given: CarrierSettings, base?: Pick<Carrier, "profile" | "air">): Carrier;
+  /** Whole sets of settings, by name. */
+  readonly presets: ReadonlyMap<string, Preset>;
+}
+
+export interface CarrierSettings {
+  readonly frame?: Partial<FrameProfile> | undefined;
+  readonly air?: AirChange | undefined;
+}
+
+export interface Preset {
+  readonly frame: FrameProfile;
+  readonly air: AirRules;
+  /** By default, that of a new cell. */
+  readonly networkId?: number;
 }
 
 /** A radio standard with one cell's settings. It has no state, so cells may share one. */
@@ -22,12 +37,13 @@ export interface Carrier {
   readonly profile: FrameProfile;
   /** A second is a whole number of frames. */
   readonly frameMs: number;
-  readonly adaptation: LinkAdaptation;
+  readonly air: AirRules;
+  readonly adaptation: Readonly<Record<LinkDirection, LinkAdaptation>>;
   readonly management: Management;
   /** The downlink slots that it takes to tell a station of one burst. */
   readonly grantSlots: Readonly<Record<LinkDirection, number>>;
   /** A smaller burst would be mostly grant and headers, so slices and capped clients save up for this much. */
-  readonly minBurstSlots: number;
+  readonly minBurstSlots: Readonly<Record<LinkDirection, number>>;
   /** Wireshark's name for what decodes its PDUs. */
   readonly dissector: string;
 
@@ -58,6 +74,8 @@ export interface BurstFormat {
 export interface McsEntry {
   readonly name: string;
   readonly code: Mcs;
+  /** 2 or 4 where every block is sent that many times over. */
+  readonly repetition?: number;
   /** For schedulers, which compare clients by it. `Carrier.bytesIn` is exact. */
   readonly bytesPerSlot: number;
   /** What a receiver needs for it. */
@@ -67,8 +85,11 @@ export interface McsEntry {
 }
 
 export interface LinkAdaptation {
+  /** Those that the cell may use, slowest first. */
   readonly table: readonly McsEntry[];
+  /** For management messages. */
   readonly mostRobust: McsEntry;
+  /** The fastest that it chooses. */
   readonly fastest: McsEntry;
   /** Below it a station is out of range. */
   readonly minCinrDb: number;
@@ -104,6 +125,8 @@ export interface Sdu {
   sequence: number;
   tries: number;
   retryMs: number;
+  /** The bytes that were damaged on the way, and that have not begun to be sent again. */
+  missing: { start: number; end: number } | undefined;
 }
 
 export interface Load {
@@ -125,6 +148,8 @@ export interface FlowParts {
   readonly connection: number;
   readonly random: Random;
   readonly waiting: WaitingPackets;
+  /** The cell's settings, which may change at any time. */
+  air(): AirRules;
   /** The next new packet, if one may go now. */
   take(): Sdu | undefined;
   /** Each packet that was taken ends in `arrived` or `lost`, in any order. The cell restores the order. */
@@ -135,6 +160,9 @@ export interface FlowParts {
 export interface Burst {
   readonly roomBytes: number;
   readonly nowMs: number;
+  readonly mcs: McsEntry;
+  /** What `blockErrorRate` follows from. Undefined where the channel fixes that rate. */
+  readonly cinrDb: number | undefined;
   readonly blockErrorRate: number;
   /** Sees each PDU, while somebody captures the air. */
   readonly tap: ((pdu: Buffer) => void) | undefined;

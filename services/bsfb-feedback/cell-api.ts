@@ -2,21 +2,22 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { cellApi } from "#libs/contracts";
 import { invalid } from "#libs/refusals";
 import { type Api, api, required, requireService } from "#libs/service-kit";
+import type { CellSettings } from "./cell-settings.js";
 import type { Cells } from "./cells.js";
 
 const BRIEF = { withoutStations: true };
 const [MIN_INTERVAL_MS, DEFAULT_INTERVAL_MS, MAX_INTERVAL_MS] = [100, 1000, 60_000];
 
-export function cellService(cells: Cells): Api {
+export function cellService(cells: Cells, settings: CellSettings): Api {
   const access = {
     listCells: "administrator",
     watchLinks: "administrator",
     addCell: "administrator",
-    configureCell: "administrator",
+    configureCell: "user",
     removeCell: "administrator",
-    getParameters: "administrator",
-    setParameters: "administrator",
-    restartCell: "administrator",
+    getParameters: "user",
+    setParameters: "user",
+    restartCell: "user",
     setFrame: "service",
     addServiceFlow: "service",
     removeServiceFlow: "service",
@@ -45,13 +46,14 @@ export function cellService(cells: Cells): Api {
       if (request.run) requireService(caller, "a run's cells");
       return { cell: await cells.describe(await cells.add(request), BRIEF) };
     },
-    configureCell: async ({ cell, ...change }) => ({
-      cell: await cells.describe(await cells.change(cell, change), BRIEF),
-    }),
-    getParameters: async ({ cell, name }) => ({ parameters: await cells.able(cell, "parameters").get(name) }),
-    setParameters: async ({ cell, values }) => cells.able(cell, "parameters").set(values),
-    async *restartCell({ cell }, { signal }) {
-      for await (const stage of cells.able(cell, "restart")(signal)) yield { stage };
+    async configureCell({ cell, ...change }, { caller }) {
+      const { record, needsRestart } = await settings.configure(cell, change, caller);
+      return { cell: await cells.describe(record, BRIEF), needsRestart };
+    },
+    getParameters: async ({ cell, name }, { caller }) => ({ parameters: await settings.get(cell, name, caller) }),
+    setParameters: ({ cell, values }, { caller }) => settings.set(cell, values, caller),
+    async *restartCell({ cell }, { caller, signal }) {
+      for await (const stage of settings.restart(cell, caller, signal)) yield { stage };
     },
     removeCell: ({ cell }) => done(cells.remove(cell)),
     setFrame: ({ cell, ...change }) => done(cells.setFrame(cell, change)),

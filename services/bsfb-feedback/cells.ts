@@ -1,11 +1,12 @@
-import { CAPABILITIES, CellRecord, cellApi, type datapathApi } from "#libs/contracts";
-import { findCell, plannedCellName } from "#libs/radio";
+import { CAPABILITIES, CellRecord, cellApi, type datapathApi, type sliceApi } from "#libs/contracts";
+import { findCell, onlySlice, plannedCellName } from "#libs/radio";
 import { alreadyExists, exhausted, invalid, notNow, quoted } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
 import type { Bus, Collection, Store } from "#libs/service-kit";
 import type { BaseStation, Extras, ReportFilter } from "./base-station.js";
 import { type CellChange, type DriverParts, driverOf, EMULATED, forEmulator, requireAble } from "./drivers.js";
 import { EntryControl } from "./entry-control.js";
+import { administered, borrowed, returned } from "./settings-loan.js";
 import { Shaping } from "./shaping.js";
 import { VNTS } from "./vnts.js";
 
@@ -20,6 +21,7 @@ export interface CellsParts extends DriverParts {
   readonly records: Collection<CellRecord>;
 
   readonly datapath: datapathApi.DatapathServiceClient;
+  readonly slices: sliceApi.SliceServiceClient;
   /** Resolves after the next pass of `keep`. */
   settle(): Promise<void>;
 }
@@ -45,13 +47,21 @@ export class Cells {
     );
   }
 
+  /** The cells of runs are hidden from users. */
+  find(name: string, withRuns = true): CellRecord {
+    return findCell(
+      this.all().filter(({ run }) => withRuns || !run),
+      name,
+    );
+  }
+
   baseStation(name: string): BaseStation {
-    return this.lineTo(findCell(this.all(), name)).baseStation;
+    return this.lineTo(this.find(name)).baseStation;
   }
 
   /** An operation that only some drivers have. The others refuse it, with their reason. */
   able<Name extends keyof Extras>(name: string, capability: Name): Extras[Name] {
-    requireAble(findCell(this.all(), name), capability);
+    requireAble(this.find(name), capability);
     const operation: Extras[Name] | undefined = this.baseStation(name).extras[capability];
     if (!operation) throw new Error(`the driver of cell ${name} declares ${capability}, and has none`);
     return operation;
@@ -63,7 +73,9 @@ export class Cells {
   }
 
   async describe(record: CellRecord, filter: ReportFilter): Promise<cellApi.Cell> {
-    const { name, driver, frame, frameLoan, settings, nec, run } = record;
+    const { name, driver, frame, frameLoan, settingsLoan, nec, run } = record;
+    // A record from an earlier release lacks the settings that have come since.
+    const { settings } = driver === EMULATED && !record.settings?.air ? driverOf(record).apply(record, {}) : record;
     const lacks = driverOf(record).lacks(record);
     const capabilities = Object.keys(CAPABILITIES).filter((capability) => !(capability in lacks));
     const host = driver === EMULATED ? this.hostOf(record) : "";
@@ -74,6 +86,7 @@ export class Cells {
       frame,
       frameLoan,
       settings,
+      settingsLoan,
       nec,
       run,
       capabilities,
@@ -118,17 +131,26 @@ export class Cells {
     }, true);
   }
 
-  change(name: string, change: CellChange): Promise<CellRecord> {
-    return this.save(() => {
-      const record = findCell(this.all(), name);
-      return driverOf(record).apply(record, change);
-    }, change.settings?.scheduler !== undefined);
+  /** `borrower` is the id of the only slice, where its owner makes the change. A function gets the cell as it then is. */
+  change(
+    name: string,
+    change: CellChange | ((record: CellRecord) => CellChange),
+    borrower?: string,
+  ): Promise<CellRecord> {
+    return this.save(
+      () => {
+        const record = this.find(name, !borrower);
+        const given = typeof change === "function" ? change(record) : change;
+        return borrower ? borrowed(record, borrower, given) : administered(record, given);
+      },
+      typeof change !== "function" && change.settings?.scheduler !== undefined,
+    );
   }
 
   /** One record holds the frame and the one to return to, so that no crash can part them. */
   setFrame(name: string, { frame, frameLoan }: Pick<CellRecord, "frame" | "frameLoan">): Promise<CellRecord> {
     return this.save(() => {
-      const record = findCell(this.all(), name);
+      const record = this.find(name);
       return { ...driverOf(record).apply(record, { frame }), frameLoan };
     });
   }
@@ -136,7 +158,7 @@ export class Cells {
   async remove(name: string): Promise<void> {
     const { store, records, bus } = this.parts;
     await store.exclusive(async () => {
-      const record = findCell(this.all(), name);
+      const record = this.find(name);
       if (!record.run && this.all().filter(({ run }) => !run).length === 1)
         throw notNow("LAST_CELL", `${record.name} is the only cell; add another first`);
       await records.delete(record.name);
@@ -163,7 +185,22 @@ export class Cells {
     });
     // An emulator that is away fails the pass only now, so that it holds up no other's cells.
     void this.shaping.follow();
-    await Promise.all([...tellings, ...this.all().map((record) => this.lineTo(record).entry.expelStrangers())]);
+    const expulsions = this.all().map((record) => this.lineTo(record).entry.expelStrangers());
+    await Promise.all([...tellings, ...expulsions, this.endLoans()]);
+  }
+
+  /** Brings back the administrator's settings where the slice that set others is gone, or no longer alone. */
+  private async endLoans(): Promise<void> {
+    const lent = this.all().filter(({ settingsLoan }) => settingsLoan);
+    if (lent.length === 0) return;
+    const only = onlySlice((await this.parts.slices.listSlices({})).slices);
+    for (const { name, settingsLoan } of lent) {
+      if (settingsLoan?.sliceId === only?.id) continue;
+      await this.save(() => {
+        const record = this.find(name);
+        return record.settingsLoan?.sliceId === settingsLoan?.sliceId ? returned(record) : record;
+      });
+    }
   }
 
   private hostOf({ host }: CellRecord): string {
@@ -199,8 +236,7 @@ export class Cells {
     const saved = await store.exclusive(async () => {
       const record = make();
       const others = this.all().filter(({ name }) => name !== record.name);
-      const id = record.settings?.baseStationId;
-      const twin = id && others.find((other) => other.settings?.baseStationId === id);
+      const twin = others.find((other) => idsOf(other).some((id) => idsOf(record).includes(id)));
       if (twin) throw alreadyExists("CELL_EXISTS", `cell ${twin.name} has that base station id; choose another`);
       const all = [...others, record].sort((a, b) => a.number - b.number);
       const dropsModule = hasModule(records.get(record.name)) && !hasModule(record);
@@ -259,6 +295,11 @@ export class Cells {
     baseStation.watch(entry, line.stop.signal);
     return line;
   }
+}
+
+/** With the one that a loan will bring back. */
+function idsOf({ settings, settingsLoan }: CellRecord): string[] {
+  return [settings, settingsLoan?.administratorSettings].flatMap((one) => one?.baseStationId ?? []);
 }
 
 function hasModule(record: CellRecord | undefined): boolean {

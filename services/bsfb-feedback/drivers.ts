@@ -1,18 +1,21 @@
 import type { Logger } from "pino";
-import { BUILT_IN, BUILT_IN_SCHEDULERS, carrierOf, defaultSite, parseSite } from "#libs/air";
-import { type baseStationApi, type Capability, type CellRecord, lackOf } from "#libs/contracts";
+import { BUILT_IN, BUILT_IN_SCHEDULERS, carrierOf, changedSetUp, type SettingsChange } from "#libs/air";
+import { type baseStationApi, type Capability, type CellRecord, cellApi, lackOf } from "#libs/contracts";
+import { NEC_PRESET } from "#libs/ieee80216";
+import { givenNames } from "#libs/radio";
 import { invalid, notNow, quoted } from "#libs/refusals";
 import type { Emulators } from "#libs/service-kit";
 import type { BaseStation } from "./base-station.js";
-import { EmulatedBaseStation } from "./emulated-base-station.js";
+import { EmulatedBaseStation, setUpOf } from "./emulated-base-station.js";
 import { NecBaseStation } from "./nec/nec-base-station.js";
 import { necLacks, parseNec } from "./nec/settings.js";
+import { necValuesOf } from "./nec-names.js";
 import { VNTS } from "./vnts.js";
 
 export const EMULATED = "emulated";
 const SCHEDULERS: ReadonlySet<string> = new Set([BUILT_IN.name, VNTS, ...BUILT_IN_SCHEDULERS.keys()]);
 
-export type CellChange = Partial<Pick<CellRecord, "frame" | "settings" | "nec" | "necSecrets">>;
+export type CellChange = SettingsChange & Partial<Pick<CellRecord, "nec" | "necSecrets">>;
 
 export interface DriverParts {
   readonly emulators: Emulators<typeof baseStationApi.BaseStationServiceDefinition>;
@@ -25,15 +28,15 @@ export interface Driver {
   lacks(record: CellRecord): Partial<Record<Capability, string>>;
   /** Checks a change, and returns the record with it. A new cell's record has only its name, driver and number. */
   apply(record: CellRecord, change: CellChange): CellRecord;
+  /** The parts of a change that a real base station keeps itself, by its own names. */
+  parametersFor(change: CellChange): Record<string, string>;
   /** `record` gives the cell as it is stored at the time. */
   connect(record: () => CellRecord, parts: DriverParts): BaseStation;
 }
 
 const emulated: Driver = {
-  lacks: () => ({
-    parameters: 'an emulated base station has none; use "airslice cell set" and "airslice radio frame"',
-    restart: "an emulated base station takes each change at once, and needs none",
-  }),
+  lacks: () => ({}),
+  parametersFor: () => ({}),
   apply(record, { frame, settings, nec, necSecrets }) {
     if (isGiven(nec) || isGiven(necSecrets))
       throw invalid(
@@ -41,7 +44,6 @@ const emulated: Driver = {
         "an emulated cell has no host address, gateway or credentials, and stays with its emulator; leave them out, or use the driver nec",
       );
     const scheduler = settings?.scheduler ?? record.settings?.scheduler;
-    const before = parseSite({ ...record.settings, scheduler: undefined }, defaultSite(record.number));
     if (scheduler && !SCHEDULERS.has(scheduler) && !scheduler.startsWith("/")) {
       const names = Array.from(SCHEDULERS, quoted).join(", ");
       throw invalid(
@@ -49,25 +51,47 @@ const emulated: Driver = {
         `there is no scheduler ${quoted(scheduler)}; give ${names}, or a module's absolute path`,
       );
     }
-    const site = parseSite({ ...settings, scheduler: scheduler === VNTS ? undefined : scheduler }, before);
+    const before = setUpOf(record);
+    const own = { ...settings, scheduler: scheduler === VNTS ? undefined : scheduler };
+    const { carrier, site } = changedSetUp(before, { frame, settings: own });
     return {
       ...record,
-      frame: carrierOf(frame, record.frame).profile,
-      settings: { ...site, scheduler: scheduler ?? site.scheduler },
+      frame: carrier.profile,
+      settings: cellApi.CellSettings.fromPartial({ ...site, air: carrier.air, scheduler: scheduler ?? site.scheduler }),
     };
   },
-  connect: (record, { emulators, log }) => new EmulatedBaseStation(record().name, emulators.at(record().host), log),
+  connect: (record, { emulators, log }) => new EmulatedBaseStation(record, emulators.at(record().host), log),
 };
 
 const nec: Driver = {
   lacks: necLacks,
   apply(record, change) {
-    const { scheduler = record.settings?.scheduler ?? VNTS, delayMs, jitterMs, ...site } = change.settings ?? {};
+    const {
+      scheduler = record.settings?.scheduler ?? VNTS,
+      delayMs,
+      jitterMs,
+      air,
+      preset,
+      ...site
+    } = change.settings ?? {};
     if (Object.values(change.frame ?? {}).some(Boolean)) requireAble(record, "frame");
     if (delayMs || jitterMs) requireAble(record, "backhaul_delay");
     if (isGiven(site)) requireAble(record, "site");
+    if (!record.nec && (preset !== undefined || givenNames(air).length > 0))
+      throw invalid(
+        "BAD_CELL",
+        'a real base station keeps its own settings; add the cell, then use "airslice cell set"',
+      );
     if (scheduler !== VNTS && scheduler !== "none") requireAble(record, "slice_scheduling");
-    return { ...record, settings: { scheduler }, ...parseNec(record, change) };
+    const changed = { ...record, settings: { scheduler }, ...parseNec(record, change) };
+    if (Object.keys(nec.parametersFor(change)).length > 0) requireAble(changed, "parameters");
+    return changed;
+  },
+  parametersFor({ settings: { air, preset } = {} }) {
+    if (preset !== undefined && preset !== "nec")
+      throw invalid("BAD_PRESET", `an NEC cell has no preset ${quoted(preset)}; give nec`);
+    carrierOf({ air });
+    return necValuesOf(air, preset ? NEC_PRESET.air : undefined);
   },
   connect: (record, { log }) => new NecBaseStation(record, log),
 };

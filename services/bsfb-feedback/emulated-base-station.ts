@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { carrierOf } from "#libs/air";
-import { baseStationApi, type cellApi } from "#libs/contracts";
-import type { FrameProfile, McsEntry } from "#libs/radio";
+import { type CellSetUp, cellSetUp } from "#libs/air";
+import { baseStationApi, type CellRecord, cellApi } from "#libs/contracts";
+import type { McsEntry } from "#libs/radio";
 import { causeOf } from "#libs/rpc";
 import { required } from "#libs/service-kit";
 import type { BaseStation, Extras, ReportFilter, StationListener } from "./base-station.js";
@@ -12,16 +12,26 @@ const RECONNECT_MS = 100;
 /** The rest is for headers, map entries and ARQ. A cell without slices isolates nothing once it is full. */
 const USABLE_PART = 0.9;
 
+/** An emulated cell's settings, each with its value. The scheduler is left out, since "vnts" is not the emulator's. */
+export function setUpOf({ frame, settings, number }: CellRecord): CellSetUp {
+  return cellSetUp({ frame, settings: { ...settings, scheduler: undefined } }, number);
+}
+
 /** The driver for radio-emulator's base station. */
 export class EmulatedBaseStation implements BaseStation {
   readonly extras: Partial<Extras> = {
     air_capture: (sliceId, signal) => this.emulator.capture({ cell: this.cell, sliceId }, { signal }),
+    restart: () => this.restart(),
   };
+  private readonly cell: string;
+
   constructor(
-    private readonly cell: string,
+    private readonly record: () => CellRecord,
     private readonly emulator: baseStationApi.BaseStationServiceClient,
     private readonly log: Logger,
-  ) {}
+  ) {
+    this.cell = record().name;
+  }
 
   watch(listener: StationListener, signal: AbortSignal): void {
     void this.follow(listener, signal);
@@ -31,8 +41,9 @@ export class EmulatedBaseStation implements BaseStation {
     return required((await this.emulator.getReport({ ...filter, cell: this.cell })).report, "report");
   }
 
-  downlinkKbps({ bytesPerSlot }: McsEntry, frame?: FrameProfile): number {
-    const carrier = carrierOf(frame);
+  downlinkKbps(mcs: McsEntry): number {
+    const { carrier } = setUpOf(this.record());
+    const { bytesPerSlot } = carrier.adaptation.downlink.table.find(({ name }) => name === mcs.name) ?? mcs;
     return (USABLE_PART * carrier.sharedSlots("downlink") * bytesPerSlot * 8) / carrier.frameMs;
   }
 
@@ -50,6 +61,13 @@ export class EmulatedBaseStation implements BaseStation {
 
   async setShares(shares: cellApi.Shares): Promise<void> {
     await this.emulator.setShares({ cell: this.cell, shares });
+  }
+
+  /** Its settings are in force already, so all that a restart does is to make every station enter again. */
+  private async *restart(): AsyncGenerator<cellApi.RestartStage> {
+    const { stations } = await this.report({});
+    await Promise.all(stations.map(({ msid }) => this.deregister(msid)));
+    yield* [cellApi.RestartStage.REQUESTED, cellApi.RestartStage.DOWN, cellApi.RestartStage.UP];
   }
 
   private async follow(listener: StationListener, signal: AbortSignal): Promise<void> {

@@ -1,19 +1,26 @@
-import { baseStationApi, CellRecord, datapathApi } from "#libs/contracts";
+import { baseStationApi, CellRecord, datapathApi, sliceApi } from "#libs/contracts";
 import { Emulators, Reconciler, runService } from "#libs/service-kit";
 import { cellService } from "./cell-api.js";
+import { CellSettings } from "./cell-settings.js";
 import { Cells } from "./cells.js";
 
 await runService("bsfb-feedback", async (context) => {
   const { store, bus, peers, log } = context;
+  const slices = peers.client("slice-manager", sliceApi.SliceServiceDefinition);
   const cells = new Cells({
     store,
     bus,
     log,
+    slices,
     records: await store.collection("cells", CellRecord),
     datapath: peers.client("datapath-controller", datapathApi.DatapathServiceDefinition),
     emulators: new Emulators(context, baseStationApi.BaseStationServiceDefinition),
     settle: () => reconciler.settle(),
   });
   const reconciler: Reconciler = new Reconciler(log, () => cells.keep());
-  return { apis: [cellService(cells)], reconciler, reconcileOn: ["clientRemoved", "stationEntered"] };
+  return {
+    apis: [cellService(cells, new CellSettings(cells, slices))],
+    reconciler,
+    reconcileOn: ["clientRemoved", "stationEntered", "sliceChanged"],
+  };
 });

@@ -34,7 +34,8 @@ export function ratesOf({ name, stations, shares, kbpsAt, isBusy }: ShapedCell):
     const sliceId = flows[0]?.flow?.sliceId;
     if (!sliceId) continue;
     const mcs = MCS_TABLE.find((entry) => downlink && entry.name === mcsName(downlink.mcs)) ?? MOST_ROBUST_MCS;
-    const member = { msid, share: shares.clients[msid], cellKbps: kbpsAt(mcs), isBusy: isBusy(msid) };
+    const cellKbps = kbpsAt(mcs) / (downlink?.repetition ?? 1);
+    const member = { msid, share: shares.clients[msid], cellKbps, isBusy: isBusy(msid) };
     bySlice.set(sliceId, [...(bySlice.get(sliceId) ?? []), member]);
   }
   const unshared = [...bySlice.keys()].filter((id) => !shares.slices[id]).map(() => undefined);

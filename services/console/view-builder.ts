@@ -1,4 +1,4 @@
-import { noiseFloorDbm, pathLossDb } from "#libs/air";
+import { carrierOf, noiseFloorDbm, pathLossDb } from "#libs/air";
 import { type cellApi, radioApi } from "#libs/contracts";
 import { MCS_TABLE, MOST_ROBUST_MCS } from "#libs/ieee80216";
 import type { Observation } from "./observer.js";
@@ -8,8 +8,7 @@ import type { CellView, MapNode, SliceView, View } from "./view.js";
 /** Turning by this spreads any number of nodes evenly round a cell. */
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 /** A node that hears nothing, or next to it, is drawn just beyond the cell's edge. */
-const MIN_CINR_DB = MOST_ROBUST_MCS.receiverSnrDb;
-const UNHEARD_CINR_DB = MIN_CINR_DB - 1;
+const UNHEARD_CINR_DB = MOST_ROBUST_MCS.receiverSnrDb - 1;
 
 type Cell = radioApi.CellAirtime;
 
@@ -64,6 +63,16 @@ function distanceM({ txPowerDbm, frequencyKhz, frame }: Cell, cinrDb: number): n
   return 1000 * 10 ** ((lossDb - near) / (far - near));
 }
 
+/** By MCS, how far the downlink has it: 0 for one that it never chooses. The slowest goes as far as the cell does. */
+function reachOf(cell: Cell): number[] {
+  const { table, minCinrDb, choose } = carrierOf({ air: cell.air }).adaptation.downlink;
+  return MCS_TABLE.map(({ name, code }) => {
+    if (code === choose(minCinrDb).code) return distanceM(cell, minCinrDb);
+    const mcs = table.find((entry) => entry.name === name);
+    return mcs && choose(mcs.switchingCinrDb) === mcs ? distanceM(cell, mcs.switchingCinrDb) : 0;
+  });
+}
+
 function cellView(cell: Cell): CellView {
   const { bandwidthKhz = 0, downlinkSymbols, uplinkSymbols } = cell.frame ?? {};
   const slots = { downlink: cell.downlinkSlots, uplink: cell.uplinkSlots };
@@ -82,7 +91,7 @@ function cellView(cell: Cell): CellView {
     yM: cell.yM,
     profile: `${bandwidthKhz / 1000} MHz, ${downlinkSymbols}:${uplinkSymbols}`,
     enforcesShares: cell.scheduler !== "none",
-    reachM: MCS_TABLE.map((mcs, index) => distanceM(cell, index === 0 ? MIN_CINR_DB : mcs.switchingCinrDb)),
+    reachM: reachOf(cell),
     frame: slots.downlink > 0 ? frame : undefined,
   };
 }

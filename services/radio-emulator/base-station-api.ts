@@ -1,6 +1,6 @@
 import { type EventEmitter, on } from "node:events";
 import type { AirPdu, Cell, RadioNetwork, ReportFilter } from "#libs/air";
-import { carrierOf, defaultSite, parseSite, type Schedulers } from "#libs/air";
+import { cellSetUp, type Schedulers } from "#libs/air";
 import { baseStationApi, type cellApi } from "#libs/contracts";
 import { parseMsid } from "#libs/mac-address";
 import { findCell } from "#libs/radio";
@@ -28,8 +28,7 @@ export function baseStationService(
   return api(baseStationApi.BaseStationServiceDefinition, "service", {
     async setCells({ cells, newSchedulerCell }) {
       const plans = cells.map(async ({ name, frame, settings, number, run }) => {
-        const carrier = carrierOf(frame);
-        const site = parseSite(settings, defaultSite(number));
+        const { carrier, site } = cellSetUp({ frame, settings }, number);
         const schedulers = name === newSchedulerCell ? loadSchedulers(site.scheduler) : asBefore(name, site.scheduler);
         return { name, run, carrier, site, schedulers: await schedulers };
       });

@@ -72,14 +72,16 @@ export async function surveySlice(
     const shareOf = ({ id }: { id: string }): Share | undefined =>
       change.share?.holderId === id ? change.share.share : shares.of({ id });
     const slice = change.slice ?? records.ofSlice(sliceId);
-    const carrier = carrierOf(change.frame?.cell === cell.name ? change.frame.profile : cell.frame);
+    const frame = change.frame?.cell === cell.name ? change.frame.profile : cell.frame;
+    const carrier = carrierOf({ frame, air: cell.settings?.air });
     const loads = [...clients, ...(change.newcomers ?? [])].flatMap((client) => {
       const place = stations.get(client.msid);
       if (place && place.cell !== cell) return [];
       const { choices, flows } = change.clients?.get(client.id) ?? records.ofClient(client);
-      const mcs = place ? carrier.adaptation.choose(place.station.cinrDb) : carrier.adaptation.fastest;
+      const { station } = place ?? {};
+      const cinrDb = station && { downlink: station.cinrDb, uplink: station.uplinkCinrDb ?? station.cinrDb };
       return [
-        { msid: client.msid, mcs, share: shareOf(client), flows: cellFlowsOf(slice, { ...client, choices }, flows) },
+        { msid: client.msid, cinrDb, share: shareOf(client), flows: cellFlowsOf(slice, { ...client, choices }, flows) },
       ];
     });
     const { limit } = change;

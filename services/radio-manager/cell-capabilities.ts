@@ -1,13 +1,13 @@
-import { type Capability, lackOf, type sliceApi } from "#libs/contracts";
+import { type Capability, type cellApi, lackOf, type sliceApi } from "#libs/contracts";
 import { notNow } from "#libs/refusals";
 import type { RadioParts } from "./parts.js";
 
-/** Refuses what no cell can do, or what the cell of one of these clients cannot. */
+/** Refuses what no cell can do, or what the cell of one of these clients cannot. Returns the cells that can. */
 export async function requireCapability(
   { cellControl }: RadioParts,
   { slice: { run }, clients }: { readonly slice: sliceApi.Slice; readonly clients: readonly sliceApi.Client[] },
   capability: Capability,
-): Promise<void> {
+): Promise<cellApi.Cell[]> {
   const { cells } = await cellControl.listCells({ run, withoutStations: true });
   let unable = cells.filter((cell) => lackOf(cell, capability));
   if (unable.length > 0 && unable.length < cells.length) {
@@ -17,4 +17,5 @@ export async function requireCapability(
   }
   const lack = lackOf(unable[0], capability);
   if (lack) throw notNow("NOT_SUPPORTED", lack);
+  return cells.filter((cell) => !lackOf(cell, capability));
 }

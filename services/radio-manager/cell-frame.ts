@@ -1,8 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { carrierOf } from "#libs/air";
 import type { cellApi, radioApi, sliceApi } from "#libs/contracts";
-import { findCell } from "#libs/radio";
-import { forbidden } from "#libs/refusals";
+import { findCell, onlySlice, requireOnlySlice } from "#libs/radio";
 import { type Caller, isAdministrator } from "#libs/service-kit";
 import { requireFit } from "./admission-control.js";
 import type { RadioParts } from "./parts.js";
@@ -18,13 +17,14 @@ export async function setFrame(
     sliceManager.listSlices({}),
     cellControl.listCells({ withoutStations: true }),
   ]);
-  const borrower = isAdministrator(caller) ? undefined : requireOnlySlice(all, caller);
+  const borrower = isAdministrator(caller) ? undefined : requireOnlySlice(all, caller.name, "bandwidth and ratio");
   const open = cells.filter(({ run }) => !borrower || !run);
   const { name: cell, frame: present, frameLoan: earlier, run } = findCell(open, request.cell);
   const slices = all.filter((slice) => slice.run === run);
   const administratorFrame = earlier?.administratorFrame ?? present;
   // What the request leaves out must not make one user's choice permanent, or pass it on to the next.
-  const carrier = carrierOf(request.frame, borrower && borrower.id === earlier?.sliceId ? present : administratorFrame);
+  const base = carrierOf({ frame: borrower && borrower.id === earlier?.sliceId ? present : administratorFrame });
+  const carrier = carrierOf({ frame: request.frame }, base);
   const { profile } = carrier;
   for (const { id } of slices)
     await requireFit(parts, id, { frame: { cell, profile } }, "keep more slots in that direction");
@@ -49,21 +49,7 @@ export async function endFrameLoans(
   cells: readonly cellApi.Cell[],
 ): Promise<void> {
   for (const { name, frameLoan, report } of cells) {
-    if (report && frameLoan && frameLoan.sliceId !== onlyOf(slices)?.id)
+    if (report && frameLoan && frameLoan.sliceId !== onlySlice(slices)?.id)
       await cellControl.setFrame({ cell: name, frame: frameLoan.administratorFrame });
   }
-}
-
-function requireOnlySlice(slices: readonly sliceApi.Slice[], caller: Caller): sliceApi.Slice {
-  const only = onlyOf(slices);
-  if (only?.owner === caller.name) return only;
-  throw forbidden(
-    "CELL_IS_SHARED",
-    "bandwidth and ratio are the whole cell's, so they are for the owner of its only slice; ask an administrator",
-  );
-}
-
-function onlyOf(slices: readonly sliceApi.Slice[]): sliceApi.Slice | undefined {
-  const lasting = slices.filter(({ run }) => !run);
-  return lasting.length === 1 ? lasting[0] : undefined;
 }

@@ -1,5 +1,5 @@
 import { type ClientRadioRecord, Mcs, type McsPolicy, mcsName, type RadioChoices, sliceApi } from "#libs/contracts";
-import { DEFAULT_CLASS, flowsOfClass, requireClass, tooManyFlows } from "#libs/radio";
+import { DEFAULT_CLASS, flowsOfClass, requireClass, requireProfile, tooManyFlows } from "#libs/radio";
 import { exhausted, invalid, notNow } from "#libs/refusals";
 import { hasGuarantees, requireFit } from "./admission-control.js";
 import { requireCapability } from "./cell-capabilities.js";
@@ -95,7 +95,13 @@ export async function setMcs(parts: RadioParts, scope: Scope, classId: number, p
   if (classId !== DEFAULT_CLASS) requireClass(record, classId);
   if (policy.mcs !== Mcs.UNSPECIFIED && !mcsName(policy.mcs))
     throw invalid("BAD_MCS", "unknown MCS; give QPSK 1/2 to 64QAM 5/6");
-  if (policy.mcs !== Mcs.UNSPECIFIED) await requireCapability(parts, scope, "mcs_policy");
+  if (policy.mcs !== Mcs.UNSPECIFIED) {
+    const able = await requireCapability(parts, scope, "mcs_policy");
+    requireProfile(
+      policy.mcs,
+      able.map(({ settings }) => settings?.air),
+    );
+  }
   const change = (choices: RadioChoices): RadioChoices =>
     withMcs(choices, classId, policy.mcs === Mcs.UNSPECIFIED ? undefined : policy);
   const own = client && parts.records.ofClient(client);

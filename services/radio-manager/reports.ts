@@ -1,4 +1,5 @@
-import { Airtime, type cellApi, lackOf, radioApi, type sliceApi } from "#libs/contracts";
+import { Airtime, type cellApi, lackOf, mcsName, radioApi, type sliceApi } from "#libs/contracts";
+import { directionsWithout, parseDirection } from "#libs/radio";
 import type { RadioParts } from "./parts.js";
 
 // Each of these takes bsfb-feedback's reports, and keeps one slice's part.
@@ -51,14 +52,17 @@ export function clientsInfo(
     return radioApi.ClientInfo.fromPartial({
       ...station,
       ...(station?.unmeasured && { cinrDb: undefined, rssiDbm: undefined }),
-      mcsNotEnforced: station?.flows.some(({ flow }) => flow?.mcsPolicy) ? lack : "",
+      mcsNotEnforced: station?.flows.some(({ flow }) => flow?.mcsPolicy)
+        ? (lack ?? missingProfile(cell, station.flows))
+        : "",
       linkNotEnforced: (delay && lackOf(cell, "backhaul_delay")) ?? (queue && lackOf(cell, "queues")),
       msid: client.msid,
       node: client.node,
       allotment: allotmentOf(client),
       flows: flows.flatMap((installed) => {
         const { flow, link } = onAir.get(installed.key) ?? {};
-        return flow ? [{ ...installed, qos: flow.qos, mcsPolicy: lack ? undefined : flow.mcsPolicy, link }] : [];
+        const qos = flow?.qos && cell?.settings?.air?.arq === false ? { ...flow.qos, arq: false } : flow?.qos;
+        return flow ? [{ ...installed, qos, mcsPolicy: lack ? undefined : flow.mcsPolicy, link }] : [];
       }),
       classIds,
       waitingClasses: Object.fromEntries(
@@ -69,4 +73,14 @@ export function clientsInfo(
       ),
     });
   });
+}
+
+function missingProfile(cell: cellApi.Cell | undefined, flows: readonly cellApi.StationFlow[]): string {
+  for (const { flow } of flows) {
+    if (!flow?.mcsPolicy) continue;
+    const [{ mcs }, way] = [flow.mcsPolicy, parseDirection(flow.direction)];
+    if (directionsWithout(mcs, cell?.settings?.air).includes(way))
+      return `${mcsName(mcs)} is not among the profiles of ${cell?.name}'s ${way}, which takes the nearest below`;
+  }
+  return "";
 }

@@ -136,7 +136,8 @@ test("what the driver cannot do is refused with the reason", async () => {
     [() => first(radio.captureAir({ cell })), "no access to its frames"],
     [() => first(cells.restartCell({ cell })), "no SNMP community"],
     [() => cells.getParameters({ cell }), "no SSH password or key"],
-    [() => cells.getParameters({ cell: "cell0" }), "an emulated base station has none"],
+    [() => cells.configureCell({ cell, settings: { air: { arq: true } } }), "no SSH password or key"],
+    [() => cells.configureCell({ cell, settings: { air: { interference: true } } }), "no parameter for interference"],
   ])
     await expect(call()).rejects.toMatchObject(refusal(Status.FAILED_PRECONDITION, reason));
 });

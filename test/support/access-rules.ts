@@ -59,7 +59,9 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
   },
   CellService: {
     on: "bsfb-feedback",
-    administrator: "ListCells WatchLinks AddCell ConfigureCell RemoveCell GetParameters SetParameters RestartCell",
+    administrator: "ListCells WatchLinks AddCell RemoveCell",
+    owner: "ConfigureCell SetParameters RestartCell",
+    user: "GetParameters",
     service: "SetFrame AddServiceFlow RemoveServiceFlow SetShares CaptureAir",
   },
   NodeService: {

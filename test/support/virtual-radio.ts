@@ -1,4 +1,13 @@
-import { BUILT_IN, ChannelModel, carrierOf, defaultSite, RadioNetwork, reportOf } from "#libs/air";
+import {
+  BUILT_IN,
+  ChannelModel,
+  carrierOf,
+  changedSetUp,
+  defaultSite,
+  RadioNetwork,
+  reportOf,
+  type SettingsChange,
+} from "#libs/air";
 import { VirtualClock } from "#libs/clock";
 import {
   baseStationApi,
@@ -40,7 +49,7 @@ export class VirtualRadio {
   keys = 0;
   private ports = 50_000;
 
-  constructor({ carrier = carrierOf(undefined), schedulers = BUILT_IN, masts = [0] } = {}) {
+  constructor({ carrier = carrierOf(), schedulers = BUILT_IN, masts = [0] } = {}) {
     this.network = new RadioNetwork({
       clock: this.clock,
       timeLimit: finishesWithin,
@@ -69,6 +78,18 @@ export class VirtualRadio {
     const [cell] = this.network.cells;
     if (!cell) throw new Error("there is no cell");
     return cell;
+  }
+
+  /** Changes a cell as `cell set` does. */
+  set(settings: SettingsChange["settings"], name = "cell0") {
+    this.network.setCells(
+      this.network.cells.map((cell) => ({
+        name: cell.name,
+        schedulers: cell.frames.schedulers,
+        ...changedSetUp(cell, cell.name === name ? { settings } : {}),
+      })),
+    );
+    return this;
   }
 
   report() {

@@ -30,12 +30,21 @@ export interface Outlet {
   close(): void;
 }
 
+/** One direction of a station's radio link. */
+export interface LinkState {
+  /** Without fading. */
+  meanCinrDb: number;
+  /** As last reported, with fading. */
+  cinrDb: number;
+  /** Link adaptation's choice. */
+  mcs: McsEntry;
+}
+
 /** The station that a flow belongs to. */
 export interface FlowClient extends ClientClaim {
   readonly carrier: Carrier;
   readonly channel: ChannelModel;
-  readonly meanCinrDb: number;
-  readonly mcs: McsEntry;
+  readonly links: Readonly<Record<LinkDirection, Readonly<LinkState>>>;
   readonly random: Random;
   readonly jitter: Readonly<Record<LinkDirection, Random>>;
   readonly share: Share | undefined;
@@ -69,6 +78,8 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
   /** The IP bytes that the last burst brought across. */
   burstGoodBytes = 0;
 
+  /** It is an uplink flow without unsolicited grants. */
+  private readonly mustAsk: boolean;
   private readonly backlog: Backlog;
   private readonly mac: FlowMac;
   private readonly window: ArqWindow | undefined;
@@ -91,6 +102,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     const qos = config.qos ?? Qos.fromPartial({});
     this.key = config.key;
     this.priority = config.priority;
+    this.mustAsk = direction === "uplink" && qos.grantIntervalMs === 0;
     this.takes = packetTest(config.classifier);
     this.counters = new LinkCounters(client.carrier.frameMs, client.counters[direction]);
     this.backlog = new Backlog(qos, client.carrier.frameMs, nowMs, memory, this.counters);
@@ -102,12 +114,13 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
       connection,
       random: client.random,
       waiting: this.backlog,
+      air: () => client.carrier.air,
       take: () => this.take(),
       arrived: (sdu, atMs) => this.arrived(sdu, atMs),
       lost: (sdu) => this.lost(sdu, "block_error"),
     };
     this.mac = client.carrier.openFlow(parts, nowMs);
-    this.mcs = client.mcs;
+    this.mcs = client.links[direction].mcs;
     this.chooseMcs();
   }
 
@@ -131,7 +144,8 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
   }
 
   chooseMcs(): void {
-    this.mcs = mcsUnder(this.config.mcsPolicy, this.client.mcs, this.client.carrier.adaptation);
+    const { links, carrier } = this.client;
+    this.mcs = mcsUnder(this.config.mcsPolicy, links[this.direction].mcs, carrier.adaptation[this.direction]);
     this.bytesPerSlot = this.mcs.bytesPerSlot;
     this.errors.cinrDb = Number.NaN;
     this.steadyUntilMs = 0;
@@ -148,6 +162,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
   prepare(frame: number, nowMs: number): void {
     const { backlog, mac } = this;
     this.frame = frame;
+    if (this.mustAsk) backlog.requestDelayMs = this.client.carrier.air.requestDelayMs;
     backlog.shed(nowMs);
     if (!this.established) return;
     mac.beginFrame(nowMs);
@@ -174,7 +189,8 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     const roomBytes = traced ? mac.demandBytes(backlog.allowed) : this.client.carrier.bytesIn(slots - grantSlots, this);
     const waitingBytes = backlog.bytes;
     traced?.open(slots - grantSlots);
-    const sentBytes = mac.send({ roomBytes, nowMs, blockErrorRate: this.blockErrorRate(nowMs), tap });
+    const { cinrDb, rate: blockErrorRate } = this.errorsAt(nowMs);
+    const sentBytes = mac.send({ roomBytes, nowMs, mcs: this.mcs, cinrDb, blockErrorRate, tap });
     if (mac.retransmissions > retransmissionsBefore) traced?.charge(sentBytes - (waitingBytes - backlog.bytes));
     // The slots of a packet that is not yet whole carry a report of the queue, as its fragments would.
     if (traced && !mac.isPeriodic) backlog.reveal();
@@ -222,13 +238,13 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     this.traced.bytesPerSlot = this.bytesPerSlot;
   }
 
-  private blockErrorRate(nowMs: number): number {
-    const { channel, carrier } = this.client;
-    if (channel.blockErrorRate !== undefined) return channel.blockErrorRate;
-    const cinrDb = this.client.meanCinrDb + channel.fadeDb(nowMs);
+  private errorsAt(nowMs: number): { cinrDb?: number; rate: number } {
+    const { channel, carrier, links } = this.client;
+    if (channel.blockErrorRate !== undefined) return { rate: channel.blockErrorRate };
+    const cinrDb = links[this.direction].meanCinrDb + channel.fadeDb(nowMs);
     if (cinrDb !== this.errors.cinrDb)
-      this.errors = { cinrDb, rate: carrier.adaptation.blockErrorRate(this.mcs, cinrDb) };
-    return this.errors.rate;
+      this.errors = { cinrDb, rate: carrier.adaptation[this.direction].blockErrorRate(this.mcs, cinrDb) };
+    return this.errors;
   }
 
   private take(): Sdu | undefined {

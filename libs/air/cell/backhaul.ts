@@ -22,16 +22,17 @@ export class Backhaul {
     private readonly arrive: (flow: AirFlow, packet: Buffer) => void,
   ) {}
 
-  carry(flow: AirFlow, packet: Buffer, ofCell: BackhaulDelay): void {
+  /** The base station's processing is one more delay on the same way. */
+  carry(flow: AirFlow, packet: Buffer, ofCell: BackhaulDelay, processingMs: number): void {
     const ofSlice = flow.config.delay;
     const last = this.newest.size > 0 ? this.newest.get(flow) : undefined;
-    if (!last && ofCell.delayMs === 0 && !ofSlice) {
+    if (!last && ofCell.delayMs + processingMs === 0 && !ofSlice) {
       this.arrive(flow, packet);
     } else if (flow.memory.take(packet.length)) {
       const sinceMs = this.clock.nowMs();
       const draw = ({ delayMs, jitterMs }: BackhaulDelay): number =>
         jitterMs === 0 ? delayMs : delayMs + jitterMs * (2 * flow.client.jitter[flow.direction]() - 1);
-      const held = { packet, sinceMs, dueMs: sinceMs + draw(ofCell) + (ofSlice ? draw(ofSlice) : 0) };
+      const held = { packet, sinceMs, dueMs: sinceMs + processingMs + draw(ofCell) + (ofSlice ? draw(ofSlice) : 0) };
       this.newest.set(flow, held);
       if (last) last.next = held;
       else this.await(flow, held);

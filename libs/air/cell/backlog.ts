@@ -14,6 +14,8 @@ export class Backlog implements WaitingPackets {
   /** Of those, what the maximum rate allows in this frame, and what the guarantee covers. */
   readonly allowed = { packets: 0, bytes: 0 };
   readonly guaranteed = { packets: 0, bytes: 0 };
+  /** No packet goes sooner than this after it came. CoDel and L4S count its wait from then. */
+  requestDelayMs = 0;
   private knownBytes = 0;
   private readonly maximum: TokenBucket | undefined;
   private readonly reserved: TokenBucket | undefined;
@@ -73,7 +75,7 @@ export class Backlog implements WaitingPackets {
   /** Comes before scheduling, so that no slot is granted to a packet about to be dropped. */
   shed(nowMs: number): void {
     while (this.queue.length > 0 && nowMs > this.deadlineMs) this.discard("late");
-    while (this.queue.mustDrop(nowMs)) {
+    while (this.queue.mustDrop(nowMs - this.requestDelayMs)) {
       const head = this.marksEcn ? this.queue.at(0)?.packet : undefined;
       if (head && ecnOf(head) !== Ecn.notCapable) this.mark(head);
       else this.discard("queue_delay");
@@ -83,6 +85,7 @@ export class Backlog implements WaitingPackets {
   measure(nowMs: number): void {
     this.allowed.packets = this.knownPackets;
     this.allowed.bytes = this.knownBytes;
+    if (this.requestDelayMs > 0) this.leaveOutAfter(nowMs - this.requestDelayMs);
     if (this.maximum) this.within(this.maximum, nowMs, this.allowed);
     if (this.reserved) this.within(this.reserved, nowMs, this.guaranteed);
   }
@@ -91,7 +94,8 @@ export class Backlog implements WaitingPackets {
     const sdu = this.allowed.packets > 0 ? this.shift() : undefined;
     if (!sdu) return undefined;
     this.allowed.packets--;
-    if (this.l4sThresholdMs > 0 && nowMs - sdu.arrivedMs > this.l4sThresholdMs && ecnOf(sdu.packet) === Ecn.l4s)
+    const waitedMs = nowMs - sdu.arrivedMs - this.requestDelayMs;
+    if (this.l4sThresholdMs > 0 && waitedMs > this.l4sThresholdMs && ecnOf(sdu.packet) === Ecn.l4s)
       this.mark(sdu.packet);
     if (this.maximum) this.maximum.tokens -= sdu.packet.length;
     // What a flow sends beyond its guarantee does not use the guarantee up.
@@ -117,6 +121,18 @@ export class Backlog implements WaitingPackets {
       this.knownBytes -= sdu.packet.length;
     }
     return sdu;
+  }
+
+  private leaveOutAfter(latestMs: number): void {
+    const { allowed, queue } = this;
+    for (
+      let last = queue.at(allowed.packets - 1);
+      last && last.arrivedMs > latestMs;
+      last = queue.at(allowed.packets - 1)
+    ) {
+      allowed.packets--;
+      allowed.bytes -= last.packet.length;
+    }
   }
 
   private within(bucket: TokenBucket, nowMs: number, result: { packets: number; bytes: number }): void {

@@ -59,12 +59,23 @@ function stationReport(station: Station, offers: Record<LinkDirection, Offer>, n
   const linkOf = (direction: LinkDirection): Link => {
     const flows = station.flows[direction];
     const queued = flows.reduce((sum, flow) => sum + flow.queuedPackets, 0);
-    return station.counters[direction].report(offers[direction], flows.at(-1)?.mcs ?? station.mcs, queued);
+    return station.counters[direction].report(
+      offers[direction],
+      flows.at(-1)?.mcs ?? station.links[direction].mcs,
+      queued,
+    );
   };
+  const {
+    links: { downlink, uplink },
+    channel,
+    carrier,
+  } = station;
+  const isApart = carrier.air.interference || channel.txPowerDbm(carrier) !== undefined;
   return {
     msid: station.msid,
-    cinrDb: station.cinrDb,
-    rssiDbm: noiseDbm + station.cinrDb,
+    cinrDb: downlink.cinrDb,
+    rssiDbm: noiseDbm + station.receivedDb,
+    uplinkCinrDb: isApart ? uplink.cinrDb : undefined,
     downlink: linkOf("downlink"),
     uplink: linkOf("uplink"),
     flows: DIRECTIONS.flatMap((direction) =>

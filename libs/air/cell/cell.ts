@@ -11,7 +11,7 @@ import { AirFlow } from "./air-flow.js";
 import { Backhaul } from "./backhaul.js";
 import { FrameRunner } from "./frame-runner.js";
 import { SliceMemory } from "./slice-memory.js";
-import { Station } from "./station.js";
+import { type Levels, Station } from "./station.js";
 
 const { StationEvent } = baseStationApi;
 const ANSWER_TIMEOUT_MS = 2000;
@@ -71,8 +71,8 @@ export class Cell {
   }
 
   /** Begins network entry. Once the station has ranged, the answer to ENTRY_REQUESTED decides. */
-  admit(terminal: Terminal, channel: ChannelModel, meanCinrDb: number): Station {
-    const station = new Station(terminal, this.admitted++, this.carrier, channel, meanCinrDb, this.throughBackhaul);
+  admit(terminal: Terminal, channel: ChannelModel, levels: Levels): Station {
+    const station = new Station(terminal, this.admitted++, this.carrier, channel, levels, this.throughBackhaul);
     const { msid } = station;
     station.share = this.shares.clients[msid];
     this.stations.set(msid, station);
@@ -176,7 +176,8 @@ export class Cell {
   }
 
   /** Takes a downlink packet from the switch, or an uplink packet from the air. */
-  readonly throughBackhaul = (flow: AirFlow, packet: Buffer): void => this.backhaul.carry(flow, packet, this.site);
+  readonly throughBackhaul = (flow: AirFlow, packet: Buffer): void =>
+    this.backhaul.carry(flow, packet, this.site, this.carrier.air.processingDelayMs);
 
   enqueue(flow: AirFlow | undefined, packet: Buffer): void {
     if (flow) {

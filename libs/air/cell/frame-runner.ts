@@ -67,7 +67,7 @@ export class FrameRunner {
     for (const direction of DIRECTIONS) this.earlier[direction] = this.offer(direction).totalSlots;
     this.earlier.frames = this.timer.frames - this.timer.skippedFrames;
     this.carrier = carrier;
-    for (const direction of DIRECTIONS) this.subframes[direction].carrier = carrier;
+    for (const direction of DIRECTIONS) this.subframes[direction].setCarrier(carrier);
   }
 
   /** A module that has failed gets another chance only as a new `Schedulers`. One that is at work keeps its state. */

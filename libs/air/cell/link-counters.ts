@@ -22,6 +22,10 @@ export class LinkCounters {
     this.delayMs = new Meter(frameMs);
   }
 
+  get usedSlots(): number {
+    return this.slots.total;
+  }
+
   used(frame: number, slots: number, retransmissions = 0): void {
     this.slots.add(frame, slots);
     this.retransmissions += retransmissions;
@@ -55,6 +59,7 @@ export class LinkCounters {
   report(offer: Offer, mcs: McsEntry, queuedPackets: number): Link {
     return {
       mcs: mcs.code,
+      repetition: mcs.repetition,
       airtime: airtimeOf(this.slots, offer),
       packets: this.packets.total,
       bytes: this.bytes,

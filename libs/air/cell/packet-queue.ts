@@ -47,7 +47,7 @@ export class PacketQueue {
   push(packet: Buffer, nowMs: number): boolean {
     if (this.bytes + packet.length > this.limits.bytes || this.waiting.length >= this.limits.packets) return false;
     if (this.isLarge && !this.memory.take(packet.length)) return false;
-    this.waiting.push({ packet, arrivedMs: nowMs, sequence: 0, tries: 0, retryMs: 0 });
+    this.waiting.push({ packet, arrivedMs: nowMs, sequence: 0, tries: 0, retryMs: 0, missing: undefined });
     this.bytes += packet.length;
     return true;
   }

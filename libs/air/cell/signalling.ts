@@ -70,7 +70,11 @@ export class Signalling {
     if (sliceId === undefined ? this.entrySlots <= 0 : !subframe.admitsMessage(sliceId, MAX_DEBT_SLOTS)) return;
 
     const { carrier, direction } = subframe;
-    const slots = carrier.slotsFor(message.pdu.length, { frame, direction, mcs: carrier.adaptation.mostRobust });
+    const slots = carrier.slotsFor(message.pdu.length, {
+      frame,
+      direction,
+      mcs: carrier.adaptation[direction].mostRobust,
+    });
     const grantSlots = carrier.grantSlots[direction];
     subframe.spend(frame, slots, sliceId);
     downlink.spend(frame, grantSlots, sliceId);

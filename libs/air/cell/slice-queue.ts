@@ -66,7 +66,7 @@ export class SliceQueue implements SliceClaim {
 
   private cap(flow: AirFlow, frame: number, slotsPerFrame: number): void {
     flow.steadyUntilMs = 0;
-    const { minBurstSlots } = flow.client.carrier;
+    const minBurstSlots = flow.client.carrier.minBurstSlots[this.direction];
     const allowance = flow.client.allowance[this.direction];
     if (allowance.frame !== frame) {
       allowance.slots = Math.min(

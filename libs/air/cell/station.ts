@@ -1,11 +1,17 @@
 import type { Share } from "#libs/contracts";
 import { REORDER_QUEUES, ReorderQueue } from "#libs/i2400m";
-import type { Carrier, LinkDirection, McsEntry } from "#libs/radio";
+import { type Carrier, DIRECTIONS, type LinkDirection } from "#libs/radio";
 import type { Random } from "#libs/random";
 import type { Terminal } from "../air.js";
 import type { ChannelModel } from "../channel/channel-model.js";
-import type { AirFlow, FlowClient, Outlet } from "./air-flow.js";
+import type { AirFlow, FlowClient, LinkState, Outlet } from "./air-flow.js";
 import { LinkCounters } from "./link-counters.js";
+
+/** A station's CINR each way, without fading. */
+export interface Levels extends Readonly<Record<LinkDirection, number>> {
+  /** The downlink's without interference. */
+  readonly signalDb: number;
+}
 
 /** A terminal that is in a cell, or entering it. */
 export class Station implements FlowClient {
@@ -16,11 +22,9 @@ export class Station implements FlowClient {
   readonly allowance = { downlink: { slots: 0, free: 0, frame: -1 }, uplink: { slots: 0, free: 0, frame: -1 } };
   stage: "ranging" | "awaiting_answer" | "registering" | "entered" | "gone" = "ranging";
   share: Share | undefined;
-  /** Without fading. */
-  meanCinrDb = 0;
-  /** As last reported, with fading. */
-  cinrDb = 0;
-  mcs: McsEntry;
+  readonly links: Readonly<Record<LinkDirection, LinkState>>;
+  /** Its downlink without interference, and without fading. */
+  private signalDb: number;
   jitter: Readonly<Record<LinkDirection, Random>>;
   private draw: Random;
   private readonly freeQueues = Array.from({ length: REORDER_QUEUES }, (_, index) => index);
@@ -31,14 +35,17 @@ export class Station implements FlowClient {
     readonly number: number,
     public carrier: Carrier,
     public channel: ChannelModel,
-    meanCinrDb: number,
+    levels: Levels,
     private readonly toSwitch: (flow: AirFlow, packet: Buffer) => void,
   ) {
     this.msid = terminal.msid;
-    this.meanCinrDb = meanCinrDb;
-    this.cinrDb = meanCinrDb;
+    const linkOf = (direction: LinkDirection): LinkState => {
+      const cinrDb = levels[direction];
+      return { meanCinrDb: cinrDb, cinrDb, mcs: carrier.adaptation[direction].choose(cinrDb) };
+    };
+    this.links = { downlink: linkOf("downlink"), uplink: linkOf("uplink") };
+    this.signalDb = levels.signalDb;
     this.counters = { downlink: new LinkCounters(carrier.frameMs), uplink: new LinkCounters(carrier.frameMs) };
-    this.mcs = carrier.adaptation.choose(meanCinrDb);
     this.draw = channel.randomFor("block errors");
     this.jitter = jitterOf(channel);
   }
@@ -53,20 +60,31 @@ export class Station implements FlowClient {
     return (this.flows.downlink[0] ?? this.flows.uplink[0])?.config.sliceId;
   }
 
+  /** Over the noise floor, as last reported. */
+  get receivedDb(): number {
+    const { cinrDb, meanCinrDb } = this.links.downlink;
+    return cinrDb + (this.signalDb - meanCinrDb);
+  }
+
   /** Takes a channel report, and adapts the link to it. */
-  measure(channel: ChannelModel, meanCinrDb: number, nowMs: number): void {
+  measure(channel: ChannelModel, levels: Levels, nowMs: number): void {
     const isNew = channel !== this.channel;
     if (isNew) {
       this.draw = channel.randomFor("block errors");
       this.jitter = jitterOf(channel);
     }
     this.channel = channel;
-    this.meanCinrDb = meanCinrDb;
-    this.cinrDb = meanCinrDb + channel.fadeDb(nowMs);
-    const mcs = this.carrier.adaptation.choose(this.cinrDb, this.mcs);
-    if (mcs === this.mcs && !isNew) return;
-    this.mcs = mcs;
-    for (const flow of [...this.flows.downlink, ...this.flows.uplink]) flow.chooseMcs();
+    this.signalDb = levels.signalDb;
+    const fadeDb = channel.fadeDb(nowMs);
+    for (const direction of DIRECTIONS) {
+      const link = this.links[direction];
+      link.meanCinrDb = levels[direction];
+      link.cinrDb = link.meanCinrDb + fadeDb;
+      const mcs = this.carrier.adaptation[direction].choose(link.cinrDb, link.mcs);
+      if (mcs === link.mcs && !isNew) continue;
+      link.mcs = mcs;
+      for (const flow of this.flows[direction]) flow.chooseMcs();
+    }
   }
 
   classify(direction: LinkDirection, packet: Buffer): AirFlow | undefined {

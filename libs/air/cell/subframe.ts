@@ -68,6 +68,13 @@ export class Subframe {
     return this.claims.some((queue) => queue.busy.length > 0);
   }
 
+  /** The built-in scheduler is made for one least size of burst. A module's keeps its state. */
+  setCarrier(carrier: Carrier): void {
+    const isResized = carrier.minBurstSlots[this.direction] !== this.carrier.minBurstSlots[this.direction];
+    if (isResized && !this.schedulers.guarded?.own.createSliceScheduler) this.scheduler = undefined;
+    this.carrier = carrier;
+  }
+
   use(schedulers: FrameSchedulers): void {
     const flows = [...this.queues.values()].flatMap((queue) => queue.busy);
     this.schedulers = schedulers;
@@ -205,7 +212,8 @@ export class Subframe {
 
   private sliceScheduler(): SliceScheduler {
     const { guarded, builtIn } = this.schedulers;
-    this.scheduler ??= guarded?.createSliceScheduler(this.direction) ?? builtIn.createSliceScheduler(this.carrier);
+    this.scheduler ??=
+      guarded?.createSliceScheduler(this.direction) ?? builtIn.createSliceScheduler(this.carrier, this.direction);
     return this.scheduler;
   }
 

@@ -16,9 +16,9 @@ import {
   USUAL_CINR_DB,
 } from "#libs/radio";
 import { type Random, seededRandom } from "#libs/random";
-import type { Site } from "../cell-settings.js";
+import { type Site, USUAL_POWER_DBM } from "../cell-settings.js";
 import { Capacity } from "./capacity.js";
-import { fadingProcess, noiseFloorDbm, pathLossDb, shadowingField } from "./propagation.js";
+import { fadingProcess, noiseFloorDbm, pathLossDb, shadowingField, UPLINK_GAIN_DB } from "./propagation.js";
 
 const OUT_OF_RANGE = Number.NEGATIVE_INFINITY;
 
@@ -29,7 +29,7 @@ export interface Mast {
   readonly carrier: Carrier;
 }
 
-/** One node's radio channel to every cell, as a function of time. Its CINR is the same both ways. */
+/** One node's radio channel to every cell, as a function of time. Fading is the same both ways, as in any TDD cell. */
 export class ChannelModel {
   readonly seed: number;
   readonly blockErrorRate: number | undefined;
@@ -88,7 +88,7 @@ export class ChannelModel {
     return this.route && placeAt(this.route, this.timeIn(this.route, nowMs));
   }
 
-  /** Without fading. */
+  /** In the downlink, without fading and without interference. */
   meanCinrDb(mast: Mast, isFirstCell: boolean, nowMs: number): number {
     const { name, site, carrier } = mast;
     const { cinrDb = USUAL_CINR_DB, cell, shadowingDb } = this.channel;
@@ -107,10 +107,29 @@ export class ChannelModel {
     );
   }
 
-  private cinrIn(signal: Series, { adaptation }: Carrier, nowMs: number): number {
+  /** Undefined where the uplink has no budget of its own. */
+  txPowerDbm({ air }: Carrier): number | undefined {
+    return this.channel.nodePowerDbm ?? (air.uplinkBudget ? air.nodePowerDbm : undefined);
+  }
+
+  /** What the mast hears of the node, while the node hears `downlinkDb` of it. The loss is the same both ways. */
+  uplinkCinrDb({ site, carrier }: Mast, downlinkDb: number): number {
+    const nodeDbm = this.txPowerDbm(carrier);
+    if (nodeDbm === undefined) return downlinkDb;
+    const mastDbm = this.route ? site.txPowerDbm : USUAL_POWER_DBM;
+    return Math.min(CINR_RANGE_DB.most, downlinkDb - mastDbm + nodeDbm + UPLINK_GAIN_DB);
+  }
+
+  /** Whether each hears the other well enough for the node to be in the cell. */
+  isInRange(mast: Mast, downlinkDb: number): boolean {
+    const { downlink, uplink } = mast.carrier.adaptation;
+    return downlinkDb >= downlink.minCinrDb && this.uplinkCinrDb(mast, downlinkDb) >= uplink.minCinrDb;
+  }
+
+  private cinrIn(signal: Series, { adaptation: { downlink } }: Carrier, nowMs: number): number {
     const value = signal.values[indexAt(signal.timesS, this.timeIn(signal, nowMs))] ?? Number.NaN;
     if (signal.kind === channelApi.SeriesKind.CINR) return Number.isNaN(value) ? OUT_OF_RANGE : value;
-    return value > 0 ? adaptation.cinrFor(efficiencyOfCqi(value)) : OUT_OF_RANGE;
+    return value > 0 ? downlink.cinrFor(efficiencyOfCqi(value)) : OUT_OF_RANGE;
   }
 
   private periodOf({ periodS }: Series): number {

@@ -10,6 +10,7 @@ import {
   MAX_CQI,
   MAX_DISTANCE_M,
   MAX_SERIES_POINTS,
+  NODE_POWER_RANGE_DBM,
   parseCinrDb,
   type Series,
   seriesOf,
@@ -60,6 +61,7 @@ export function parseChannel(channel: Channel, cells: readonly { readonly name: 
   within(fading?.dopplerHz, [0.01, 1000, "a Doppler shift in Hz"]);
   within(fading?.ricianKDb, [-30, 40, "a Rician K in dB"]);
   within(blockErrorRate, [0, 1, "a block error rate"]);
+  within(channel.nodePowerDbm, [NODE_POWER_RANGE_DBM.least, NODE_POWER_RANGE_DBM.most, "a node's power in dBm"]);
   return channel;
 }
 

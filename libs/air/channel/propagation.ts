@@ -7,6 +7,9 @@ const NEAREST_M = 35;
 const SHADOW_SIZE_M = 50;
 const WAVES = 32;
 
+/** 3 dB each for the mast's better receiver and its second antenna, and 6 for a node that sends in a quarter of the band. */
+export const UPLINK_GAIN_DB = 12;
+
 export function noiseFloorDbm(bandwidthKhz: number): number {
   return THERMAL_NOISE_DBM_PER_HZ + 10 * Math.log10(1000 * bandwidthKhz) + NOISE_FIGURE_DB;
 }

@@ -1,4 +1,4 @@
-import type { Carrier, FlowScheduler, SchedulerModule, SliceScheduler } from "#libs/radio";
+import type { Carrier, FlowScheduler, LinkDirection, SchedulerModule, SliceScheduler } from "#libs/radio";
 import { QosScheduler } from "./flow-scheduler.js";
 import { ShareScheduler } from "./slice-scheduler.js";
 
@@ -6,7 +6,7 @@ import { ShareScheduler } from "./slice-scheduler.js";
 export interface BuiltInScheduler {
   /** Whether the frame is divided among slices at all. */
   readonly slicing: boolean;
-  createSliceScheduler(carrier: Carrier): SliceScheduler;
+  createSliceScheduler(carrier: Carrier, direction: LinkDirection): SliceScheduler;
   createFlowScheduler(carrier: Carrier): FlowScheduler;
 }
 
@@ -21,7 +21,7 @@ export interface Schedulers {
 
 const SLICES: BuiltInScheduler = {
   slicing: true,
-  createSliceScheduler: ({ minBurstSlots }) => new ShareScheduler(minBurstSlots),
+  createSliceScheduler: ({ minBurstSlots }, direction) => new ShareScheduler(minBurstSlots[direction]),
   createFlowScheduler: () => new QosScheduler("slots"),
 };
 

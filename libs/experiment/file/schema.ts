@@ -14,6 +14,7 @@ import {
 } from "#libs/notation";
 import { AIR_MTU, typeName } from "#libs/radio";
 import { METRIC_NAMES } from "../measure/metric-names.js";
+import { airKeys } from "./air-keys.js";
 import {
   amount,
   delay,
@@ -76,6 +77,7 @@ const cellKeys = {
   power: amount("dBm", "40").optional().describe("dBm; 40 by default"),
   frequency: z.int().optional().describe("kHz; 2590000 by default"),
   ...delayKeys,
+  ...airKeys,
 };
 
 const mcsKeys = {
@@ -155,6 +157,7 @@ const channelKeys = {
   doppler: amount("Hz", "10").optional().describe("Fade, with this largest Doppler shift in Hz"),
   rician_k: amount("dB", "10").optional().describe("With doppler: the strength of a direct path, in dB"),
   block_errors: percentage.optional().describe("Lose this percentage of all blocks, whatever the CINR"),
+  node_power: amount("dBm", "23").optional().describe("Give the uplink a CINR of its own, from this power in dBm"),
 };
 
 const flow = section({

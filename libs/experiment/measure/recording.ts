@@ -1,5 +1,5 @@
-import type { McsName } from "#libs/contracts";
-import { type Airtime, type cellApi, type Link, mcsName } from "#libs/contracts";
+import type { Airtime, cellApi, Link } from "#libs/contracts";
+import { linkMcsText } from "#libs/notation";
 import type { LinkDirection } from "#libs/radio";
 import { DIRECTIONS } from "#libs/radio";
 import { timeText } from "../file/values.js";
@@ -19,7 +19,7 @@ export type AirtimeUse = Readonly<Record<LinkDirection, number>>;
 export interface LinkSample extends AirtimeUse {
   readonly cell: string;
   readonly cinrDb: number;
-  readonly mcs: McsName | undefined;
+  readonly mcs: string | undefined;
   readonly carried: Readonly<Record<LinkDirection, Carried>>;
 }
 
@@ -160,7 +160,7 @@ export class Recording {
       links[sample] = {
         cell,
         cinrDb: station.cinrDb,
-        mcs: station.downlink && mcsName(station.downlink.mcs),
+        mcs: linkMcsText(station.downlink) || undefined,
         downlink: percentOf("downlink", station.downlink?.airtime, then?.downlink?.airtime),
         uplink: percentOf("uplink", station.uplink?.airtime, then?.uplink?.airtime),
         carried: {

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { BUILT_IN_SCHEDULERS, ChannelModel, carrierOf, defaultSite, parseSite } from "#libs/air";
+import { BUILT_IN_SCHEDULERS, ChannelModel, cellSetUp, changedSetUp } from "#libs/air";
 import { Direction, Queue, radioApi, SliceRadioRecord } from "#libs/contracts";
 import {
   type Channel,
@@ -12,6 +12,7 @@ import {
   withClass,
   withFlow,
 } from "#libs/radio";
+import { airSettingsOf } from "../file/air-keys.js";
 import { type CellKeys, type Experiment, type FlowKeys, MAX_NODES, type QueueKeys } from "../file/schema.js";
 import type { Path, Source } from "../file/source.js";
 import { suggest } from "../file/values.js";
@@ -49,7 +50,7 @@ export class Cast {
       if (count < 1 || count > most) throw source.fault([part], `there are ${count}; give 1 to ${most}`);
     }
     for (const [name, keys] of Object.entries(experiment.cells)) {
-      const fresh = { name, carrier: carrierOf(undefined), site: defaultSite(this.cells.size + 1) };
+      const fresh = { name, ...cellSetUp({}, this.cells.size + 1) };
       this.cells.set(name, this.changedCell(fresh, keys, ["cells", name]));
     }
     for (const [name, keys] of Object.entries(experiment.slices)) this.addSlice(name, keys);
@@ -67,7 +68,7 @@ export class Cast {
     return [...new Set(names.flatMap((name) => this.find(this.named, "node", name, path)))];
   }
 
-  changedCell({ name, carrier, site }: PlannedCell, keys: CellKeys, path: Path): PlannedCell {
+  changedCell(before: PlannedCell, keys: CellKeys, path: Path): PlannedCell {
     const { bandwidth, ratio, position: [xM, yM] = [], power, frequency, delay: delayMs, jitter: jitterMs } = keys;
     return this.source.at(path, () => {
       const isFile = keys.scheduler !== undefined && /[./\\]/.test(keys.scheduler);
@@ -76,11 +77,9 @@ export class Cast {
           `there is no scheduler ${JSON.stringify(keys.scheduler)}; give ${[...BUILT_IN_SCHEDULERS.keys()].join(", ")}, or a module's file`,
         );
       const scheduler = keys.scheduler && isFile ? this.input(keys.scheduler) : keys.scheduler;
-      return {
-        name,
-        carrier: carrierOf({ bandwidthKhz: bandwidth, ...ratio }, carrier.profile, carrier.radio),
-        site: parseSite({ scheduler, xM, yM, txPowerDbm: power, frequencyKhz: frequency, delayMs, jitterMs }, site),
-      };
+      const site = { scheduler, xM, yM, txPowerDbm: power, frequencyKhz: frequency, delayMs, jitterMs };
+      const change = { frame: { bandwidthKhz: bandwidth, ...ratio }, settings: { ...site, ...airSettingsOf(keys) } };
+      return { name: before.name, ...changedSetUp(before, change) };
     });
   }
 
@@ -120,7 +119,7 @@ export class Cast {
     const names = isEach ? vehicleNames(group, all) : count ? numbered : [group];
     const members: PlannedNode[] = [];
     for (const [index, { channel }] of all.entries()) {
-      const entryChannel = this.entryChannelOf(channel);
+      const entryChannel = this.source.at(path, () => this.entryChannelOf(channel));
       const nodes = (isEach ? names.slice(index, index + 1) : names).map((name, at): PlannedNode => {
         const position = { x: FIRST_RUN_COLUMN, y: this.nodes.length + members.length + at + 1 };
         return { name, group, slice, image, position, msid: usualMsid(position), entryChannel };
@@ -140,15 +139,16 @@ export class Cast {
   /** The best cell at time 0, at that CINR. A node that is out of range then enters the first cell, and drops out. */
   private entryChannelOf(channel: Channel): Channel {
     const model = new ChannelModel(channel, "", 0);
-    const [best] = [...this.cells.values()]
+    const cells = [...this.cells.values()];
+    const heard = cells
       .map((cell, index) => ({ cell, cinrDb: model.meanCinrDb(cell, index === 0, 0) }))
-      .filter(({ cell, cinrDb }) => cinrDb >= cell.carrier.adaptation.minCinrDb)
+      .filter(({ cell, cinrDb }) => model.isInRange(cell, cinrDb))
       .sort((a, b) => b.cinrDb - a.cinrDb);
-    return channelWith({
-      cell: best?.cell.name,
-      cinrDb: best?.cinrDb ?? USUAL_CINR_DB,
-      seed: this.seed,
-    });
+    const usual = cells.map((cell) => ({ cell, cinrDb: USUAL_CINR_DB }));
+    const fixed = new ChannelModel(channelWith({ cinrDb: USUAL_CINR_DB }), "", 0);
+    const best = [...heard, ...usual].find(({ cell, cinrDb }) => fixed.isInRange(cell, cinrDb));
+    if (!best) throw new Error("no cell can hear a node at that power; raise the cells' node_power");
+    return channelWith({ cell: best.cell.name, cinrDb: best.cinrDb, seed: this.seed });
   }
 }
 

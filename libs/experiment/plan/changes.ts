@@ -1,6 +1,6 @@
 import { BUILT_IN } from "#libs/air";
-import { Share } from "#libs/contracts";
-import { DEFAULT_CLASS, parseBackhaulDelay, parseShare } from "#libs/radio";
+import { Mcs, Share } from "#libs/contracts";
+import { DEFAULT_CLASS, parseBackhaulDelay, parseShare, requireProfile } from "#libs/radio";
 import type { Experiment, McsKeys, ServiceKeys } from "../file/schema.js";
 import type { Path } from "../file/source.js";
 import { type Cast, queueOf } from "./cast.js";
@@ -154,6 +154,13 @@ export class Changes {
     const path = [...base, minimum === undefined ? "mcs" : "min_mcs"];
     if (fixed !== undefined && minimum !== undefined)
       throw this.cast.source.fault(path, "an MCS is fixed or a minimum; give one of mcs and min_mcs");
+    if (mcs !== Mcs.UNSPECIFIED)
+      this.cast.source.at(path, () =>
+        requireProfile(
+          mcs,
+          Array.from(this.cells.values(), ({ carrier }) => carrier.air),
+        ),
+      );
     return [this.change(path, { kind: "mcs", ...holder, classId, policy: { mcs, fixed: fixed !== undefined } })];
   }
 

@@ -48,7 +48,10 @@ export class ChannelPlanner {
     const isImplied = (occasion.isFirst || uplink_trace) && !(position ?? waypoints ?? trace);
     const cinr = keys.cinr ?? (isImplied ? USUAL_CINR_DB : undefined);
     const kinds = [cinr, position, waypoints, trace].filter((given) => given !== undefined);
-    if (kinds.length === 0 && (cell ?? loop ?? shadowing ?? doppler ?? rician_k ?? block_errors) === undefined)
+    if (
+      kinds.length === 0 &&
+      (cell ?? loop ?? shadowing ?? doppler ?? rician_k ?? block_errors ?? keys.node_power) === undefined
+    )
       return undefined;
     return source.at(occasion.path, () => {
       if (kinds.length !== 1)
@@ -65,6 +68,7 @@ export class ChannelPlanner {
         shadowingDb: shadowing,
         fading: doppler === undefined ? undefined : { dopplerHz: doppler, ricianKDb: rician_k },
         blockErrorRate: block_errors === undefined ? undefined : block_errors / 100,
+        nodePowerDbm: keys.node_power,
         seed,
       });
       const files = (["waypoints", "trace", "uplink_trace"] as const).flatMap((use) => {

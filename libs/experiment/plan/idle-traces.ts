@@ -61,6 +61,6 @@ function isEverInRange(channel: Channel, cells: readonly PlannedCell[], spanS: n
   const own = channel.series.flatMap(({ points }) => Array.from(points.timesS.slice(0, PROBES)));
   const spread = Array.from({ length: PROBES }, (_, index) => (index * spanS) / PROBES);
   return [...spread, ...own.filter((timeS) => timeS < spanS)].some((timeS) =>
-    cells.some((cell, index) => model.meanCinrDb(cell, index === 0, 1000 * timeS) >= cell.carrier.adaptation.minCinrDb),
+    cells.some((cell, index) => model.isInRange(cell, model.meanCinrDb(cell, index === 0, 1000 * timeS))),
   );
 }

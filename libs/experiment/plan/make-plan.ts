@@ -79,7 +79,11 @@ function longestBackhaulMs({ cells }: Cast, changes: readonly Change[]): number 
     delays.reduce((most, { delayMs, jitterMs }) => Math.max(most, delayMs + jitterMs), 0);
   const sites = [...cells.values(), ...changes.flatMap((change) => (change.kind === "cell" ? change.cell : []))];
   return (
-    longest(sites.map(({ site }) => site)) +
-    longest(changes.flatMap((change) => (change.kind === "delay" ? change.delay : [])))
+    longest(
+      sites.map(({ site, carrier: { air } }) => ({
+        ...site,
+        delayMs: site.delayMs + air.processingDelayMs + air.requestDelayMs,
+      })),
+    ) + longest(changes.flatMap((change) => (change.kind === "delay" ? change.delay : [])))
   );
 }

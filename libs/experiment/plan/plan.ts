@@ -157,7 +157,7 @@ export interface Plan {
   readonly commands: readonly PlannedCommand[];
   readonly commandStreams: readonly CommandStream[];
   readonly cargo: Cargo;
-  /** The longest that any packet is held in the backhaul, one way. */
+  /** The longest that any packet is held by the backhaul and the base station's delays, one way. */
   readonly backhaulMs: number;
   readonly expectations: readonly Expectation[];
   /** The files that the experiment names: as it spells them, and where they are. */

@@ -63,9 +63,11 @@ export function plotsOf(recording: Recording): Plot[] {
         return quantile(Float64Array.from(links, pick).sort(), 0.5);
       }),
     }));
-  const mcsLevels: string[] = [
-    ...new Set(recording.plan.cells.flatMap(({ carrier }) => carrier.adaptation.table.map(({ name }) => name))),
-  ];
+  const changed = plan.moments.flatMap(({ changes }) =>
+    changes.flatMap((one) => (one.kind === "cell" ? one.cell : [])),
+  );
+  const schemes = [...plan.cells, ...changed].flatMap(({ carrier }) => carrier.adaptation.downlink.table);
+  const mcsLevels = [...new Set(schemes.sort((a, b) => a.receiverSnrDb - b.receiverSnrDb).map(({ name }) => name))];
   const cells = plan.cells.map(({ name }) => name);
 
   const plots = [

@@ -17,8 +17,8 @@ export function resolvedExperiment(
   const { experiment, parameters } = study;
   const cells = plan.cells.map(({ name, carrier: { profile }, site }) => {
     const own = experiment.cells[name];
-    // A ratio that was left out follows the bandwidth, which a sweep may change.
-    const ratio = parameters.some((key) => key.endsWith(".bandwidth")) ? undefined : profile;
+    // A ratio that was left out follows the bandwidth and the preset, which a sweep may change.
+    const ratio = parameters.some((key) => /\.(bandwidth|preset)$/.test(key)) ? undefined : profile;
     const defaults = { scheduler: BUILT_IN.name, bandwidth: profile.bandwidthKhz, ratio };
     return [
       name,

@@ -80,13 +80,12 @@ export class SimulatedSlice {
   /** A client in a cell counts there, at its present MCS. One in no cell counts in every cell, at the fastest. */
   shortfallIn(cell: Cell, percent: number): Shortfall | undefined {
     if (!this.planned.record.flows.some(hasGuarantee)) return undefined;
-    const { adaptation } = cell.carrier;
     const loads = [...this.clients.values()].flatMap((client): ClientLoad[] => {
       const { msid, cell: own } = client.node;
       if (own && own !== cell) return [];
-      const station = own?.stations.get(msid);
-      const mcs = station ? adaptation.choose(station.cinrDb) : adaptation.fastest;
-      return [{ msid, mcs, share: client.share, flows: this.cellFlows(client) }];
+      const links = own?.stations.get(msid)?.links;
+      const cinrDb = links && { downlink: links.downlink.cinrDb, uplink: links.uplink.cinrDb };
+      return [{ msid, cinrDb, share: client.share, flows: this.cellFlows(client) }];
     });
     return shortfallOf(cell.carrier, percent, loads);
   }

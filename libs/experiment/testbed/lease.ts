@@ -259,7 +259,7 @@ export class Lease {
 }
 
 function runCellOf({ name, carrier, site }: PlannedCell): runApi.RunCell {
-  return { name, frame: { ...carrier.profile }, settings: site };
+  return { name, frame: { ...carrier.profile }, settings: { ...site, air: carrier.air } };
 }
 
 function abortion(signal: AbortSignal): Promise<never> {

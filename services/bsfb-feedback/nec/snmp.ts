@@ -5,6 +5,7 @@ import { MCS_CODES, Mcs, type McsName } from "#libs/contracts";
 import { FRAME_PROFILES } from "#libs/ieee80216";
 import { macBytes } from "#libs/mac-address";
 import type { FrameProfile } from "#libs/radio";
+import { BANDWIDTHS_KHZ, DOWNLINK_SYMBOLS } from "../nec-names.js";
 import type { Nec } from "./settings.js";
 
 const NEC = "1.3.6.1.4.1.119.2.3.163.100.2";
@@ -40,9 +41,6 @@ const FEC_CODES: Readonly<Record<McsName, readonly number[]>> = {
   "64qam-3/4": [6, 20],
   "64qam-5/6": [21],
 };
-/** By the MIB's codes. cmd_app's help numbers the bandwidths differently. */
-const BANDWIDTHS_KHZ = [10_000, 5000, 7000, 8750];
-const DOWNLINK_SYMBOLS = [35, 32, 29, 26];
 const TIMEOUT_MS = 1000;
 
 interface LinkReading {

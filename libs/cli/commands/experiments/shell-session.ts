@@ -7,6 +7,7 @@ import { formatBytes } from "#libs/units";
 import { progress, type Result } from "../../action.js";
 import { counters, table } from "../../text.js";
 import { isInForeground } from "../exec/remote-command.js";
+import { airKeysOf } from "../radio/air-options.js";
 import { filesOf, type NamedFile, type TraceOptions } from "../radio/trace-options.js";
 
 const PASSED_ON = ["SIGINT", "SIGQUIT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2"] as const;
@@ -78,7 +79,7 @@ function linkOf(options: ShellOptions): ShellLink {
   const { delay, jitter, bandwidth, ratio, scheduler, power, frequency, share, cap, mcs, queue, ecn, l4s } = options;
   const { cinr, position, loop, shadowing, doppler, seed } = options;
   return {
-    cell: { delay, jitter, bandwidth, ratio, scheduler, power, frequency },
+    cell: { delay, jitter, bandwidth, ratio, scheduler, power, frequency, ...airKeysOf(options) },
     slice: { share, cap, mcs, queue, queue_size: options.queueSize, ecn, l4s },
     channel: {
       cinr,

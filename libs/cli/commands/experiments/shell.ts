@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { action, wantsJson } from "../../action.js";
 import { notEmpty } from "../../arguments.js";
+import { withAirOptions } from "../radio/air-options.js";
 import { place, positive, whole } from "../radio/radio-arguments.js";
 import { addFileOptions, addReadingOptions, addUplinkOptions } from "../radio/trace-options.js";
 import type { ShellOptions } from "./shell-session.js";
@@ -42,7 +43,7 @@ export function addShellCommand(program: Command): void {
     .option("--power <dBm>", "the transmit power")
     .option("--frequency <kHz>", "the centre frequency", positive);
 
-  shell
+  withAirOptions(shell)
     .optionsGroup("Your slice:")
     .option("--share <percent>", "its share of the cell (default: all, or half beside neighbours)")
     .option("--cap", "never borrow idle airtime")

@@ -1,20 +1,21 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { cellApi, type Testbed } from "#libs/client";
-import { delayText, mcsText } from "#libs/notation";
+import { delayText, linkMcsText } from "#libs/notation";
 import { progress, type Result, testbedAction } from "../../action.js";
 import { notEmpty } from "../../arguments.js";
 import { counters, fields, table, word } from "../../text.js";
 import { nodeLabels } from "../nodes/node.js";
+import { airRows } from "./air-options.js";
 import { inWords } from "./radio-view.js";
 
 export function addEquipmentCommands(cell: Command): void {
   cell
     .command("show")
-    .description("show what a cell's driver can do, why it cannot do the rest, and its stations")
+    .description("show a cell's settings and stations, what its driver can do, and why it cannot do the rest")
     .argument("<name>", "the cell", notEmpty)
     .action(testbedAction(show));
 
-  const parameter = cell.command("param").description("read and set a real base station's own parameters");
+  const parameter = cell.command("param").description("read and set a base station's parameters, by NEC's names");
   parameter
     .command("get")
     .description("show current values, and those that wait for a restart")
@@ -41,7 +42,7 @@ export function addEquipmentCommands(cell: Command): void {
 
   cell
     .command("restart")
-    .description("restart a real base station, and wait until it is back; that takes minutes")
+    .description("restart a base station, and wait until it is back; a real one takes minutes")
     .argument("<name>", "the cell", notEmpty)
     .option("--detach", "return once it has been asked; `cell list` shows when it is back")
     .action(testbedAction(restart));
@@ -91,7 +92,7 @@ async function show(testbed: Testbed, name: string): Promise<Result> {
   const nodes = await nodeLabels(testbed).catch(() => undefined);
   const stations = (report?.stations ?? []).map((station) => [
     station.msid,
-    ...[station.downlink, station.uplink].map((link) => mcsText(link?.mcs)),
+    ...[station.downlink, station.uplink].map(linkMcsText),
     ...[station.cinrDb, station.rssiDbm].map((value) => (station.unmeasured ? "" : value.toFixed(1))),
     ...[station.uplinkCinrDb, station.uplinkRssiDbm].map((value) => value?.toFixed(2) ?? ""),
     [station.downlinkTunnel, station.uplinkTunnel].flatMap((tunnel) => tunnel?.name ?? []).join(" "),
@@ -100,7 +101,8 @@ async function show(testbed: Testbed, name: string): Promise<Result> {
   const heading = ["STATION", "MCS DOWN", "MCS UP", "CINR dB", "RSSI dBm", "CINR UP", "RSSI UP", "TUNNELS", "NODE"];
   const text = [
     summary,
-    table(["CANNOT", "BECAUSE"], Object.entries(lacks)),
+    ...(settings?.air ? [table(["SETTING", "VALUE"], airRows(settings))] : []),
+    ...(Object.keys(lacks).length > 0 ? [table(["CANNOT", "BECAUSE"], Object.entries(lacks))] : []),
     ...(stations.length > 0 ? [table(heading, stations)] : []),
   ];
   return { value: inWords(cell), text: text.join("\n\n") };

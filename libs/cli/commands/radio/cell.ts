@@ -1,9 +1,11 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
-import type { cellApi, Testbed } from "#libs/client";
+import { cellApi, type Testbed } from "#libs/client";
+import { readCellOptions } from "#libs/notation";
 import { type Result, testbedAction } from "../../action.js";
 import { decimal, notEmpty } from "../../arguments.js";
 import { counters, percent, table } from "../../text.js";
+import { airKeysOf, withAirOptions } from "./air-options.js";
 import { addEquipmentCommands } from "./cell-equipment.js";
 import { type NecOptions, necFields, withNecOptions } from "./equipment-arguments.js";
 import { type DelayOptions, withDelayOptions } from "./link-options.js";
@@ -38,15 +40,14 @@ export function addCellCommands(program: Command): void {
       .option("--frequency <kHz>", "the centre frequency", positive)
       .option("--base-station-id <mac>", "its first three bytes name the provider", notEmpty);
 
-  withSite(cell.command("add <name>").description("add a cell"))
+  const adding = withSite(cell.command("add <name>").description("add a cell"))
     .option("--driver <name>", '"emulated", the default, or "nec"', notEmpty)
     .option("--bandwidth <MHz>", "5, 7, 7.5, 8.75 or 10", bandwidthKhz)
-    .option("--ratio <DL:UL>", "in symbols, such as 29:18", ratio)
-    .action(testbedAction(add));
+    .option("--ratio <DL:UL>", "in symbols, such as 29:18", ratio);
+  withAirOptions(adding).action(testbedAction(add));
 
-  withSite(cell.command("set [name]").description("change a cell; `radio frame` sets its bandwidth and ratio")).action(
-    testbedAction(set),
-  );
+  const setting = cell.command("set [name]").description("change a cell; `radio frame` sets its bandwidth and ratio");
+  withAirOptions(withSite(setting)).action(testbedAction(set));
 
   cell
     .command("list")
@@ -75,7 +76,8 @@ export function addCellCommands(program: Command): void {
 function settingsOf(options: SiteOptions): cellApi.CellSettings {
   const { scheduler, position, power, frequency, baseStationId, delay, jitter } = options;
   const isFile = scheduler && /[./]/.test(scheduler);
-  return {
+  return cellApi.CellSettings.fromPartial({
+    ...readCellOptions(airKeysOf(options)),
     scheduler: isFile ? resolve(scheduler) : scheduler,
     ...position,
     txPowerDbm: power,
@@ -83,11 +85,15 @@ function settingsOf(options: SiteOptions): cellApi.CellSettings {
     baseStationId,
     delayMs: delay,
     jitterMs: jitter,
-  };
+  });
 }
 
-function shown({ cell }: { cell: cellApi.Cell | undefined }): Result {
-  return { value: cell && inWords(cell), text: cellTable(cell ? [cell] : []) };
+function shown({ cell, needsRestart }: { cell: cellApi.Cell | undefined; needsRestart?: boolean }): Result {
+  const note = needsRestart ? `\n\nIt takes effect after "airslice cell restart ${cell?.name}".` : "";
+  return {
+    value: cell && inWords({ ...cell, needsRestart: needsRestart || undefined }),
+    text: cellTable(cell ? [cell] : []) + note,
+  };
 }
 
 async function add({ cells }: Testbed, name: string, options: AddOptions): Promise<Result> {
@@ -118,9 +124,9 @@ function loadText({ downlink, uplink, downlinkBps, uplinkBps = 0 }: cellApi.Cell
 }
 
 function cellTable(cells: readonly cellApi.Cell[]): string {
-  const rows = cells.map(({ name, driver, frame, frameLoan, settings, report, reason, host }) => [
+  const rows = cells.map(({ name, driver, frame, frameLoan, settings, settingsLoan, report, reason, host }) => [
     `${name}${host && ` on ${host}`}`,
-    driver,
+    `${driver}${settingsLoan ? " (a user's settings)" : ""}`,
     `${frameText(frame)}${frameLoan ? ` (a user's; then ${frameText(frameLoan.administratorFrame)})` : ""}`,
     settings?.scheduler ?? "",
     settings?.xM === undefined ? "" : `${settings.xM},${settings.yM}`,

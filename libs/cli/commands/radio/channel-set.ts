@@ -21,6 +21,7 @@ export type SetOptions = TraceOptions & {
   readonly doppler?: number;
   readonly ricianK?: number;
   readonly blockErrors?: number;
+  readonly nodePower?: number;
   readonly seed?: number;
 };
 
@@ -78,6 +79,7 @@ function settingsOf(options: SetOptions): NonNullable<Parameters<typeof channelW
     shadowingDb: options.shadowing,
     fading: doppler === undefined ? undefined : { dopplerHz: doppler, ricianKDb: ricianK },
     blockErrorRate: blockErrors === undefined ? undefined : blockErrors / 100,
+    nodePowerDbm: options.nodePower,
     seed,
   };
 }

@@ -22,6 +22,7 @@ export function addChannelCommands(program: Command): void {
     .option("--doppler <Hz>", "fade, with this largest Doppler shift", decimal("Hz", "10"))
     .option("--rician-k <dB>", "with --doppler: the strength of a direct path (default: none)", decimal("dB", "10"))
     .option("--block-errors <percent>", "lose this part of all blocks, whatever the CINR", decimal("%", "10"))
+    .option("--node-power <dBm>", "give the uplink a CINR of its own, from this power", decimal("dBm", "23"))
     .option("--seed <number>", "for shadowing, fading and block errors", whole);
   addUplinkOptions(addReadingOptions(set))
     .option("--each", "give each node one of its vehicles or clients, in the order of their first rows")

@@ -2,13 +2,14 @@ import {
   type BackhaulDelay,
   Direction,
   type Link,
+  type Mcs,
   type McsPolicy,
   type Queue,
   QueueDiscipline,
   type radioApi,
   SchedulingType,
 } from "#libs/client";
-import { delayText, mcsText, queueText } from "#libs/notation";
+import { delayText, linkMcsText, mcsText, queueText } from "#libs/notation";
 import { counters, fields, percent, type Row, table, word } from "../../text.js";
 
 export interface SliceRadioView {
@@ -38,6 +39,7 @@ export function frameText(frame: radioApi.CellAirtime["frame"]): string {
 export function inWords(report: object): unknown {
   return JSON.parse(JSON.stringify(report), (key, value) => {
     if (key === "mcs") return mcsText(value);
+    if (key === "profiles") return value.map((code: Mcs) => mcsText(code) || "none");
     if (key === "discipline") return word(value, QueueDiscipline);
     return key === "direction" ? word(value, Direction) : key === "type" ? word(value, SchedulingType) : value;
   });
@@ -51,10 +53,10 @@ export function sliceRadioText({ allotment, cells, clients, delay, queue, switch
     queue: queue && queueText(queue),
     "switch drops": counters(switchDrops),
   });
-  const clientRows = clients.map(({ msid, cell, cinrDb, rssiDbm, allotment: own, classIds, node }) => [
+  const clientRows = clients.map(({ msid, cell, cinrDb, uplinkCinrDb, rssiDbm, allotment: own, classIds, node }) => [
     msid,
     cell || "none",
-    cinrDb?.toFixed(1) ?? "",
+    `${cinrDb?.toFixed(1) ?? ""}${uplinkCinrDb === undefined ? "" : ` (${uplinkCinrDb.toFixed(1)} up)`}`,
     rssiDbm?.toFixed(0) ?? "",
     allotmentText(own),
     classIds.join(" "),
@@ -91,6 +93,7 @@ function cellText(cell: radioApi.CellAirtime): string {
   const remarks = [
     frameText(frame),
     cell.delayMs && delayText(cell),
+    cell.air?.arq === false && "no ARQ",
     scheduler === "none" && "shares not enforced",
     scheduler === "vnts" && "shares enforced in the downlink only",
     lateFrames > 0 && `${lateFrames} late frames`,
@@ -108,7 +111,7 @@ function linkCells(link: Link | undefined, policy: McsPolicy | undefined): Row {
   if (!link.airtime) return [mcsText(link.mcs)];
   const rule = policy ? (policy.fixed ? " fixed" : ` (min ${mcsText(policy.mcs)})`) : "";
   return [
-    mcsText(link.mcs) + rule,
+    linkMcsText(link) + rule,
     percent(link.airtime.measuredPercent),
     link.packets,
     link.retransmissions,

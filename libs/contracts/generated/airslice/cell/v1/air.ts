@@ -31,7 +31,10 @@ export interface AirSettings {
   uplinkBudget?:
     | boolean
     | undefined;
-  /** For the uplink budget, where a node's channel gives no power. From -40 to 40; 23 by default. */
+  /**
+   * For nodes whose channels give none. From -40 to 40; 23 by default. Giving it switches the uplink budget
+   * on, unless that is given too.
+   */
   nodePowerDbm?:
     | number
     | undefined;
@@ -65,7 +68,7 @@ export interface LinkSettings {
   repetition?:
     | boolean
     | undefined;
-  /** The part of a slot's bytes that is lost to overhead beyond the model's own, by MCS name. Up to 90; 0 by default. */
+  /** The part of a slot's bytes that is lost to overhead beyond the model's own, by MCS name. Up to 70; 0 by default. */
   overheadPercent: { [key: string]: number };
   /** The frames from a burst to its HARQ acknowledgement: 1 to 3 down, by default 1; 2 or 3 up, by default 2. */
   harqAckFrames?: number | undefined;

@@ -228,12 +228,18 @@ export interface CellSettings {
   jitterMs?:
     | number
     | undefined;
-  /** "nec" or "default". It sets the frame, the air and the network id, and then the other fields apply. It is not stored. */
+  /**
+   * "nec" or "default". It sets the frame, power, frequency, network id and air, and then the other fields apply.
+   * It is not stored.
+   */
   preset?:
     | string
     | undefined;
   /** The first three bytes of the base station's id, as a number: 1 to 16777215. */
-  networkId?: number | undefined;
+  networkId?:
+    | number
+    | undefined;
+  /** An NEC cell passes it on to its base station as parameters, and does not store it. */
   air?: AirSettings | undefined;
 }
 

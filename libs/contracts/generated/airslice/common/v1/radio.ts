@@ -240,7 +240,7 @@ export interface Link {
   queuedPackets: number;
   /** From a packet's arrival in the queue to its arrival across the air: the mean of the last whole second. */
   queueDelayMs: number;
-  /** Packets that ARQ sent again. */
+  /** Packets that ARQ sent again, and PDUs that HARQ did. */
   retransmissions: number;
   /** The sum of those delays over all the packets that crossed the air. */
   totalQueueDelayMs: number;

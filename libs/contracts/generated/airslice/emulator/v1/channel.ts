@@ -80,7 +80,7 @@ export function seriesKindToNumber(object: SeriesKind): number {
 
 /** It has exactly one of a fixed CINR, a route and a signal over time. With a capacity and none of them, the CINR is 30 dB. */
 export interface Channel {
-  /** From -10 to 53. Below 5 a client is out of range. */
+  /** From -10 to 53. Below 5 a client is out of range, or below -1 in a cell with repetition. */
   cinrDb?:
     | number
     | undefined;
@@ -105,7 +105,7 @@ export interface Channel {
   seed: number;
   /** A route or signals, instead of waypoints or trace; and a capacity for either direction. */
   series: ChannelSeries[];
-  /** The node's power, from -40 to 40, in a cell whose uplink has a budget of its own. By default as the cell says. */
+  /** The node's power, from -40 to 40. It gives its uplink a CINR of its own in every cell. By default as the cell says. */
   nodePowerDbm?: number | undefined;
 }
 

@@ -4,6 +4,7 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
+import { AirSettings } from "../../cell/v1/air.js";
 import { Burst, Frame } from "../../cell/v1/cell.js";
 import { CaptureBatch } from "../../common/v1/capture.js";
 import { BackhaulDelay, Classifier, McsPolicy, Qos, Queue } from "../../common/v1/qos.js";
@@ -55,6 +56,10 @@ export interface ClientInfo {
   cell: string;
   cinrDb?: number | undefined;
   rssiDbm?:
+    | number
+    | undefined;
+  /** As the base station hears the client, where that differs. */
+  uplinkCinrDb?:
     | number
     | undefined;
   /** All flows together. The MCS is that of the default flow. */
@@ -117,7 +122,12 @@ export interface CellAirtime {
   othersUplinkPercent: number;
   /** The cell's backhaul delay, if it has one. */
   delayMs?: number | undefined;
-  jitterMs?: number | undefined;
+  jitterMs?:
+    | number
+    | undefined;
+  /** Of an emulated cell. */
+  networkId?: number | undefined;
+  air?: AirSettings | undefined;
 }
 
 export interface CreateServiceFlowRequest {
@@ -636,6 +646,7 @@ function createBaseClientInfo(): ClientInfo {
     cell: "",
     cinrDb: undefined,
     rssiDbm: undefined,
+    uplinkCinrDb: undefined,
     downlink: undefined,
     uplink: undefined,
     flows: [],
@@ -663,6 +674,9 @@ export const ClientInfo: MessageFns<ClientInfo> = {
     }
     if (message.rssiDbm !== undefined) {
       writer.uint32(57).double(message.rssiDbm);
+    }
+    if (message.uplinkCinrDb !== undefined) {
+      writer.uint32(113).double(message.uplinkCinrDb);
     }
     if (message.downlink !== undefined) {
       Link.encode(message.downlink, writer.uint32(42).fork()).join();
@@ -746,6 +760,14 @@ export const ClientInfo: MessageFns<ClientInfo> = {
             }
 
             message.rssiDbm = reader.double();
+            continue;
+          }
+          case 14: {
+            if (tag !== 113) {
+              break;
+            }
+
+            message.uplinkCinrDb = reader.double();
             continue;
           }
           case 5: {
@@ -849,6 +871,7 @@ export const ClientInfo: MessageFns<ClientInfo> = {
     message.cell = object.cell ?? "";
     message.cinrDb = object.cinrDb ?? undefined;
     message.rssiDbm = object.rssiDbm ?? undefined;
+    message.uplinkCinrDb = object.uplinkCinrDb ?? undefined;
     message.downlink = (object.downlink !== undefined && object.downlink !== null)
       ? Link.fromPartial(object.downlink)
       : undefined;
@@ -1097,6 +1120,8 @@ function createBaseCellAirtime(): CellAirtime {
     othersUplinkPercent: 0,
     delayMs: undefined,
     jitterMs: undefined,
+    networkId: undefined,
+    air: undefined,
   };
 }
 
@@ -1155,6 +1180,12 @@ export const CellAirtime: MessageFns<CellAirtime> = {
     }
     if (message.jitterMs !== undefined) {
       writer.uint32(145).double(message.jitterMs);
+    }
+    if (message.networkId !== undefined) {
+      writer.uint32(152).uint32(message.networkId);
+    }
+    if (message.air !== undefined) {
+      AirSettings.encode(message.air, writer.uint32(162).fork()).join();
     }
     return writer;
   },
@@ -1316,6 +1347,22 @@ export const CellAirtime: MessageFns<CellAirtime> = {
             message.jitterMs = reader.double();
             continue;
           }
+          case 19: {
+            if (tag !== 152) {
+              break;
+            }
+
+            message.networkId = reader.uint32();
+            continue;
+          }
+          case 20: {
+            if (tag !== 162) {
+              break;
+            }
+
+            message.air = AirSettings.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1355,6 +1402,8 @@ export const CellAirtime: MessageFns<CellAirtime> = {
     message.othersUplinkPercent = object.othersUplinkPercent ?? 0;
     message.delayMs = object.delayMs ?? undefined;
     message.jitterMs = object.jitterMs ?? undefined;
+    message.networkId = object.networkId ?? undefined;
+    message.air = (object.air !== undefined && object.air !== null) ? AirSettings.fromPartial(object.air) : undefined;
     return message;
   },
 };
