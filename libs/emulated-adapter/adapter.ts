@@ -76,7 +76,7 @@ export class EmulatedAdapter {
   private receive(endpoint: number, transfer: Buffer): void {
     const { mode } = this;
     const isSdio = this.settings.profile.name === "sdio";
-    // SDIO moves whole blocks only. USB takes any length, and Linux sent boot commands filled to 4 bytes.
+    // SDIO moves whole blocks only.
     if (isSdio && transfer.length % this.settings.profile.blockBytes !== 0) return;
     const barker = mode instanceof BootRom && mode.isDeaf ? undefined : decodeBarker(transfer.subarray(0, 16));
     if (barker === Barker.coldReset && endpoint === Endpoint.coldReset) {

@@ -81,7 +81,7 @@ export class BootRom {
       return;
     }
     const { opcode, address, dataSize } = header;
-    if (opcode === BootOpcode.read && address === ROM_MAC_ADDRESS && dataSize === 6) {
+    if (opcode === BootOpcode.read && address === ROM_MAC_ADDRESS && dataSize === 6 && this.fits(bytes, 0)) {
       const mac = this.settings.profile.romKnowsMac ? macBytes(this.settings.msid) : Buffer.alloc(6);
       this.lane.reply(
         Buffer.concat([encodeBootReply(opcode, Result.success, address, 6), mac, Buffer.alloc(10, FILLER)]),
@@ -102,10 +102,15 @@ export class BootRom {
     }
   }
 
+  /** Nothing is known of what a real ROM does with more filler than Linux sends, so this one refuses it. */
+  private fits(command: Buffer, dataBytes: number): boolean {
+    return command.length === roundUp(BOOT_HEADER_BYTES + dataBytes, this.settings.profile.bootBlockBytes);
+  }
+
   private load({ word, opcode, address, dataSize, checksum }: BootHeader, bytes: Buffer): number {
-    // Commands arrive filled to 4 bytes or to a block; the signature covers the filler up to 4.
+    // The signature covers the filler up to 4 bytes.
     const end = BOOT_HEADER_BYTES + roundUp(dataSize, 4);
-    if (end > bytes.length || bytes.length > MAX_BOOT_COMMAND_BYTES) return Result.badCommand;
+    if (!this.fits(bytes, dataSize) || bytes.length > MAX_BOOT_COMMAND_BYTES) return Result.badCommand;
     const command = Buffer.from(bytes.subarray(0, end));
     const data = command.subarray(BOOT_HEADER_BYTES, BOOT_HEADER_BYTES + dataSize);
     if (word & BootFlag.checksum && bootChecksum(word, address, data) !== checksum) return Result.badChecksum;

@@ -3,8 +3,10 @@ import { FAMILIES, type Family } from "./families.js";
 /** What a driver must do differently for each way of attaching an adapter. */
 export interface BusProfile {
   readonly name: "usb" | "sdio";
-  /** Every write is filled to a multiple of this. */
+  /** A message to running firmware is filled to a multiple of this. */
   readonly blockBytes: number;
+  /** The same for a boot command. Linux works out a multiple of 16 for USB, but sends the length that the file has. */
+  readonly bootBlockBytes: number;
   readonly maxPayloadBytes: number;
   readonly bootReplyMs: number;
   readonly pauseAfterDownloadMs: number;
@@ -20,6 +22,7 @@ export interface BusProfile {
 export const USB: BusProfile = {
   name: "usb",
   blockBytes: 16,
+  bootBlockBytes: 4,
   maxPayloadBytes: 0x3eff,
   bootReplyMs: 1000,
   pauseAfterDownloadMs: 0,
@@ -32,6 +35,7 @@ export const USB: BusProfile = {
 export const SDIO: BusProfile = {
   name: "sdio",
   blockBytes: 256,
+  bootBlockBytes: 256,
   maxPayloadBytes: 0x3e00,
   bootReplyMs: 2000,
   pauseAfterDownloadMs: 200,

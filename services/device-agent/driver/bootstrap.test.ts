@@ -1,3 +1,4 @@
+import type { Duplex } from "node:stream";
 import { expect, test } from "vitest";
 import { deviceApi, FaultKind } from "#libs/contracts";
 import {
@@ -9,11 +10,13 @@ import {
   generateSigningKey,
   SDIO,
   TlvType,
+  USB,
   words,
 } from "#libs/i2400m";
 import { Bench, deviceMessage, IMAGE, imageFile, MSID } from "../../../test/support/bench.js";
 import { Level } from "../journal.js";
 import { withDefaults } from "../node-settings.js";
+import { socketAttachment } from "./bus.js";
 
 const { FAILED } = deviceApi.DevicePhase;
 const barkersSent = (bench: Bench) => bench.written.flatMap((bytes) => decodeBarker(bytes.subarray(0, 16)) ?? []);
@@ -32,13 +35,26 @@ function once(matches: (bytes: Buffer) => boolean, replace: (bytes: Buffer, benc
   };
 }
 
-test("a signed boot on USB takes two handshakes, and fills every command to 16 bytes (quirk 8)", async () => {
-  const bench = await Bench.started({ files: [imageFile("odd.sbcf", { content: Buffer.alloc(2041, 1) })] });
+test("a signed boot on USB takes two handshakes, and sends each section as long as it is in the file (quirk 8)", async () => {
+  const odd = imageFile("odd.sbcf", { content: Buffer.alloc(2041, 1) });
+  const bench = await Bench.started({ files: [odd] });
   expect(barkersSent(bench)).toEqual([Barker.warmReset, Barker.signedBoot, Barker.warmReset, Barker.signedBoot]);
   expect(commandWords(bench)).toEqual([0xcbbc0601, 0xcbbc0209, 0xcbbc0302, 0xcbbc0202, 0xcbbc0208]);
-  expect(bench.written.filter((bytes) => bytes.length % 16 !== 0)).toEqual([]);
+  const sections = odd.firmware.sections.map(({ bytes }) => bytes);
+  expect(sections.some(({ length }) => length % 16 !== 0)).toBe(true);
+  expect(bench.written.filter((bytes) => (bytes.readUInt32LE(0) & 0xffff000f) >>> 0 === 0xcbbc0002)).toEqual(sections);
   expect(bench.status).toMatchObject({ carrier: true, mac: MSID, interfaceVersion: "9.3.2" });
   expect(bench.log, "no warning about the shipping version (quirk 21)").toBe("");
+});
+
+test("the emulated ROM refuses a section that is filled to 16 bytes on USB", async () => {
+  const files = [imageFile("odd.sbcf", { content: Buffer.alloc(2041, 1) })];
+  const attach = (connect: () => Duplex) => socketAttachment({ ...USB, bootBlockBytes: 16 }, connect);
+  const bench = await Bench.started({ files, attach });
+  expect(bench.status).toMatchObject({
+    phase: FAILED,
+    reason: expect.stringContaining("the boot ROM refused section"),
+  });
 });
 
 test("an unsigned boot on SDIO sends no reset, pokes first, and writes whole blocks", async () => {

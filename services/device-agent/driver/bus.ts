@@ -34,9 +34,10 @@ export interface Attachment {
   watch?(plugged: () => void): Cancel;
 }
 
-export function filled(bytes: Buffer, { blockBytes }: BusProfile, filler: number): Buffer {
-  const missing = roundUp(bytes.length, blockBytes) - bytes.length;
-  return missing === 0 ? bytes : Buffer.concat([bytes, Buffer.alloc(missing, filler)]);
+/** Fills a barker or a boot command with zeros. A message is whole blocks already. */
+export function filled(bytes: Buffer, { bootBlockBytes }: BusProfile): Buffer {
+  const missing = roundUp(bytes.length, bootBlockBytes) - bytes.length;
+  return missing === 0 ? bytes : Buffer.concat([bytes, Buffer.alloc(missing)]);
 }
 
 /** An adapter at the other end of a byte stream. It has power while the stream is open, so closing is the bus reset. */
@@ -67,7 +68,7 @@ export function socketAttachment(profile: BusProfile, connect: () => Duplex): At
       get isCongested(): boolean {
         return socket.writableNeedDrain;
       },
-      coldReset: () => send(Endpoint.coldReset, filled(encodeBarker(Barker.coldReset), profile, 0)),
+      coldReset: () => send(Endpoint.coldReset, filled(encodeBarker(Barker.coldReset), profile)),
       reset: close,
       close,
     };

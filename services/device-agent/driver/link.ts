@@ -1,5 +1,5 @@
 import { type Cancel, type Clock, Inbox } from "#libs/clock";
-import { Barker, type BusProfile, decodeBarker, FILLER } from "#libs/i2400m";
+import { Barker, type BusProfile, decodeBarker } from "#libs/i2400m";
 import { type Journal, Level } from "../journal.js";
 import { type AdapterBus, type Attachment, filled } from "./bus.js";
 import { type BusError, ErrorBudget } from "./error-budget.js";
@@ -52,7 +52,7 @@ export class Link {
 
   write(bytes: Buffer): void {
     this.trace("out", bytes);
-    if (this.isOpen) this.bus.write(filled(bytes, this.profile, FILLER));
+    if (this.isOpen) this.bus.write(filled(bytes, this.profile));
   }
 
   /** Undefined unless the bytes are a boot barker. */
