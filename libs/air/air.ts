@@ -42,6 +42,8 @@ export interface Air {
   scan(msid: string): Sighting[];
   /** Enters the best cell that `accepts` allows, and later hands over only to such cells. */
   join(terminal: Terminal, accepts?: Accepts): void;
+  /** What the terminal accepts has changed: it may be handed over, or dropped. */
+  reconsider(terminal: Terminal): void;
   /** Undefined unless the terminal is in a cell. */
   serving(terminal: Terminal): Sighting | undefined;
   leave(terminal: Terminal): void;
@@ -51,6 +53,7 @@ export interface Air {
 export const NO_COVERAGE: Air = {
   scan: () => [],
   join: (terminal) => terminal.left("no_network"),
+  reconsider: () => {},
   serving: () => undefined,
   leave: () => {},
   transmit: () => {},

@@ -121,6 +121,10 @@ export class RadioNetwork implements Air {
     else terminal.left("no_network");
   }
 
+  reconsider(terminal: Terminal): void {
+    if (this.attachmentOf(terminal)) this.follow(terminal.msid);
+  }
+
   leave(terminal: Terminal): void {
     const attachment = this.attachmentOf(terminal);
     if (!attachment) return;
