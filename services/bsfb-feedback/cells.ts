@@ -257,6 +257,7 @@ export class Cells {
       }
       return record;
     });
+    this.parts.bus.publish({ $case: "cellChanged", value: { cell: saved.name, msid: "" } });
     // Its stations may have tunnels to attach now.
     if (saved.nec) this.parts.bus.publish({ $case: "cellConnected", value: { cell: saved.name, msid: "" } });
     await this.shaping.follow();

@@ -26,6 +26,9 @@ export interface Event {
     | { $case: "stationExited"; value: CellEvent }
     | { $case: "stationDenied"; value: CellEvent }
     | //
+    /** A cell was added, or its settings or its frame were set. */
+    { $case: "cellChanged"; value: CellEvent }
+    | //
     /** From device-agent: a node's state or address changed. */
     { $case: "nodeChanged"; value: ClientEvent }
     | undefined;
@@ -45,7 +48,7 @@ export interface ClientEvent {
 
 export interface CellEvent {
   cell: string;
-  /** Empty in cell_connected. */
+  /** Empty in cell_connected and cell_changed. */
   msid: string;
 }
 
@@ -82,6 +85,9 @@ export const Event: MessageFns<Event> = {
         break;
       case "stationDenied":
         CellEvent.encode(message.kind.value, writer.uint32(74).fork()).join();
+        break;
+      case "cellChanged":
+        CellEvent.encode(message.kind.value, writer.uint32(90).fork()).join();
         break;
       case "nodeChanged":
         ClientEvent.encode(message.kind.value, writer.uint32(82).fork()).join();
@@ -181,6 +187,14 @@ export const Event: MessageFns<Event> = {
             message.kind = { $case: "stationDenied", value: CellEvent.decode(reader, reader.uint32()) };
             continue;
           }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.kind = { $case: "cellChanged", value: CellEvent.decode(reader, reader.uint32()) };
+            continue;
+          }
           case 10: {
             if (tag !== 82) {
               break;
@@ -274,6 +288,12 @@ export const Event: MessageFns<Event> = {
       case "stationDenied": {
         if (object.kind?.value !== undefined && object.kind?.value !== null) {
           message.kind = { $case: "stationDenied", value: CellEvent.fromPartial(object.kind.value) };
+        }
+        break;
+      }
+      case "cellChanged": {
+        if (object.kind?.value !== undefined && object.kind?.value !== null) {
+          message.kind = { $case: "cellChanged", value: CellEvent.fromPartial(object.kind.value) };
         }
         break;
       }
