@@ -10,14 +10,13 @@ import {
   decodeControl,
   decodeMessage,
   decodeOutboundData,
+  decodeWanted,
   encodeControl,
   findTlv,
   findWord,
   isIdleTimeout,
-  isWanted,
   linkStatusTlv,
   MessageWriter,
-  NORMAL_MODE,
   PayloadType,
   type ReorderCommand,
   ScanCommand,
@@ -25,6 +24,7 @@ import {
   Switch,
   type Tlv,
   TlvType,
+  WANTED_BYTES,
   WireError,
   words,
   wordTlv,
@@ -33,6 +33,7 @@ import type { LoadedImage } from "./boot-rom.js";
 import { Downlink } from "./downlink.js";
 import { type Faults, ReplyLane } from "./faults.js";
 import { detailsTlv, type InterfaceVersion, interfaceVersionOf, versionTlv } from "./firmware-identity.js";
+import { faultOf } from "./request-forms.js";
 import { Scanner } from "./scanner.js";
 import type { AdapterSettings } from "./settings.js";
 
@@ -179,7 +180,9 @@ export class RunningFirmware implements Terminal {
   }
 
   private answer(request: ControlMessage): void {
-    const { status = ControlStatus.done, tlvs = [], effect } = this.decide(request);
+    const fault = faultOf(request);
+    const outcome: Outcome = fault === undefined ? this.decide(request) : { status: fault };
+    const { status = ControlStatus.done, tlvs = [], effect } = outcome;
     this.lane.reply(encodeControl({ type: request.type, status, tlvs }).bytes);
     effect?.();
   }
@@ -202,37 +205,35 @@ export class RunningFirmware implements Terminal {
       case ControlType.getScanResult:
         return { tlvs: this.scanner.result() };
       case ControlType.setScanParameters:
-        return { effect: () => this.scanner.configure(request) };
+        return this.onlyIn(OPERATING, () => {
+          this.scanner.configure(request);
+          air.reconsider(this);
+        });
       case ControlType.setInitialConfig:
         return this.configure(request);
       case ControlType.init:
         return this.onlyIn([DeviceState.config], () => this.enter(DeviceState.init));
       case ControlType.modeOfOperation:
-        if (findWord(request, TlvType.mode) !== NORMAL_MODE) return { status: ControlStatus.badValue };
         return this.onlyIn([DeviceState.init], () => {
           this.state = DeviceState.rfOff;
           this.followSwitches();
         });
-      case ControlType.rfControl: {
-        const radio = findWord(request, TlvType.radio);
-        if (radio !== Switch.on && radio !== Switch.off) return { status: ControlStatus.badValue };
+      case ControlType.rfControl:
         return this.onlyIn(OPERATING, () => {
-          this.softwareOn = radio === Switch.on;
+          this.softwareOn = findWord(request, TlvType.radio) === Switch.on;
           this.followSwitches();
         });
-      }
       case ControlType.scan: {
-        const command = findWord(request, TlvType.scanCommand);
-        if (command === undefined) return { status: ControlStatus.parameterMissing };
         // A scan is over before a request to stop it can come.
-        return this.onlyIn(command === ScanCommand.start ? [DeviceState.ready, ...IN_NETWORK] : [], () => this.scan());
+        const canStart = findWord(request, TlvType.scanCommand) === ScanCommand.start && this.scanner.hasPlan;
+        return this.onlyIn(canStart ? [DeviceState.ready, ...IN_NETWORK] : [], () => this.scan());
       }
       case ControlType.connect: {
-        const wanted = findTlv(request, TlvType.wantedBaseStation, 12);
-        if (!wanted) return { status: ControlStatus.parameterMissing };
+        const wanted = findTlv(request, TlvType.wantedBaseStation, WANTED_BYTES);
+        if (!wanted || !this.scanner.hasScannedPlan) return { status: ControlStatus.wrongState };
         return this.onlyIn([DeviceState.ready], () => {
           this.enter(DeviceState.connecting, wordTlv(TlvType.connectProgress, 1));
-          air.join(this, (baseStationId) => isWanted(wanted, baseStationId));
+          air.join(this, this.scanner.accepting(decodeWanted(wanted), air.scan(this.msid)));
         });
       }
       case ControlType.disconnect:
@@ -247,12 +248,9 @@ export class RunningFirmware implements Terminal {
         return { effect: () => this.state === DeviceState.dataPathConnected && this.host.restart() };
       case ControlType.resetDevice:
         return { effect: () => this.host.restart() };
-      case ControlType.monitorControl: {
-        const monitor = request.tlvs.find(([type]) => type === TlvType.monitor)?.[1];
-        if (!monitor) return { status: ControlStatus.parameterMissing };
-        this.tracing = monitor.some((byte) => byte !== 0);
+      case ControlType.monitorControl:
+        this.tracing = findWord(request, TlvType.monitor) === Switch.on;
         return {};
-      }
       default:
         return { status: ControlStatus.unknownOperation };
     }
@@ -262,8 +260,9 @@ export class RunningFirmware implements Terminal {
     return states.includes(this.state) ? { effect } : { status: ControlStatus.wrongState };
   }
 
-  /** The idle timeout may change at any time, the data format only before init. */
+  /** Linux and Intel's service send this only before init. */
   private configure(request: ControlMessage): Outcome {
+    if (this.state !== DeviceState.config) return { status: ControlStatus.wrongState };
     const isOld = this.version.minor < 2;
     const known: number[] = isOld
       ? [TlvType.idleParameters]
@@ -274,18 +273,10 @@ export class RunningFirmware implements Terminal {
       return { status: ControlStatus.badValue };
     }
     const [format, reorders] = [TlvType.inboundFormat, TlvType.hostReorders].map((type) => findWord(request, type));
-    if ((format ?? reorders) !== undefined && this.state !== DeviceState.config) {
-      return { status: ControlStatus.wrongState };
-    }
     if (format !== undefined) this.downlink.extendedFormat = format === 1;
     if (reorders !== undefined) this.downlink.hostReorders = reorders === 1;
     this.idleTimeoutMs = idleTimeoutMs;
-    return {
-      effect: () => {
-        if (idleTimeoutMs === 0) this.notePacket();
-        this.watchForIdle(this.settings.clock.nowMs());
-      },
-    };
+    return {};
   }
 
   /** In a network, the scan runs in the background and changes no state. */

@@ -32,6 +32,7 @@ export const ControlType = {
 export const TlvType = {
   interfaceVersion: 129,
   mode: 131,
+  resetType: 132,
   deviceDetails: 140,
   systemState: 141,
   connectionMode: 143,
@@ -113,6 +114,12 @@ export const ScanCommand = { start: 1, stop: 2 } as const;
 export const ScanPolicy = { firstFind: 1, findAll: 2 } as const;
 export const ScanStatus = { done: 1, running: 2, failed: 3, stopped: 4, stoppedForCoexistence: 5 } as const;
 
+/** Intel's network service never asks for the automatic mode. */
+export const ConnectionMode = { manual: 1, automatic: 2, dcdDiscovery: 3 } as const;
+/** Against the Wi-Fi radio on the same card. What a user asks for is high. */
+export const CoexistencePriority = { scanLow: 1, scanHigh: 2, connectLow: 3, connectHigh: 4 } as const;
+export const RequestRealm = { yes: 1, no: 2 } as const;
+
 export const StateReason = {
   normal: 1,
   noNetwork: 2,
@@ -121,7 +128,7 @@ export const StateReason = {
   dropped: 13,
 } as const;
 
-/** The values of TLVs 162 and 163, and of 161 as up and down. */
+/** The values of TLVs 144, 162, 163 and 4002, and of 161 as up and down. */
 export const Switch = { on: 1, off: 2 } as const;
 export const NORMAL_MODE = 1;
 export const DEVICE_DETAILS_BYTES = 408;
@@ -134,10 +141,19 @@ export interface ControlMessage {
   readonly type: number;
   readonly status: number;
   readonly tlvs: readonly Tlv[];
+  /** By default, the kernel's. */
+  readonly version?: number;
 }
 
 const HEADER_BYTES = 12;
-const VERSION = 0x0100;
+export const INTERFACE_MAJOR = 9;
+/** What Linux's driver puts in the header of its own requests. */
+export const KERNEL_HEADER_VERSION = 0x0100;
+
+/** What Intel's network service puts there: the major and the branch of its firmware's interface. */
+export function serviceHeaderVersion(branch: number): number {
+  return (INTERFACE_MAJOR << 6) | (branch & 0x3f);
+}
 
 export function isReport(message: ControlMessage): boolean {
   return (message.type & 0x8000) !== 0;
@@ -160,9 +176,9 @@ export function findWord(message: ControlMessage, type: number): number | undefi
   return findTlv(message, type, 4)?.readUInt32LE(0);
 }
 
-export function encodeControl({ type, status, tlvs }: ControlMessage): Payload {
+export function encodeControl({ type, status, tlvs, version = KERNEL_HEADER_VERSION }: ControlMessage): Payload {
   const body = Buffer.concat(tlvs.flatMap(([id, value]) => [words(id | (value.length << 16)), value]));
-  const header = words(type | (body.length << 16), VERSION, status);
+  const header = words(type | (body.length << 16), version, status);
   return { type: PayloadType.control, bytes: Buffer.concat([header, body]) };
 }
 
@@ -178,5 +194,5 @@ export function decodeControl(bytes: Buffer): ControlMessage {
     tlvs.push([bytes.readUInt16LE(offset), bytes.subarray(valueAt, valueEnd)]);
     offset = valueEnd;
   }
-  return { type: bytes.readUInt16LE(0), status: bytes.readUInt16LE(8), tlvs };
+  return { type: bytes.readUInt16LE(0), status: bytes.readUInt16LE(8), tlvs, version: bytes.readUInt16LE(4) };
 }

@@ -15,7 +15,7 @@ const control = wire.encodeControl({
   tlvs: [
     wire.wordTlv(141, 8),
     wire.linkStatusTlv({ ...signal, frequencyKhz: 2_590_000 }),
-    wire.scanEntryTlv({ ...signal, channel: 1, preambleIndex: 2 }),
+    wire.scanEntryTlv({ ...signal, idMask: "ff:ff:ff:ff:ff:ff", channelId: 1, preambleIndex: 2 }),
   ],
 });
 const data = wire.encodeExtendedData({ op: 1, queue: 15, sequence: 2047 }, Buffer.alloc(21, 7));

@@ -148,7 +148,7 @@ function geolocation({ services, connector }: ConnectionManager): connectionApi.
   return {
     baseStations: services
       .all()
-      .flatMap((service) => service.baseStations)
+      .flatMap((service) => services.describe(service).baseStations)
       .sort((a, b) => b.rssiDbm - a.rssiDbm),
     ageMs: Math.round(nowMs - (connector.scannedAtMs ?? nowMs)),
   };

@@ -3,6 +3,7 @@ import { deviceApi, faultApi } from "#libs/contracts";
 import { decodeControl, isIdleTimeout, isReport, parseBootBarkers, USB, WireError } from "#libs/i2400m";
 import { invalid, notNow, quoted } from "#libs/refusals";
 import { type Api, api, required } from "#libs/service-kit";
+import { parsePlan } from "./connection/channel-plan.js";
 import { radioBlock } from "./connection/manager.js";
 import type { Reset } from "./driver/loader.js";
 import type { EmulatedAdapters } from "./emulated-adapters.js";
@@ -54,7 +55,7 @@ export function deviceService(access: NodeAccess): Api {
         yield* changed.map((status, index) => ({ device: status, missed: index === 0 ? missed : 0 }));
       }
     }),
-    configureDevice: withStatus(({ station }, { node: _, ...given }: deviceApi.ConfigureDeviceRequest) => {
+    configureDevice: withStatus(({ station }, { node: _, channelPlan, ...given }: deviceApi.ConfigureDeviceRequest) => {
       const { idleTimeoutMs = 0, bootBarkers = "hw" } = given;
       if (!isIdleTimeout(idleTimeoutMs)) {
         throw invalid(
@@ -63,7 +64,10 @@ export function deviceService(access: NodeAccess): Api {
         );
       }
       wellFormed("BAD_BARKERS", () => parseBootBarkers(bootBarkers));
-      const change = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
+      const channels = channelPlan && parsePlan(channelPlan.channels);
+      const change = Object.fromEntries(
+        Object.entries({ ...given, channels }).filter(([, value]) => value !== undefined),
+      );
       return station.settings.update((draft) => Object.assign(draft.device, change));
     }),
     setRadio: withStatus(({ station }, { on }: deviceApi.SetRadioRequest) => {

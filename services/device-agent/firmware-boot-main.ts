@@ -44,6 +44,7 @@ async function boot({ name, bytes, bus, bootBarker }: BenchOrder): Promise<Bench
       port: { deliver: ignore, setCarrier: ignore, setPaused: ignore, drop: ignore },
       clock: systemClock,
       journal: new Journal(),
+      channelPlan: () => [],
       changed: ignore,
     },
     { ...DEFAULT_OPTIONS, bootBarkers: `hw,${bootBarker}` },

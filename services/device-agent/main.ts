@@ -6,6 +6,7 @@ import { Containers } from "#libs/linux";
 import { Reconciler, runService } from "#libs/service-kit";
 import { attachments } from "./attachments.js";
 import { connectionService } from "./connection-api.js";
+import { DefaultPlans } from "./default-plans.js";
 import { deviceService, faultService } from "./device-api.js";
 import { DiscardedFiles } from "./discarded-files.js";
 import { EmulatedAdapters } from "./emulated-adapters.js";
@@ -33,6 +34,7 @@ await runService("device-agent", async (context) => {
   const copies = new ImageCopies(context, home.path("state", "node-images"));
   const images = new NodeImages(copies, peers.client("slice-manager", imageApi.ImageServiceDefinition));
   const jobs = nodeJobs(containers, home.path("run", "node-jobs"));
+  const plans = new DefaultPlans(context);
   const host = new NodeHost({
     name: testbed.site?.instance ?? "",
     containers,
@@ -43,6 +45,7 @@ await runService("device-agent", async (context) => {
     settings: await store.collection("node-settings", NodeSettingsRecord),
     log,
     attach: attachments(usb, (record) => adapters.connect(record)),
+    defaultPlan: (record) => plans.of(record),
     clearFaults: (msid) => adapters.switchFaults({ msid, clear: true }),
     released: (record) => registry.reset(record).then(() => reconciler.trigger()),
     changed: (msid) => bus.publish({ $case: "nodeChanged", value: { msid } }),

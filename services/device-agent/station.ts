@@ -1,5 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
+import type { Cancel } from "#libs/clock";
 import { connectionApi, deviceApi, type NodeSettingsRecord, nodeApi } from "#libs/contracts";
+import { formatChannel } from "#libs/i2400m";
+import type { DefaultPlan } from "./connection/channel-plan.js";
 import { NO_NETWORK } from "./connection/connector.js";
 import { ConnectionManager, radioBlock } from "./connection/manager.js";
 import type { Probe } from "./connection/probe.js";
@@ -13,7 +16,8 @@ import { Throttle } from "./throttle.js";
 const { NodeState } = nodeApi;
 const { DevicePhase } = deviceApi;
 
-export interface StationParts extends DeviceParts {
+export interface StationParts extends Omit<DeviceParts, "channelPlan"> {
+  readonly defaultPlan: DefaultPlan;
   readonly stored: NodeSettingsRecord | undefined;
   readonly probe: Probe;
   save(settings: Settings): Promise<void>;
@@ -29,12 +33,13 @@ export class Station {
   readonly firstBoot: Promise<void>;
   private readonly upload: Throttle;
   private readonly download: Throttle;
+  private readonly cancelPlanWatch: Cancel;
   private options: DeviceOptions;
   private announced = "";
 
   /** `parts.changed` hears when `summary` has changed. */
   constructor(private readonly parts: StationParts) {
-    const { clock, journal, port, probe } = parts;
+    const { clock, journal, port, probe, defaultPlan } = parts;
     this.journal = journal;
     this.settings = new NodeSettings(withDefaults(parts.stored), parts.save, () => this.apply());
     this.upload = new Throttle(
@@ -57,15 +62,28 @@ export class Station {
           setPaused: (paused) => port.setPaused(paused),
           drop: (reason) => port.drop(reason),
         },
+        channelPlan: () => {
+          const { channels } = this.settings.current.device;
+          return channels.length > 0 ? channels : defaultPlan.current();
+        },
         changed: () => this.manager.followDevice(),
       },
       this.options,
     );
     const { device, settings } = this;
     this.manager = new ConnectionManager(
-      { clock, journal, device, settings, probe, changed: () => this.changed() },
+      {
+        clock,
+        journal,
+        device,
+        settings,
+        probe,
+        refreshPlan: () => defaultPlan.refresh(),
+        changed: () => this.changed(),
+      },
       parts.mac,
     );
+    this.cancelPlanWatch = defaultPlan.watch(() => device.announce());
     this.setRates();
     // The cause of a failure is in the summary.
     this.firstBoot = device.start().catch(() => {});
@@ -94,7 +112,9 @@ export class Station {
     if (!connector.mayAutoConnect || services.all().some(({ isVisible }) => isVisible)) {
       return offline('it is not to connect by itself; see "airslice conn connect"');
     }
-    return connecting(connector.scannedAtMs === undefined ? "it is scanning" : NO_NETWORK);
+    if (connector.scannedAtMs === undefined) return connecting("it is scanning");
+    const own = this.settings.current.device.channels.map(formatChannel).join(",");
+    return connecting(own ? `no base station answers on ${own} MHz; see "airslice device set --channels"` : NO_NETWORK);
   }
 
   /** Forgets all that a user has asked of it. */
@@ -107,6 +127,7 @@ export class Station {
   }
 
   close(): void {
+    this.cancelPlanWatch();
     this.manager.connector.stop();
     this.device.close();
     this.upload.close();

@@ -1,6 +1,6 @@
 import { type Duplex, duplexPair } from "node:stream";
 import { onTestFinished } from "vitest";
-import type { Air, Sighting, Terminal } from "#libs/air";
+import type { Accepts, Air, LeaveReason, Sighting, Terminal } from "#libs/air";
 import { VirtualClock } from "#libs/clock";
 import { Fault, type NodeSettingsRecord } from "#libs/contracts";
 import { EmulatedAdapter, keysOf } from "#libs/emulated-adapter";
@@ -8,6 +8,7 @@ import type { FirmwareFile } from "#libs/firmware-folder";
 import {
   Barker,
   buildFirmware,
+  type Channel,
   ControlType,
   decodeControl,
   decodeMessage,
@@ -21,6 +22,7 @@ import {
   type Tlv,
   USB,
 } from "#libs/i2400m";
+import { NEC_CHANNEL } from "../../services/device-agent/connection/channel-plan.js";
 import type { Probe } from "../../services/device-agent/connection/probe.js";
 import { type Attachment, type BusListener, socketAttachment } from "../../services/device-agent/driver/bus.js";
 import { Journal } from "../../services/device-agent/journal.js";
@@ -35,7 +37,7 @@ export function imageFile(name: string, settings: ImageSettings = {}, key = SIGN
 
 export const IMAGE = imageFile("own.sbcf");
 
-export function cell(baseStationId: string, cinrDb: number): Sighting {
+export function cell(baseStationId: string, cinrDb: number, more: Partial<Sighting> = {}): Sighting {
   return {
     baseStationId,
     cinrDb,
@@ -43,6 +45,7 @@ export function cell(baseStationId: string, cinrDb: number): Sighting {
     frequencyKhz: 2_590_000,
     bandwidthKhz: 10_000,
     preambleIndex: 7,
+    ...more,
   };
 }
 
@@ -67,6 +70,7 @@ export class FakeAir implements Air {
   current: Sighting | undefined;
   readonly joins: number[] = [];
   readonly uplink: Buffer[] = [];
+  private accepts: Accepts = () => true;
 
   constructor(private readonly clock: VirtualClock) {}
 
@@ -74,13 +78,29 @@ export class FakeAir implements Air {
     return this.cells;
   }
 
-  join(terminal: Terminal, accepts = (_: string) => true) {
+  join(terminal: Terminal, accepts: Accepts = () => true) {
+    this.accepts = accepts;
     this.joins.push(this.clock.nowMs());
-    const found = this.cells.find(({ baseStationId }) => accepts(baseStationId));
+    const found = this.cells.find((heard) => accepts(heard.baseStationId, heard));
     if (!found || this.denies(found.baseStationId)) return terminal.left(found ? "denied" : "no_network");
     [this.terminal, this.current] = [terminal, found];
     terminal.registered();
     terminal.dataPathUp();
+  }
+
+  /** Hands over to the first cell that the terminal accepts, or drops it. Call it when `cells` has changed. */
+  reconsider(terminal = this.terminal) {
+    if (!terminal || terminal !== this.terminal) return;
+    const before = this.current;
+    this.current = this.cells.find((heard) => this.accepts(heard.baseStationId, heard));
+    if (!this.current) this.expel("dropped");
+    else if (this.current.baseStationId !== before?.baseStationId) terminal.dataPathUp();
+  }
+
+  expel(reason: LeaveReason) {
+    const { terminal } = this;
+    [this.terminal, this.current] = [undefined, undefined];
+    terminal?.left(reason);
   }
 
   serving(terminal: Terminal) {
@@ -123,6 +143,9 @@ export class Bench {
   paused = false;
   /** Turns each transfer from the adapter into those that the driver gets. */
   tamper = (bytes: Buffer): Buffer[] => [bytes];
+  /** The channels of the testbed's cells. */
+  defaultPlan: readonly Channel[] = [NEC_CHANNEL];
+  private planChanged = () => {};
   private listener: BusListener | undefined;
 
   constructor(settings: Partial<typeof DEFAULTS> = {}) {
@@ -159,6 +182,14 @@ export class Bench {
       clock,
       journal,
       probe,
+      defaultPlan: {
+        current: () => this.defaultPlan,
+        refresh: async () => {},
+        watch: (changed) => {
+          this.planChanged = changed;
+          return () => {};
+        },
+      },
       stored,
       save: async (record) => {
         this.stored = record;
@@ -217,6 +248,11 @@ export class Bench {
   /** Hands transfers to the driver as if the adapter had sent them. */
   inject(...transfers: Buffer[]) {
     for (const bytes of transfers) this.listener?.received(bytes);
+  }
+
+  setDefaultPlan(channels: readonly Channel[]) {
+    this.defaultPlan = channels;
+    this.planChanged();
   }
 
   fault(fault: Partial<Fault>) {

@@ -1,9 +1,12 @@
+import { isDeepStrictEqual } from "node:util";
 import { type Cancel, Turns } from "#libs/clock";
 import { connectionApi, deviceApi } from "#libs/contracts";
-import { DeviceState, providerOf, StateReason } from "#libs/i2400m";
+import { type Channel, DeviceState, MAX_CHANNELS, providerOf, StateReason } from "#libs/i2400m";
 import { causeOf } from "#libs/rpc";
+import type { Found } from "../driver/scanner.js";
 import { Level } from "../journal.js";
 import { WIMAX } from "../node-settings.js";
+import { planForEntry } from "./channel-plan.js";
 import { LinkChecks } from "./link-checks.js";
 import type { ConnectionParts } from "./parts.js";
 import { changeService } from "./service-configuration.js";
@@ -34,6 +37,8 @@ interface Attempt {
   begun: boolean;
   /** A nudge came while it ran, so its failure may be out of date. */
   nudged: boolean;
+  /** The channel plan that the adapter was last told of. */
+  plan?: readonly Channel[];
   /** Why we are ending it. */
   ending?: string;
   checks?: LinkChecks;
@@ -51,8 +56,11 @@ export class Connector {
   private roundQueued = false;
   private cancelRound: Cancel | undefined;
   private stopped = false;
+  private plan: readonly Channel[];
 
-  constructor(private readonly parts: ConnectionParts) {}
+  constructor(private readonly parts: ConnectionParts) {
+    this.plan = parts.device.channelPlan;
+  }
 
   get mayAutoConnect(): boolean {
     const { claimer, manager } = this.parts.settings.current;
@@ -115,7 +123,7 @@ export class Connector {
       session.serving &&
       !settings.current.claimer
     ) {
-      this.begin(services.obtain(providerOf(session.serving.id)));
+      this.begin(services.obtain(services.heardAs(providerOf(session.serving.id))));
     }
     const { attempt } = this;
     if (attempt && isIn && session) {
@@ -129,6 +137,7 @@ export class Connector {
       this.end(attempt.ending ?? REASONS[reason] ?? `it left the cell for reason ${reason}`);
     }
 
+    this.followPlan();
     const hasRadio = isIn || state === StackState.READY || state === StackState.SCANNING;
     if (!hasRadio) {
       services.noteScan([]);
@@ -138,6 +147,45 @@ export class Connector {
     } else if (!this.isScanning) {
       this.planRound();
     }
+  }
+
+  /** A new channel plan may let a service connect, and changes where a connection may be handed over to. */
+  private followPlan(): void {
+    const { channelPlan } = this.parts.device;
+    if (!isDeepStrictEqual(channelPlan, this.plan)) {
+      this.plan = channelPlan;
+      this.fruitlessRounds = 0;
+      this.nudge();
+    }
+    const { attempt } = this;
+    if (!attempt?.begun || attempt.plan === this.plan) return;
+    attempt.plan = this.plan;
+    this.turns
+      .run(() => this.retune(attempt))
+      .catch((error) => this.parts.journal.note("manager", Level.events, causeOf(error)));
+  }
+
+  /** Hardware may refuse channels while it is connected. The connection then lasts, if the plan allows it. */
+  private async retune(attempt: Attempt): Promise<void> {
+    const { device, journal } = this.parts;
+    const { plan } = this;
+    const servingKhz = await this.servingKhz();
+    if (this.attempt !== attempt) return;
+    const serving = plan.filter(({ frequencyKhz }) => frequencyKhz === servingKhz);
+    const channels = planForEntry(plan, [...serving, ...attempt.service.baseStations]);
+    await device
+      .operate(({ scanner }) => scanner.listenOn(channels))
+      .catch((error) => journal.note("manager", Level.always, causeOf(error)));
+    if (serving.length > 0 || servingKhz === undefined) return;
+    if ((await this.servingKhz()) === servingKhz && this.attempt === attempt)
+      await this.leave("its channel plan no longer has the cell's frequency");
+  }
+
+  /** A report gives the frequency only at entry, and a cell can be retuned. */
+  private async servingKhz(): Promise<number | undefined> {
+    if (!this.attempt) return undefined;
+    const link = await this.parts.device.operate((firmware) => firmware.linkStatus()).catch(() => undefined);
+    return link?.frequencyKhz;
   }
 
   private planRound(): void {
@@ -184,13 +232,27 @@ export class Connector {
   }
 
   private async scanNow(): Promise<void> {
-    const { device, services, clock, journal } = this.parts;
+    const { services, clock, journal } = this.parts;
+    const { plan } = this;
+    const isInParts = plan.length > MAX_CHANNELS;
+    await this.scanChannels(plan, isInParts ? await this.servingKhz() : undefined, (found) => {
+      journal.note("manager", Level.events, `the scan found ${found.length} base stations`);
+      services.noteScan(found);
+      this.scannedAtMs = clock.nowMs();
+    });
+    // The adapter is left with the last part.
+    if (isInParts && this.attempt) await this.retune(this.attempt);
+  }
+
+  private async scanChannels(
+    channels: readonly Channel[],
+    servingKhz?: number,
+    take?: (found: Found[]) => void,
+  ): Promise<void> {
     this.isScanning = true;
     try {
-      const entries = await device.operate((firmware) => firmware.scan());
-      journal.note("manager", Level.events, `the scan found ${entries.length} base stations`);
-      services.noteScan(entries);
-      this.scannedAtMs = clock.nowMs();
+      const found = await this.parts.device.operate(({ scanner }) => scanner.scan(channels, servingKhz));
+      take?.(found);
     } finally {
       this.isScanning = false;
       this.parts.changed();
@@ -198,10 +260,15 @@ export class Connector {
   }
 
   private async enter(service: Service): Promise<void> {
+    const { device } = this.parts;
+    const { plan } = this;
+    const channels = planForEntry(plan, service.baseStations);
+    if (!device.requireReady().scanner.canEnterOn(channels)) await this.scanChannels(channels);
     const attempt = this.begin(service);
+    attempt.plan = plan;
     this.parts.changed();
     try {
-      await this.parts.device.operate((firmware) => firmware.connect(service.provider));
+      await device.operate((firmware) => firmware.connect(service.wanted));
     } catch (error) {
       // If only the reply was lost, the reports have shown that the entry is under way.
       if (this.attempt !== attempt || attempt.begun) return;

@@ -140,14 +140,16 @@ export class ConnectionManager {
 
   async scan(): Promise<void> {
     this.requireUsable();
+    await this.parts.refreshPlan();
     await this.connector.scan();
     this.followDevice();
   }
 
   async connect(name: string): Promise<Service> {
-    const provider = parseProvider(name);
+    const asked = parseProvider(name);
     this.requireUsable();
-    if (!this.services.find(provider)?.isVisible) await this.scan();
+    if (!this.services.find(this.resolve(asked))?.isVisible) await this.scan();
+    const provider = this.resolve(asked);
     const service = this.find(provider);
     if (!service.isVisible)
       throw notNow("NOT_VISIBLE", `no base station of ${provider} is in range; see "airslice conn scan"`);
@@ -171,7 +173,7 @@ export class ConnectionManager {
   }
 
   async disconnect(name: string): Promise<Service> {
-    const service = name ? this.find(parseProvider(name)) : this.connector.attempt?.service;
+    const service = name ? this.find(this.resolve(parseProvider(name))) : this.connector.attempt?.service;
     if (!service || service !== this.connector.attempt?.service) {
       throw notNow(
         "NOT_CONNECTED",
@@ -227,6 +229,12 @@ export class ConnectionManager {
     if (!verdict) throw notNow("NO_PORTAL_URL", "there is no address to check against; set PortalHttpUrl");
     this.parts.journal.note("portal", Level.always, `connectivity report: ${verdict.detail}`);
     return verdict;
+  }
+
+  /** A user may name a provider in full that is heard only in part. */
+  private resolve(provider: string): string {
+    const { services } = this;
+    return [provider, services.heardAs(provider)].find((name) => services.find(name)?.isVisible) ?? provider;
   }
 
   private find(provider: string): Service {

@@ -12,5 +12,7 @@ export interface ConnectionParts {
   readonly settings: NodeSettings;
   readonly services: Services;
   readonly probe: Probe;
+  /** Brings the default channel plan up to date with the cells. */
+  refreshPlan(): Promise<void>;
   changed(): void;
 }

@@ -1,5 +1,6 @@
 import { connectionApi } from "#libs/contracts";
-import { providerOf, type ScanEntry } from "#libs/i2400m";
+import { anyOfProvider, type MaskedId, matchesId, ProviderMask, providerOf } from "#libs/i2400m";
+import type { Found } from "../driver/scanner.js";
 import { type NodeSettings, WIMAX } from "../node-settings.js";
 import { Profiles } from "./profiles.js";
 import { serviceId } from "./property-values.js";
@@ -7,13 +8,19 @@ import { isActive, sortServices } from "./service-order.js";
 
 const { ServiceState } = connectionApi;
 const FULL_STRENGTH_DB = 40;
+/** The API numbers a channel by its place on this raster. */
+const RASTER_KHZ = 250;
 
 /** A provider's network, as one node knows it now. */
 export class Service {
   state: connectionApi.ServiceState = ServiceState.IDLE;
   error = "";
   /** From the last scan, strongest first. */
-  baseStations: ScanEntry[] = [];
+  baseStations: Found[] = [];
+  /** The bits of the provider that the last scan to find it could read. */
+  providerMask: string = ProviderMask.full;
+  /** The number of that scan. */
+  lastScan = 0;
   serving: { readonly id: string; readonly cinrDb: number } | undefined;
   portalDetail = "";
   /** Its configuration while it is in no profile. */
@@ -24,6 +31,10 @@ export class Service {
 
   constructor(readonly provider: string) {}
 
+  get wanted(): MaskedId {
+    return anyOfProvider(this.provider, this.providerMask);
+  }
+
   get isVisible(): boolean {
     return this.baseStations.length > 0 || isActive(this.state);
   }
@@ -32,6 +43,7 @@ export class Service {
 /** The services that are visible or configured. */
 export class Services {
   private readonly byProvider = new Map<string, Service>();
+  private scans = 0;
 
   constructor(private readonly settings: NodeSettings) {}
 
@@ -41,6 +53,16 @@ export class Services {
 
   find(provider: string): Service | undefined {
     return this.all().find((service) => service.provider === provider);
+  }
+
+  /** The provider under which scans last gave this one: under compressed maps, only a part of it. */
+  heardAs(provider: string): string {
+    const { id } = anyOfProvider(provider, ProviderMask.full);
+    const isExact = (service: Service): number => Number(service.provider === provider);
+    const [latest] = [...this.byProvider.values()]
+      .filter(({ wanted }) => matchesId(wanted, id))
+      .sort((a, b) => b.lastScan - a.lastScan || isExact(b) - isExact(a));
+    return latest?.provider ?? provider;
   }
 
   obtain(provider: string): Service {
@@ -58,10 +80,16 @@ export class Services {
     );
   }
 
-  noteScan(entries: readonly ScanEntry[]): void {
+  noteScan(entries: readonly Found[]): void {
     for (const service of this.byProvider.values()) service.baseStations = [];
-    for (const entry of entries.toSorted((a, b) => b.cinrDb - a.cinrDb))
-      this.obtain(providerOf(entry.id)).baseStations.push(entry);
+    this.scans++;
+    for (const entry of entries.toSorted((a, b) => b.cinrDb - a.cinrDb)) {
+      const service = this.obtain(providerOf(entry.id));
+      service.baseStations.push(entry);
+      service.lastScan = this.scans;
+      const isWhole = service.baseStations.every(({ idMask }) => providerOf(idMask) === ProviderMask.full);
+      service.providerMask = isWhole ? ProviderMask.full : ProviderMask.compressed;
+    }
   }
 
   /** Unlike on a laptop, a service connects by itself unless it is told not to: a node has nobody to click on it. */
@@ -75,12 +103,13 @@ export class Services {
   }
 
   describe(service: Service): connectionApi.NetworkService {
-    const { provider, state, error, baseStations, serving, portalDetail, isVisible } = service;
+    const { provider, providerMask, state, error, baseStations, serving, portalDetail, isVisible } = service;
     const cinrDb = (serving ?? baseStations[0])?.cinrDb ?? 0;
     return {
       id: serviceId(provider),
       type: WIMAX,
       provider,
+      providerMask,
       state,
       error,
       visible: isVisible,
@@ -88,7 +117,7 @@ export class Services {
       strength: Math.max(0, Math.min(100, Math.round((100 * cinrDb) / FULL_STRENGTH_DB))),
       profile: this.profiles.holding(provider)?.name ?? "",
       configuration: this.configurationOf(service),
-      baseStations,
+      baseStations: baseStations.map((found) => ({ ...found, channel: Math.round(found.frequencyKhz / RASTER_KHZ) })),
       servingBaseStation: serving?.id ?? "",
       portalDetail,
     };

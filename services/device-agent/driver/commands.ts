@@ -1,22 +1,23 @@
 import { deviceApi } from "#libs/contracts";
 import {
+  CoexistencePriority,
+  ConnectionMode,
   ControlType,
-  codeName,
   DEVICE_DETAILS_BYTES,
   DEVICE_DETAILS_MAC_OFFSET,
   DeviceState,
   findLinkStatus,
   findTlv,
+  INTERFACE_MAJOR,
   type LinkStatus,
+  type MaskedId,
   NORMAL_MODE,
-  ScanCommand,
-  type ScanEntry,
-  ScanPolicy,
-  ScanStatus,
+  RequestRealm,
   Switch,
+  serviceHeaderVersion,
   type Tlv,
   TlvType,
-  wantedProviderTlv,
+  wantedTlv,
   words,
   wordTlv,
 } from "#libs/i2400m";
@@ -24,20 +25,20 @@ import { formatMac } from "#libs/mac-address";
 import { type Journal, Level } from "../journal.js";
 import { DeviceError } from "./errors.js";
 import type { DeviceOptions } from "./options.js";
+import { Scanner } from "./scanner.js";
 import type { Session } from "./session.js";
 import { stackStateOf } from "./stack-state.js";
 
 const { StackState } = deviceApi;
 const STATE_TIMEOUT_MS = 5000;
-const SCAN_TIMEOUT_MS = 30_000;
 const NEWEST_KNOWN_MINOR = 3;
-const [AUTOMATIC_CONNECTION, SCAN_HIGH_PRIORITY, CONNECT_HIGH_PRIORITY, NO_REALM] = [2, 2, 4, 2];
 
 /** The exchanges with one run of the firmware. Each returns when its consequences have been reported. */
 export class Commands {
   interfaceVersion = "";
   /** Undefined if the firmware gives none. */
   mac: string | undefined;
+  readonly scanner: Scanner;
   /** Firmware up to 1.3 has the old data format, does its own reordering, and takes another TLV for idle mode. */
   private isOld = false;
   private idleTimeoutMs = 0;
@@ -45,7 +46,9 @@ export class Commands {
   constructor(
     readonly session: Session,
     private readonly journal: Journal,
-  ) {}
+  ) {
+    this.scanner = new Scanner(session);
+  }
 
   /** Fresh firmware goes from config to init to RF off, each step on request. */
   async initialise({ reorder, idleTimeoutMs }: DeviceOptions): Promise<void> {
@@ -73,11 +76,16 @@ export class Commands {
     await session.until(() => this.stackState() !== StackState.UNINITIALIZED, STATE_TIMEOUT_MS, "become operational");
   }
 
+  /** Why these options need a reset, if they do: the firmware is configured only before its init. */
+  needsReset({ reorder, idleTimeoutMs }: DeviceOptions): string | undefined {
+    if (reorder !== this.session.rx.reorders) return "the data format can only be set at boot";
+    return idleTimeoutMs === this.idleTimeoutMs ? undefined : "the idle timeout can only be set at boot";
+  }
+
   /** Applies the options that need no reset. */
-  async follow({ radio, idleTimeoutMs, watchdog }: DeviceOptions): Promise<void> {
+  async follow({ radio, watchdog }: DeviceOptions): Promise<void> {
     const { session } = this;
     session.setWatchdog(watchdog);
-    if (idleTimeoutMs !== this.idleTimeoutMs) await this.configure(idleTimeoutMs, []);
     if (radio === session.softwareRadio) return;
     const word = radio ? "on" : "off";
     this.journal.note("rfkill", Level.events, `switching the radio ${word}`);
@@ -88,34 +96,15 @@ export class Commands {
     session.softwareRadio = radio;
   }
 
-  async scan(): Promise<ScanEntry[]> {
-    const { session } = this;
-    await session.control.request(ControlType.setScanParameters, wordTlv(TlvType.scanPolicy, ScanPolicy.findAll));
-    session.scan = { entries: [], status: ScanStatus.running };
-    await session.control.request(
-      ControlType.scan,
-      wordTlv(TlvType.scanCommand, ScanCommand.start),
-      wordTlv(TlvType.coexistencePriority, SCAN_HIGH_PRIORITY),
-    );
-    const isOver = (): boolean => session.scan.status !== ScanStatus.running && session.state !== DeviceState.scan;
-    await session.until(
-      () => isOver() || this.stackState() === StackState.RADIO_OFF,
-      SCAN_TIMEOUT_MS,
-      "finish its scan",
-    );
-    if (session.scan.status === ScanStatus.done) return session.scan.entries;
-    throw new DeviceError("EIO", `the scan was cut short (${codeName(ScanStatus, session.scan.status)})`);
-  }
-
   /** Only begins the entry, whose outcome shows in the device's state. */
-  async connect(provider: string): Promise<void> {
+  async connect(wanted: MaskedId): Promise<void> {
     await this.session.control.request(
       ControlType.connect,
-      wantedProviderTlv(provider),
+      wantedTlv(wanted),
       [TlvType.thresholds, words(0, 0)],
-      wordTlv(TlvType.connectionMode, AUTOMATIC_CONNECTION),
-      [TlvType.visitedProvider, words(0, NO_REALM)],
-      wordTlv(TlvType.coexistencePriority, CONNECT_HIGH_PRIORITY),
+      wordTlv(TlvType.connectionMode, ConnectionMode.manual),
+      [TlvType.visitedProvider, words(0, RequestRealm.no)],
+      wordTlv(TlvType.coexistencePriority, CoexistencePriority.connectHigh),
     );
   }
 
@@ -142,12 +131,13 @@ export class Commands {
   private async checkVersion(): Promise<void> {
     const version = findTlv(await this.session.control.request(ControlType.getVersion), TlvType.interfaceVersion, 8);
     if (!version) throw new DeviceError("EPROTO", "the firmware did not give its interface version");
-    const [major, minor] = [version.readUInt16LE(0), version.readUInt16LE(2)];
-    this.interfaceVersion = `${major}.${minor}.${version.readUInt16LE(4)}`;
+    const [major, minor, branch] = [version.readUInt16LE(0), version.readUInt16LE(2), version.readUInt16LE(4)];
+    this.interfaceVersion = `${major}.${minor}.${branch}`;
     const stated = `the firmware's interface is ${this.interfaceVersion}`;
-    if (major !== 9) throw new DeviceError("ENOEXEC", `${stated}, not 9.x; use firmware 1.3 to 1.5`);
+    if (major !== INTERFACE_MAJOR) throw new DeviceError("ENOEXEC", `${stated}, not 9.x; use firmware 1.3 to 1.5`);
     if (minor > NEWEST_KNOWN_MINOR) this.journal.note("fw", Level.always, `${stated}, newer than any that is known`);
     this.isOld = minor < 2;
+    this.session.control.serviceVersion = serviceHeaderVersion(branch);
   }
 
   private async configure(idleTimeoutMs: number, others: readonly Tlv[]): Promise<void> {

@@ -1,11 +1,29 @@
 import { type Clock, Inbox, Turns } from "#libs/clock";
-import { type ControlMessage, ControlStatus, ControlType, codeName, encodeControl, type Tlv } from "#libs/i2400m";
+import {
+  type ControlMessage,
+  ControlStatus,
+  ControlType,
+  codeName,
+  encodeControl,
+  KERNEL_HEADER_VERSION,
+  type Tlv,
+} from "#libs/i2400m";
 import { type Journal, Level } from "../journal.js";
 import { DeviceError, errnoOfStatus } from "./errors.js";
 
 const REPLY_TIMEOUT_MS = 1000;
 const SLOW_REPLY_TIMEOUT_MS = 5000;
 const SLOW_TYPES: readonly number[] = [ControlType.getTlsResult, ControlType.sendEapResponse];
+/** Linux's driver never sends these. Intel's network service does, with a header version of its own. */
+const SERVICE_TYPES: readonly number[] = [
+  ControlType.init,
+  ControlType.modeOfOperation,
+  ControlType.setScanParameters,
+  ControlType.scan,
+  ControlType.connect,
+  ControlType.disconnect,
+  ControlType.getLinkStatus,
+];
 const FENCE_TIMEOUT_MS = 500;
 
 export interface Reply extends ControlMessage {
@@ -20,6 +38,8 @@ export interface ControlPort {
 
 /** Requests to the running firmware. A reply is matched by its type alone, so they are made one at a time. */
 export class ControlChannel {
+  /** Known once the firmware has given its interface version. */
+  serviceVersion = KERNEL_HEADER_VERSION;
   private readonly replies: Inbox<Reply>;
   private readonly turns = new Turns();
   private failure: DeviceError | undefined;
@@ -44,7 +64,8 @@ export class ControlChannel {
 
   /** Throws if the firmware refuses. */
   async request(type: number, ...tlvs: Tlv[]): Promise<Reply> {
-    const reply = await this.exchange(type, encodeControl({ type, status: 0, tlvs }).bytes);
+    const version = SERVICE_TYPES.includes(type) ? this.serviceVersion : KERNEL_HEADER_VERSION;
+    const reply = await this.exchange(type, encodeControl({ type, status: 0, tlvs, version }).bytes);
     if (reply.status <= ControlStatus.accepted) return reply;
     const why = codeName(ControlStatus, reply.status);
     throw new DeviceError(errnoOfStatus(reply.status), `the adapter refused "${codeName(ControlType, type)}": ${why}`);

@@ -149,10 +149,11 @@ test("the driver outlives damaged transfers, in boot and after it", async () => 
   expect(bench.isConnected).toBe(true);
 });
 
-test("an idle adapter is woken before packets go, and its timeout is set as configuration (quirk 17)", async () => {
+test("an idle adapter is woken before packets go, and its timeout is set at a boot (quirk 17)", async () => {
   const bench = await Bench.started();
   await bench.configure({ idleTimeoutMs: 300 });
-  expect(bench.requests.at(-1)).toMatchObject({ type: ControlType.setInitialConfig, tlvs: [[611, words(300)]] });
+  const configuration = bench.requests.findLast(({ type }) => type === ControlType.setInitialConfig);
+  expect([configuration?.tlvs[0], bench.status.boots]).toEqual([[611, words(300)], 2]);
   await bench.clock.elapse(299);
   expect(bench.status.firmwareState).toBe("data path connected");
   await bench.clock.elapse(1);

@@ -167,10 +167,11 @@ test("an idle adapter keeps its firmware and its connection through a suspend", 
   const bench = await Bench.started();
   await bench.configure({ idleTimeoutMs: 100 });
   await bench.clock.elapse(200);
+  expect([bench.status.boots, bench.air.joins.length]).toEqual([2, 2]);
   await bench.settle(bench.device.suspend());
   await bench.clock.elapse(10_000);
   await bench.settle(bench.device.resume());
-  expect([bench.isConnected, bench.status.boots, bench.air.joins.length]).toEqual([true, 1, 1]);
+  expect([bench.isConnected, bench.status.boots, bench.air.joins.length]).toEqual([true, 2, 2]);
 });
 
 test("firmware that is ready for power save is told to enter it", async () => {

@@ -1,6 +1,6 @@
 import { type Cancel, Feed, Turns } from "#libs/clock";
 import { deviceApi } from "#libs/contracts";
-import { ControlType, codeName, DeviceState, decodeControl, parseBootBarkers } from "#libs/i2400m";
+import { type Channel, ControlType, codeName, DeviceState, decodeControl, parseBootBarkers } from "#libs/i2400m";
 import { causeOf } from "#libs/rpc";
 import { Level } from "../journal.js";
 import { BootRetry } from "./boot-retry.js";
@@ -24,6 +24,8 @@ export interface DeviceParts extends LoaderParts {
   readonly port: NetworkPort;
   /** The adapter is refused if it has another. */
   readonly mac: string;
+  /** The channels that it is to listen on. */
+  channelPlan(): readonly Channel[];
   changed(): void;
 }
 
@@ -72,6 +74,10 @@ export class Device {
     return this.firmware?.session;
   }
 
+  get channelPlan(): readonly Channel[] {
+    return this.parts.channelPlan();
+  }
+
   status(): deviceApi.Device {
     const { session, loader } = this;
     return {
@@ -90,6 +96,7 @@ export class Device {
       boots: this.boots,
       resets: { ...this.resets },
       settings: this.options,
+      channelPlan: [...this.channelPlan],
     };
   }
 
@@ -172,7 +179,8 @@ export class Device {
     const { type } = decodeControl(bytes);
     if (this.state !== StackState.UNINITIALIZED) this.requireReady();
     return this.turns.run(async () => {
-      const { session } = this.requireReady();
+      const { session, scanner } = this.requireReady();
+      if (type === ControlType.setScanParameters) scanner.forget();
       if (this.options.echo) this.pipe(Pipe.ECHO, bytes);
       const reply = await session.control.exchange(type, bytes);
       this.pipe(Pipe.CONTROL, reply.bytes);
@@ -183,8 +191,9 @@ export class Device {
   private async followOptions(): Promise<void> {
     const { firmware } = this;
     if (!firmware || this.phase !== DevicePhase.RUNNING) return;
-    if (firmware.session.rx.reorders !== this.options.reorder) {
-      await this.restart("warm", "the data format can only be set at boot", false);
+    const why = firmware.needsReset(this.options);
+    if (why) {
+      await this.restart("warm", why, false);
       return;
     }
     try {
@@ -315,7 +324,8 @@ export class Device {
     this.announce();
   }
 
-  private announce(): void {
+  /** Tells the watchers of the status, which includes the channel plan. */
+  announce(): void {
     const carrier = this.state === StackState.CONNECTED && this.session?.hasCarrier === true;
     if (carrier !== this.carrier) {
       this.carrier = carrier;

@@ -10,4 +10,5 @@ export const DEFAULT_OPTIONS: DeviceOptions = {
   echo: false,
   watchdog: true,
   radio: true,
+  channels: [],
 };

@@ -1,8 +1,9 @@
 import { Argument, type Command, InvalidArgumentError } from "commander";
 import { deviceApi } from "#libs/client";
-import { hex32 } from "#libs/i2400m";
+import { type Channel, hex32 } from "#libs/i2400m";
 import { progress } from "../../action.js";
 import { onOrOff } from "../../arguments.js";
+import { channelList, channelsText } from "./channels.js";
 import { allFields, assignments, eachNode, plainWord, watchNodes, wholeNumber } from "./node-actions.js";
 
 const RESETS = { warm: deviceApi.ResetKind.WARM, cold: deviceApi.ResetKind.COLD, bus: deviceApi.ResetKind.BUS };
@@ -13,10 +14,15 @@ interface SetOptions {
   barkers?: string;
   echo?: boolean;
   watchdog?: boolean;
+  channels?: Channel[];
 }
 
 async function status(response: Promise<{ device: deviceApi.Device | undefined }>): Promise<deviceApi.Device> {
   return deviceApi.Device.create((await response).device);
+}
+
+function readable(settings: Partial<deviceApi.DeviceSettings> | undefined): object {
+  return { ...settings, channels: channelsText(settings?.channels) };
 }
 
 function brief({ state, phase, firmwareState, reason, progress: boot }: deviceApi.Device): string {
@@ -49,7 +55,13 @@ export function addDeviceCommands(program: Command): void {
   command("show <nodes>", "show the state, firmware and settings").action(
     eachNode(
       ({ devices }, node) => status(devices.getDevice({ node })),
-      (shown) => allFields({ ...shown, bootBarker: hex32(shown.bootBarker) }),
+      (shown) =>
+        allFields({
+          ...shown,
+          bootBarker: hex32(shown.bootBarker),
+          settings: readable(shown.settings),
+          channelPlan: channelsText(shown.channelPlan),
+        }),
     ),
   );
   command("radio <nodes>", "set the software RF kill switch")
@@ -71,16 +83,34 @@ export function addDeviceCommands(program: Command): void {
   );
 
   command("set <nodes>", "change the driver's settings, and show them")
-    .option("--idle-timeout <ms>", "0 for never, or 100 to 300000 in steps of 100", wholeNumber("ms", "5000"))
+    .option(
+      "--channels <list>",
+      'the channel plan in MHz, such as 2590/10,2600/5; "cells" follows the cells',
+      channelList,
+    )
+    .option(
+      "--idle-timeout <ms>",
+      "0 for never, or 100 to 300000 in steps of 100; resets the adapter",
+      wholeNumber("ms", "5000"),
+    )
     .option("--reorder <on|off>", "whether the host puts packets in order; resets the adapter", onOrOff)
     .option("--barkers <list>", 'the boot barkers, such as "hw,0x12345678"')
     .option("--echo <on|off>", "copy raw messages to the echo pipe", onOrOff)
     .option("--watchdog <on|off>", "reset an adapter that falls silent", onOrOff)
     .action(
-      eachNode(async ({ devices }, node, { idleTimeout, barkers, ...switches }: SetOptions) => {
-        const request = { node, idleTimeoutMs: idleTimeout, bootBarkers: barkers, ...switches };
-        return { ...(await status(devices.configureDevice(request))).settings };
-      }),
+      eachNode(
+        async ({ devices }, node, { idleTimeout, barkers, channels, ...switches }: SetOptions) => {
+          const request = {
+            node,
+            idleTimeoutMs: idleTimeout,
+            bootBarkers: barkers,
+            channelPlan: channels && { channels },
+            ...switches,
+          };
+          return { ...(await status(devices.configureDevice(request))).settings };
+        },
+        (settings) => allFields(readable(settings)),
+      ),
     );
 
   command("stats <nodes>", "show the RX and TX statistics, and the drops")

@@ -8,6 +8,7 @@ import { decimal, modelOption, notEmpty } from "../../arguments.js";
 import { table, word } from "../../text.js";
 import { attached, runInNode } from "../exec/remote-command.js";
 import { withSharedInput } from "../exec/standard-input.js";
+import { channelsText } from "./channels.js";
 import { MAX_PARALLEL } from "./fan-out.js";
 import { label } from "./positions.js";
 
@@ -125,18 +126,23 @@ function listed(nodes: readonly nodeApi.Node[]): Result {
     model: modelName(model),
     state: word(state, nodeApi.NodeState),
   }));
-  const rows = value.map(({ x, y, msid, model, host, usbPort, image, ip, state, reason }) => {
+  const hasPlans = nodes.some(({ channels }) => channels.length > 0);
+  const rows = value.map(({ x, y, msid, model, host, usbPort, image, ip, channels, state, reason }) => {
     return [
       `${x},${y}${host && ` on ${host}`}`,
       msid,
       usbPort ? `${model} at USB ${usbPort}` : model,
       image,
       ip,
+      ...(hasPlans ? [channelsText(channels)] : []),
       state,
       reason,
     ];
   });
-  return { value, text: table(["NODE", "MSID", "MODEL", "IMAGE", "IP", "STATE", "REASON"], rows) };
+  return {
+    value,
+    text: table(["NODE", "MSID", "MODEL", "IMAGE", "IP", ...(hasPlans ? ["CHANNELS"] : []), "STATE", "REASON"], rows),
+  };
 }
 
 async function create(testbed: Testbed, argument: string, options: CreateOptions): Promise<Result> {

@@ -171,11 +171,18 @@ export interface NetworkDevice {
 }
 
 export interface BaseStation {
+  /** The bits outside id_mask are zero. */
   id: string;
   rssiDbm: number;
   cinrDb: number;
+  /** The frequency in steps of 250 kHz. */
   channel: number;
   preambleIndex: number;
+  /** The bits of the id that the scan could read: ff:ff:ff:ff:ff:ff, or 00:00:ff:00:00:ff under compressed maps. */
+  idMask: string;
+  /** The planned channel that it was heard on. */
+  frequencyKhz: number;
+  bandwidthKhz: number;
 }
 
 /** What a profile keeps about a service. All but has_connected can be set. */
@@ -193,7 +200,7 @@ export interface ServiceConfiguration {
 export interface NetworkService {
   id: string;
   type: string;
-  /** The first three bytes of its base stations' ids. */
+  /** The first three bytes of its base stations' ids. The bits outside provider_mask are zero. */
   provider: string;
   state: ServiceState;
   /** Why the last connection failed or ended. */
@@ -209,6 +216,8 @@ export interface NetworkService {
   servingBaseStation: string;
   /** The outcome of the last connectivity check. */
   portalDetail: string;
+  /** The bits of the provider that are known: ff:ff:ff, or 00:00:ff under compressed maps. */
+  providerMask: string;
 }
 
 export interface Profile {
@@ -1189,7 +1198,7 @@ export const NetworkDevice: MessageFns<NetworkDevice> = {
 };
 
 function createBaseBaseStation(): BaseStation {
-  return { id: "", rssiDbm: 0, cinrDb: 0, channel: 0, preambleIndex: 0 };
+  return { id: "", rssiDbm: 0, cinrDb: 0, channel: 0, preambleIndex: 0, idMask: "", frequencyKhz: 0, bandwidthKhz: 0 };
 }
 
 export const BaseStation: MessageFns<BaseStation> = {
@@ -1208,6 +1217,15 @@ export const BaseStation: MessageFns<BaseStation> = {
     }
     if (message.preambleIndex !== 0) {
       writer.uint32(40).uint32(message.preambleIndex);
+    }
+    if (message.idMask !== "") {
+      writer.uint32(50).string(message.idMask);
+    }
+    if (message.frequencyKhz !== 0) {
+      writer.uint32(56).uint32(message.frequencyKhz);
+    }
+    if (message.bandwidthKhz !== 0) {
+      writer.uint32(64).uint32(message.bandwidthKhz);
     }
     return writer;
   },
@@ -1265,6 +1283,30 @@ export const BaseStation: MessageFns<BaseStation> = {
             message.preambleIndex = reader.uint32();
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.idMask = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.frequencyKhz = reader.uint32();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.bandwidthKhz = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1287,6 +1329,9 @@ export const BaseStation: MessageFns<BaseStation> = {
     message.cinrDb = object.cinrDb ?? 0;
     message.channel = object.channel ?? 0;
     message.preambleIndex = object.preambleIndex ?? 0;
+    message.idMask = object.idMask ?? "";
+    message.frequencyKhz = object.frequencyKhz ?? 0;
+    message.bandwidthKhz = object.bandwidthKhz ?? 0;
     return message;
   },
 };
@@ -1441,6 +1486,7 @@ function createBaseNetworkService(): NetworkService {
     baseStations: [],
     servingBaseStation: "",
     portalDetail: "",
+    providerMask: "",
   };
 }
 
@@ -1484,6 +1530,9 @@ export const NetworkService: MessageFns<NetworkService> = {
     }
     if (message.portalDetail !== "") {
       writer.uint32(106).string(message.portalDetail);
+    }
+    if (message.providerMask !== "") {
+      writer.uint32(114).string(message.providerMask);
     }
     return writer;
   },
@@ -1605,6 +1654,14 @@ export const NetworkService: MessageFns<NetworkService> = {
             message.portalDetail = reader.string();
             continue;
           }
+          case 14: {
+            if (tag !== 114) {
+              break;
+            }
+
+            message.providerMask = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1637,6 +1694,7 @@ export const NetworkService: MessageFns<NetworkService> = {
     message.baseStations = object.baseStations?.map((e) => BaseStation.fromPartial(e)) || [];
     message.servingBaseStation = object.servingBaseStation ?? "";
     message.portalDetail = object.portalDetail ?? "";
+    message.providerMask = object.providerMask ?? "";
     return message;
   },
 };

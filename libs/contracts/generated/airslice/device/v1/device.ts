@@ -295,6 +295,18 @@ export interface PipeMessage {
   data: Uint8Array;
 }
 
+export interface Channel {
+  /** The centre: 400000 to 6000000. */
+  frequencyKhz: number;
+  /** 3500, 5000, 7000, 8750 or 10000, which is the default. */
+  bandwidthKhz: number;
+}
+
+export interface ChannelPlan {
+  /** At most 32. With none, the plan follows the testbed's cells. */
+  channels: Channel[];
+}
+
 export interface DeviceSettings {
   /** 0 is never. Otherwise 100 to 300000, in steps of 100. */
   idleTimeoutMs: number;
@@ -307,6 +319,8 @@ export interface DeviceSettings {
   watchdog: boolean;
   /** The software RF kill switch allows the radio. */
   radio: boolean;
+  /** The node's own channel plan. Empty if it follows the testbed's cells. */
+  channels: Channel[];
 }
 
 export interface BootProgress {
@@ -335,7 +349,11 @@ export interface Device {
   boots: number;
   /** By kind: warm, cold and bus. */
   resets: { [key: string]: number };
-  settings: DeviceSettings | undefined;
+  settings:
+    | DeviceSettings
+    | undefined;
+  /** The channels that it listens on: its own, or else those of the cells. */
+  channelPlan: Channel[];
 }
 
 export interface Device_ResetsEntry {
@@ -390,6 +408,7 @@ export interface ConfigureDeviceRequest {
   bootBarkers?: string | undefined;
   echo?: boolean | undefined;
   watchdog?: boolean | undefined;
+  channelPlan?: ChannelPlan | undefined;
 }
 
 export interface ConfigureDeviceResponse {
@@ -465,6 +484,8 @@ export interface RadioLink {
   frequencyKhz: number;
   rssiDbm: number;
   cinrDb: number;
+  /** Absent if the adapter gives none. */
+  txPowerDbm?: number | undefined;
 }
 
 export interface GetStatisticsRequest {
@@ -580,8 +601,138 @@ export const PipeMessage: MessageFns<PipeMessage> = {
   },
 };
 
+function createBaseChannel(): Channel {
+  return { frequencyKhz: 0, bandwidthKhz: 0 };
+}
+
+export const Channel: MessageFns<Channel> = {
+  encode(message: Channel, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.frequencyKhz !== 0) {
+      writer.uint32(8).uint32(message.frequencyKhz);
+    }
+    if (message.bandwidthKhz !== 0) {
+      writer.uint32(16).uint32(message.bandwidthKhz);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Channel {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseChannel();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.frequencyKhz = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.bandwidthKhz = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Channel>): Channel {
+    return Channel.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Channel>): Channel {
+    const message = createBaseChannel();
+    message.frequencyKhz = object.frequencyKhz ?? 0;
+    message.bandwidthKhz = object.bandwidthKhz ?? 0;
+    return message;
+  },
+};
+
+function createBaseChannelPlan(): ChannelPlan {
+  return { channels: [] };
+}
+
+export const ChannelPlan: MessageFns<ChannelPlan> = {
+  encode(message: ChannelPlan, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.channels) {
+      Channel.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ChannelPlan {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseChannelPlan();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.channels.push(Channel.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ChannelPlan>): ChannelPlan {
+    return ChannelPlan.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ChannelPlan>): ChannelPlan {
+    const message = createBaseChannelPlan();
+    message.channels = object.channels?.map((e) => Channel.fromPartial(e)) || [];
+    return message;
+  },
+};
+
 function createBaseDeviceSettings(): DeviceSettings {
-  return { idleTimeoutMs: 0, reorder: false, bootBarkers: "", echo: false, watchdog: false, radio: false };
+  return {
+    idleTimeoutMs: 0,
+    reorder: false,
+    bootBarkers: "",
+    echo: false,
+    watchdog: false,
+    radio: false,
+    channels: [],
+  };
 }
 
 export const DeviceSettings: MessageFns<DeviceSettings> = {
@@ -603,6 +754,9 @@ export const DeviceSettings: MessageFns<DeviceSettings> = {
     }
     if (message.radio !== false) {
       writer.uint32(48).bool(message.radio);
+    }
+    for (const v of message.channels) {
+      Channel.encode(v!, writer.uint32(58).fork()).join();
     }
     return writer;
   },
@@ -668,6 +822,14 @@ export const DeviceSettings: MessageFns<DeviceSettings> = {
             message.radio = reader.bool();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.channels.push(Channel.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -691,6 +853,7 @@ export const DeviceSettings: MessageFns<DeviceSettings> = {
     message.echo = object.echo ?? false;
     message.watchdog = object.watchdog ?? false;
     message.radio = object.radio ?? false;
+    message.channels = object.channels?.map((e) => Channel.fromPartial(e)) || [];
     return message;
   },
 };
@@ -791,6 +954,7 @@ function createBaseDevice(): Device {
     boots: 0,
     resets: {},
     settings: undefined,
+    channelPlan: [],
   };
 }
 
@@ -840,6 +1004,9 @@ export const Device: MessageFns<Device> = {
     });
     if (message.settings !== undefined) {
       DeviceSettings.encode(message.settings, writer.uint32(122).fork()).join();
+    }
+    for (const v of message.channelPlan) {
+      Channel.encode(v!, writer.uint32(130).fork()).join();
     }
     return writer;
   },
@@ -980,6 +1147,14 @@ export const Device: MessageFns<Device> = {
             message.settings = DeviceSettings.decode(reader, reader.uint32());
             continue;
           }
+          case 16: {
+            if (tag !== 130) {
+              break;
+            }
+
+            message.channelPlan.push(Channel.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1024,6 +1199,7 @@ export const Device: MessageFns<Device> = {
     message.settings = (object.settings !== undefined && object.settings !== null)
       ? DeviceSettings.fromPartial(object.settings)
       : undefined;
+    message.channelPlan = object.channelPlan?.map((e) => Channel.fromPartial(e)) || [];
     return message;
   },
 };
@@ -1557,6 +1733,7 @@ function createBaseConfigureDeviceRequest(): ConfigureDeviceRequest {
     bootBarkers: undefined,
     echo: undefined,
     watchdog: undefined,
+    channelPlan: undefined,
   };
 }
 
@@ -1579,6 +1756,9 @@ export const ConfigureDeviceRequest: MessageFns<ConfigureDeviceRequest> = {
     }
     if (message.watchdog !== undefined) {
       writer.uint32(48).bool(message.watchdog);
+    }
+    if (message.channelPlan !== undefined) {
+      ChannelPlan.encode(message.channelPlan, writer.uint32(58).fork()).join();
     }
     return writer;
   },
@@ -1644,6 +1824,14 @@ export const ConfigureDeviceRequest: MessageFns<ConfigureDeviceRequest> = {
             message.watchdog = reader.bool();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.channelPlan = ChannelPlan.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1667,6 +1855,9 @@ export const ConfigureDeviceRequest: MessageFns<ConfigureDeviceRequest> = {
     message.bootBarkers = object.bootBarkers ?? undefined;
     message.echo = object.echo ?? undefined;
     message.watchdog = object.watchdog ?? undefined;
+    message.channelPlan = (object.channelPlan !== undefined && object.channelPlan !== null)
+      ? ChannelPlan.fromPartial(object.channelPlan)
+      : undefined;
     return message;
   },
 };
@@ -2579,7 +2770,7 @@ export const GetRadioInfoResponse: MessageFns<GetRadioInfoResponse> = {
 };
 
 function createBaseRadioLink(): RadioLink {
-  return { baseStationId: "", frequencyKhz: 0, rssiDbm: 0, cinrDb: 0 };
+  return { baseStationId: "", frequencyKhz: 0, rssiDbm: 0, cinrDb: 0, txPowerDbm: undefined };
 }
 
 export const RadioLink: MessageFns<RadioLink> = {
@@ -2595,6 +2786,9 @@ export const RadioLink: MessageFns<RadioLink> = {
     }
     if (message.cinrDb !== 0) {
       writer.uint32(32).int32(message.cinrDb);
+    }
+    if (message.txPowerDbm !== undefined) {
+      writer.uint32(41).double(message.txPowerDbm);
     }
     return writer;
   },
@@ -2644,6 +2838,14 @@ export const RadioLink: MessageFns<RadioLink> = {
             message.cinrDb = reader.int32();
             continue;
           }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.txPowerDbm = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2665,6 +2867,7 @@ export const RadioLink: MessageFns<RadioLink> = {
     message.frequencyKhz = object.frequencyKhz ?? 0;
     message.rssiDbm = object.rssiDbm ?? 0;
     message.cinrDb = object.cinrDb ?? 0;
+    message.txPowerDbm = object.txPowerDbm ?? undefined;
     return message;
   },
 };
@@ -3336,7 +3539,7 @@ export const DeviceServiceDefinition = {
       responseStream: true,
       options: {},
     },
-    /** Changes the settings that are given. Switching reordering resets the adapter. */
+    /** Changes the settings that are given. A change of reordering or of the idle timeout resets the adapter. */
     configureDevice: {
       name: "ConfigureDevice",
       requestType: ConfigureDeviceRequest as typeof ConfigureDeviceRequest,
@@ -3442,7 +3645,7 @@ export interface DeviceServiceImplementation<CallContextExt = {}> {
     request: WatchDeviceRequest,
     context: CallContext & CallContextExt,
   ): ServerStreamingMethodResult<DeepPartial<WatchDeviceResponse>>;
-  /** Changes the settings that are given. Switching reordering resets the adapter. */
+  /** Changes the settings that are given. A change of reordering or of the idle timeout resets the adapter. */
   configureDevice(
     request: ConfigureDeviceRequest,
     context: CallContext & CallContextExt,
@@ -3500,7 +3703,7 @@ export interface DeviceServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<WatchDeviceRequest>,
     options?: CallOptions & CallOptionsExt,
   ): AsyncIterable<WatchDeviceResponse>;
-  /** Changes the settings that are given. Switching reordering resets the adapter. */
+  /** Changes the settings that are given. A change of reordering or of the idle timeout resets the adapter. */
   configureDevice(
     request: DeepPartial<ConfigureDeviceRequest>,
     options?: CallOptions & CallOptionsExt,

@@ -6,6 +6,7 @@ import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import type { CallContext, CallOptions } from "nice-grpc-common";
 import { ExecInput, ExecOutput } from "../../common/v1/exec.js";
 import { AdapterModel, adapterModelFromJSON, adapterModelToNumber } from "../../common/v1/radio.js";
+import { Channel } from "./device.js";
 
 export const NodeState = {
   UNSPECIFIED: "NODE_STATE_UNSPECIFIED",
@@ -168,6 +169,8 @@ export interface Node {
   clientId: string;
   /** The run that it belongs to, if any. */
   run: string;
+  /** Its own channel plan. Empty if it follows the testbed's cells. */
+  channels: Channel[];
 }
 
 export interface Node_DropsEntry {
@@ -348,6 +351,7 @@ function createBaseNode(): Node {
     ips: [],
     clientId: "",
     run: "",
+    channels: [],
   };
 }
 
@@ -394,6 +398,9 @@ export const Node: MessageFns<Node> = {
     }
     if (message.run !== "") {
       writer.uint32(114).string(message.run);
+    }
+    for (const v of message.channels) {
+      Channel.encode(v!, writer.uint32(122).fork()).join();
     }
     return writer;
   },
@@ -526,6 +533,14 @@ export const Node: MessageFns<Node> = {
             message.run = reader.string();
             continue;
           }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.channels.push(Channel.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -567,6 +582,7 @@ export const Node: MessageFns<Node> = {
     message.ips = object.ips?.map((e) => e) || [];
     message.clientId = object.clientId ?? "";
     message.run = object.run ?? "";
+    message.channels = object.channels?.map((e) => Channel.fromPartial(e)) || [];
     return message;
   },
 };
