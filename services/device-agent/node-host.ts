@@ -16,6 +16,7 @@ import {
 } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import { type Collection, parseFamily, type Store } from "#libs/service-kit";
+import type { DefaultPlan } from "./connection/channel-plan.js";
 import { probeFrom } from "./connection/probe.js";
 import type { Attachment } from "./driver/bus.js";
 import { Journal } from "./journal.js";
@@ -51,6 +52,7 @@ export interface NodeHostParts {
   readonly settings: Collection<NodeSettingsRecord>;
   readonly log: Logger;
   attach(record: NodeRecord): Attachment;
+  defaultPlan(record: NodeRecord): DefaultPlan;
   clearFaults(msid: string): Promise<unknown>;
   /** The node has left a slice. Its power and image are to be reset, and another pass is to follow. */
   released(record: NodeRecord): Promise<void>;
@@ -133,6 +135,7 @@ export class NodeHost {
       ip: node?.wmx0.link.ip ?? "",
       ips: [...(node?.wmx0.link.ips ?? [])],
       clientId: node?.wmx0.link.client?.id ?? "",
+      channels: this.parts.settings.get(id)?.device?.channels ?? [],
       drops: node?.wmx0.drops ?? {},
     };
   }
@@ -208,6 +211,7 @@ export class NodeHost {
     const station = new Station({
       mac: msid,
       attachment: attach(record),
+      defaultPlan: this.parts.defaultPlan(record),
       firmware: () => firmware.candidates(parseFamily(model)),
       port: wmx0,
       clock: systemClock,
