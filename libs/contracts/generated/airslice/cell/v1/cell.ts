@@ -180,7 +180,11 @@ export interface NecSecrets {
   snmpWriteCommunity?: string | undefined;
   sshPassword?: string | undefined;
   sshPrivateKey?: string | undefined;
-  sshPassphrase?: string | undefined;
+  sshPassphrase?:
+    | string
+    | undefined;
+  /** Log in with an empty password, in place of ssh_password. An empty ssh_password removes either. */
+  sshEmptyPassword?: boolean | undefined;
 }
 
 export interface Parameter {
@@ -1154,6 +1158,7 @@ function createBaseNecSecrets(): NecSecrets {
     sshPassword: undefined,
     sshPrivateKey: undefined,
     sshPassphrase: undefined,
+    sshEmptyPassword: undefined,
   };
 }
 
@@ -1173,6 +1178,9 @@ export const NecSecrets: MessageFns<NecSecrets> = {
     }
     if (message.sshPassphrase !== undefined) {
       writer.uint32(42).string(message.sshPassphrase);
+    }
+    if (message.sshEmptyPassword !== undefined) {
+      writer.uint32(48).bool(message.sshEmptyPassword);
     }
     return writer;
   },
@@ -1230,6 +1238,14 @@ export const NecSecrets: MessageFns<NecSecrets> = {
             message.sshPassphrase = reader.string();
             continue;
           }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.sshEmptyPassword = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1252,6 +1268,7 @@ export const NecSecrets: MessageFns<NecSecrets> = {
     message.sshPassword = object.sshPassword ?? undefined;
     message.sshPrivateKey = object.sshPrivateKey ?? undefined;
     message.sshPassphrase = object.sshPassphrase ?? undefined;
+    message.sshEmptyPassword = object.sshEmptyPassword ?? undefined;
     return message;
   },
 };
