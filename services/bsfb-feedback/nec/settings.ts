@@ -19,7 +19,8 @@ export type Nec = cellApi.NecSettings &
 
 /** All that the driver needs. It holds the secrets, so it must never be logged. */
 export function necOf({ nec, necSecrets }: CellRecord): Nec {
-  return { host: "", gatewayListen: "", gatewayReply: "", ...DEFAULTS, ...merged(undefined, nec), ...necSecrets };
+  const secrets = { ...necSecrets, ...(necSecrets?.sshEmptyPassword && { sshPassword: "" }) };
+  return { host: "", gatewayListen: "", gatewayReply: "", ...DEFAULTS, ...merged(undefined, nec), ...secrets };
 }
 
 export function necLacks(record: CellRecord): Partial<Record<Capability, string>> {
@@ -41,7 +42,7 @@ export function necLacks(record: CellRecord): Partial<Record<Capability, string>
     ...(snmpCommunity && snmpWriteCommunity
       ? {}
       : { restart: without(`SNMP ${snmpCommunity ? "write " : ""}community`) }),
-    ...(sshPassword || sshPrivateKey ? {} : { parameters: without("SSH password or key") }),
+    ...(sshPassword !== undefined || sshPrivateKey ? {} : { parameters: without("SSH password or key") }),
   };
 }
 
@@ -53,7 +54,7 @@ export function parseNec(
   if (isRootless())
     throw notNow("NEEDS_ROOT", "without root the services have no outside network; start the testbed as root");
   const nec = { ...DEFAULTS, ...merged(record.nec, change.nec) };
-  const necSecrets = merged(record.necSecrets, change.necSecrets);
+  const necSecrets = mergedSecrets(record.necSecrets, change.necSecrets);
   const { host, gatewayListen, gatewayReply, gatewayPeer, tunnelPrefix, tunnelNamespace, sshHostKey } = nec;
   if (!host || !gatewayListen || !gatewayReply)
     throw invalid(
@@ -84,7 +85,7 @@ export function parseNec(
   check(nec.sshUser, /^\w[\w.@-]{0,63}$/.test(nec.sshUser), "a user's name; give one such as root");
   if (sshHostKey && !/^SHA256:[A-Za-z\d+/]{43}$/.test(sshHostKey))
     throw invalid("BAD_CELL", 'the host key is not a fingerprint; give SHA256:... as "ssh-keygen -l" prints it');
-  if (Object.values(necSecrets).some((secret) => secret.length > MAX_SECRET_LENGTH))
+  if (Object.values(necSecrets).some((secret) => String(secret).length > MAX_SECRET_LENGTH))
     throw invalid("BAD_CELL", `a secret has over ${MAX_SECRET_LENGTH} characters; is it the right file?`);
 
   const addresses = {
@@ -103,6 +104,18 @@ export function parseNec(
     "the gateway's own address; give where it listens, such as 127.0.0.1:54322",
   );
   return { nec: cellApi.NecSettings.fromPartial({ ...nec, ...addresses }), necSecrets };
+}
+
+/** An empty value removes a secret, so an empty password has a field of its own. Each of the two replaces the other. */
+export function mergedSecrets(
+  before: cellApi.NecSecrets | undefined,
+  change: cellApi.NecSecrets | undefined,
+): cellApi.NecSecrets {
+  const { sshEmptyPassword: wasEmpty, sshPassword, ...others } = merged(before, change);
+  if (change?.sshEmptyPassword && change.sshPassword)
+    throw invalid("BAD_CELL", "the SSH password is both given and said to be empty; give one of the two");
+  const isEmpty = change?.sshEmptyPassword ?? (wasEmpty && change?.sshPassword === undefined);
+  return { ...others, ...(isEmpty ? { sshEmptyPassword: true } : sshPassword && { sshPassword }) };
 }
 
 function parseAddress(text: string): string {

@@ -16,6 +16,7 @@ const SECRETS: ReadonlyMap<string, keyof cellApi.NecSecrets> = new Map([
   ["snmp-community", "snmpCommunity"],
   ["snmp-write-community", "snmpWriteCommunity"],
   ["ssh-password", "sshPassword"],
+  ["ssh-empty-password", "sshEmptyPassword"],
   ["ssh-key-file", "sshPrivateKey"],
   ["ssh-passphrase", "sshPassphrase"],
 ]);
@@ -77,6 +78,11 @@ export function parseCredentials(text: string, folder: string): cellApi.NecSecre
     if (!field) throw new Error(`${where} is not NAME = VALUE; the names are ${[...SECRETS.keys()].join(", ")}`);
     if (field in secrets) throw new Error(`${where} repeats a name; give each once`);
     const value = given.trim().replace(/^(["'])(.*)\1$/, "$2");
+    if (field === "sshEmptyPassword") {
+      if (!/^(yes|no|)$/i.test(value)) throw new Error(`${where} is a switch; give yes or no`);
+      secrets[field] = value.toLowerCase() === "yes";
+      continue;
+    }
     try {
       secrets[field] = field === "sshPrivateKey" && value ? readTextFile(resolve(folder, value)) : value;
     } catch {
