@@ -159,6 +159,10 @@ test("only administrators and the owner reach a node, and bad requests change no
     [() => ada.devices.getDevice({ node: "9,9" }), Status.NOT_FOUND],
     [() => ada.devices.configureDevice({ node, echo: true, idleTimeoutMs: 150 }), Status.INVALID_ARGUMENT],
     [() => ada.devices.configureDevice({ node, bootBarkers: "x" }), Status.INVALID_ARGUMENT],
+    [
+      () => ada.devices.configureDevice({ node, echo: true, channelPlan: { channels: [{ frequencyKhz: 2590 }] } }),
+      Status.INVALID_ARGUMENT,
+    ],
     [() => ada.devices.sendMessage({ node, message: Buffer.from("short") }), Status.INVALID_ARGUMENT],
     [() => ada.devices.setDebugLevels({ node, levels: { rx: 9 } }), Status.INVALID_ARGUMENT],
     [() => ada.faults.injectFault({ node, fault: { kind: FaultKind.CRASH, count: 2 } }), Status.INVALID_ARGUMENT],
@@ -193,6 +197,26 @@ test("the commands reach the driver, the connection manager and the faults", asy
   expect(profiles).toMatchObject([{ profiles: [{ name: "default" }, { name: "spare", onStack: false }] }]);
   expect(faults.stdout).toBe("late-replies  count 9, delayMs 1\n");
   expect(refused).toMatchObject({ status: 1, stderr: `airslice: node ${node}: WiMAX is enabled already\n` });
+});
+
+test("a node follows its cell to another frequency and to compressed maps, unless it has its own plan", async () => {
+  const link = async (name: string) => (await rig.api.devices.getRadioInfo({ node: name }).catch(() => ({}))).link;
+  const untilLink = (name: string, wanted: Partial<deviceApi.RadioLink>) =>
+    expect.poll(() => link(name), { interval: 20 }).toMatchObject(wanted);
+  await rig.json(`device set ${node} --channels 2590`);
+  await rig.api.cells.configureCell({ settings: { preset: "nec", frequencyKhz: 3_500_000 } });
+  await untilLink(neighbour.msid, { frequencyKhz: 3_500_000, baseStationId: "00:00:33:00:00:01" });
+  expect((await ada.connections.requestScan({ node })).services).toEqual([]);
+  expect((await ada.nodes.listNodes({})).nodes.find(({ msid }) => msid === lab.msid)).toMatchObject({
+    channels: [{ frequencyKhz: 2_590_000, bandwidthKhz: 10_000 }],
+    reason: expect.stringContaining("on 2590/10 MHz"),
+  });
+
+  await ada.devices.configureDevice({ node, channelPlan: {} });
+  await untilLink(node, { frequencyKhz: 3_500_000 });
+  await rig.api.cells.configureCell({ settings: { preset: "default" } });
+  await untilLink(node, { frequencyKhz: 2_590_000, baseStationId: "02:a5:ff:00:00:01" });
+  await expect.poll(async () => (await lab.inNode(ping(lab.dataIp))).exitStatus).toBe(0);
 });
 
 test("a capture shows frames both ways; it ends, and the owner's settings go, when the node leaves its slice", async () => {
