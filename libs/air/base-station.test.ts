@@ -299,3 +299,16 @@ test.for([
 ])("%j is refused", ([settings, cause]) => {
   expect(() => cellSetUp({ settings }, 1)).toThrow(cause);
 });
+
+test("a retuned cell keeps the stations whose plans follow within 3 s, and loses the others", () => {
+  const radio = cellWith({});
+  const clients = entered(radio, { cinrDb: 30 }, { cinrDb: 30 });
+  const plans = clients.map(() => [2_590_000]);
+  for (const [index, client] of clients.entries())
+    radio.network.join(client, (_, { frequencyKhz }) => plans[index].includes(frequencyKhz));
+  radio.clock.advance(300);
+  radio.set({ frequencyKhz: 2_600_000 }).clock.advance(1000);
+  plans[0].push(2_600_000);
+  radio.clock.advance(2500);
+  expect(clients.map(({ events }) => events.slice(4))).toEqual([[], ["dropped"]]);
+});

@@ -12,6 +12,8 @@ import { Interference } from "./interference.js";
 import type { Schedulers } from "./schedulers/built-in.js";
 
 const HANDOVER_MARGIN_DB = 3;
+/** A station stays this long with a cell that was retuned to a channel that its adapter does not accept yet. */
+const RETUNING_MS = 3000;
 const PREAMBLES = 114;
 const REMEMBERED_KEYS = 65_536;
 
@@ -38,6 +40,8 @@ interface Attachment {
   readonly cell: Cell;
   readonly station: Station;
   readonly accepts: Accepts;
+  /** Its cell has just been retuned, and counts as accepted whatever the adapter's plan. */
+  isRetuning?: boolean;
 }
 
 /** The emulated cells and the air between them: which cell each terminal is in, and when it moves to another. */
@@ -63,6 +67,8 @@ export class RadioNetwork implements Air {
   /** A cell that gets another radio or frame length is made anew, and its stations enter again. */
   setCells(plans: readonly CellPlan[]): void {
     const before = this.cells;
+    const idsBefore = new Map(before.map((cell) => [cell, cell.site.baseStationId]));
+    const accepted = [...this.attachments.values()].filter(({ cell, accepts }) => isAccepted(cell, accepts));
     this.cells = plans.map(({ name, carrier, site, schedulers, run }) => {
       const cell =
         before.find((found) => found.name === name && found.canTake(carrier)) ?? this.newCell(name, carrier, site, run);
@@ -72,6 +78,15 @@ export class RadioNetwork implements Air {
       return cell;
     });
     for (const [key, cell] of this.cellByKey) if (!this.cells.includes(cell)) this.cellByKey.delete(key);
+    for (const attachment of accepted) {
+      const { cell, station, accepts } = attachment;
+      if (idsBefore.get(cell) !== cell.site.baseStationId || isAccepted(cell, accepts)) continue;
+      attachment.isRetuning = true;
+      this.around.clock.after(RETUNING_MS, () => {
+        attachment.isRetuning = false;
+        this.reconsider(station.terminal);
+      });
+    }
     this.followChannels();
   }
 
@@ -192,19 +207,14 @@ export class RadioNetwork implements Air {
     return attachment?.station.terminal === terminal ? attachment : undefined;
   }
 
-  private candidates(msid: string, accepts: Attachment["accepts"]): { cell: Cell; cinrDb: number }[] {
+  private candidates(msid: string, accepts: Accepts, retuned?: Cell): { cell: Cell; cinrDb: number }[] {
     const channel = this.around.channelOf(msid);
     return this.heard(msid).filter(
-      ({ cell, cinrDb }) =>
-        channel?.isInRange(cell, cinrDb) &&
-        accepts(cell.site.baseStationId, {
-          frequencyKhz: cell.site.frequencyKhz,
-          bandwidthKhz: cell.carrier.profile.bandwidthKhz,
-        }),
+      ({ cell, cinrDb }) => channel?.isInRange(cell, cinrDb) && (cell === retuned || isAccepted(cell, accepts)),
     );
   }
 
-  private attach(terminal: Terminal, cell: Cell, cinrDb: number, accepts: Attachment["accepts"]): void {
+  private attach(terminal: Terminal, cell: Cell, cinrDb: number, accepts: Accepts): void {
     const channel = this.around.channelOf(terminal.msid);
     if (!channel) return;
     const station = cell.admit(terminal, channel, this.levelsIn(cell, channel, cinrDb));
@@ -219,7 +229,7 @@ export class RadioNetwork implements Air {
     if (!attachment) return;
     const { cell, station, accepts } = attachment;
     const channel = this.around.channelOf(msid);
-    const candidates = this.candidates(msid, accepts);
+    const candidates = this.candidates(msid, accepts, attachment.isRetuning ? cell : undefined);
     const [best] = candidates;
     const own = candidates.find((candidate) => candidate.cell === cell);
     if (!channel || !best) {
@@ -264,4 +274,8 @@ export class RadioNetwork implements Air {
       txPowerDbm: channel.txPowerDbm(cell.carrier),
     };
   }
+}
+
+function isAccepted({ site: { baseStationId, frequencyKhz }, carrier }: Cell, accepts: Accepts): boolean {
+  return accepts(baseStationId, { frequencyKhz, bandwidthKhz: carrier.profile.bandwidthKhz });
 }

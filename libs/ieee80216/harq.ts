@@ -28,7 +28,7 @@ interface Pdu {
 }
 
 /** Draws whether the air damages a PDU of this length. */
-export function isDamaged(random: Random, errorRate: number, bytes: number): boolean {
+function isDamaged(random: Random, errorRate: number, bytes: number): boolean {
   return errorRate > 1e-9 && random() >= (1 - errorRate) ** (bytes / AIR_MTU);
 }
 
