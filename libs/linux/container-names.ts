@@ -1,7 +1,8 @@
-import { closeSync, existsSync, ftruncateSync, openSync, writeSync } from "node:fs";
+import { closeSync, existsSync, ftruncateSync, openSync, readFileSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { type CommandOutput, type ContainerCommand, outputOf } from "./container-exec.js";
 import { ownHostLines } from "./host-image.js";
+import type { NetworkNamespace } from "./namespace.js";
 
 const EDIT_MS = 20_000;
 const MARK = "# airslice";
@@ -46,9 +47,18 @@ export class ContainerNames {
   /** `root` is the folder of the files that the container is shown, and cannot change. */
   constructor(
     private readonly root: string,
+    private readonly network: NetworkNamespace,
     private readonly exec: Exec,
   ) {
     this.isHostImage = existsSync(join(root, "etc"));
+  }
+
+  /** The container cannot set its own, so the file says which it has. */
+  async setHostname(hostname: string): Promise<void> {
+    const file = join(this.root, this.isHostImage ? "etc/hostname" : "hostname");
+    if (readFileSync(file, "utf8") === `${hostname}\n`) return;
+    await this.network.setHolderHostname(hostname);
+    rewrite(file, `${hostname}\n`);
   }
 
   setHosts(hostname: string, hostIp: string, others: readonly NamedHost[]): void {

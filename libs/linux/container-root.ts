@@ -19,6 +19,8 @@ export interface RootOptions {
   readonly bareStorage?: boolean;
   /** The host's character devices that it may use. */
   readonly devices?: readonly string[];
+  /** It sees a folder of its owner's at TOOLS_FOLDER, read-only, and looks for programs in its `bin` first. */
+  readonly withTools?: boolean;
   /** Adds to the root, which is still a plain folder. */
   furnish?(root: string, place: RootPlace): View;
 }
@@ -26,10 +28,14 @@ export interface RootOptions {
 export interface ContainerRoot extends View {
   readonly path: string;
   readonly writable: boolean;
+  /** What goes before the usual PATH. */
+  readonly programFolders: readonly string[];
   readonly devices: readonly { source: string; path: string; major: number; minor: number }[];
   /** Shell commands that mount it, run in the bundle. Paths reach them through links, so they hold no outside text. */
   readonly mounting: readonly string[];
 }
+
+export const TOOLS_FOLDER = "/run/airslice";
 
 /** Any user of a container may write to these. They are in memory. */
 const SCRATCH_FOLDERS = ["/dev/shm", "/tmp", "/var/tmp"];
@@ -37,7 +43,7 @@ const SCRATCH_FOLDERS = ["/dev/shm", "/tmp", "/var/tmp"];
 /** Prepares a container's files in its bundle. They are mounted only in runc's own mount namespace, never on the host. */
 export function prepareRoot(place: RootPlace, options: RootOptions): ContainerRoot {
   const { bundle, storage, onDisk, secret, hostname, hostIp } = place;
-  const { image, bareStorage } = options;
+  const { image, bareStorage, withTools } = options;
   const inBundle = (...parts: string[]): string => join(bundle, ...parts);
   for (const folder of ["root", "merged", "devices"]) mkdirSync(inBundle(folder), { recursive: true });
 
@@ -77,6 +83,12 @@ export function prepareRoot(place: RootPlace, options: RootOptions): ContainerRo
     if (options.furnish) views.push(options.furnish(inBundle("root"), place));
   }
 
+  if (withTools) {
+    mkdirSync(inBundle("tools"));
+    chmodSync(inBundle("tools"), 0o755);
+    views.push({ binds: [{ source: inBundle("tools"), destination: TOOLS_FOLDER }], hiddenPaths: [] });
+  }
+
   // runc would give a tmpfs of its own the mode of the image's folder, whatever its options say.
   const scratch = SCRATCH_FOLDERS.map((destination, index) => {
     const name = `scratch${index}`;
@@ -110,6 +122,7 @@ export function prepareRoot(place: RootPlace, options: RootOptions): ContainerRo
   return {
     path,
     writable: image?.isRoot ?? false,
+    programFolders: withTools ? [`${TOOLS_FOLDER}/bin`] : [],
     binds: views.flatMap((view) => view.binds),
     hiddenPaths: views.flatMap((view) => view.hiddenPaths),
     devices,

@@ -21,12 +21,12 @@ const CAPABILITIES = [
 
 const KERNEL_INTERNALS = ["acpi", "kcore", "keys", "sched_debug", "scsi", "timer_list"].map((name) => `/proc/${name}`);
 
-export const COMMAND_ENVIRONMENT: readonly string[] = [
-  "PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
-  "HOME=/root",
-  "USER=root",
-  "LANG=C.UTF-8",
-];
+function environment(programFolders: readonly string[]): string[] {
+  const path = [...programFolders, "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"].join(":");
+  return [`PATH=${path}`, "HOME=/root", "USER=root", "LANG=C.UTF-8"];
+}
+
+export const COMMAND_ENVIRONMENT: readonly string[] = environment([]);
 
 export interface ContainerLayout {
   readonly hostname: string;
@@ -60,7 +60,7 @@ export function containerSpec({ hostname, root, init, limits, cgroup }: Containe
       args: init,
       cwd: "/root",
       user: { uid: 0, gid: 0 },
-      env: COMMAND_ENVIRONMENT,
+      env: environment(root.programFolders),
       capabilities: { bounding: CAPABILITIES, effective: CAPABILITIES, permitted: CAPABILITIES },
       noNewPrivileges: true,
     },

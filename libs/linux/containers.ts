@@ -106,9 +106,14 @@ export class Containers {
     if (!network) return undefined;
     const names =
       this.namesByNetwork.get(network) ??
-      new ContainerNames(join(this.bundle(id), "root"), (command) => this.exec(id, command));
+      new ContainerNames(join(this.bundle(id), "root"), network, (command) => this.exec(id, command));
     this.namesByNetwork.set(network, names);
     return names;
+  }
+
+  /** What a container that was started `withTools` sees at TOOLS_FOLDER. It goes when the container stops. */
+  tools(id: string): string {
+    return join(this.bundle(id), "tools");
   }
 
   /** The folder of a container's own files. */

@@ -18,6 +18,7 @@ export * from "./link-state.js";
 export * from "./link-tree.js";
 export * from "./mtu-guard.js";
 export * from "./named-namespace.js";
+export * from "./named-pipe.js";
 export * from "./namespace.js";
 export { watchNetwork } from "./network-changes.js";
 export * from "./own-files.js";

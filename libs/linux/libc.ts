@@ -4,6 +4,7 @@ import koffi from "koffi";
 /** The system calls that Node.js lacks. Each returns -1 on failure. */
 export interface Libc {
   setns(fd: number, kind: number): number;
+  mkfifo(path: string, mode: number): number;
   flock(fd: number, operation: number): number;
   ioctl(fd: number, request: number, argument: Buffer): number;
   ioctlValue(fd: number, request: number, argument: number): number;
@@ -36,6 +37,7 @@ export function libc(): Libc {
   const library = koffi.load("libc.so.6");
   loaded = {
     setns: library.func("int setns(int, int)"),
+    mkfifo: library.func("int mkfifo(const char *, unsigned int)"),
     flock: library.func("int flock(int, int)"),
     ioctl: library.func("int ioctl(int, unsigned long, void *)"),
     ioctlValue: library.func("int ioctl(int, unsigned long, unsigned long)"),

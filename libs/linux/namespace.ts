@@ -5,6 +5,8 @@ import { isAlive, type ProcessId } from "./processes.js";
 
 const CLONE_NEWNET = 0x40000000;
 
+type Kind = "net" | "uts";
+
 /** The network namespace of a process. It has no name or mount on the host, and ends with its last process. */
 export class NetworkNamespace {
   constructor(readonly holder: ProcessId) {}
@@ -18,9 +20,14 @@ export class NetworkNamespace {
     await this.run(["ip", "-batch", "-"], `${commands.join("\n")}\n`);
   }
 
-  /** Lends a path by which other programs can name the namespace. */
-  async withPath<T>(use: (path: string) => Promise<T>): Promise<T> {
-    const fd = this.open();
+  /** Only for a holder that is a container's, and so has a host name of its own. */
+  async setHolderHostname(hostname: string): Promise<void> {
+    await this.withPath((path) => run(["nsenter", `--uts=${path}`, "--", "hostname", hostname]), "uts");
+  }
+
+  /** Lends a path by which other programs can name the namespace, or another of its holder's. */
+  async withPath<T>(use: (path: string) => Promise<T>, kind: Kind = "net"): Promise<T> {
+    const fd = this.open(kind);
     try {
       return await use(`/proc/${process.pid}/fd/${fd}`);
     } finally {
@@ -68,8 +75,8 @@ export class NetworkNamespace {
   }
 
   /** Opens first and checks after, so that a reused pid can never lead into somebody else's namespace. */
-  private open(): number {
-    const path = `/proc/${this.holder.pid}/ns/net`;
+  private open(kind: Kind = "net"): number {
+    const path = `/proc/${this.holder.pid}/ns/${kind}`;
     const fd = existsSync(path) ? openSync(path, "r") : undefined;
     if (fd !== undefined && isAlive(this.holder)) return fd;
     if (fd !== undefined) closeSync(fd);
