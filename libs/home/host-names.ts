@@ -4,6 +4,10 @@ export function nodeHostname(position: string): string {
 }
 
 /** The names by which a slice and its nodes know a client. */
-export function clientNames({ node, name }: { readonly node: string; readonly name: string }): string[] {
-  return [...(node ? [nodeHostname(node)] : []), ...(name ? [name] : [])];
+export function clientNames({
+  node,
+  name,
+  geniHostname,
+}: Readonly<Record<"node" | "name" | "geniHostname", string>>): string[] {
+  return [...new Set([node && nodeHostname(node), name, geniHostname])].filter((found) => found !== "");
 }

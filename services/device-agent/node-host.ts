@@ -21,11 +21,13 @@ import { probeFrom } from "./connection/probe.js";
 import type { Attachment } from "./driver/bus.js";
 import { Journal } from "./journal.js";
 import { HOST_IMAGE, type NodeImages } from "./node-images.js";
-import { UNASSIGNED_IP } from "./node-names.js";
+import { hostnameOf, UNASSIGNED_IP } from "./node-names.js";
 import { containerOf, label } from "./node-registry.js";
 import { withDefaults } from "./node-settings.js";
 import { Station } from "./station.js";
 import { WimaxInterface } from "./wimax-interface.js";
+import { runWimaxcu } from "./wimaxcu/commands.js";
+import { WimaxcuMailbox } from "./wimaxcu/mailbox.js";
 
 const { NodeState } = nodeApi;
 const AT_ONCE = { concurrency: 4 };
@@ -37,6 +39,7 @@ export interface RunningNode {
   readonly usbPort: string;
   readonly wmx0: WimaxInterface;
   readonly station: Station;
+  readonly wimaxcu: WimaxcuMailbox;
   /** Aborts when the node stops or leaves its slice. */
   tenancy: AbortController;
 }
@@ -104,7 +107,7 @@ export class NodeHost {
       const node = this.running.get(record.id);
       const client = clientByMsid.get(record.msid);
       if (node?.wmx0.link.isSetFor(client)) node.wmx0.link.setClient(client);
-      else if (node) await this.noting(record, async () => node.wmx0.link.setClient(client));
+      else if (node) await this.noting(record, () => this.setClient(record, node, client));
       if (client) node?.station.manager.connector.nudge();
       await this.moveTo(record, client?.sliceId ?? "");
     };
@@ -148,6 +151,15 @@ export class NodeHost {
     if (!node) return { state: NodeState.BOOTING, reason: "its container is starting" };
     const [radio, reason] = [node.station.summary(), node.wmx0.link.fault];
     return radio.state === NodeState.CONNECTED && reason ? { state: NodeState.OFFLINE, reason } : radio;
+  }
+
+  /** The link comes last, so that a client which is ready has its host name and its wimaxcu. */
+  private async setClient(record: NodeRecord, node: RunningNode, client: sliceApi.Client | undefined): Promise<void> {
+    node.wimaxcu.remove();
+    await this.parts.containers.names(node.container)?.setHostname(hostnameOf(record, client));
+    if (this.running.get(record.id) !== node) return;
+    if (client?.geniHostname) node.wimaxcu.install();
+    node.wmx0.link.setClient(client);
   }
 
   private async moveTo(record: NodeRecord, sliceId: string): Promise<void> {
@@ -221,7 +233,8 @@ export class NodeHost {
       save: (saved) => store.exclusive(() => settings.put(id, saved)),
       changed: () => changed(msid),
     });
-    this.running.set(id, { msid, container, usbPort, wmx0, station, tenancy: newTenancy() });
+    const wimaxcu = new WimaxcuMailbox(containers.tools(container), (words) => runWimaxcu(station, words), log);
+    this.running.set(id, { msid, container, usbPort, wmx0, station, wimaxcu, tenancy: newTenancy() });
   }
 
   private startContainer(record: NodeRecord): Promise<NetworkNamespace> {
@@ -231,7 +244,11 @@ export class NodeHost {
     // A node that was made where no disk can be mounted keeps its folder.
     const limits = { ...defaultLimits(), ...(hasPlainFolder(disk) && { diskBytes: 0 }) };
     return startOnOwnFiles(disk, { onDisk: limits.diskBytes > 0, isPending: record.filesPending }, () =>
-      containers.start(containerOf(record), nodeHostname(label(record)), UNASSIGNED_IP, { image, limits }),
+      containers.start(containerOf(record), nodeHostname(label(record)), UNASSIGNED_IP, {
+        image,
+        limits,
+        withTools: true,
+      }),
     );
   }
 
@@ -243,6 +260,7 @@ export class NodeHost {
   private detach(id: string): void {
     const node = this.running.get(id);
     node?.tenancy.abort();
+    node?.wimaxcu.close();
     node?.station.close();
     node?.wmx0.close();
     this.running.delete(id);

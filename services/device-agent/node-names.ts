@@ -11,6 +11,11 @@ export const UNASSIGNED_IP = "127.0.1.1";
 /** An image's resolv.conf is edited by the image's own shell, which must hold up no other node. */
 const PATIENCE_MS = 500;
 
+/** A GENI site's scripts take a node's number from its host name. */
+export function hostnameOf(record: NodeRecord, client: sliceApi.Client | undefined): string {
+  return client?.geniHostname || nodeHostname(label(record));
+}
+
 /** Gives each running node the names of its slice and of the slice's other clients, and the name server of a route out. */
 export async function keepNames(
   containers: Containers,
@@ -21,15 +26,15 @@ export async function keepNames(
   // slice-manager learns of a new node a moment after this service has made it.
   const positions = new Map(records.map((record) => [record.msid, label(record)]));
   const hostsBySlice = new Map<string, NamedHost[]>();
-  for (const { sliceId, sliceName, sliceAddress, msid, ip, name, node } of clients) {
+  for (const { sliceId, sliceName, sliceAddress, msid, ip, name, node, geniHostname } of clients) {
     const hosts = hostsBySlice.get(sliceId) ?? [{ ip: sliceAddress.replace(/\/.*/, ""), names: [sliceName] }];
-    hosts.push({ ip, names: clientNames({ name, node: positions.get(msid) ?? node }) });
+    hosts.push({ ip, names: clientNames({ name, geniHostname, node: positions.get(msid) ?? node }) });
     hostsBySlice.set(sliceId, hosts);
   }
   const clientByMsid = new Map(clients.map((client) => [client.msid, client]));
   const writing = records.map(async (record) => {
     const [names, client] = [containers.names(containerOf(record)), clientByMsid.get(record.msid)];
-    const hostname = nodeHostname(label(record));
+    const hostname = hostnameOf(record, client);
     const others = (hostsBySlice.get(client?.sliceId ?? "") ?? []).map((host) =>
       host.ip === client?.ip ? { ...host, names: host.names.filter((name) => name !== hostname) } : host,
     );

@@ -59,6 +59,17 @@ function hostRange(subnet: string): [first: number, last: number] {
   return [toNumber(IPv4.networkAddressFromCIDR(subnet)) + 1, toNumber(IPv4.broadcastAddressFromCIDR(subnet)) - 1];
 }
 
+/** An address's place in its subnet: 7 for 10.43.4.7 in 10.43.4.0/24. */
+export function hostNumber(subnet: string, ip: string): number {
+  return toNumber(ipaddr.IPv4.parse(ip)) - hostRange(subnet)[0] + 1;
+}
+
+/** The inverse of `hostNumber`. Undefined if the subnet has no such host. */
+export function numberedHost(subnet: string, number: number): string | undefined {
+  const [first, last] = hostRange(subnet);
+  return number >= 1 && first + number - 1 <= last ? toText(first + number - 1) : undefined;
+}
+
 /** The client addresses of one slice, while clients are being added to it. */
 export class AddressPool {
   private readonly holders: Map<string, string>;

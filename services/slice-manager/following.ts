@@ -3,14 +3,20 @@ import { type ClientRecord, nodeApi, type SliceRecord } from "#libs/contracts";
 import { clientNames } from "#libs/home";
 import type { NamedHost } from "#libs/linux";
 import { AddressPool } from "./addressing.js";
+import { geniHostname, WIMAXRF } from "./geni/site-addresses.js";
 
 /** The address at which a client is now. */
 export function currentIp({ ip, followedIps }: ClientRecord): string {
   return followedIps[0] ?? ip;
 }
 
-export function namedClients({ clients }: SliceRecord): NamedHost[] {
-  return clients.map((client) => ({ ip: currentIp(client), names: clientNames(client) }));
+/** The names that a slice resolves, besides its own. */
+export function namedHosts(slice: SliceRecord): NamedHost[] {
+  const clients = slice.clients.map((client) => ({
+    ip: currentIp(client),
+    names: clientNames({ ...client, geniHostname: geniHostname(slice, client) }),
+  }));
+  return slice.geni ? [{ ip: WIMAXRF.ip, names: [WIMAXRF.name] }, ...clients] : clients;
 }
 
 export function positionOf(node: nodeApi.Node | undefined): string {

@@ -25,6 +25,8 @@ import { Tokens } from "./accounts/tokens.js";
 import { syncDatapath } from "./datapath-sync.js";
 import { Destructions } from "./destructions.js";
 import { eventService } from "./event-api.js";
+import { ownersBaseStations } from "./geni/base-station.js";
+import { WimaxrfListeners } from "./geni/wimaxrf-listeners.js";
 import type { Host } from "./hosts/host.js";
 import { hostService } from "./hosts/host-api.js";
 import { Hosts } from "./hosts/hosts.js";
@@ -76,6 +78,7 @@ await runService("slice-manager", async (context) => {
         return registry.all();
       });
       const ports = await hosts.keep(wanted);
+      wimaxrf.keep(wanted);
       await registry.confirmFiles((slice) => Boolean(hosts.find(slice)?.incarnation(slice)));
       await images.clearDestroyed();
       const ready = await syncDatapath(datapath, wanted, ports);
@@ -120,6 +123,13 @@ await runService("slice-manager", async (context) => {
   const removed = (slice: SliceRecord): Promise<void> => hosts.find(slice)?.applied(slice.id) ?? settle();
   const runs = new Runs({ store, records: runRecords, accounts, registry, equipment, log, removed });
 
+  const asCallers = new Channels({ addresses: testbed.services, ca: testbed.ca, token: undefined, deadlineMs: 60_000 });
+  const wimaxrf = new WimaxrfListeners({
+    hosts,
+    log,
+    baseStationOf: ownersBaseStations(accounts, asCallers),
+  });
+
   const gateway = new SshGateway({ accounts, registry, hosts, log }, testbed.ssh, home.path("state", "ssh-host.key"));
   await Promise.all([gateway.listen(testbed.site?.sshListen), images.tidy()]);
   const parts = {
@@ -133,9 +143,9 @@ await runService("slice-manager", async (context) => {
     readiness,
     gateway,
     runs,
+    wimaxrf,
     reconciler,
   };
-  const asCallers = new Channels({ addresses: testbed.services, ca: testbed.ca, token: undefined, deadlineMs: 60_000 });
   return {
     passedOn: SERVICE_NAMES.filter((to) => to !== "slice-manager").flatMap((to) =>
       PUBLIC_SERVICES[to].map((service) => ({ to, service, channels: asCallers })),
@@ -153,7 +163,7 @@ await runService("slice-manager", async (context) => {
       }),
       sliceService({
         ...parts,
-        nodeMsids: async () => (await agent.listNodes({})).nodes.map(({ msid }) => msid),
+        nodes: async () => (await agent.listNodes({})).nodes,
         checkClass: (slice, classId, msids) => radio.checkServiceClass({ slice, classId, msids }),
       }),
       sliceJobService(registry, hosts, home.path("run", "slice-jobs")),

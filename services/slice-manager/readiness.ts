@@ -5,6 +5,7 @@ import { AddressPool } from "./addressing.js";
 import { linkAddress } from "./backends/backend.js";
 import type { DatapathReport } from "./datapath-sync.js";
 import { currentIp, positionOf } from "./following.js";
+import { geniHostname } from "./geni/site-addresses.js";
 import type { Hosts } from "./hosts/hosts.js";
 import { linkObstacle } from "./hosts/link-health.js";
 
@@ -44,6 +45,7 @@ export class Readiness {
       ...stored,
       ip: currentIp(client),
       assignedIp: client.ip,
+      geniHostname: geniHostname(slice, client),
       sliceName: slice.name,
       hasRouteOut: slice.routeOut !== undefined,
       sliceId: slice.id,

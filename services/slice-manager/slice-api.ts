@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { authApi, type SliceRecord, sliceApi } from "#libs/contracts";
+import { authApi, type nodeApi, type SliceRecord, sliceApi } from "#libs/contracts";
 import { splitAddress } from "#libs/home";
 import type { CommandOutput, ContainerCommand } from "#libs/linux";
 import { parseMsid } from "#libs/mac-address";
@@ -7,6 +7,7 @@ import { type Api, api, type Caller, required, serveConnection, serveExec } from
 import { userOf } from "./accounts/accounts.js";
 import type { Assignments } from "./accounts/assignments.js";
 import { resolveEndpoint } from "./endpoints.js";
+import { positionOf } from "./following.js";
 import type { Readiness } from "./readiness.js";
 import { type LifeParts, SliceLife } from "./slice-life.js";
 import type { SshGateway } from "./ssh/gateway.js";
@@ -36,7 +37,8 @@ export interface SliceApiParts extends LifeParts {
   readonly readiness: Readiness;
   readonly gateway: SshGateway;
   readonly assignments: Assignments;
-  nodeMsids(): Promise<string[]>;
+  /** As device-agent has them now. */
+  nodes(): Promise<nodeApi.Node[]>;
   /** Throws radio-manager's refusal if these clients may not have the class. */
   checkClass(sliceId: string, classId: number, msids: string[]): Promise<unknown>;
 }
@@ -48,7 +50,8 @@ export function sliceService(parts: SliceApiParts): Api {
 
   function describe(record: SliceRecord): sliceApi.Slice {
     const airtimeLimitPercent = record.run ? 100 : ledger.airtimeLimitPercent(record.owner);
-    return sliceApi.Slice.fromPartial({ ...record, ...hosts.status(record), ip, sshPort, airtimeLimitPercent });
+    const status = { ...hosts.status(record), wimaxrfFault: parts.wimaxrf.fault(record.id) };
+    return sliceApi.Slice.fromPartial({ ...record, ...status, ip, sshPort, airtimeLimitPercent });
   }
 
   function clientsOf(slice: SliceRecord, clients = slice.clients): sliceApi.Client[] {
@@ -59,7 +62,7 @@ export function sliceService(parts: SliceApiParts): Api {
 
   async function addClients(name: string, requests: sliceApi.NewClient[], caller: Caller): Promise<sliceApi.Client[]> {
     const record = registry.find(name, caller);
-    const { id, owner, run } = record;
+    const { id, owner, run, geni } = record;
     for (const classId of new Set(requests.map(({ serviceClassId }) => serviceClassId))) {
       const msids = requests
         .filter(({ serviceClassId }) => serviceClassId === classId)
@@ -67,8 +70,11 @@ export function sliceService(parts: SliceApiParts): Api {
       if (classId !== 0) await checkClass(id, classId, msids);
     }
     const isHeldToNodes = !run && accounts.get(owner)?.limits?.claims === authApi.Claims.NODES;
-    const nodeMsids = new Set(isHeldToNodes ? await parts.nodeMsids() : []);
-    const placed = requests.map((request) => ({ ...request, node: readiness.nodeOf(parseMsid(request.msid)) }));
+    // In a GENI slice a node's position chooses its address, so even the newest node must be known.
+    const nodes = new Map((isHeldToNodes || geni ? await parts.nodes() : []).map((node) => [node.msid, node]));
+    const nodeMsids = new Set(nodes.keys());
+    const nodeOf = (msid: string): string => positionOf(nodes.get(msid)) || readiness.nodeOf(msid);
+    const placed = requests.map((request) => ({ ...request, node: nodeOf(parseMsid(request.msid)) }));
     const { slice, added } = await registry.addClients(id, placed, caller, (msids) => {
       runs.admitClients(record, msids);
       if (!run) assignments.admit(accounts.find(owner, caller), msids, caller, nodeMsids);

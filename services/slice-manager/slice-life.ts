@@ -1,9 +1,10 @@
 import type { SliceRecord, sliceApi } from "#libs/contracts";
-import { invalid, notNow } from "#libs/refusals";
-import type { Caller, Reconciler } from "#libs/service-kit";
+import { forbidden, invalid, notNow } from "#libs/refusals";
+import { type Caller, isAdministrator, type Reconciler } from "#libs/service-kit";
 import { formatAmount, LIMIT_WORDS } from "#libs/units";
 import { type Accounts, userOf } from "./accounts/accounts.js";
 import { quotaOf } from "./backends/backend.js";
+import type { WimaxrfListeners } from "./geni/wimaxrf-listeners.js";
 import type { Hosts } from "./hosts/hosts.js";
 import type { ImageLibrary } from "./images/image-library.js";
 import type { Ledger } from "./ledger.js";
@@ -19,6 +20,7 @@ export interface LifeParts {
   readonly ledger: Ledger;
   readonly reconciler: Reconciler;
   readonly runs: Runs;
+  readonly wimaxrf: WimaxrfListeners;
 }
 
 /** Changes to a slice that the machine may fail to follow. Each is stored, applied, and put back if it failed. */
@@ -37,6 +39,12 @@ export class SliceLife {
 
   async create(request: sliceApi.CreateSliceRequest, caller: Caller): Promise<SliceRecord> {
     const { accounts, registry, hosts, images, ledger, runs } = this.parts;
+    if (request.geni && !isAdministrator(caller)) {
+      throw forbidden(
+        "WRONG_ROLE",
+        `only an administrator gives a slice a GENI site's tools; ask one for "slice create --geni --owner ${caller.name}"`,
+      );
+    }
     const host = await hosts.choose(request.host);
     const created = registry.create(request, () => {
       const run = request.run ? runs.admitSlice(request.run, caller) : undefined;
@@ -48,7 +56,11 @@ export class SliceLife {
       if (fault) throw notNow("BACKEND_MISSING", fault);
       return { owner: owner.name, host: host.name, image, ...ledger.grant(grantee, host, backend, request.quota) };
     });
-    return this.started(created, (id) => registry.remove(id, caller));
+    const slice = await this.started(created, (id) => registry.remove(id, caller));
+    const fault = this.parts.wimaxrf.fault(slice.id);
+    if (!fault) return slice;
+    await this.applied(registry.remove(slice.id, caller));
+    throw notNow("NO_WIMAXRF", `wimaxrf cannot be served: ${fault}`);
   }
 
   async start(name: string, caller: Caller): Promise<SliceRecord> {
@@ -126,7 +138,7 @@ export class SliceLife {
   ): Promise<SliceRecord> {
     const slice = await this.applied(change);
     const failure = await this.parts.hosts.of(slice).bootFailure(slice);
-    if (!failure) return slice;
+    if (!failure) return this.parts.wimaxrf.settled(slice).then(() => slice);
     await this.applied(undo(slice.id));
     throw notNow("START_FAILED", `slice ${slice.name}: ${failure}; see "airslice doctor"`);
   }

@@ -6,6 +6,7 @@ import { type Caller, type Collection, isAdministrator, type Store } from "#libs
 import { AddressPool, addressesForNewSlice } from "./addressing.js";
 import type { Destructions } from "./destructions.js";
 import { followNodes } from "./following.js";
+import { GENI_LINK, numberClients } from "./geni/site-addresses.js";
 import { parseName } from "./names.js";
 
 /** A slice is one record, and NATS takes a megabyte. */
@@ -62,7 +63,7 @@ export class SliceRegistry {
 
   /** `admit` throws if the slice may not be made. Nothing else changes while it runs. */
   create(
-    { name, backend: asked, run, dataSubnet, dataIp }: sliceApi.CreateSliceRequest,
+    { name, backend: asked, run, geni, dataSubnet, dataIp }: sliceApi.CreateSliceRequest,
     admit: () => Pick<SliceRecord, "owner" | "host" | "image" | "asked" | "quota">,
   ): Promise<SliceRecord> {
     return this.store.exclusive(() => {
@@ -72,8 +73,9 @@ export class SliceRegistry {
         throw alreadyExists("SLICE_EXISTS", `there is a slice ${name} already; choose another name`);
       }
       const backend = asked === sliceApi.Backend.UNSPECIFIED ? sliceApi.Backend.CONTAINER : asked;
-      const slice = { id: randomUUID(), name, run, backend, started: true, filesPending: true, clients: [] };
-      return this.save({ ...slice, ...admit(), ...addressesForNewSlice(others, { dataSubnet, dataIp }) });
+      const slice = { id: randomUUID(), name, run, geni, backend, started: true, filesPending: true, clients: [] };
+      const link = { dataSubnet: dataSubnet || (geni ? GENI_LINK : ""), dataIp };
+      return this.save({ ...slice, ...admit(), ...addressesForNewSlice(others, link) });
     });
   }
 
@@ -159,6 +161,7 @@ export class SliceRegistry {
       });
       admit(added.map(({ msid }) => msid));
       // Only now, so that no allocated address is one that a later request asked for.
+      if (slice.geni) numberClients(slice, added, pool);
       for (const client of added) client.ip ||= pool.allocate(client.msid);
       return { slice: await this.save({ ...slice, clients: [...slice.clients, ...added] }), added };
     });

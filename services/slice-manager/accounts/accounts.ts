@@ -1,4 +1,4 @@
-import { randomUUID } from "node:crypto";
+import { randomBytes, randomUUID } from "node:crypto";
 import { authApi, UserRecord } from "#libs/contracts";
 import {
   alreadyExists,
@@ -31,6 +31,8 @@ export function userOf({ id, name, role }: UserRecord): authApi.User {
 export class Accounts {
   private readonly guard = new LoginGuard();
   private readonly adminDigest: Buffer;
+  /** The user for whom each token of `actAs` stands, by its digest in hexadecimal. */
+  private readonly standIns = new Map<string, authApi.User>();
 
   constructor(
     private readonly store: Store,
@@ -168,6 +170,20 @@ export class Accounts {
     return this.guard.attempt(name.slice(0, 64), () => isPassword(password, this.get(name)));
   }
 
+  /** Lends `act` a token with a user's rights, as they are at each call. It is never stored, and ends when `act` does. */
+  async actAs<T>(name: string, act: (token: string) => Promise<T>): Promise<T> {
+    const user = this.get(name);
+    if (!user) throw notFound("NO_SUCH_USER", `there is no user ${quoted(name)}; see "airslice user list"`);
+    const token = randomBytes(32).toString("base64url");
+    const key = tokenDigest(token).toString("hex");
+    this.standIns.set(key, userOf(user));
+    try {
+      return await act(token);
+    } finally {
+      this.standIns.delete(key);
+    }
+  }
+
   holderOf(token: string): authApi.User | undefined {
     return this.holderOfDigest(tokenDigest(token));
   }
@@ -176,8 +192,11 @@ export class Accounts {
   holderOfDigest(digest: Uint8Array): authApi.User | undefined {
     if (this.adminDigest.equals(digest)) return userOf(HOME_ADMINISTRATOR);
     const token = this.tokens.find(digest);
-    const user = token && this.get(token.user);
-    return user && user.id === token.userId ? userOf(user) : undefined;
+    const holder = token
+      ? { name: token.user, id: token.userId || token.user }
+      : this.standIns.get(Buffer.from(digest).toString("hex"));
+    const user = holder && this.get(holder.name);
+    return user && userOf(user).id === holder.id ? userOf(user) : undefined;
   }
 
   async authenticate(token: string): Promise<authApi.User> {

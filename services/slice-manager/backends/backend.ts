@@ -57,6 +57,8 @@ export interface ListenRequest {
   readonly port: number;
   readonly signal: AbortSignal;
   accept(connection: Duplex): void;
+  /** The listener is gone with the virtual machine or the slice host that kept it, or after the signal. */
+  ended?(): void;
 }
 
 /**

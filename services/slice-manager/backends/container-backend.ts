@@ -18,7 +18,7 @@ import {
   watchNetwork,
 } from "#libs/linux";
 import type { LimitName, Limits } from "#libs/units";
-import { namedClients } from "../following.js";
+import { namedHosts } from "../following.js";
 import type { ImageSource } from "../images/image-library.js";
 import {
   type Backend,
@@ -106,7 +106,7 @@ export class ContainerBackend implements Backend {
   }
 
   async setHosts(slice: SliceRecord): Promise<void> {
-    this.containers.names(slice.id)?.setHosts(slice.name, slice.dataIp, namedClients(slice));
+    this.containers.names(slice.id)?.setHosts(slice.name, slice.dataIp, namedHosts(slice));
   }
 
   async setRouteOut(slice: SliceRecord, network: NetworkNamespace, isOpen: boolean): Promise<void> {

@@ -79,7 +79,7 @@ export class GuestAgent {
   }
 
   /** BusyBox listens on all of the guest's addresses, and cannot say which port it was given. */
-  async listen({ port, signal, accept }: ListenRequest): Promise<number> {
+  async listen({ port, signal, accept, ended }: ListenRequest): Promise<number> {
     if (port === 0) throw new Error("a virtual machine cannot choose a port; give one");
     const control = addAbortSignal(signal, this.open(["listen", newJob(), `${port}`]));
     const answers = lines(control);
@@ -95,7 +95,9 @@ export class GuestAgent {
       await setImmediate();
       for (const name of early) accept(this.attach(name));
       for await (const name of answers) accept(this.attach(name));
-    })().catch(() => control.destroy());
+    })()
+      .catch(() => control.destroy())
+      .finally(ended);
     return port;
   }
 

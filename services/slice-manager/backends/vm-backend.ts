@@ -25,7 +25,7 @@ import {
 } from "#libs/linux";
 import { AIR_MTU } from "#libs/radio";
 import type { LimitName, Limits } from "#libs/units";
-import { namedClients } from "../following.js";
+import { namedHosts } from "../following.js";
 import { type ImageSource, KERNEL_IMAGE } from "../images/image-library.js";
 import { type Backend, type LinkView, type ListenRequest, linkAddress, OUT_INTERFACE, quotaOf } from "./backend.js";
 import { GuestAgent } from "./guest-agent.js";
@@ -146,7 +146,7 @@ export class VmBackend implements Backend {
   }
 
   setHosts(slice: SliceRecord, network: NetworkNamespace): Promise<void> {
-    return editInGuest(network, "/etc/hosts", hostLines(namedClients(slice)));
+    return editInGuest(network, "/etc/hosts", hostLines(namedHosts(slice)));
   }
 
   async setRouteOut(_slice: SliceRecord, network: NetworkNamespace, isOpen: boolean): Promise<void> {

@@ -109,14 +109,16 @@ export class RemoteHost implements Host {
     return this.open({ sliceId: id, to: { host: ip, port } }, signal);
   }
 
-  async listen({ id }: SliceRecord, { ip, port, signal, accept }: ListenRequest): Promise<number> {
+  async listen({ id }: SliceRecord, { ip, port, signal, accept, ended }: ListenRequest): Promise<number> {
     const call = this.parts.client.listenOnHost({ sliceId: id, at: { host: ip, port } }, { signal });
     const responses = call[Symbol.asyncIterator]();
     const first = await responses.next().catch((error) => Promise.reject(this.explained(error)));
     void (async () => {
       for (let next = await responses.next(); !next.done; next = await responses.next())
         this.open({ acceptedId: next.value.acceptedId }).then(accept, () => {});
-    })().catch(() => {});
+    })()
+      .catch(() => {})
+      .finally(ended);
     return first.value?.port ?? port;
   }
 

@@ -3,7 +3,7 @@ import type { Logger } from "pino";
 import type { NamedHost, NetworkNamespace } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import type { RunningSlice } from "../backends/backend.js";
-import { namedClients } from "../following.js";
+import { namedHosts } from "../following.js";
 
 /** Gives running slices their clients' names. A virtual machine takes a while, for which only its own commands wait. */
 export class SliceNames {
@@ -12,7 +12,7 @@ export class SliceNames {
   constructor(private readonly log: Pick<Logger, "warn">) {}
 
   follow({ slice, network, backend }: RunningSlice): void {
-    const [hosts, before] = [namedClients(slice), this.given.get(network)];
+    const [hosts, before] = [namedHosts(slice), this.given.get(network)];
     if (isDeepStrictEqual(hosts, before?.hosts)) return;
     const give = async (): Promise<void> => {
       await before?.done;

@@ -50,11 +50,11 @@ export function addClientCommands(program: Command): void {
 }
 
 function listed(clients: readonly sliceApi.Client[]): Result {
-  const rows = clients.map(({ msid, ip, ready, reason, node, name }) => [
+  const rows = clients.map(({ msid, ip, ready, reason, node, name, geniHostname }) => [
     msid,
     ip,
     ready ? "ready" : `not ready: ${reason}`,
-    [node, name].join(" ").trim(),
+    [...new Set([node, name, geniHostname])].filter(Boolean).join(" "),
   ]);
   return { value: clients, text: table(["MSID", "IP", "STATE", "NODE"], rows) };
 }

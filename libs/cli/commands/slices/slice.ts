@@ -19,6 +19,7 @@ interface CreateOptions extends QuotaOptions {
   backend: keyof typeof BACKENDS;
   subnet?: string;
   ip?: string;
+  geni?: boolean;
 }
 
 export function addSliceCommands(program: Command): void {
@@ -32,6 +33,7 @@ export function addSliceCommands(program: Command): void {
     .option("--owner <user>", "for an administrator: the user whose slice it is (default: you)", notEmpty)
     .option("--subnet <prefix>", "the addresses of its link, such as 192.168.1.0/24 (default: 10.N.0.0/16)", notEmpty)
     .option("--ip <address>", "its own address there (default: the first)", notEmpty)
+    .option("--geni", "for an administrator: a GENI site's wimaxrf in it, wimaxcu in its nodes, and 10.43.4.200/24")
     .action(testbedAction(create));
 
   slice
@@ -96,7 +98,7 @@ function shown({ slice = sliceApi.Slice.fromPartial({}) }: { slice: sliceApi.Sli
   const value = view(slice);
   const { id, name, owner, image, backend, state, reason, ip, sshPort, dataIp, dataSubnet, host } = value;
   const login = `ssh -p ${sshPort} ${name}@${ip}`;
-  const { run, routeOut, routeOutFault } = slice;
+  const { run, routeOut, routeOutFault, geni, wimaxrfFault } = slice;
   const route = routeOut && ["on", ...routeOut.allowed].join(", ") + (routeOutFault && `; but ${routeOutFault}`);
   const text = fields({
     id,
@@ -112,6 +114,7 @@ function shown({ slice = sliceApi.Slice.fromPartial({}) }: { slice: sliceApi.Sli
     dataIp,
     dataSubnet,
     "route out": route,
+    geni: geni ? `wimaxrf and wimaxcu${wimaxrfFault && `; but ${wimaxrfFault}`}` : undefined,
   });
   return { value, text };
 }
@@ -119,7 +122,7 @@ function shown({ slice = sliceApi.Slice.fromPartial({}) }: { slice: sliceApi.Sli
 async function create(
   { slices }: Testbed,
   name: string,
-  { image, backend, host, owner, subnet, ip, ...quota }: CreateOptions,
+  { image, backend, host, owner, subnet, ip, geni, ...quota }: CreateOptions,
 ): Promise<Result> {
   return shown(
     await slices.createSlice(
@@ -130,6 +133,7 @@ async function create(
         owner,
         dataSubnet: subnet,
         dataIp: ip,
+        geni,
         backend: BACKENDS[backend],
         quota: quotaChange(quota),
       },
@@ -145,8 +149,8 @@ async function destroy({ slices }: Testbed, name: string): Promise<Result> {
 
 async function list(testbed: Testbed): Promise<Result> {
   const value = (await testbed.slices.listSlices({})).slices.map(view);
-  const rows = value.map(({ name, owner, image, backend, state, reason, dataIp, host, run }) => [
-    `${name}${run && ` of ${run}`}${host && ` on ${host}`}`,
+  const rows = value.map(({ name, owner, image, backend, state, reason, dataIp, host, run, geni }) => [
+    `${name}${run && ` of ${run}`}${host && ` on ${host}`}${geni ? " (geni)" : ""}`,
     owner,
     image,
     backend,

@@ -55,6 +55,7 @@ export interface SliceRecord {
   filesPending: boolean;
   routeOut?: RouteOut | undefined;
   run: string;
+  geni: boolean;
 }
 
 export interface ClientRecord {
@@ -364,6 +365,7 @@ function createBaseSliceRecord(): SliceRecord {
     filesPending: false,
     routeOut: undefined,
     run: "",
+    geni: false,
   };
 }
 
@@ -419,6 +421,9 @@ export const SliceRecord: MessageFns<SliceRecord> = {
     }
     if (message.run !== "") {
       writer.uint32(146).string(message.run);
+    }
+    if (message.geni !== false) {
+      writer.uint32(152).bool(message.geni);
     }
     return writer;
   },
@@ -572,6 +577,14 @@ export const SliceRecord: MessageFns<SliceRecord> = {
             message.run = reader.string();
             continue;
           }
+          case 19: {
+            if (tag !== 152) {
+              break;
+            }
+
+            message.geni = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -608,6 +621,7 @@ export const SliceRecord: MessageFns<SliceRecord> = {
       ? RouteOut.fromPartial(object.routeOut)
       : undefined;
     message.run = object.run ?? "";
+    message.geni = object.geni ?? false;
     return message;
   },
 };

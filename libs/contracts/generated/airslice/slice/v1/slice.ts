@@ -187,6 +187,10 @@ export interface Slice {
   routeOutFault: string;
   /** The run that it belongs to, if any. */
   run: string;
+  /** It has a GENI site's tools. */
+  geni: boolean;
+  /** Why wimaxrf does not answer in it, while it runs. */
+  wimaxrfFault: string;
 }
 
 /** A route to all that the slice's host reaches, but for its loopback, link-local addresses and the testbed's own ports. */
@@ -239,6 +243,8 @@ export interface Client {
   name: string;
   sliceName: string;
   hasRouteOut: boolean;
+  /** Only in a slice with a GENI site's tools: its node's host name. That is nodeN, for the subnet's Nth address. */
+  geniHostname: string;
 }
 
 export interface CreateSliceRequest {
@@ -266,6 +272,11 @@ export interface CreateSliceRequest {
   dataIp: string;
   /** The run that it is made for. It is destroyed with the run, and its name need differ only from the run's others. */
   run: string;
+  /**
+   * For administrators. Gives it a GENI site's tools: wimaxrf in the slice, with its owner's rights, and wimaxcu in its
+   * nodes. Its address is then 10.43.4.200/24 by default.
+   */
+  geni: boolean;
 }
 
 export interface CreateSliceResponse {
@@ -321,7 +332,10 @@ export interface ExecSliceResponse {
 export interface AddClientRequest {
   slice: string;
   msid: string;
-  /** An address in the slice's data_subnet. The lowest free one by default. */
+  /**
+   * An address in the slice's data_subnet. The lowest free one by default. With a GENI site's tools, the Nth if the name
+   * is nodeN, or else if the node is at X,N and that one is free.
+   */
   ip: string;
   /** A service class of the slice. 0: the slice's installed class, or else best effort. */
   serviceClassId: number;
@@ -749,6 +763,8 @@ function createBaseSlice(): Slice {
     routeOut: undefined,
     routeOutFault: "",
     run: "",
+    geni: false,
+    wimaxrfFault: "",
   };
 }
 
@@ -807,6 +823,12 @@ export const Slice: MessageFns<Slice> = {
     }
     if (message.run !== "") {
       writer.uint32(146).string(message.run);
+    }
+    if (message.geni !== false) {
+      writer.uint32(152).bool(message.geni);
+    }
+    if (message.wimaxrfFault !== "") {
+      writer.uint32(162).string(message.wimaxrfFault);
     }
     return writer;
   },
@@ -968,6 +990,22 @@ export const Slice: MessageFns<Slice> = {
             message.run = reader.string();
             continue;
           }
+          case 19: {
+            if (tag !== 152) {
+              break;
+            }
+
+            message.geni = reader.bool();
+            continue;
+          }
+          case 20: {
+            if (tag !== 162) {
+              break;
+            }
+
+            message.wimaxrfFault = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1005,6 +1043,8 @@ export const Slice: MessageFns<Slice> = {
       : undefined;
     message.routeOutFault = object.routeOutFault ?? "";
     message.run = object.run ?? "";
+    message.geni = object.geni ?? false;
+    message.wimaxrfFault = object.wimaxrfFault ?? "";
     return message;
   },
 };
@@ -1215,6 +1255,7 @@ function createBaseClient(): Client {
     name: "",
     sliceName: "",
     hasRouteOut: false,
+    geniHostname: "",
   };
 }
 
@@ -1264,6 +1305,9 @@ export const Client: MessageFns<Client> = {
     }
     if (message.hasRouteOut !== false) {
       writer.uint32(120).bool(message.hasRouteOut);
+    }
+    if (message.geniHostname !== "") {
+      writer.uint32(130).string(message.geniHostname);
     }
     return writer;
   },
@@ -1401,6 +1445,14 @@ export const Client: MessageFns<Client> = {
             message.hasRouteOut = reader.bool();
             continue;
           }
+          case 16: {
+            if (tag !== 130) {
+              break;
+            }
+
+            message.geniHostname = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1433,6 +1485,7 @@ export const Client: MessageFns<Client> = {
     message.name = object.name ?? "";
     message.sliceName = object.sliceName ?? "";
     message.hasRouteOut = object.hasRouteOut ?? false;
+    message.geniHostname = object.geniHostname ?? "";
     return message;
   },
 };
@@ -1449,6 +1502,7 @@ function createBaseCreateSliceRequest(): CreateSliceRequest {
     dataSubnet: "",
     dataIp: "",
     run: "",
+    geni: false,
   };
 }
 
@@ -1483,6 +1537,9 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
     }
     if (message.run !== "") {
       writer.uint32(82).string(message.run);
+    }
+    if (message.geni !== false) {
+      writer.uint32(88).bool(message.geni);
     }
     return writer;
   },
@@ -1580,6 +1637,14 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
             message.run = reader.string();
             continue;
           }
+          case 11: {
+            if (tag !== 88) {
+              break;
+            }
+
+            message.geni = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1609,6 +1674,7 @@ export const CreateSliceRequest: MessageFns<CreateSliceRequest> = {
     message.dataSubnet = object.dataSubnet ?? "";
     message.dataIp = object.dataIp ?? "";
     message.run = object.run ?? "";
+    message.geni = object.geni ?? false;
     return message;
   },
 };
