@@ -110,6 +110,19 @@ test("slices on two hosts and cells on two emulators, through the loss of the wo
     await expect.poll(reason, SLOWLY).toBe("");
   }
 
+  // wimaxrf on the far host, which opens its port again after a restart, and works the cell of the slice's client.
+  await west.json("slice create geni --geni --host east");
+  await west.json("node create 1,7 --cell hill");
+  await west.json("client add 1,7 --slice geni --wait");
+  expect((await inNode(7, "hostname; wimaxcu status")).stdout).toBe("node7\nConnected.\n");
+  const wimaxrf = async (route: string) => (await inSlice("geni", `wget -qO- wimaxrf:5052/wimaxrf/bs/${route}`)).stdout;
+  expect(await wimaxrf("set?arq_block_size=512")).toBe("OK");
+  east.signal("slice-host", "SIGKILL");
+  await expect.poll(() => wimaxrf("get?arq_block_size"), SLOWLY).toContain(">512<");
+  expect(await wimaxrf("get?arq_block_size?cell=cell0")).toContain(">0<");
+  await west.json("slice destroy geni");
+  await west.json("node destroy 1,7");
+
   // The other calls about a slice, on the far host.
   const pcap = join(folder, "far.pcap");
   await inSlice("far", `ping -n -q -i 0.2 -w 100 -p c0ffee ${ofFar.ip} >/dev/null 2>&1 &`);
