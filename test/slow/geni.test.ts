@@ -44,7 +44,7 @@ test("an administrator gives a user a slice with the site's addresses", async ()
 });
 
 test("wimaxcu works its own node's adapter, in an image that has only BusyBox", async () => {
-  await importImage(ada, "baseline", [tar("-C", tinyRoot(rig.home, "tiny"), ".")]);
+  await importImage(rig.api, "baseline", [tar("-C", tinyRoot(rig.home, "tiny"), ".")]);
   await ada.nodes.setNodeImage({ node: "1,7", image: "baseline" });
   expect((await inNode(7, "hostname; wimaxcu status link")).stdout).toMatch(
     /^node7\nLink Status:\n\tFrequency : \d+ KHz\n.*\tCINR {6}: 30 dB\n.*\tBS ID {5}: 00:00:33:/s,

@@ -1,5 +1,3 @@
-import type { LinkStatus } from "#libs/i2400m";
-
 // The blocks of text that Intel's wimaxcu prints. Scripts cut them at the colons, so the tabs and spaces are kept.
 
 export interface Network {
@@ -7,6 +5,13 @@ export interface Network {
   readonly name: string;
   readonly rssiDbm: number;
   readonly cinrDb: number;
+}
+
+export interface Link extends Pick<Network, "rssiDbm" | "cinrDb"> {
+  /** The base station's. */
+  readonly id: string;
+  readonly frequencyKhz: number;
+  readonly txPowerDbm?: number;
 }
 
 /** Each word, with the least CINR in dB that earns it. */
@@ -41,10 +46,10 @@ export function scanLines(networks: readonly Network[]): string[] {
   return [...found, "", networks.length > 0 ? "Scanning operation completed." : "No networks found."];
 }
 
-/** The driver does not learn the adapter's transmit power. */
-export function linkLines(link: LinkStatus): string[] {
+export function linkLines(link: Link): string[] {
+  const power = link.txPowerDbm === undefined ? "n/a" : `${Math.trunc(link.txPowerDbm)} dBm`;
   const values = { Frequency: `${link.frequencyKhz} KHz`, ...signalRows(link) };
-  return ["Link Status:", ...rows(10, { ...values, "Avg TX PWR": "n/a", "BS ID": link.id.toUpperCase() })];
+  return ["Link Status:", ...rows(10, { ...values, "Avg TX PWR": power, "BS ID": link.id.toUpperCase() })];
 }
 
 export function connectionLines(network: Network): string[] {

@@ -3,6 +3,7 @@ import type { Network } from "./layout.js";
 
 /** The nodes of a GENI site were provisioned with this name for its network. */
 const GENI = { id: 51, name: "GENI 4G" } as const;
+const WHOLE_MASK = "ff:ff:ff";
 
 /** A network's id is its provider's three bytes, as a number. */
 function networkId(provider: string): number {
@@ -16,9 +17,14 @@ export function networkOf({ provider, configuration, baseStations }: connectionA
   return { id, name: id === GENI.id && given === provider ? GENI.name : given, rssiDbm, cinrDb };
 }
 
-export function findNetwork(
-  services: readonly connectionApi.NetworkService[],
+/** Under compressed maps a scan gives only the bits of a provider that are in its mask. A whole match goes first. */
+export function findNetwork<Service extends { readonly provider: string; readonly providerMask?: string }>(
+  services: readonly Service[],
   id: number,
-): connectionApi.NetworkService | undefined {
-  return services.find(({ provider }) => networkId(provider) === id);
+): Service | undefined {
+  if (id > networkId(WHOLE_MASK)) return undefined;
+  return (
+    services.find(({ provider }) => networkId(provider) === id) ??
+    services.find(({ provider, providerMask = WHOLE_MASK }) => networkId(provider) === (id & networkId(providerMask)))
+  );
 }
