@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { execInNode, execInSlice, importImage, type Testbed, waitForClients } from "#libs/client";
 import { Home } from "#libs/home";
 import { tar, tinyRoot } from "../support/images.js";
-import { ping, refusal, sharedRig } from "../support/rig.js";
+import { refusal, sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();
 let ada: Testbed;
@@ -15,7 +15,9 @@ const inNode = (y: number, script: string) => execInNode(rig.api, { x: 1, y }, [
 const inSlice = (script: string, slice = "witest") => execInSlice(rig.api, slice, ["sh", "-c", script]);
 const wget = async (route: string, { filter = "", slice = "witest" } = {}) =>
   (await inSlice(`wget -qO- -t 1 "http://wimaxrf:5052/wimaxrf/bs/${route}" ${filter}`, slice)).stdout;
-const reachesSlice = async (y: number) => expect(await inNode(y, ping("10.43.4.200"))).toMatchObject({ exitStatus: 0 });
+/** BusyBox's ping sends no second request. */
+const reachesSlice = (y: number) =>
+  expect.poll(() => inNode(y, "ping -c 1 -W 1 10.43.4.200")).toMatchObject({ exitStatus: 0 });
 const value = async (name: string) => /<(\w+)>([^<]*)<\/\1>/.exec(await wget(`get?${name}`))?.[2];
 
 test("an administrator gives a user a slice with the site's addresses", async () => {
