@@ -225,6 +225,12 @@ describe("delays", () => {
     expect(stream.delayMs(1)).toBeLessThan(205.01);
   });
 
+  test("a request's jitter spreads the delay either way, in order", () => {
+    const { stream } = crossing({ request_delay: "40", request_jitter: "10" }, { cinrDb: 30 }, "uplink", 100);
+    expect([stream.delayMs(0), stream.delayMs(1)]).toEqual([expect.closeTo(35, -0.5), expect.closeTo(50, -0.5)]);
+    expect(stream.sequences).toEqual(stream.sequences.toSorted((a, b) => a - b));
+  });
+
   test("unsolicited grants need no request", () => {
     const radio = cellWith({ request_delay: "200" });
     const flows = [{ direction: Direction.BOTH, priority: 6, qos: { type: SchedulingType.UGS, maxSustainedKbps: 80 } }];
@@ -295,6 +301,7 @@ test.for([
   [{ air: { uplink: { harqAckFrames: 1 } } }, "give 2 to 3"],
   [{ air: { arqBlockBytes: 8 } }, "give 16 to 2040"],
   [{ air: { requestDelayMs: Number.NaN } }, "the request delay"],
+  [{ air: { requestDelayMs: 4, requestJitterMs: 5 } }, "give 0 to 4"],
   [{ air: { nodePowerDbm: 41 } }, "give -40 to 40"],
 ])("%j is refused", ([settings, cause]) => {
   expect(() => cellSetUp({ settings }, 1)).toThrow(cause);

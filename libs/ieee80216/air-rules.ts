@@ -43,6 +43,7 @@ export const USUAL_AIR: AirRules = {
   interference: false,
   processingDelayMs: 0,
   requestDelayMs: 0,
+  requestJitterMs: 0,
   compressedMaps: false,
 };
 
@@ -50,6 +51,8 @@ export const USUAL_AIR: AirRules = {
 export function parseAir(given: AirChange | undefined, base: AirRules = USUAL_AIR): AirRules {
   if (!given) return base;
   const { arqBlockBytes = base.arqBlockBytes, nodePowerDbm = base.nodePowerDbm } = given;
+  const requestDelayMs = delay(given.requestDelayMs ?? base.requestDelayMs, "request");
+  const { requestJitterMs = Math.min(base.requestJitterMs, requestDelayMs) } = given;
   const { least, most } = NODE_POWER_RANGE_DBM;
   return {
     downlink: parseLink(given, base, "downlink"),
@@ -62,7 +65,8 @@ export function parseAir(given: AirChange | undefined, base: AirRules = USUAL_AI
     nodePowerDbm: within(nodePowerDbm, least, most, "a node's power in dBm"),
     interference: given.interference ?? base.interference,
     processingDelayMs: delay(given.processingDelayMs ?? base.processingDelayMs, "processing"),
-    requestDelayMs: delay(given.requestDelayMs ?? base.requestDelayMs, "request"),
+    requestDelayMs,
+    requestJitterMs: within(requestJitterMs, 0, requestDelayMs, "the jitter of that request delay"),
     compressedMaps: given.compressedMaps ?? base.compressedMaps,
   };
 }

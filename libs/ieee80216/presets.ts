@@ -30,9 +30,10 @@ export const NEC_PRESET: Preset = {
     arqBlockBytes: 256,
     uplinkBudget: true,
     compressedMaps: true,
-    // Their sum is fitted to the site's round trip from node to node. How it is split is our choice.
+    // Fitted to the quartiles of the site's idle round trip from node to node. How the sum is split is our choice.
     processingDelayMs: 11,
     requestDelayMs: 35,
+    requestJitterMs: 5,
   }),
 };
 

@@ -51,8 +51,8 @@ export class Transmitter {
     this.dueBytes = this.current ? this.end - this.start : 0;
     this.harq.updateDue(nowMs);
     if (this.retries.length === 0) return;
-    for (const { retryMs, missing, packet } of this.retries) {
-      if (retryMs > nowMs) return;
+    for (const { readyMs, missing, packet } of this.retries) {
+      if (readyMs > nowMs) return;
       this.duePackets++;
       this.dueBytes += missing ? missing.end - missing.start : packet.length;
     }
@@ -102,7 +102,7 @@ export class Transmitter {
   }
 
   private begin(nowMs: number): Sdu | undefined {
-    const isRetry = (this.retries[0]?.retryMs ?? Number.POSITIVE_INFINITY) <= nowMs;
+    const isRetry = (this.retries[0]?.readyMs ?? Number.POSITIVE_INFINITY) <= nowMs;
     if (isRetry) this.retried++;
     const sdu = isRetry ? this.retries.shift() : this.flow.take();
     if (!sdu) return undefined;
@@ -133,7 +133,7 @@ export class Transmitter {
       start: blockBytes * Math.floor(start / blockBytes),
       end: Math.min(sdu.packet.length, blockBytes * Math.ceil(end / blockBytes)),
     };
-    sdu.retryMs = nowMs + ARQ_RETRY_MS;
+    sdu.readyMs = nowMs + ARQ_RETRY_MS;
     this.retries.push(sdu);
   }
 }

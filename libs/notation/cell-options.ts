@@ -168,7 +168,8 @@ export const CELL_OPTIONS = {
   ),
   interference: ofAir("interference", SWITCH, "suffer from cells on the same frequency, by their load"),
   processing_delay: ofAir("processingDelayMs", MS, "what the base station adds to every packet, each way"),
-  request_delay: ofAir("requestDelayMs", MS, "the least wait of an uplink packet for its grant"),
+  request_delay: ofAir("requestDelayMs", MS, "the wait of an uplink packet until it can be granted"),
+  request_jitter: ofAir("requestJitterMs", MS, "vary each packet's request delay evenly by up to this, either way"),
   compressed_maps: ofAir("compressedMaps", SWITCH, "a scan finds only a part of the base station's id"),
 } as const satisfies Record<string, CellOption>;
 

@@ -124,7 +124,8 @@ export interface Sdu {
   /** Counts the flow's packets as each is first sent. */
   sequence: number;
   tries: number;
-  retryMs: number;
+  /** Its next try goes no sooner. */
+  readyMs: number;
   /** The bytes that were damaged on the way, and that have not begun to be sent again. */
   missing: { start: number; end: number } | undefined;
 }

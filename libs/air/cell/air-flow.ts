@@ -155,14 +155,14 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     this.steadyUntilMs = 0;
     if (packet.length > AIR_MTU) this.counters.dropped("too_large");
     else if (packet.length === 0) this.counters.dropped("not_ipv4");
-    else if (!this.backlog.queue.push(packet, nowMs)) this.counters.dropped("queue_full");
+    else if (!this.backlog.queue.push(packet, nowMs, this.mustAsk ? this.drawRequestDelayMs() : 0))
+      this.counters.dropped("queue_full");
   }
 
   /** Sets the claim for a frame. */
   prepare(frame: number, nowMs: number): void {
     const { backlog, mac } = this;
     this.frame = frame;
-    if (this.mustAsk) backlog.requestDelayMs = this.client.carrier.air.requestDelayMs;
     backlog.shed(nowMs);
     if (!this.established) return;
     mac.beginFrame(nowMs);
@@ -212,6 +212,13 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     this.steadyUntilMs = 0;
     this.outlet.close();
     return packets;
+  }
+
+  private drawRequestDelayMs(): number {
+    const { carrier, jitter } = this.client;
+    const { requestDelayMs, requestJitterMs } = carrier.air;
+    this.backlog.requestDelayMs = requestDelayMs + requestJitterMs;
+    return requestJitterMs === 0 ? requestDelayMs : requestDelayMs + requestJitterMs * (2 * jitter.uplink() - 1);
   }
 
   /** A downlink burst includes its own grant. The frame runner charges an uplink burst's to the downlink. */

@@ -14,7 +14,7 @@ export class Backlog implements WaitingPackets {
   /** Of those, what the maximum rate allows in this frame, and what the guarantee covers. */
   readonly allowed = { packets: 0, bytes: 0 };
   readonly guaranteed = { packets: 0, bytes: 0 };
-  /** No packet goes sooner than this after it came. CoDel and L4S count its wait from then. */
+  /** The longest that a packet waits to be ready. CoDel and L4S count its wait from then. */
   requestDelayMs = 0;
   private knownBytes = 0;
   private readonly maximum: TokenBucket | undefined;
@@ -85,7 +85,7 @@ export class Backlog implements WaitingPackets {
   measure(nowMs: number): void {
     this.allowed.packets = this.knownPackets;
     this.allowed.bytes = this.knownBytes;
-    if (this.requestDelayMs > 0) this.leaveOutAfter(nowMs - this.requestDelayMs);
+    if (this.requestDelayMs > 0) this.leaveOutUnready(nowMs);
     if (this.maximum) this.within(this.maximum, nowMs, this.allowed);
     if (this.reserved) this.within(this.reserved, nowMs, this.guaranteed);
   }
@@ -123,13 +123,9 @@ export class Backlog implements WaitingPackets {
     return sdu;
   }
 
-  private leaveOutAfter(latestMs: number): void {
+  private leaveOutUnready(nowMs: number): void {
     const { allowed, queue } = this;
-    for (
-      let last = queue.at(allowed.packets - 1);
-      last && last.arrivedMs > latestMs;
-      last = queue.at(allowed.packets - 1)
-    ) {
+    for (let last = queue.at(allowed.packets - 1); last && last.readyMs > nowMs; last = queue.at(allowed.packets - 1)) {
       allowed.packets--;
       allowed.bytes -= last.packet.length;
     }

@@ -43,11 +43,12 @@ export class PacketQueue {
     return this.waiting[index];
   }
 
-  /** False if the queue is full. */
-  push(packet: Buffer, nowMs: number): boolean {
+  /** False if the queue is full. The packet is ready after `waitMs`, and not before those ahead of it. */
+  push(packet: Buffer, nowMs: number, waitMs = 0): boolean {
     if (this.bytes + packet.length > this.limits.bytes || this.waiting.length >= this.limits.packets) return false;
     if (this.isLarge && !this.memory.take(packet.length)) return false;
-    this.waiting.push({ packet, arrivedMs: nowMs, sequence: 0, tries: 0, retryMs: 0, missing: undefined });
+    const readyMs = waitMs > 0 ? Math.max(nowMs + waitMs, this.waiting.at(-1)?.readyMs ?? 0) : 0;
+    this.waiting.push({ packet, arrivedMs: nowMs, sequence: 0, tries: 0, readyMs, missing: undefined });
     this.bytes += packet.length;
     return true;
   }

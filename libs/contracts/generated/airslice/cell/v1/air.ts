@@ -46,12 +46,16 @@ export interface AirSettings {
   processingDelayMs?:
     | number
     | undefined;
-  /** The least time from an uplink packet's arrival to its grant, in a flow that has to ask. Up to 1000; 0 by default. */
+  /** From an uplink packet's arrival until it can be granted, in a flow that has to ask. Up to 1000; 0 by default. */
   requestDelayMs?:
     | number
     | undefined;
   /** A scan then finds only a part of the base station's id. Off by default. */
-  compressedMaps?: boolean | undefined;
+  compressedMaps?:
+    | boolean
+    | undefined;
+  /** Each packet's request delay varies evenly by up to this much, either way. At most the delay. */
+  requestJitterMs?: number | undefined;
 }
 
 /** One direction of AirSettings. */
@@ -98,6 +102,7 @@ function createBaseAirSettings(): AirSettings {
     processingDelayMs: undefined,
     requestDelayMs: undefined,
     compressedMaps: undefined,
+    requestJitterMs: undefined,
   };
 }
 
@@ -138,6 +143,9 @@ export const AirSettings: MessageFns<AirSettings> = {
     }
     if (message.compressedMaps !== undefined) {
       writer.uint32(96).bool(message.compressedMaps);
+    }
+    if (message.requestJitterMs !== undefined) {
+      writer.uint32(105).double(message.requestJitterMs);
     }
     return writer;
   },
@@ -251,6 +259,14 @@ export const AirSettings: MessageFns<AirSettings> = {
             message.compressedMaps = reader.bool();
             continue;
           }
+          case 13: {
+            if (tag !== 105) {
+              break;
+            }
+
+            message.requestJitterMs = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -284,6 +300,7 @@ export const AirSettings: MessageFns<AirSettings> = {
     message.processingDelayMs = object.processingDelayMs ?? undefined;
     message.requestDelayMs = object.requestDelayMs ?? undefined;
     message.compressedMaps = object.compressedMaps ?? undefined;
+    message.requestJitterMs = object.requestJitterMs ?? undefined;
     return message;
   },
 };
