@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { Direction, MCS_CODES, Mcs, SchedulingType } from "#libs/contracts";
 import { linkMcsText, readCellOptions } from "#libs/notation";
-import { VirtualRadio, type Way } from "../../test/support/virtual-radio.js";
+import { udpPacket, VirtualRadio, type Way } from "../../test/support/virtual-radio.js";
 import { cellSetUp, changedSetUp } from "./cell-settings.js";
 
 const WAYS = ["downlink", "uplink"] as const;
@@ -65,6 +65,13 @@ describe("profiles and link adaptation", () => {
     ]);
     expect(entered(cellWith({}), { cinrDb: 0 })[0].events).toEqual(["no_network"]);
   });
+});
+
+test("a receiver's loss moves the block errors and the range by that much", () => {
+  const options = { dl_profiles: "16qam-3/4", arq: "off" };
+  expect(crossing(options, { cinrDb: 17 }).loss).toBe(0);
+  expect(crossing({ ...options, dl_receiver_loss: "5" }, { cinrDb: 17 }).loss).toBeCloseTo(0.5, 1);
+  expect(entered(cellWith({ dl_receiver_loss: "5" }), { cinrDb: 9 })[0].events).toEqual(["no_network"]);
 });
 
 describe("retransmission", () => {
@@ -227,7 +234,7 @@ describe("delays", () => {
 
   test("a request's jitter spreads the delay either way, in order", () => {
     const { stream } = crossing({ request_delay: "40", request_jitter: "10" }, { cinrDb: 30 }, "uplink", 100);
-    expect([stream.delayMs(0), stream.delayMs(1)]).toEqual([expect.closeTo(35, -0.5), expect.closeTo(50, -0.5)]);
+    expect([stream.delayMs(0), stream.delayMs(1)]).toEqual([expect.closeTo(35, -0.5), expect.closeTo(55, -0.5)]);
     expect(stream.sequences).toEqual(stream.sequences.toSorted((a, b) => a - b));
   });
 
@@ -254,6 +261,31 @@ describe("the preset nec", () => {
       expect(Math.abs(radio.rates(1000, stream)[0] / assumedKbps - 1)).toBeLessThan(0.02);
     },
   );
+
+  test.for([7, 151])("has the site's idle round trip from node to node, with pings %i ms apart", (gapMs) => {
+    const radio = cellWith({ preset: "nec" });
+    const [first, second] = entered(radio, { cinrDb: 30 }, { cinrDb: 30 });
+    const way = [
+      [first, "uplink"],
+      [second, "downlink"],
+      [second, "uplink"],
+      [first, "downlink"],
+    ] as const;
+    const timesMs: number[] = [];
+    // The port counts the crossings. Each end takes a moment to pass a packet on.
+    radio.arrived = (packet) => {
+      const [crossed, sentMs] = [packet.readUInt16BE(22) + 1, packet.readDoubleBE(32)];
+      const [client, direction] = way[crossed] ?? [];
+      if (client) radio.clock.after(0.5, () => client.send(direction, udpPacket(84, crossed, 0, sentMs)));
+      else timesMs.push(radio.clock.nowMs() - sentMs);
+    };
+    for (let sent = 0; sent < 500; sent++) {
+      first.send("uplink", udpPacket(84, 0, 0, radio.clock.nowMs()));
+      radio.clock.advance(gapMs + 0.013);
+    }
+    timesMs.sort((a, b) => a - b);
+    expect([125, 250, 375].map((at) => timesMs[at])).toEqual([123, 127, 131].map((ms) => expect.closeTo(ms, -0.8)));
+  });
 
   test.for(WAYS)("keeps small shares at the cell's edge, in the %s", (way) => {
     const radio = cellWith({ preset: "nec", ul_adaptation: "on" });

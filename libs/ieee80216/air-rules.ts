@@ -17,6 +17,7 @@ export const MAX_PROFILES = { downlink: 12, uplink: 10 } as const;
 const MIN_ACK_FRAMES = { downlink: 1, uplink: 2 } as const;
 const MAX_ACK_FRAMES = 3;
 const MAX_DELAY_MS = 1000;
+const MAX_LOSS_DB = 20;
 /** With more, the smallest frame could not hold a PDU's headers at the slowest MCS. */
 const MAX_OVERHEAD_PERCENT = 70;
 
@@ -28,6 +29,7 @@ function usualLink(direction: LinkDirection): LinkRules {
     repetition: false,
     overheadPercent: Object.fromEntries(MCS_TABLE.map(({ name }) => [name, 0])),
     harqAckFrames: MIN_ACK_FRAMES[direction],
+    receiverLossDb: 0,
   };
 }
 
@@ -82,6 +84,7 @@ function parseLink(change: AirChange, air: AirRules, direction: LinkDirection): 
     adaptation: given.adaptation ?? base.adaptation,
     repetition: given.repetition ?? base.repetition,
     overheadPercent: { ...base.overheadPercent, ...overheadPercent },
+    receiverLossDb: within(given.receiverLossDb ?? base.receiverLossDb, 0, MAX_LOSS_DB, "a receiver's loss in dB"),
     harqAckFrames: whole(
       given.harqAckFrames ?? base.harqAckFrames,
       MIN_ACK_FRAMES[direction],

@@ -59,12 +59,13 @@ export function blockErrorRate(mcs: McsEntry, cinrDb: number): number {
 }
 
 export function linkAdaptation(rules: LinkRules): LinkAdaptation {
-  const { profiles, adaptation, repetition, thresholdsDb, overheadPercent } = rules;
+  const { profiles, adaptation, repetition, thresholdsDb, overheadPercent, receiverLossDb } = rules;
   const table = (repetition && adaptation ? MCS_WITH_REPETITION : MCS_TABLE)
     .filter(({ code }) => profiles.includes(code))
     .map((mcs) => ({
       ...mcs,
       bytesPerSlot: mcs.bytesPerSlot * (1 - (overheadPercent[mcsName(mcs.code) ?? ""] ?? 0) / 100),
+      receiverSnrDb: mcs.receiverSnrDb + receiverLossDb,
       switchingCinrDb: thresholdsDb[mcs.name] ?? mcs.switchingCinrDb,
     }));
   const firstProfile = profiles.find((code) => code !== Mcs.UNSPECIFIED);
@@ -75,7 +76,8 @@ export function linkAdaptation(rules: LinkRules): LinkAdaptation {
     mostRobust: MOST_ROBUST_MCS,
     fastest: choices.at(-1) ?? slowest,
     // A station stays in the cell while management messages reach it, whatever the profiles of its data.
-    minCinrDb: Math.min(...(repetition ? MCS_WITH_REPETITION : MCS_TABLE).map((mcs) => mcs.receiverSnrDb)),
+    minCinrDb:
+      receiverLossDb + Math.min(...(repetition ? MCS_WITH_REPETITION : MCS_TABLE).map((mcs) => mcs.receiverSnrDb)),
     reportMs: 4 * FRAME_MS,
 
     /** Goes up at a switching point, and down only 1 dB below it, so that a CINR that hovers there does not flap. */

@@ -13,6 +13,8 @@ export const NEC_PRESET: Preset = {
     downlink: {
       profiles: SLOWEST_FOUR,
       repetition: true,
+      // With it, each of NEC's switching points is 0 to 4 dB above what the receiver needs.
+      receiverLossDb: 5,
       // Fitted, one by one, to the rates that wimaxrf assumes.
       overheadPercent: {
         "qpsk-1/2": 58,
@@ -32,8 +34,8 @@ export const NEC_PRESET: Preset = {
     compressedMaps: true,
     // Fitted to the quartiles of the site's idle round trip from node to node. How the sum is split is our choice.
     processingDelayMs: 11,
-    requestDelayMs: 35,
-    requestJitterMs: 5,
+    requestDelayMs: 34,
+    requestJitterMs: 7,
   }),
 };
 

@@ -40,6 +40,10 @@ const SWITCH: Spelling<boolean> = {
 
 const MS: Spelling<number> = { placeholder: "ms", read: milliseconds("ms"), write: String };
 
+function amount(unit: string, example: string): Spelling<number> {
+  return { placeholder: unit, read: decimal(unit, example), write: String };
+}
+
 function whole(placeholder: string, example: number): Spelling<number> {
   const read = (text: string): number => {
     if (/^\d{1,9}$/.test(text.trim())) return Number(text);
@@ -128,6 +132,8 @@ const adaptation = (way: Way): CellOption =>
 const repetition = (way: Way): CellOption => ofLink(way, "repetition", SWITCH, `repeat QPSK 1/2 on a weak ${way}`);
 const overhead = (way: Way): CellOption =>
   ofLink(way, "overheadPercent", byMcs("%", "35"), `what more is lost of the ${way}'s slots at each MCS`);
+const receiverLoss = (way: Way): CellOption =>
+  ofLink(way, "receiverLossDb", amount("dB", "5"), `how much more CINR the ${way}'s receiver needs for each MCS`);
 const harqAck = (way: Way): CellOption =>
   ofLink(way, "harqAckFrames", whole("frames", 2), `from a burst in the ${way} to its HARQ acknowledgement`);
 
@@ -154,6 +160,8 @@ export const CELL_OPTIONS = {
   ul_repetition: repetition("uplink"),
   dl_overhead: overhead("downlink"),
   ul_overhead: overhead("uplink"),
+  dl_receiver_loss: receiverLoss("downlink"),
+  ul_receiver_loss: receiverLoss("uplink"),
   arq: ofAir("arq", SWITCH, "with off, no flow sends a lost packet again"),
   arq_block: ofAir("arqBlockBytes", whole("bytes", 256), "ARQ repeats only damaged blocks; with 0, whole packets"),
   harq: ofAir("harq", SWITCH, "send a damaged PDU again, and combine its copies"),
@@ -161,11 +169,7 @@ export const CELL_OPTIONS = {
   dl_harq_ack: harqAck("downlink"),
   ul_harq_ack: harqAck("uplink"),
   uplink_budget: ofAir("uplinkBudget", SWITCH, "give the uplink a CINR of its own, from the node's power"),
-  node_power: ofAir(
-    "nodePowerDbm",
-    { placeholder: "dBm", read: decimal("dBm", "23"), write: String },
-    "the nodes' transmit power; it switches the uplink budget on",
-  ),
+  node_power: ofAir("nodePowerDbm", amount("dBm", "23"), "the nodes' transmit power; it switches the uplink budget on"),
   interference: ofAir("interference", SWITCH, "suffer from cells on the same frequency, by their load"),
   processing_delay: ofAir("processingDelayMs", MS, "what the base station adds to every packet, each way"),
   request_delay: ofAir("requestDelayMs", MS, "the wait of an uplink packet until it can be granted"),

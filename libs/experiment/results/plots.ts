@@ -1,3 +1,5 @@
+import { MCS_CODES } from "#libs/contracts";
+import type { McsEntry } from "#libs/radio";
 import { type Subject, subjectsOf } from "../measure/figures.js";
 import type { MetricName } from "../measure/metric-names.js";
 import { MEASURES } from "../measure/metrics.js";
@@ -67,7 +69,7 @@ export function plotsOf(recording: Recording): Plot[] {
     changes.flatMap((one) => (one.kind === "cell" ? one.cell : [])),
   );
   const schemes = [...plan.cells, ...changed].flatMap(({ carrier }) => carrier.adaptation.downlink.table);
-  const mcsLevels = [...new Set(schemes.sort((a, b) => a.receiverSnrDb - b.receiverSnrDb).map(({ name }) => name))];
+  const mcsLevels = [...new Set(schemes.sort((a, b) => rankOf(a) - rankOf(b)).map(({ name }) => name))];
   const cells = plan.cells.map(({ name }) => name);
 
   const plots = [
@@ -94,4 +96,9 @@ export function plotsOf(recording: Recording): Plot[] {
     },
   ];
   return plots.filter(({ lines }) => lines.length > 0).map((plot) => ({ ...plot, ...axes }));
+}
+
+/** Slowest first, whatever the cells make of each. */
+function rankOf({ code, repetition = 1 }: McsEntry): number {
+  return Object.values(MCS_CODES).indexOf(code) + 1 / repetition;
 }

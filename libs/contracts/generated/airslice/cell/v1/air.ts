@@ -75,7 +75,11 @@ export interface LinkSettings {
   /** The part of a slot's bytes that is lost to overhead beyond the model's own, by MCS name. Up to 70; 0 by default. */
   overheadPercent: { [key: string]: number };
   /** The frames from a burst to its HARQ acknowledgement: 1 to 3 down, by default 1; 2 or 3 up, by default 2. */
-  harqAckFrames?: number | undefined;
+  harqAckFrames?:
+    | number
+    | undefined;
+  /** The receiver needs this much more CINR than the published figure of each MCS. Up to 20; 0 by default. */
+  receiverLossDb?: number | undefined;
 }
 
 export interface LinkSettings_ThresholdsDbEntry {
@@ -313,6 +317,7 @@ function createBaseLinkSettings(): LinkSettings {
     repetition: undefined,
     overheadPercent: {},
     harqAckFrames: undefined,
+    receiverLossDb: undefined,
   };
 }
 
@@ -339,6 +344,9 @@ export const LinkSettings: MessageFns<LinkSettings> = {
     });
     if (message.harqAckFrames !== undefined) {
       writer.uint32(48).uint32(message.harqAckFrames);
+    }
+    if (message.receiverLossDb !== undefined) {
+      writer.uint32(57).double(message.receiverLossDb);
     }
     return writer;
   },
@@ -420,6 +428,14 @@ export const LinkSettings: MessageFns<LinkSettings> = {
             message.harqAckFrames = reader.uint32();
             continue;
           }
+          case 7: {
+            if (tag !== 57) {
+              break;
+            }
+
+            message.receiverLossDb = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -459,6 +475,7 @@ export const LinkSettings: MessageFns<LinkSettings> = {
       {},
     );
     message.harqAckFrames = object.harqAckFrames ?? undefined;
+    message.receiverLossDb = object.receiverLossDb ?? undefined;
     return message;
   },
 };
