@@ -10,7 +10,7 @@ const paired: string[] = [
   "test/{access,api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors,images,node-files,outside-clients,ports}.test.ts",
   "test/{queues,radio-model,radio-targets,releases,set-up,trace-experiments,usb,users,without-root}.test.ts",
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
-  "test/slow/{class,experiment-files,guides,network,route-out,shell,traces,ways}.test.ts",
+  "test/slow/{cell-settings,class,experiment-files,guides,network,route-out,shell,traces,ways}.test.ts",
   "test/slow/{recover,state-damage,uutils,vm-other-machines}.test.ts",
   "{libs/{air,i2400m,radio,traces},services/radio-emulator}/**/*.test.ts",
 ];

@@ -223,6 +223,18 @@ test("parameters go by SSH, to the right host only, and a value is never a comma
   expect(existsSync(join(folder, "values/dlul_ratio.next"))).toBe(false);
 });
 
+test("a base station's settings go to it as its parameters, and are not for users", async () => {
+  const { stdout } = await rig.cli("cell set roof --arq on --ul-adaptation on");
+  expect(stdout).toContain('after "airslice cell restart roof"');
+  for (const name of ["arq", "la_ul"])
+    expect((await rig.api.cells.getParameters({ cell, name })).parameters).toMatchObject([
+      { current: "0", pending: "1" },
+    ]);
+  await expect((await rig.user("eve")).cells.getParameters({ cell })).rejects.toMatchObject(
+    refusal(Status.PERMISSION_DENIED, "real base station"),
+  );
+});
+
 test("a restart is followed to its end, and makes pending values current", async () => {
   const stages = [];
   for await (const { stage } of rig.api.cells.restartCell({ cell })) stages.push(stage);

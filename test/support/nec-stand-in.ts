@@ -146,6 +146,8 @@ export async function sshServer(world: World, folder: string, password: string, 
     frequency: "2590000",
     dlul_ratio: "0",
     site_name: "a:b",
+    arq: "0",
+    la_ul: "0",
     admin_password: password,
   }))
     writeFileSync(join(folder, "values", name), value);
