@@ -11,13 +11,14 @@ const paired: string[] = [
   "test/{queues,radio-model,radio-targets,releases,set-up,trace-experiments,usb,users,without-root}.test.ts",
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
   "test/slow/{cell-settings,class,experiment-files,guides,network,route-out,shell,traces,ways}.test.ts",
+  "test/slow/{geni,geni-labs,lifecycle,site,site-hosts,without-root}.test.ts",
   "test/slow/{recover,state-damage,uutils,vm-other-machines}.test.ts",
   "{libs/{air,i2400m,radio,traces},services/radio-emulator}/**/*.test.ts",
 ];
 const unnamed: string[] = large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`);
 
 /** Each takes minutes. Started late, it would end long after the rest, beside an idle worker. */
-const LONGEST = /test\/slow\/(recover|state-damage|vm-other-machines)\.test\.ts$/;
+const LONGEST = /test\/slow\/(geni-labs|recover|state-damage|vm-other-machines)\.test\.ts$/;
 
 /** With no earlier run to go by, as in CI, vitest orders files by their size. */
 class LongestFirst extends BaseSequencer {
