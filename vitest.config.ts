@@ -18,7 +18,7 @@ const paired: string[] = [
 const unnamed: string[] = large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`);
 
 /** Each takes minutes. Started late, it would end long after the rest, beside an idle worker. */
-const LONGEST = /test\/slow\/(geni-labs|recover|state-damage|vm-other-machines)\.test\.ts$/;
+const LONGEST = /test\/slow\/(geni-labs|recover|state-damage|vm-other-machines|without-root)\.test\.ts$/;
 
 /** With no earlier run to go by, as in CI, vitest orders files by their size. */
 class LongestFirst extends BaseSequencer {

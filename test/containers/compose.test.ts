@@ -66,6 +66,17 @@ async function expectOwnPrograms(succeeds, rig, env) {
   );
 }
 
+async function expectGeniTools(succeeds) {
+  await succeeds("slice create witest --geni");
+  await succeeds("node create 1,7");
+  await succeeds("client add 1,7 --slice witest --wait");
+  expect(await succeeds("slice exec witest -- wget -qO- http://wimaxrf:5052/wimaxrf/bs/default")).toBe("OK");
+  const steps = "wimaxcu connect network 51 && ifconfig wmx0 10.43.4.7 netmask 255.255.255.0 && hostname";
+  expect(await succeeds("node exec 1,7 -- sh -c", `${steps} && ${ping("10.43.4.200")}`)).toMatch(/successful\nnode7\n/);
+  await succeeds("slice destroy witest");
+  await succeeds("node destroy 1,7");
+}
+
 async function up() {
   await compose("up", "--detach");
   const unhealthy = async () =>
@@ -113,6 +124,7 @@ test("Compose brings up a testbed that carries packets, keeps its state, and has
   ]);
 
   await expectOwnPrograms(succeeds, rig, env);
+  await expectGeniTools(succeeds);
 
   const notes = () => succeeds("slice exec lab -- sh -c", `${ping("10.1.0.2", 60)} >/dev/null && cat notes`);
   await compose("down");
