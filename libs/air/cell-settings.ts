@@ -1,7 +1,14 @@
 import { isAbsolute } from "node:path";
 import type { cellApi } from "#libs/contracts";
 import { formatMac, macBytes, parseMac, parseMsid } from "#libs/mac-address";
-import { type AirChange, type Carrier, type FrameProfile, MAX_DISTANCE_M, parseBackhaulDelay } from "#libs/radio";
+import {
+  type AirChange,
+  type Carrier,
+  type FrameProfile,
+  MAX_DISTANCE_M,
+  parseBackhaulDelay,
+  parseWithin,
+} from "#libs/radio";
 import { invalid, quoted } from "#libs/refusals";
 import { carrierOf, presetOf } from "./radios.js";
 import { BUILT_IN, BUILT_IN_SCHEDULERS } from "./schedulers/built-in.js";
@@ -61,10 +68,6 @@ export function defaultSite(cellNumber: number): Site {
 
 /** Checks the settings that are given, and takes the others from `base`. */
 function parseSite(given: SettingsChange["settings"], base: Site): Site {
-  const within = (value: number, least: number, most: number, what: string): number => {
-    if (value >= least && value <= most) return value;
-    throw invalid("BAD_CELL", `${value} is out of range for ${what}; give ${least} to ${most}`);
-  };
   const scheduler = given?.scheduler ?? base.scheduler;
   if (!BUILT_IN_SCHEDULERS.has(scheduler) && !isAbsolute(scheduler)) {
     const names = Array.from(BUILT_IN_SCHEDULERS.keys(), quoted).join(", ");
@@ -75,10 +78,10 @@ function parseSite(given: SettingsChange["settings"], base: Site): Site {
   }
   return {
     scheduler,
-    xM: within(given?.xM ?? base.xM, -MAX_DISTANCE_M, MAX_DISTANCE_M, "a position in metres"),
-    yM: within(given?.yM ?? base.yM, -MAX_DISTANCE_M, MAX_DISTANCE_M, "a position in metres"),
-    txPowerDbm: within(given?.txPowerDbm ?? base.txPowerDbm, 0, 60, "the power in dBm"),
-    frequencyKhz: within(given?.frequencyKhz ?? base.frequencyKhz, 400_000, 6_000_000, "the frequency in kHz"),
+    xM: parseWithin(given?.xM ?? base.xM, -MAX_DISTANCE_M, MAX_DISTANCE_M, "a position in metres"),
+    yM: parseWithin(given?.yM ?? base.yM, -MAX_DISTANCE_M, MAX_DISTANCE_M, "a position in metres"),
+    txPowerDbm: parseWithin(given?.txPowerDbm ?? base.txPowerDbm, 0, 60, "the power in dBm"),
+    frequencyKhz: parseWithin(given?.frequencyKhz ?? base.frequencyKhz, 400_000, 6_000_000, "the frequency in kHz"),
     ...parseIds(given, base),
     ...parseBackhaulDelay({
       delayMs: given?.delayMs ?? base.delayMs,
@@ -98,7 +101,7 @@ function parseIds(given: SettingsChange["settings"], base: Site): Pick<Site, "ba
   if (networkId === base.networkId || networkId === own) return { baseStationId: asked, networkId: own };
   if (!Number.isInteger(networkId) || networkId < 1 || networkId > 0xffffff)
     throw invalid("BAD_CELL", `${networkId} is not a network's id; give 1 to ${0xffffff}`);
-  if (asked !== base.baseStationId && own !== networkId)
+  if (asked !== base.baseStationId)
     throw invalid("BAD_CELL", `the base station ${asked} is in network ${own}, not ${networkId}; give one of the two`);
   return { baseStationId: inNetwork(asked, networkId), networkId };
 }

@@ -7,6 +7,7 @@ import {
   type LinkRules,
   type McsEntry,
   NODE_POWER_RANGE_DBM,
+  parseWithin,
 } from "#libs/radio";
 import { invalid, quoted } from "#libs/refusals";
 import { MCS_TABLE, MCS_WITH_REPETITION } from "./mcs.js";
@@ -64,11 +65,11 @@ export function parseAir(given: AirChange | undefined, base: AirRules = USUAL_AI
     harq: given.harq ?? base.harq,
     harqRetransmissions: whole(given.harqRetransmissions ?? base.harqRetransmissions, 0, 15, "HARQ's retransmissions"),
     uplinkBudget: given.uplinkBudget ?? (given.nodePowerDbm !== undefined || base.uplinkBudget),
-    nodePowerDbm: within(nodePowerDbm, least, most, "a node's power in dBm"),
+    nodePowerDbm: parseWithin(nodePowerDbm, least, most, "a node's power in dBm"),
     interference: given.interference ?? base.interference,
     processingDelayMs: delay(given.processingDelayMs ?? base.processingDelayMs, "processing"),
     requestDelayMs,
-    requestJitterMs: within(requestJitterMs, 0, requestDelayMs, "the jitter of that request delay"),
+    requestJitterMs: parseWithin(requestJitterMs, 0, requestDelayMs, "the jitter of that request delay"),
     compressedMaps: given.compressedMaps ?? base.compressedMaps,
   };
 }
@@ -84,7 +85,7 @@ function parseLink(change: AirChange, air: AirRules, direction: LinkDirection): 
     adaptation: given.adaptation ?? base.adaptation,
     repetition: given.repetition ?? base.repetition,
     overheadPercent: { ...base.overheadPercent, ...overheadPercent },
-    receiverLossDb: within(given.receiverLossDb ?? base.receiverLossDb, 0, MAX_LOSS_DB, "a receiver's loss in dB"),
+    receiverLossDb: parseWithin(given.receiverLossDb ?? base.receiverLossDb, 0, MAX_LOSS_DB, "a receiver's loss in dB"),
     harqAckFrames: whole(
       given.harqAckFrames ?? base.harqAckFrames,
       MIN_ACK_FRAMES[direction],
@@ -113,23 +114,18 @@ function byMcs(
   const names = known.map(({ name }) => name);
   for (const [name, value] of Object.entries(given ?? {})) {
     if (!names.includes(name)) throw refuse(`${quoted(name)} has no ${what}; name ${names.join(", ")}`);
-    within(value, least, most, `${name}'s ${what}`);
+    parseWithin(value, least, most, `${name}'s ${what}`);
   }
   return given;
 }
 
 function delay(ms: number, kind: string): number {
-  return within(ms, 0, MAX_DELAY_MS, `the ${kind} delay in ms`);
+  return parseWithin(ms, 0, MAX_DELAY_MS, `the ${kind} delay in ms`);
 }
 
 function whole(value: number, least: number, most: number, what: string): number {
-  if (Number.isInteger(value)) return within(value, least, most, what);
+  if (Number.isInteger(value)) return parseWithin(value, least, most, what);
   throw refuse(`${value} will not do for ${what}; give a whole number`);
-}
-
-function within(value: number, least: number, most: number, what: string): number {
-  if (value >= least && value <= most) return value;
-  throw refuse(`${value} is out of range for ${what}; give ${least} to ${most}`);
 }
 
 function refuse(cause: string): Error {

@@ -15,6 +15,12 @@ export function findCell<Cell extends { readonly name: string; readonly run?: st
   throw notFound("NO_SUCH_CELL", `there is no cell ${quoted(name)}; use ${names}`);
 }
 
+/** For a number among a cell's settings. */
+export function parseWithin(value: number, least: number, most: number, what: string): number {
+  if (value >= least && value <= most) return value;
+  throw invalid("BAD_CELL", `${value} is out of range for ${what}; give ${least} to ${most}`);
+}
+
 /** Its owner may borrow a cell's settings. Slices of runs have cells of their own, and do not count. */
 export function onlySlice<Slice extends { readonly run: string }>(slices: readonly Slice[]): Slice | undefined {
   const lasting = slices.filter(({ run }) => !run);

@@ -55,6 +55,11 @@ export class Cells {
     );
   }
 
+  /** Those whose settings are a user's. Only they depend on the slices. */
+  lent(): CellRecord[] {
+    return this.all().filter(({ settingsLoan }) => settingsLoan);
+  }
+
   baseStation(name: string): BaseStation {
     return this.lineTo(this.find(name)).baseStation;
   }
@@ -191,7 +196,7 @@ export class Cells {
 
   /** Brings back the administrator's settings where the slice that set others is gone, or no longer alone. */
   private async endLoans(): Promise<void> {
-    const lent = this.all().filter(({ settingsLoan }) => settingsLoan);
+    const lent = this.lent();
     if (lent.length === 0) return;
     const only = onlySlice((await this.parts.slices.listSlices({})).slices);
     for (const { name, settingsLoan } of lent) {

@@ -12,9 +12,15 @@ const RECONNECT_MS = 100;
 /** The rest is for headers, map entries and ARQ. A cell without slices isolates nothing once it is full. */
 const USABLE_PART = 0.9;
 
+/** The shaper asks for each station, four times a second. A record is replaced, and never changed. */
+const setUps = new WeakMap<CellRecord, CellSetUp>();
+
 /** An emulated cell's settings, each with its value. The scheduler is left out, since "vnts" is not the emulator's. */
-export function setUpOf({ frame, settings, number }: CellRecord): CellSetUp {
-  return cellSetUp({ frame, settings: { ...settings, scheduler: undefined } }, number);
+export function setUpOf(record: CellRecord): CellSetUp {
+  const { frame, settings, number } = record;
+  const setUp = setUps.get(record) ?? cellSetUp({ frame, settings: { ...settings, scheduler: undefined } }, number);
+  setUps.set(record, setUp);
+  return setUp;
 }
 
 /** The driver for radio-emulator's base station. */

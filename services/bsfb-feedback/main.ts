@@ -18,9 +18,10 @@ await runService("bsfb-feedback", async (context) => {
     settle: () => reconciler.settle(),
   });
   const reconciler: Reconciler = new Reconciler(log, () => cells.keep());
+  bus.subscribe("sliceChanged", () => cells.lent().length > 0 && reconciler.trigger());
   return {
     apis: [cellService(cells, new CellSettings(cells, slices))],
     reconciler,
-    reconcileOn: ["clientRemoved", "stationEntered", "sliceChanged"],
+    reconcileOn: ["clientRemoved", "stationEntered"],
   };
 });

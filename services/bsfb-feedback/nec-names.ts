@@ -18,7 +18,7 @@ import { invalid, notFound, notNow, quoted } from "#libs/refusals";
 type Settings = NonNullable<SettingsChange["settings"]>;
 
 /** Turbo coding, which is all that NEC's profiles have. */
-const NEC_CODES: Readonly<Record<McsName, number>> = {
+export const NEC_CODES: Readonly<Record<McsName, number>> = {
   "qpsk-1/2": 13,
   "qpsk-3/4": 15,
   "16qam-1/2": 16,

@@ -5,6 +5,7 @@ import {
   type BurstFormat,
   type Carrier,
   type ClientClaim,
+  drawDelayMs,
   type FlowClaim,
   type FlowMac,
   type FlowParts,
@@ -218,7 +219,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     const { carrier, jitter } = this.client;
     const { requestDelayMs, requestJitterMs } = carrier.air;
     this.backlog.requestDelayMs = requestDelayMs + requestJitterMs;
-    return requestJitterMs === 0 ? requestDelayMs : requestDelayMs + requestJitterMs * (2 * jitter.uplink() - 1);
+    return drawDelayMs(requestDelayMs, requestJitterMs, jitter.uplink);
   }
 
   /** A downlink burst includes its own grant. The frame runner charges an uplink burst's to the downlink. */

@@ -1,5 +1,6 @@
 import type { Clock } from "#libs/clock";
 import type { BackhaulDelay } from "#libs/contracts";
+import { drawDelayMs } from "#libs/radio";
 import type { AirFlow } from "./air-flow.js";
 
 const ROUNDING_MS = 0.001;
@@ -31,7 +32,7 @@ export class Backhaul {
     } else if (flow.memory.take(packet.length)) {
       const sinceMs = this.clock.nowMs();
       const draw = ({ delayMs, jitterMs }: BackhaulDelay): number =>
-        jitterMs === 0 ? delayMs : delayMs + jitterMs * (2 * flow.client.jitter[flow.direction]() - 1);
+        drawDelayMs(delayMs, jitterMs, flow.client.jitter[flow.direction]);
       const held = { packet, sinceMs, dueMs: sinceMs + processingMs + draw(ofCell) + (ofSlice ? draw(ofSlice) : 0) };
       this.newest.set(flow, held);
       if (last) last.next = held;

@@ -1,11 +1,11 @@
 import { isIPv6 } from "node:net";
 import type { Session, Varbind } from "net-snmp";
 import pMap from "p-map";
-import { MCS_CODES, Mcs, type McsName } from "#libs/contracts";
+import { MCS_CODES, Mcs } from "#libs/contracts";
 import { FRAME_PROFILES } from "#libs/ieee80216";
 import { macBytes } from "#libs/mac-address";
 import type { FrameProfile } from "#libs/radio";
-import { BANDWIDTHS_KHZ, DOWNLINK_SYMBOLS } from "../nec-names.js";
+import { BANDWIDTHS_KHZ, DOWNLINK_SYMBOLS, NEC_CODES } from "../nec-names.js";
 import type { Nec } from "./settings.js";
 
 const NEC = "1.3.6.1.4.1.119.2.3.163.100.2";
@@ -30,17 +30,10 @@ const STATION_OIDS = {
   uplinkSdu: `${NEC}.3.1.1.11`,
 };
 
-/** The MIB's codes: 0 to 6 with convolutional coding, and from 13 with turbo coding. */
-const FEC_CODES: Readonly<Record<McsName, readonly number[]>> = {
-  "qpsk-1/2": [0, 13],
-  "qpsk-3/4": [1, 15],
-  "16qam-1/2": [2, 16],
-  "16qam-3/4": [3, 17],
-  "64qam-1/2": [4, 18],
-  "64qam-2/3": [5, 19],
-  "64qam-3/4": [6, 20],
-  "64qam-5/6": [21],
-};
+/** The MIB's codes: turbo coding, as in a profile, and 0 to 6 for the slowest seven with convolutional coding. */
+const FEC_CODES: Readonly<Record<string, readonly number[]>> = Object.fromEntries(
+  Object.entries(NEC_CODES).map(([name, code], index) => [name, index <= 6 ? [index, code] : [code]]),
+);
 const TIMEOUT_MS = 1000;
 
 interface LinkReading {
@@ -131,8 +124,7 @@ async function readStation(session: Session, msid: string): Promise<StationReadi
 }
 
 function mcsOf(code: number | undefined): Mcs {
-  const codes: Readonly<Record<string, readonly number[]>> = FEC_CODES;
-  return Object.entries(MCS_CODES).find(([name]) => codes[name]?.includes(code ?? -1))?.[1] ?? Mcs.UNSPECIFIED;
+  return Object.entries(MCS_CODES).find(([name]) => FEC_CODES[name]?.includes(code ?? -1))?.[1] ?? Mcs.UNSPECIFIED;
 }
 
 async function get<Name extends string>(

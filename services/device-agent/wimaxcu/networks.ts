@@ -1,9 +1,9 @@
 import type { connectionApi } from "#libs/contracts";
+import { ProviderMask } from "#libs/i2400m";
 import type { Network } from "./layout.js";
 
 /** The nodes of a GENI site were provisioned with this name for its network. */
 const GENI = { id: 51, name: "GENI 4G" } as const;
-const WHOLE_MASK = "ff:ff:ff";
 
 /** A network's id is its provider's three bytes, as a number. */
 function networkId(provider: string): number {
@@ -22,9 +22,11 @@ export function findNetwork<Service extends { readonly provider: string; readonl
   services: readonly Service[],
   id: number,
 ): Service | undefined {
-  if (id > networkId(WHOLE_MASK)) return undefined;
+  if (id > networkId(ProviderMask.full)) return undefined;
   return (
     services.find(({ provider }) => networkId(provider) === id) ??
-    services.find(({ provider, providerMask = WHOLE_MASK }) => networkId(provider) === (id & networkId(providerMask)))
+    services.find(
+      ({ provider, providerMask = ProviderMask.full }) => networkId(provider) === (id & networkId(providerMask)),
+    )
   );
 }

@@ -35,8 +35,7 @@ export function addEquipmentCommands(cell: Command): void {
     .action(
       testbedAction(async ({ cells }, name: string, values: Map<string, string>) => {
         const result = await cells.setParameters({ cell: name, values: Object.fromEntries(values) });
-        const note = result.needsRestart ? `\n\nIt takes effect after "airslice cell restart ${name}".` : "";
-        return { value: result, text: parameterTable(result.parameters) + note };
+        return { value: result, text: parameterTable(result.parameters) + restartNote(name, result.needsRestart) };
       }),
     );
 
@@ -46,6 +45,10 @@ export function addEquipmentCommands(cell: Command): void {
     .argument("<name>", "the cell", notEmpty)
     .option("--detach", "return once it has been asked; `cell list` shows when it is back")
     .action(testbedAction(restart));
+}
+
+export function restartNote(cell: string | undefined, needsRestart: boolean | undefined): string {
+  return needsRestart ? `\n\nIt takes effect after "airslice cell restart ${cell}".` : "";
 }
 
 function assignment(text: string, earlier: ReadonlyMap<string, string> = new Map()): Map<string, string> {

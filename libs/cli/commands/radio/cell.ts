@@ -6,7 +6,7 @@ import { type Result, testbedAction } from "../../action.js";
 import { decimal, notEmpty } from "../../arguments.js";
 import { counters, percent, table } from "../../text.js";
 import { airKeysOf, withAirOptions } from "./air-options.js";
-import { addEquipmentCommands } from "./cell-equipment.js";
+import { addEquipmentCommands, restartNote } from "./cell-equipment.js";
 import { type NecOptions, necFields, withNecOptions } from "./equipment-arguments.js";
 import { type DelayOptions, withDelayOptions } from "./link-options.js";
 import { bandwidthKhz, place, positive, ratio } from "./radio-arguments.js";
@@ -89,10 +89,9 @@ function settingsOf(options: SiteOptions): cellApi.CellSettings {
 }
 
 function shown({ cell, needsRestart }: { cell: cellApi.Cell | undefined; needsRestart?: boolean }): Result {
-  const note = needsRestart ? `\n\nIt takes effect after "airslice cell restart ${cell?.name}".` : "";
   return {
     value: cell && inWords({ ...cell, needsRestart: needsRestart || undefined }),
-    text: cellTable(cell ? [cell] : []) + note,
+    text: cellTable(cell ? [cell] : []) + restartNote(cell?.name, needsRestart),
   };
 }
 
