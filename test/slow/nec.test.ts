@@ -226,13 +226,33 @@ test("parameters go by SSH, to the right host only, and a value is never a comma
 test("a base station's settings go to it as its parameters, and are not for users", async () => {
   const { stdout } = await rig.cli("cell set roof --arq on --ul-adaptation on");
   expect(stdout).toContain('after "airslice cell restart roof"');
-  for (const name of ["arq", "la_ul"])
-    expect((await rig.api.cells.getParameters({ cell, name })).parameters).toMatchObject([
-      { current: "0", pending: "1" },
-    ]);
+  for (const name of ["arq", "la_ul"]) {
+    const { parameters } = await rig.api.cells.getParameters({ cell, name });
+    expect(parameters.filter((found) => found.name === name)).toMatchObject([{ current: "0", pending: "1" }]);
+  }
   await expect((await rig.user("eve")).cells.getParameters({ cell })).rejects.toMatchObject(
     refusal(Status.PERMISSION_DENIED, "real base station"),
   );
+});
+
+test("the preset and wimaxrf's routes reach it too", async () => {
+  const pending = (...names: string[]) =>
+    names.map((name) => readFileSync(join(folder, `values/${name}.next`), "utf8"));
+  await rig.json("cell set roof --preset nec --harq on --ul-profiles 16qam-1/2 --dl-thresholds qpsk-3/4=13");
+  expect(pending("arq", "harq", "la_ul", "dl_profile4", "dl_profile5")).toEqual(["0", "1", "0", "17", "255"]);
+  expect(pending("ul_profile1", "ul_profile2", "dl_cn_list.2", "dl_cn_list.3")).toEqual(["16", "255", "10", "13"]);
+
+  await rig.api.slices.createSlice({ name: "witest", geni: true });
+  const wget = async (query: string) =>
+    (await execInSlice(rig.api, "witest", ["wget", "-qO-", `http://wimaxrf:5052/wimaxrf/bs/${query}cell=roof`])).stdout;
+  for (const query of ["dlprofile?dlprof1=21&", "arq?enable=true&", "harq?mret=2&"])
+    expect(await wget(query)).toContain("reboot");
+  expect(pending("dl_profile1", "arq", "max_retransmission")).toEqual(["21", "1", "2"]);
+  expect(await wget("dlprofile?")).toContain(
+    "<dlprof1><value>QPSK (CTC) 1/2 (13)</value><afterreboot>21</afterreboot>",
+  );
+  expect(await wget("arq?")).toContain("<enable><value>false</value><afterreboot>true</afterreboot>");
+  await rig.api.slices.destroySlice({ slice: "witest" });
 });
 
 test("a restart is followed to its end, and makes pending values current", async () => {

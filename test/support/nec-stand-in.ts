@@ -133,10 +133,15 @@ show() {
 }
 case $1:$2 in
 4:all) echo "Category : wireless"; show frequency; show dlul_ratio; echo "Category : maintenance"; show site_name; show admin_password;;
+4:arq|4:harq) echo "Category : $2"; for name in $2*; do case $name in *.next) ;; *) show $name;; esac; done;;
+4:wireless) echo "Category : $2"; for name in ?l_profile*; do case $name in *.next) ;; *) show $name;; esac; done;;
 4:*) [ -f "$2" ] && echo "$2" && show "$2" || echo "Error: no such parameter";;
 3:site_name) printf %s "$3" >"$2"; echo OK;;
 3:*) case $3 in *[!0-9]*) echo "Error: out of range";; *) printf %s "$3" >"$2.next"; echo "OK, needs a reboot";; esac;;
 esac`;
+
+const numbered = (count: number, nameOf: (index: number) => string, value: string) =>
+  Object.fromEntries(Array.from({ length: count }, (_, index) => [nameOf(index), value]));
 
 /** An SSH server whose commands go through a real shell, to a cmd_app that keeps its values in files. */
 export async function sshServer(world: World, folder: string, password: string, userKey: string) {
@@ -147,7 +152,17 @@ export async function sshServer(world: World, folder: string, password: string, 
     dlul_ratio: "0",
     site_name: "a:b",
     arq: "0",
+    arq_block_size: "256",
+    harq: "0",
+    max_retransmission: "0",
+    harq_ack_delay_dl: "1",
+    harq_ack_delay_ul: "2",
+    la_dl: "1",
     la_ul: "0",
+    compressed_map: "1",
+    ...numbered(12, (index) => `dl_profile${index + 1}`, "QPSK (CTC) 1/2 (13)"),
+    ...numbered(10, (index) => `ul_profile${index + 1}`, "QPSK (CTC) 1/2 (13)"),
+    ...numbered(10, (index) => `dl_cn_list.${index}`, "8 (QPSK 1/2 x4)"),
     admin_password: password,
   }))
     writeFileSync(join(folder, "values", name), value);
@@ -156,6 +171,7 @@ export async function sshServer(world: World, folder: string, password: string, 
   const logins: string[] = [];
   const server = new ssh2.Server({ hostKeys: [hostKey.private] }, (client) => {
     client.on("error", () => {});
+    client.setNoDelay(true);
     client.on("authentication", (login) => {
       logins.push(login.method);
       const key = ssh2.utils.parseKey(userKey);

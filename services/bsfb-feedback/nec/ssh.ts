@@ -26,6 +26,8 @@ export async function withSsh<T>(nec: Nec, use: (run: RunRemote) => Promise<T>):
   const client = new ssh2.Client();
   try {
     await logIn(client, nec);
+    // A preset is over a hundred short commands, and each would wait for a delayed acknowledgement.
+    client.setNoDelay(true);
     return await use((command) => execute(client, command.map(shellWord).join(" "), nec.host));
   } finally {
     client.end();
