@@ -29,11 +29,20 @@ function descriptorsOf(pid: number): number {
   }
 }
 
+/** Starting, runc mounts its own program in its state folder for an instant, and every process of the host sees that. */
+const RUNC_ITSELF = /\/runc\.\w{6} /;
+
+/** Whether a process with this /proc/PID/mountinfo is in a container of that home. */
+export function mountsFrom(home: string, mountinfo: string): boolean {
+  return mountinfo.split("\n").some((line) => line.includes(home) && !RUNC_ITSELF.test(line));
+}
+
 /** Every process of a testbed, found without the launcher's records: by its environment, or by its container's mounts. */
 export function pidsOf(home: string): number[] {
   return readdirSync("/proc")
     .map(Number)
-    .filter((pid) => pid > 0 && ["environ", "mountinfo"].some((file) => procFile(pid, file).includes(home)));
+    .filter((pid) => pid > 0)
+    .filter((pid) => procFile(pid, "environ").includes(home) || mountsFrom(home, procFile(pid, "mountinfo")));
 }
 
 function usageOf(pids: readonly number[]): Usage {
