@@ -7,14 +7,14 @@ const FLOORS = [
   ["launcher", "testcontainers"],
   ["emulated-adapter", "image-archives", "image-copies", "saturation", "scheduler-modules"],
   ["air", "client", "firmware-folder", "jobs", "relay", "service-kit", "traces"],
-  ["home", "i2400m", "ieee80216", "linux", "openflow", "rpc"],
+  ["home", "i2400m", "ieee80216", "linux", "nr", "openflow", "rpc"],
   ["radio"],
   ["mac-address", "notation", "pcap"],
   ["clock", "contracts", "random", "refusals", "signals", "text-file", "units"],
 ];
 
 /** These run in real and in virtual time alike, so they do no I/O and know no gRPC. */
-const WITHOUT_IO = ["air", "i2400m", "ieee80216", "mac-address", "radio", "random", "refusals"];
+const WITHOUT_IO = ["air", "i2400m", "ieee80216", "mac-address", "nr", "radio", "random", "refusals"];
 
 const unplaced = readdirSync("libs").filter((name) => !FLOORS.flat().includes(name));
 if (unplaced.length > 0) throw new Error(`libs/${unplaced[0]} is on no floor; add it to FLOORS`);
@@ -55,7 +55,7 @@ export default {
     rule(
       "radios-behind-one-interface",
       { path: inLibs(["air", "experiment"]), pathNot: "^libs/air/radios.ts$" },
-      { path: inLibs(["ieee80216"]) },
+      { path: inLibs(["ieee80216", "nr"]) },
     ),
   ],
   options: {

@@ -13,7 +13,7 @@ const paired: string[] = [
   "test/slow/{cell-settings,class,experiment-files,guides,network,route-out,shell,traces,ways}.test.ts",
   "test/slow/{geni,geni-labs,lifecycle,site,site-hosts,without-root}.test.ts",
   "test/slow/{recover,state-damage,uutils,vm-other-machines}.test.ts",
-  "{libs/{air,i2400m,radio,traces},services/radio-emulator}/**/*.test.ts",
+  "{libs/{air,i2400m,nr,radio,traces},services/radio-emulator}/**/*.test.ts",
 ];
 const unnamed: string[] = large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`);
 

@@ -34,6 +34,20 @@ describe("shares", () => {
     expect(percents()).toEqual({ capped: 20, b: 40, c: 40 });
   });
 
+  test.for(WAYS)(
+    "sixteen capped slices that are each saving up for a burst still get their shares of the %s",
+    (way) => {
+      const radio = new VirtualRadio({ carrier: carrierOf({ frame: { bandwidthKhz: 5000 } }) });
+      const ids = Array.from({ length: 16 }, (_, index) => `s${index}`);
+      radio.share(Object.fromEntries(ids.map((id) => [id, { percent: 6.25, capped: true }])));
+      const clients = ids.map((id) => radio.join(id));
+      radio.clock.advance(1000);
+      for (const client of clients) radio.stream(client, way, { kbps: 1000 });
+      radio.clock.advance(3000);
+      for (const slice of radio.report().slices) near(slice[way]?.measuredPercent, 6.25, 0.08);
+    },
+  );
+
   test.for(WAYS)("clients divide their slice's %s by their shares, and a capped one stays at its own", (way) => {
     const radio = new VirtualRadio();
     const [first, second, third] = [30, 12, 20].map((cinrDb) => radio.join("a", { channel: { cinrDb } }));

@@ -41,14 +41,14 @@ export function cellSetUp(stored: SettingsChange, cellNumber: number): CellSetUp
 
 /** Checks a change, and applies it: first its preset, then the rest. */
 export function changedSetUp(before: CellSetUp, { frame, settings }: SettingsChange): CellSetUp {
-  const { carrier, site } = settings?.preset === undefined ? before : withPreset(before, settings.preset);
+  const { carrier, site } = settings?.preset === undefined ? before : withPreset(before, settings.preset, frame?.radio);
   return { carrier: carrierOf({ frame, air: settings?.air }, carrier), site: parseSite(settings, site) };
 }
 
-function withPreset(before: CellSetUp, name: string): CellSetUp {
-  const { frame, air, networkId = USUAL_NETWORK_ID } = presetOf(name, before.carrier.radio);
+function withPreset(before: CellSetUp, name: string, radio: string = before.carrier.radio): CellSetUp {
+  const { frame, air, networkId = USUAL_NETWORK_ID } = presetOf(name, radio);
   const settings = { air, networkId, txPowerDbm: USUAL_POWER_DBM, frequencyKhz: USUAL_FREQUENCY_KHZ };
-  return changedSetUp(before, { frame, settings });
+  return changedSetUp(before, { frame: { ...frame, radio }, settings });
 }
 
 export function defaultSite(cellNumber: number): Site {

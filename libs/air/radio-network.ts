@@ -70,8 +70,9 @@ export class RadioNetwork implements Air {
     const idsBefore = new Map(before.map((cell) => [cell, cell.site.baseStationId]));
     const accepted = [...this.attachments.values()].filter(({ cell, accepts }) => isAccepted(cell, accepts));
     this.cells = plans.map(({ name, carrier, site, schedulers, run }) => {
-      const cell =
-        before.find((found) => found.name === name && found.canTake(carrier)) ?? this.newCell(name, carrier, site, run);
+      const earlier = before.find((found) => found.name === name);
+      const cell = earlier?.canTake(carrier) ? earlier : this.newCell(name, carrier, site, run);
+      if (earlier && earlier !== cell) cell.setShares(earlier.shares);
       cell.frames.use(schedulers);
       cell.site = site;
       cell.setCarrier(carrier);

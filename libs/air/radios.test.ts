@@ -68,6 +68,8 @@ const SLOTTED: Carrier = {
   radio: "slotted",
   profile: { bandwidthKhz: 40_000, downlinkSymbols: 0, uplinkSymbols: 0 },
   frameMs: 0.5,
+  cycleFrames: 1,
+  queueBytes: carrierOf().queueBytes,
   air: carrierOf().air,
   adaptation: { downlink: ADAPTATION, uplink: ADAPTATION },
   management: { entry: exchange, registration: exchange, flowSetUp: exchange, flowDeletion: exchange },
@@ -134,5 +136,5 @@ test("cells of two radios keep their own frame lengths, and a cell that changes 
 });
 
 test("a radio that does not exist is refused with those that do", () => {
-  expect(() => carrierOf(undefined, undefined, "lte")).toThrow('there is no radio "lte"; give wimax');
+  expect(() => carrierOf({ frame: { radio: "lte" } })).toThrow('there is no radio "lte"; give wimax or nr');
 });

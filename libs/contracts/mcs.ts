@@ -27,3 +27,12 @@ export const MCS_CODES: Readonly<Record<McsName, Mcs>> = {
 export function mcsName(code: Mcs): McsName | undefined {
   return MCS_NAMES.find((name) => MCS_CODES[name] === code);
 }
+
+/** By their index in an NR cell's MCS table. */
+export const NR_MCS_CODES: readonly Mcs[] = Object.values(Mcs).filter((code) => code.startsWith("MCS_NR_"));
+
+/** The name of any radio's MCS, such as "16qam-1/2" or "nr-27". */
+export function mcsLabel(code: Mcs): string | undefined {
+  const index = NR_MCS_CODES.indexOf(code);
+  return index < 0 ? mcsName(code) : `nr-${index}`;
+}

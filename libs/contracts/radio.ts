@@ -1,5 +1,5 @@
 export * from "./capabilities.js";
-export { AirSettings, LinkSettings } from "./generated/airslice/cell/v1/air.js";
+export { AirSettings, LinkSettings, NrSettings } from "./generated/airslice/cell/v1/air.js";
 export * as cellApi from "./generated/airslice/cell/v1/cell.js";
 export { CellRecord } from "./generated/airslice/cell/v1/records.js";
 export { CaptureBatch, CapturedFrame } from "./generated/airslice/common/v1/capture.js";

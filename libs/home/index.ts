@@ -202,7 +202,7 @@ export function sliceAddresses(vlan: number): { vlan: number; dataIp: string; da
 
 /**
  * All slices share one tunnel into the emulator, and a flood there would cost a neighbour packets before the scheduler
- * ever saw them. This rate fills the cell with packets of 120 bytes or more.
+ * ever saw them. This rate fills a WiMAX cell with packets of 120 bytes or more. A faster cell raises it.
  */
 export const SLICE_METER = { packetsPerSecond: 20_000, burstPackets: 1000 } as const;
 

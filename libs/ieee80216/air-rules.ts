@@ -1,23 +1,30 @@
-import { Mcs, mcsName } from "#libs/contracts";
+import { type AirSettings, type LinkSettings, Mcs, mcsName } from "#libs/contracts";
 import {
   type AirChange,
-  type AirRules,
   CINR_RANGE_DB,
+  type Complete,
+  givenNames,
   type LinkDirection,
-  type LinkRules,
   type McsEntry,
-  NODE_POWER_RANGE_DBM,
+  parseAirDelay,
+  parseCommonRules,
+  parseWhole,
   parseWithin,
+  settingWords,
 } from "#libs/radio";
 import { invalid, quoted } from "#libs/refusals";
 import { MCS_TABLE, MCS_WITH_REPETITION } from "./mcs.js";
 
+/** One direction's settings, each with its value. */
+type LinkRules = Complete<LinkSettings>;
+
+export type WimaxRules = Complete<Omit<AirSettings, LinkDirection | "nr">> & Readonly<Record<LinkDirection, LinkRules>>;
+
 /** The entries of the DCD's and the UCD's lists, as NEC's base station has them. */
 export const MAX_PROFILES = { downlink: 12, uplink: 10 } as const;
 
-const MIN_ACK_FRAMES = { downlink: 1, uplink: 2 } as const;
+export const MIN_ACK_FRAMES = { downlink: 1, uplink: 2 } as const;
 const MAX_ACK_FRAMES = 3;
-const MAX_DELAY_MS = 1000;
 const MAX_LOSS_DB = 20;
 /** With more, the smallest frame could not hold a PDU's headers at the slowest MCS. */
 const MAX_OVERHEAD_PERCENT = 70;
@@ -34,7 +41,7 @@ function usualLink(direction: LinkDirection): LinkRules {
   };
 }
 
-export const USUAL_AIR: AirRules = {
+export const USUAL_AIR: WimaxRules = {
   downlink: usualLink("downlink"),
   uplink: usualLink("uplink"),
   arq: true,
@@ -51,30 +58,25 @@ export const USUAL_AIR: AirRules = {
 };
 
 /** Checks the settings that are given, and takes the others from `base`. */
-export function parseAir(given: AirChange | undefined, base: AirRules = USUAL_AIR): AirRules {
+export function parseAir(given: AirChange | undefined, base: WimaxRules = USUAL_AIR): WimaxRules {
   if (!given) return base;
-  const { arqBlockBytes = base.arqBlockBytes, nodePowerDbm = base.nodePowerDbm } = given;
-  const requestDelayMs = delay(given.requestDelayMs ?? base.requestDelayMs, "request");
+  const foreign = givenNames(given).find((name) => name.startsWith("nr."));
+  if (foreign) throw refuse(`a WiMAX cell has no ${settingWords(foreign.slice(3))}; leave it out, or use the radio nr`);
+  const { arqBlockBytes = base.arqBlockBytes } = given;
+  const requestDelayMs = parseAirDelay(given.requestDelayMs ?? base.requestDelayMs, "request");
   const { requestJitterMs = Math.min(base.requestJitterMs, requestDelayMs) } = given;
-  const { least, most } = NODE_POWER_RANGE_DBM;
   return {
     downlink: parseLink(given, base, "downlink"),
     uplink: parseLink(given, base, "uplink"),
-    arq: given.arq ?? base.arq,
-    arqBlockBytes: arqBlockBytes && whole(arqBlockBytes, 16, 2040, "the bytes of an ARQ block"),
-    harq: given.harq ?? base.harq,
-    harqRetransmissions: whole(given.harqRetransmissions ?? base.harqRetransmissions, 0, 15, "HARQ's retransmissions"),
-    uplinkBudget: given.uplinkBudget ?? (given.nodePowerDbm !== undefined || base.uplinkBudget),
-    nodePowerDbm: parseWithin(nodePowerDbm, least, most, "a node's power in dBm"),
-    interference: given.interference ?? base.interference,
-    processingDelayMs: delay(given.processingDelayMs ?? base.processingDelayMs, "processing"),
+    ...parseCommonRules(given, base),
+    arqBlockBytes: arqBlockBytes && parseWhole(arqBlockBytes, 16, 2040, "the bytes of an ARQ block"),
     requestDelayMs,
     requestJitterMs: parseWithin(requestJitterMs, 0, requestDelayMs, "the jitter of that request delay"),
     compressedMaps: given.compressedMaps ?? base.compressedMaps,
   };
 }
 
-function parseLink(change: AirChange, air: AirRules, direction: LinkDirection): LinkRules {
+function parseLink(change: AirChange, air: WimaxRules, direction: LinkDirection): LinkRules {
   const [given = {}, base] = [change[direction], air[direction]];
   const { least, most } = CINR_RANGE_DB;
   const thresholdsDb = byMcs(given.thresholdsDb, MCS_WITH_REPETITION, [least, most], "threshold in dB");
@@ -86,7 +88,7 @@ function parseLink(change: AirChange, air: AirRules, direction: LinkDirection): 
     repetition: given.repetition ?? base.repetition,
     overheadPercent: { ...base.overheadPercent, ...overheadPercent },
     receiverLossDb: parseWithin(given.receiverLossDb ?? base.receiverLossDb, 0, MAX_LOSS_DB, "a receiver's loss in dB"),
-    harqAckFrames: whole(
+    harqAckFrames: parseWhole(
       given.harqAckFrames ?? base.harqAckFrames,
       MIN_ACK_FRAMES[direction],
       MAX_ACK_FRAMES,
@@ -117,15 +119,6 @@ function byMcs(
     parseWithin(value, least, most, `${name}'s ${what}`);
   }
   return given;
-}
-
-function delay(ms: number, kind: string): number {
-  return parseWithin(ms, 0, MAX_DELAY_MS, `the ${kind} delay in ms`);
-}
-
-function whole(value: number, least: number, most: number, what: string): number {
-  if (Number.isInteger(value)) return parseWithin(value, least, most, what);
-  throw refuse(`${value} will not do for ${what}; give a whole number`);
 }
 
 function refuse(cause: string): Error {

@@ -1,5 +1,6 @@
 import { AIR_MTU, type Burst, type FlowParts, type McsEntry, type Sdu } from "#libs/radio";
 import type { Random } from "#libs/random";
+import { MIN_ACK_FRAMES } from "./air-rules.js";
 import type { Piece } from "./mac-pdu.js";
 import { blockErrorRate } from "./mcs.js";
 import { FRAME_MS } from "./numerology.js";
@@ -45,7 +46,7 @@ export class Harq {
   private readonly pdus: Pdu[] = [];
 
   constructor(
-    private readonly flow: Pick<FlowParts, "direction" | "air" | "random">,
+    private readonly flow: Pick<FlowParts, "direction" | "carrier" | "random">,
     private readonly release: (parts: readonly Part[], isDamaged: boolean, nowMs: number) => void,
   ) {}
 
@@ -61,7 +62,7 @@ export class Harq {
   /** Takes a PDU that has been sent for the first time. */
   sent(parts: readonly Part[], bytes: number, burst: Burst): void {
     const damaged = isDamaged(this.flow.random, burst.blockErrorRate, bytes);
-    if (this.isEmpty && !(damaged && this.flow.air().harq)) {
+    if (this.isEmpty && !(damaged && this.flow.carrier().air.harq)) {
       this.release(parts, damaged, burst.nowMs);
       return;
     }
@@ -110,10 +111,11 @@ export class Harq {
   }
 
   private follow(pdu: Pdu, nowMs: number): void {
-    const air = this.flow.air();
+    const { direction, carrier } = this.flow;
+    const { air } = carrier();
     if (!pdu.isDamaged || !air.harq || pdu.retransmissions >= air.harqRetransmissions) return;
     pdu.owedBytes = pdu.bytes;
-    pdu.dueMs = nowMs + (air[this.flow.direction].harqAckFrames + TURNAROUND_FRAMES) * FRAME_MS;
+    pdu.dueMs = nowMs + ((air[direction]?.harqAckFrames ?? MIN_ACK_FRAMES[direction]) + TURNAROUND_FRAMES) * FRAME_MS;
   }
 
   private releaseSettled(nowMs: number): void {

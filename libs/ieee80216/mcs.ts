@@ -1,5 +1,5 @@
-import { MCS_CODES, Mcs, type McsName, mcsName } from "#libs/contracts";
-import { efficiencyOfCqi, interpolate, type LinkAdaptation, type LinkRules, MAX_CQI, type McsEntry } from "#libs/radio";
+import { type LinkSettings, MCS_CODES, Mcs, type McsName, mcsName } from "#libs/contracts";
+import { type Complete, efficiencyOfCqi, interpolate, type LinkAdaptation, MAX_CQI, type McsEntry } from "#libs/radio";
 import { FRAME_MS } from "./numerology.js";
 
 /** Slowest first. The switching points are the defaults of NEC's base station. */
@@ -18,7 +18,7 @@ function entryOf(scheme: (typeof SCHEMES)[number]): WimaxMcs {
   return { ...scheme, code: MCS_CODES[scheme.name] };
 }
 
-export type WimaxMcs = McsEntry & { readonly name: McsName };
+type WimaxMcs = McsEntry & { readonly name: McsName };
 
 export const MOST_ROBUST_MCS: WimaxMcs = entryOf(SCHEMES[0]);
 const FASTEST_MCS: WimaxMcs = entryOf(SCHEMES[7]);
@@ -58,7 +58,7 @@ export function blockErrorRate(mcs: McsEntry, cinrDb: number): number {
   return 1 / (1 + 99 * 10 ** (cinrDb - mcs.receiverSnrDb));
 }
 
-export function linkAdaptation(rules: LinkRules): LinkAdaptation {
+export function linkAdaptation(rules: Complete<LinkSettings>): LinkAdaptation {
   const { profiles, adaptation, repetition, thresholdsDb, overheadPercent, receiverLossDb } = rules;
   const table = (repetition && adaptation ? MCS_WITH_REPETITION : MCS_TABLE)
     .filter(({ code }) => profiles.includes(code))
@@ -88,7 +88,7 @@ export function linkAdaptation(rules: LinkRules): LinkAdaptation {
       return choices.findLast((mcs) => cinrDb >= mcs.switchingCinrDb) ?? slowest;
     },
 
-    cinrFor: (efficiency) => interpolate(CINR_BY_EFFICIENCY, efficiency),
+    cinrFor: (cqi) => interpolate(CINR_BY_EFFICIENCY, efficiencyOfCqi(cqi)),
     blockErrorRate,
   };
 }

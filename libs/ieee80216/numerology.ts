@@ -1,3 +1,4 @@
+import { cellApi } from "#libs/contracts";
 import type { FrameProfile, LinkDirection } from "#libs/radio";
 import { invalid } from "#libs/refusals";
 
@@ -16,7 +17,7 @@ function ratios(
 ): FrameProfile[] {
   return Array.from({ length: (mostDown - leastDown) / step + 1 }, (_, index) => {
     const downlinkSymbols = mostDown - index * step;
-    return { bandwidthKhz, downlinkSymbols, uplinkSymbols: symbols - downlinkSymbols };
+    return cellApi.Frame.fromPartial({ bandwidthKhz, downlinkSymbols, uplinkSymbols: symbols - downlinkSymbols });
   });
 }
 
@@ -33,6 +34,12 @@ export function parseFrame(
   given: Partial<FrameProfile> | undefined,
   base: FrameProfile = DEFAULT_PROFILE,
 ): FrameProfile {
+  const { scsKhz, tdd, special, layers } = given ?? {};
+  const [foreign] =
+    Object.entries({ "subcarrier spacing": scsKhz, "TDD pattern": tdd, "special slot": special, layers }).find(
+      ([, value]) => value !== undefined,
+    ) ?? [];
+  if (foreign) throw invalid("BAD_CELL", `a WiMAX cell has no ${foreign}; leave it out, or use the radio nr`);
   const bandwidthKhz = given?.bandwidthKhz || base.bandwidthKhz;
   const offered = FRAME_PROFILES.filter((profile) => profile.bandwidthKhz === bandwidthKhz);
   const downlinkPart = ({ downlinkSymbols, uplinkSymbols }: FrameProfile): number =>

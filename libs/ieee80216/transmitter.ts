@@ -123,7 +123,7 @@ export class Transmitter {
   }
 
   private fail(sdu: Sdu, { start, end }: Pick<Piece, "start" | "end">, nowMs: number): void {
-    const { arq, arqBlockBytes } = this.flow.air();
+    const { arq, arqBlockBytes } = this.flow.carrier().air;
     if (!arq || !this.flow.qos.arq || ++sdu.tries === ARQ_TRIES) {
       this.flow.lost(sdu);
       return;

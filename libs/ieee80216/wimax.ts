@@ -1,11 +1,11 @@
-import type { LinkDirection, RadioStandard } from "#libs/radio";
+import { type LinkDirection, type RadioStandard, USUAL_QUEUE } from "#libs/radio";
 import { parseAir } from "./air-rules.js";
 import { Connection } from "./connection.js";
 import { MANAGEMENT } from "./management-messages.js";
 import { linkAdaptation } from "./mcs.js";
 import { downlinkSlots, FRAME_MS, MAP_ENTRY_SLOTS, parseFrame, sharedSlots, uplinkSlots } from "./numerology.js";
 import { PRESETS } from "./presets.js";
-import { reservedSlots } from "./reservations.js";
+import { refusalOf, reservedSlots } from "./reservations.js";
 
 const MIN_BURST = { slots: 12, bytes: 36, mostOfFrame: 0.75 } as const;
 /** So that a slot's bytes, which overhead makes a fraction, add up the same both ways. */
@@ -17,7 +17,7 @@ export const WIMAX: RadioStandard = {
   presets: PRESETS,
   carrier(given, base) {
     const profile = parseFrame(given.frame, base?.profile);
-    const air = parseAir(given.air, base?.air);
+    const air = parseAir(given.air, parseAir(base?.air));
     const adaptation = { downlink: linkAdaptation(air.downlink), uplink: linkAdaptation(air.uplink) };
     const shared = { downlink: sharedSlots(profile, "downlink"), uplink: sharedSlots(profile, "uplink") };
     const minBurstSlots = (direction: LinkDirection): number => {
@@ -29,6 +29,9 @@ export const WIMAX: RadioStandard = {
       radio: WIMAX.name,
       profile,
       frameMs: FRAME_MS,
+      cycleFrames: 1,
+      slotWords: "slots a frame",
+      queueBytes: USUAL_QUEUE.bytes,
       air,
       adaptation,
       management: MANAGEMENT,
@@ -38,12 +41,15 @@ export const WIMAX: RadioStandard = {
       slotsIn: (_, direction) => shared[direction],
       sharedSlots: (direction) => shared[direction],
       totalSlots: (direction) => (direction === "downlink" ? downlinkSlots(profile) : uplinkSlots(profile)),
-      // A downlink burst brings the slots for its own map entry.
-      maxBursts: (direction, freeDownlinkSlots) =>
-        direction === "uplink" ? Math.floor(freeDownlinkSlots / MAP_ENTRY_SLOTS.uplink) : Number.POSITIVE_INFINITY,
+      // A downlink burst brings the slots for its own map entry. Room for an entry for each uplink slot is no limit.
+      maxBursts(direction, freeDownlinkSlots) {
+        const entries = Math.floor(freeDownlinkSlots / MAP_ENTRY_SLOTS.uplink);
+        return direction === "uplink" && entries < shared.uplink ? entries : Number.POSITIVE_INFINITY;
+      },
       bytesIn: (slots, { mcs }) => Math.floor(slots * mcs.bytesPerSlot + ROUNDING),
       slotsFor: (bytes, { mcs }) => Math.ceil(bytes / mcs.bytesPerSlot - ROUNDING),
       reservedSlots,
+      refusalOf,
       openFlow: (parts, nowMs) => new Connection(parts, nowMs),
     };
   },

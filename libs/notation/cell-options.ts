@@ -1,14 +1,22 @@
-import { type AirSettings, type cellApi, type LinkSettings, MCS_CODES, Mcs, mcsName } from "#libs/contracts";
-import { decimal, mcs, milliseconds } from "./values.js";
+import {
+  type AirSettings,
+  type cellApi,
+  type LinkSettings,
+  MCS_CODES,
+  Mcs,
+  mcsName,
+  type NrSettings,
+} from "#libs/contracts";
+import { decimal, milliseconds, wimaxMcs } from "./values.js";
 
 // A base station's settings as people write them. A key of an experiment file is an option with "_" for "-".
 
 type Way = "downlink" | "uplink";
-type OwnField = Exclude<keyof AirSettings, Way>;
+type OwnField = Exclude<keyof AirSettings, Way | "nr">;
 
 /** What options have set so far. */
 export type WrittenSettings = Pick<cellApi.CellSettings, "preset" | "networkId"> & {
-  air?: Pick<AirSettings, OwnField> & { [Name in Way]?: Partial<LinkSettings> };
+  air?: Pick<AirSettings, OwnField | "nr"> & { [Name in Way]?: Partial<LinkSettings> };
 };
 
 export interface CellOption {
@@ -40,6 +48,15 @@ const SWITCH: Spelling<boolean> = {
 
 const MS: Spelling<number> = { placeholder: "ms", read: milliseconds("ms"), write: String };
 
+const WHOLE_MS: Spelling<number> = {
+  ...MS,
+  read(text) {
+    const ms = MS.read(text);
+    if (Number.isInteger(ms) && ms < 2 ** 32) return ms;
+    throw new Error("Give whole milliseconds, such as 20.");
+  },
+};
+
 function amount(unit: string, example: string): Spelling<number> {
   return { placeholder: unit, read: decimal(unit, example), write: String };
 }
@@ -56,7 +73,7 @@ const PROFILES: Spelling<Mcs[]> = {
   placeholder: "MCS,...",
   read(text) {
     if (text.trim() === "all") return Object.values(MCS_CODES);
-    return text.split(",").map((name) => (name.trim() === "none" ? Mcs.UNSPECIFIED : mcs(name)));
+    return text.split(",").map((name) => (name.trim() === "none" ? Mcs.UNSPECIFIED : wimaxMcs(name)));
   },
   write: (codes) => codes.map((code) => mcsName(code) ?? "none").join(","),
 };
@@ -65,7 +82,7 @@ function byMcs(unit: string, example: string): Spelling<Record<string, number>> 
   const pair = (text: string): [string, number] => {
     const [, name, times = "", value] = /^(.+?)\s*(x[24])?\s*[=:]\s*(\S.*)$/i.exec(text.trim()) ?? [];
     if (!name || !value) throw new Error(`Give MCS=NUMBER with commas between, such as 16qam-1/2=${example}.`);
-    return [`${mcsName(mcs(name))}${times.toLowerCase()}`, decimal(unit, example)(value)];
+    return [`${mcsName(wimaxMcs(name))}${times.toLowerCase()}`, decimal(unit, example)(value)];
   };
   const read = (text: string): Record<string, number> => {
     const pairs = text.split(",").map(pair);
@@ -123,6 +140,15 @@ function ofLink<Field extends keyof LinkSettings>(
   );
 }
 
+function ofNr(field: keyof NrSettings, spelling: Spelling<number>, help: string): CellOption {
+  return option(
+    spelling,
+    `NR: ${help}`,
+    ({ air }) => air?.nr?.[field],
+    ({ air, ...rest }, value) => ({ ...rest, air: { ...air, nr: { ...air?.nr, [field]: value } } }),
+  );
+}
+
 const profiles = (way: Way): CellOption =>
   ofLink(way, "profiles", PROFILES, `the MCS that the ${way} may use, or "all"`);
 const thresholds = (way: Way): CellOption =>
@@ -175,6 +201,14 @@ export const CELL_OPTIONS = {
   request_delay: ofAir("requestDelayMs", MS, "the wait of an uplink packet until it can be granted"),
   request_jitter: ofAir("requestJitterMs", MS, "vary each packet's request delay evenly by up to this, either way"),
   compressed_maps: ofAir("compressedMaps", SWITCH, "a scan finds only a part of the base station's id"),
+  mcs_table: ofNr("mcsTable", whole("number", 2), "1, up to 64QAM, or 2, up to 256QAM"),
+  bler_target: ofNr("blerTargetPercent", amount("%", "1"), "the part of first transmissions that may fail"),
+  cqi_period: ofNr("cqiPeriodMs", WHOLE_MS, "between a client's channel reports"),
+  cqi_delay: ofNr("cqiDelayMs", MS, "from a channel's measurement until the MCS follows it"),
+  grants: ofNr("grants", whole("count", 16), "the most grants in a slot, each way"),
+  pilots: ofNr("pilots", whole("count", 1), "a slot's pilot symbols; with 0, one for each pair of layers"),
+  sr_period: ofNr("srPeriodMs", WHOLE_MS, "between a flow's chances for a scheduling request"),
+  bsr_period: ofNr("bsrPeriodMs", WHOLE_MS, "between a busy flow's buffer reports"),
 } as const satisfies Record<string, CellOption>;
 
 export type CellOptionKey = keyof typeof CELL_OPTIONS;

@@ -1,2 +1,3 @@
 export * from "./cell-options.js";
+export * from "./frames.js";
 export * from "./values.js";

@@ -3,7 +3,8 @@ import {
   type Link,
   MCS_CODES,
   type Mcs,
-  mcsName,
+  mcsLabel,
+  NR_MCS_CODES,
   type PortRange,
   type Queue,
   QueueDiscipline,
@@ -50,15 +51,25 @@ export function rateKbps(text: string): number {
   throw new Error("Give a rate in whole kbit/s, such as 80, 80k or 2.5M.");
 }
 
-export function mcs(text: string): Mcs {
-  const plain = (name: string): string => name.toLowerCase().replace(/[\s_/-]/g, "");
-  const found = Object.entries(MCS_CODES).find(([name]) => plain(name) === plain(text));
+function plainMcs(name: string): string {
+  return name.toLowerCase().replace(/[\s_/-]/g, "");
+}
+
+/** `others` goes on with the list of what may be given. */
+export function wimaxMcs(text: string, others = ""): Mcs {
+  const found = Object.entries(MCS_CODES).find(([name]) => plainMcs(name) === plainMcs(text));
   if (found) return found[1];
-  throw new Error(`Give ${Object.keys(MCS_CODES).join(", ")}.`);
+  throw new Error(`Give ${Object.keys(MCS_CODES).join(", ")}${others}.`);
+}
+
+/** One of WiMAX's by name, or one of NR's by index, as "27" or "nr-27". */
+export function mcs(text: string): Mcs {
+  const [, index] = /^(?:(?:nr|mcs)[\s_-]*)?(\d{1,2})$/i.exec(text.trim()) ?? [];
+  return NR_MCS_CODES[Number(index)] ?? wimaxMcs(text, `, or for NR 0 to ${NR_MCS_CODES.length - 1}`);
 }
 
 export function mcsText(code: Mcs | undefined): string {
-  return (code && mcsName(code)) ?? "";
+  return (code && mcsLabel(code)) ?? "";
 }
 
 /** As "qpsk-1/2", or with its repetition as "qpsk-1/2x2". */

@@ -1,7 +1,7 @@
 import { type cellApi, Direction, type Share } from "#libs/contracts";
-import { mcsUnder } from "./client-flows.js";
 import { guaranteedKbps } from "./flow-types.js";
 import { DIRECTIONS, type LinkDirection, parseDirection } from "./link.js";
+import { mcsUnder } from "./mcs-policy.js";
 import type { Carrier } from "./standard.js";
 
 export interface ClientLoad {
@@ -13,10 +13,13 @@ export interface ClientLoad {
 }
 
 export interface Shortfall {
-  /** Slots in each frame. */
+  /** In each of the carrier's cycles. */
   readonly slots: number;
   readonly arithmetic: string;
 }
+
+/** What a flow that a cell cannot serve counts for. */
+const IMPOSSIBLE_SLOTS = 1e9;
 
 export function hasGuarantee({ qos, direction }: Pick<cellApi.CellFlow, "qos" | "direction">): boolean {
   return (
@@ -28,12 +31,19 @@ export function hasGuarantee({ qos, direction }: Pick<cellApi.CellFlow, "qos" | 
 /** The worst way in which one slice's guarantees exceed its share of a cell, or a capped client's exceed its own. */
 export function shortfallOf(
   carrier: Carrier,
-  slicePercent: number,
+  slicePercent: Readonly<Record<LinkDirection, number>>,
   clients: readonly ClientLoad[],
 ): Shortfall | undefined {
+  const refusals = clients.flatMap(({ flows }) => flows.flatMap((flow) => carrier.refusalOf?.(flow) ?? []));
+  const [refusal] = refusals;
+  if (refusal) return { slots: refusals.length * IMPOSSIBLE_SLOTS, arithmetic: refusal };
+
+  const { cycleFrames, slotWords } = carrier;
   let worst: Shortfall | undefined;
-  const compare = (loads: readonly ClientLoad[], percent: number, whose: string): void => {
+  const compare = (loads: readonly ClientLoad[], percentOfSlice: number | undefined, whose: string): void => {
     for (const direction of DIRECTIONS) {
+      const whole = slicePercent[direction];
+      const percent = percentOfSlice === undefined ? whole : (whole * percentOfSlice) / 100;
       const terms = new Map<string, number>();
       let needed = 0;
       for (const { flows, cinrDb } of loads) {
@@ -42,7 +52,7 @@ export function shortfallOf(
           const adaptation = carrier.adaptation[way];
           const adapted = cinrDb ? adaptation.choose(cinrDb[way]) : adaptation.fastest;
           const mcs = mcsUnder(flow.mcsPolicy, adapted, adaptation);
-          const slots = carrier.reservedSlots(flow, mcs)[direction];
+          const slots = cycleFrames * carrier.reservedSlots(flow, mcs)[direction];
           if (slots === 0 || !flow.qos) continue;
           const isMap = direction === "downlink" && flow.direction === Direction.UPLINK;
           const term = `${round(slots)} for ${isMap ? "uplink map entries" : `${guaranteedKbps(flow.qos)} kbit/s at ${mcs.name}`}`;
@@ -50,7 +60,7 @@ export function shortfallOf(
           needed += slots;
         }
       }
-      const total = carrier.sharedSlots(direction);
+      const total = Math.round(cycleFrames * carrier.sharedSlots(direction));
       const slots = needed - (total * percent) / 100;
       if (slots <= (worst?.slots ?? 1e-9)) continue;
       const sum =
@@ -59,15 +69,36 @@ export function shortfallOf(
           .map(([term, times]) => `${times} x ${term}`)
           .join(" + ") + (terms.size > 4 ? " + ..." : "");
       const has = `${whose} has ${round(percent)}% of ${total} = ${round((total * percent) / 100)}`;
-      worst = { slots, arithmetic: `guarantees need ${round(needed)} ${direction} slots a frame (${sum}), and ${has}` };
+      worst = { slots, arithmetic: `guarantees need ${round(needed)} ${direction} ${slotWords} (${sum}), and ${has}` };
     }
   };
-  compare(clients, slicePercent, "the slice");
+  compare(clients, undefined, "the slice");
   for (const client of clients) {
-    if (client.share?.capped)
-      compare([client], (slicePercent * client.share.percent) / 100, `the capped client ${client.msid}`);
+    if (client.share?.capped) compare([client], client.share.percent, `the capped client ${client.msid}`);
   }
   return worst;
+}
+
+/** One cell's part in the check of a change. */
+export interface CellCheck {
+  readonly radio: string;
+  /** Why the change does not fit there, counting the clients that are in no cell or leaving them out. */
+  obstacle(withAbsent: boolean): string | undefined;
+}
+
+/** Clients that are in no cell must fit every cell of one radio. They are checked again when they enter. */
+export function obstacleAmong(cells: readonly CellCheck[]): string | undefined {
+  const radios = [...new Set(cells.map(({ radio }) => radio))];
+  const firstOf = (some: readonly CellCheck[], withAbsent: boolean): string | undefined =>
+    some.reduce<string | undefined>((found, cell) => found ?? cell.obstacle(withAbsent), undefined);
+  const byRadio = radios.map((name) =>
+    firstOf(
+      cells.filter(({ radio }) => radio === name),
+      true,
+    ),
+  );
+  if (radios.length === 1) return byRadio[0];
+  return firstOf(cells, false) ?? (byRadio.every(Boolean) ? byRadio.join("; and ") : undefined);
 }
 
 function round(value: number): number {

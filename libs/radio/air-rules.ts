@@ -1,13 +1,19 @@
 import type { AirSettings, LinkSettings } from "#libs/contracts";
+import { parseWhole, parseWithin } from "./cells.js";
 import { DIRECTIONS, type LinkDirection } from "./link.js";
 
-type Complete<Settings> = { readonly [Name in keyof Settings]-?: NonNullable<Settings[Name]> };
+export type Complete<Settings> = { readonly [Name in keyof Settings]-?: NonNullable<Settings[Name]> };
 
-/** One direction's settings, each with its value. */
-export type LinkRules = Complete<LinkSettings>;
+/** The settings that every radio has, each with its value. */
+export type CommonRules = Complete<
+  Pick<
+    AirSettings,
+    "arq" | "harq" | "harqRetransmissions" | "uplinkBudget" | "nodePowerDbm" | "interference" | "processingDelayMs"
+  >
+>;
 
-/** A base station's settings, each with its value. */
-export type AirRules = Complete<Omit<AirSettings, LinkDirection>> & Readonly<Record<LinkDirection, LinkRules>>;
+/** A base station's settings. Those that its radio has each have their value. */
+export type AirRules = AirSettings & CommonRules;
 
 /** Some of a base station's settings. */
 export type AirChange = Omit<AirSettings, LinkDirection> & {
@@ -15,6 +21,31 @@ export type AirChange = Omit<AirSettings, LinkDirection> & {
 };
 
 export const NODE_POWER_RANGE_DBM = { least: -40, most: 40 } as const;
+const MAX_DELAY_MS = 1000;
+
+/** Checks those of every radio's settings that are given, and takes the others from `base`. */
+export function parseCommonRules(given: AirChange, base: CommonRules): CommonRules {
+  const { least, most } = NODE_POWER_RANGE_DBM;
+  const { harqRetransmissions = base.harqRetransmissions, nodePowerDbm = base.nodePowerDbm } = given;
+  return {
+    arq: given.arq ?? base.arq,
+    harq: given.harq ?? base.harq,
+    harqRetransmissions: parseWhole(harqRetransmissions, 0, 15, "HARQ's retransmissions"),
+    uplinkBudget: given.uplinkBudget ?? (given.nodePowerDbm !== undefined || base.uplinkBudget),
+    nodePowerDbm: parseWithin(nodePowerDbm, least, most, "a node's power in dBm"),
+    interference: given.interference ?? base.interference,
+    processingDelayMs: parseAirDelay(given.processingDelayMs ?? base.processingDelayMs, "processing"),
+  };
+}
+
+export function parseAirDelay(ms: number, kind: string): number {
+  return parseWithin(ms, 0, MAX_DELAY_MS, `the ${kind} delay in ms`);
+}
+
+/** "downlink.harqAckFrames" is "downlink harq ack frames". */
+export function settingWords(name: string): string {
+  return name.replace(/\.|(?=[A-Z])/g, " ").toLowerCase();
+}
 
 /** Of a direction, what the change gives. An empty list or map gives nothing. */
 export function givenIn(link: Partial<LinkSettings> | undefined): Partial<LinkSettings> {
@@ -23,12 +54,13 @@ export function givenIn(link: Partial<LinkSettings> | undefined): Partial<LinkSe
   return Object.fromEntries(Object.entries(link ?? {}).filter(([, value]) => isGiven(value)));
 }
 
-/** The names of the fields that a change gives, such as "arq" and "downlink.profiles". */
+/** The names of the fields that a change gives, such as "arq", "downlink.profiles" and "nr.grants". */
 export function givenNames(change: AirChange | undefined): string[] {
-  const { downlink, uplink, ...own } = change ?? {};
+  const { downlink, uplink, nr, ...own } = change ?? {};
   return [
     ...Object.entries(own).flatMap(([name, value]) => (value === undefined ? [] : name)),
     ...DIRECTIONS.flatMap((way) => Object.keys(givenIn(change?.[way])).map((name) => `${way}.${name}`)),
+    ...Object.entries(nr ?? {}).flatMap(([name, value]) => (value === undefined ? [] : `nr.${name}`)),
   ];
 }
 

@@ -21,6 +21,11 @@ export function parseWithin(value: number, least: number, most: number, what: st
   throw invalid("BAD_CELL", `${value} is out of range for ${what}; give ${least} to ${most}`);
 }
 
+export function parseWhole(value: number, least: number, most: number, what: string): number {
+  if (Number.isInteger(value)) return parseWithin(value, least, most, what);
+  throw invalid("BAD_CELL", `${value} will not do for ${what}; give a whole number`);
+}
+
 /** Its owner may borrow a cell's settings. Slices of runs have cells of their own, and do not count. */
 export function onlySlice<Slice extends { readonly run: string }>(slices: readonly Slice[]): Slice | undefined {
   const lasting = slices.filter(({ run }) => !run);

@@ -2,20 +2,12 @@ import {
   type cellApi,
   Direction,
   type FlowKey,
-  MCS_CODES,
-  type Mcs,
-  type McsPolicy,
-  mcsName,
   type RadioChoices,
   type radioApi,
   type SliceRadioRecord,
 } from "#libs/contracts";
-import { notNow } from "#libs/refusals";
-import type { AirChange } from "./air-rules.js";
 import { mirrored } from "./classifier.js";
 import { BEST_EFFORT, DIRECTION_CODES, directionsOf, PREDEFINED_FLOWS } from "./flow-types.js";
-import { DIRECTIONS, type LinkDirection } from "./link.js";
-import type { LinkAdaptation, McsEntry } from "./standard.js";
 
 /** The class of the best-effort flows that every client has, for the packets that no other flow takes. */
 export const DEFAULT_CLASS = 0;
@@ -66,30 +58,4 @@ export function cellFlowsOf(
     const mcsPolicy = byClass ?? choices?.mcs[DEFAULT_CLASS] ?? slice.choices?.mcs[DEFAULT_CLASS];
     return { key, msid, sliceId, direction, priority, precedence, classifier, qos, mcsPolicy, delay: slice.delay };
   });
-}
-
-/** The MCS of a flow, where link adaptation would choose `adapted`. One that the cell does not allow gives the next below. */
-export function mcsUnder(policy: McsPolicy | undefined, adapted: McsEntry, { table }: LinkAdaptation): McsEntry {
-  if (!policy) return adapted;
-  const plain = table.filter(({ repetition }) => !repetition);
-  const order = Object.values(MCS_CODES);
-  const set =
-    plain.find(({ code }) => code === policy.mcs) ??
-    plain.findLast(({ code }) => order.indexOf(code) < order.indexOf(policy.mcs)) ??
-    plain[0];
-  return set && (policy.fixed || set.receiverSnrDb > adapted.receiverSnrDb) ? set : adapted;
-}
-
-/** The directions in which a cell's profiles lack this MCS. */
-export function directionsWithout(mcs: Mcs, air: AirChange | undefined): LinkDirection[] {
-  return DIRECTIONS.filter((direction) => air?.[direction]?.profiles?.includes(mcs) === false);
-}
-
-/** Refuses an MCS that none of these cells has among its profiles, either way. */
-export function requireProfile(mcs: Mcs, cells: readonly (AirChange | undefined)[]): void {
-  if (cells.length === 0 || cells.some((air) => directionsWithout(mcs, air).length < DIRECTIONS.length)) return;
-  throw notNow(
-    "NOT_A_PROFILE",
-    `no cell has ${mcsName(mcs)} among its profiles; choose one that they have, or add it to the downlink's or the uplink's`,
-  );
 }

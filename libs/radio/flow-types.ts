@@ -1,12 +1,13 @@
 import { Direction, Qos, type radioApi, SchedulingType } from "#libs/contracts";
 import { invalid } from "#libs/refusals";
 import { parseClassifier } from "./classifier.js";
+import { priorityOfFiveQi, withFiveQi } from "./five-qi.js";
 import { DIRECTIONS, type LinkDirection } from "./link.js";
 import { parseQueue } from "./queues.js";
 
 const { BE, UGS, RTPS, NRTPS, ERTPS } = SchedulingType;
 export const DEFAULT_INTERVAL_MS = 20;
-/** A flow type is its slice's and serves in any cell, so its times are whole frames of every radio. */
+/** The times of a flow type without a 5QI are whole frames of every radio, so that it serves in any cell. */
 const STEP_MS = 5;
 const MAX_PRIORITY = 7;
 const MAX_KBPS = 1_000_000;
@@ -23,7 +24,7 @@ const TYPE_NAMES = new Map<SchedulingType, string>([
 ]);
 
 interface Parameter {
-  readonly field: Exclude<keyof Qos, "type" | "arq" | "queue">;
+  readonly field: Exclude<keyof Qos, "type" | "arq" | "queue" | "fiveQi">;
   readonly name: string;
   readonly types: readonly SchedulingType[];
   readonly range: readonly [least: number, most: number, unit: string];
@@ -72,7 +73,7 @@ export function parseServiceFlow({
   return {
     id,
     direction,
-    priority,
+    priority: priority || (qos?.fiveQi === undefined ? 0 : priorityOfFiveQi(qos.fiveQi)),
     classifier: parseClassifier(classifier),
     qos: parseQos(qos, direction !== Direction.DOWNLINK),
   };
@@ -91,7 +92,9 @@ export function guaranteedKbps({ type, maxSustainedKbps, minReservedKbps }: Qos)
 }
 
 function parseQos(given: Qos | undefined, hasUplink: boolean): Qos {
-  const qos = Qos.fromPartial(given ?? {});
+  const asked = Qos.fromPartial(given ?? {});
+  const { fiveQi } = asked;
+  const qos = fiveQi === undefined ? asked : withFiveQi(asked, fiveQi, hasUplink);
   if (qos.type === SchedulingType.UNSPECIFIED) qos.type = BE;
   const name = typeName(qos.type);
   const refuse = (cause: string): Error => invalid("BAD_QOS", cause);
@@ -101,24 +104,27 @@ function parseQos(given: Qos | undefined, hasUplink: boolean): Qos {
     field,
     name: parameter,
     types,
-    range: [least, most, unit],
+    range: [usualLeast, most, unit],
     defaultFor,
   } of PARAMETERS) {
     const value = qos[field];
+    const isFine = fiveQi !== undefined && (field === "maxLatencyMs" || field === "grantIntervalMs");
+    const [least, isInSteps] = isFine ? [1, false] : [usualLeast, !!defaultFor];
     if (value === 0) {
       if (hasUplink && defaultFor?.includes(qos.type)) qos[field] = DEFAULT_INTERVAL_MS;
     } else if (!types.includes(qos.type)) {
       throw refuse(`${name} has no ${parameter}; leave it out, or use ${types.map(typeName).join(" or ")}`);
     } else if (defaultFor && !hasUplink) {
       throw refuse(`a downlink flow has no ${parameter}; leave it out`);
-    } else if (value < least || value > most || (defaultFor && value % STEP_MS !== 0)) {
+    } else if (value < least || value > most || (isInSteps && value % STEP_MS !== 0)) {
       throw refuse(
-        `a ${parameter} of ${value} ${unit} is impossible; give ${least} to ${most}${defaultFor ? `, in steps of ${STEP_MS}` : ""}`,
+        `a ${parameter} of ${value} ${unit} is impossible; give ${least} to ${most}${isInSteps ? `, in steps of ${STEP_MS}` : ""}`,
       );
     }
   }
   const unsolicited = qos.type === UGS || qos.type === ERTPS;
-  if (unsolicited && qos.maxSustainedKbps === 0) throw refuse(`${name} needs a maximum rate; give one`);
+  if (unsolicited && qos.maxSustainedKbps === 0 && (fiveQi === undefined || qos.type === UGS))
+    throw refuse(`${name} needs a maximum rate; give one`);
   if (qos.maxSustainedKbps > 0 && qos.minReservedKbps > qos.maxSustainedKbps) {
     throw refuse(
       `the reserved rate of ${qos.minReservedKbps} kbit/s is above the maximum of ${qos.maxSustainedKbps}; lower it`,

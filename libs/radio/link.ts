@@ -7,6 +7,10 @@ export const AIR_MTU = 1400;
 export type LinkDirection = "downlink" | "uplink";
 export const DIRECTIONS: readonly LinkDirection[] = ["downlink", "uplink"];
 
+export function bothWays<Value>(of: (direction: LinkDirection) => Value): Record<LinkDirection, Value> {
+  return { downlink: of("downlink"), uplink: of("uplink") };
+}
+
 /** What an adapter can report. */
 export const CINR_RANGE_DB = { least: -10, most: 53 } as const;
 

@@ -28,8 +28,14 @@ export function parseQueue(queue: Queue): Queue {
 }
 
 /** A size in one unit lifts the limit in the other. */
-export function queueLimits(queue: Queue | undefined): { readonly packets: number; readonly bytes: number } {
+export function queueLimits(
+  queue: Queue | undefined,
+  usualBytes: number = USUAL_QUEUE.bytes,
+): { readonly packets: number; readonly bytes: number } {
   const { limitPackets = 0, limitBytes = 0 } = queue ?? {};
-  if (limitPackets === 0 && limitBytes === 0) return USUAL_QUEUE;
+  if (limitPackets === 0 && limitBytes === 0) {
+    const packets = Math.floor((USUAL_QUEUE.packets * usualBytes) / USUAL_QUEUE.bytes);
+    return { packets: Math.min(packets, 2 * LARGEST_QUEUE.packets), bytes: usualBytes };
+  }
   return { packets: limitPackets || Number.POSITIVE_INFINITY, bytes: limitBytes || limitPackets * AIR_MTU };
 }

@@ -10,6 +10,10 @@ export interface SliceClaim {
   /** What it is entitled to in this frame: its share, or its part of what the shares leave. */
   readonly percent: number;
   readonly capped: boolean;
+  /** The part of `percent` that is never lent. The cell keeps what the slice does not want of it out of `slots`. */
+  readonly dedicatedPercent: number;
+  /** It should borrow no further: `percent` if it is capped, and otherwise its maximum ratio or 100. */
+  readonly maximumPercent: number;
   /** What would empty its queues. It is 0 for an idle slice. */
   readonly demandSlots: number;
   /** What its uplink map entries and management messages have taken of this frame already. */
@@ -17,8 +21,11 @@ export interface SliceClaim {
 }
 
 export interface SliceScheduler {
-  /** Returns the slots for each claim, in order. `slots` are free, of the `sharedSlots` that make 100%. */
-  divide(claims: readonly SliceClaim[], slots: number, sharedSlots: number): readonly number[];
+  /**
+   * Returns the slots for each claim, in order. `slots` are free, of the `sharedSlots` that make 100%. At most
+   * `maxBursts` slices can be served; in a WiMAX cell it is infinite.
+   */
+  divide(claims: readonly SliceClaim[], slots: number, sharedSlots: number, maxBursts?: number): readonly number[];
   /** Slots that a slice has spent beyond its share. A slice in debt is held back from spending more. */
   debtSlots?(claim: SliceClaim): number;
 }
@@ -44,8 +51,11 @@ export interface FlowClaim {
 }
 
 export interface FlowScheduler {
-  /** Returns the slots for each claim, in order. Each burst costs a map entry and a MAC header, so few are best. */
-  divide(claims: readonly FlowClaim[], slots: number): readonly number[];
+  /**
+   * Returns the slots for each claim, in order. Each burst costs a grant and headers, so few are best, and at most
+   * `maxBursts` flows can be served.
+   */
+  divide(claims: readonly FlowClaim[], slots: number, maxBursts?: number): readonly number[];
 }
 
 /** What a scheduler module exports. Either may be left out, for the built-in one. */

@@ -1,3 +1,24 @@
+import type { Share, ShareRecord } from "#libs/contracts";
+import type { LinkDirection } from "./link.js";
+
+/** A slice's share of each direction. */
+export type SharePair = Readonly<Record<LinkDirection, Share | undefined>>;
+
+export const NO_SHARES: SharePair = { downlink: undefined, uplink: undefined };
+
+/** Without a direction, the share replaces both. */
+export function withShare(
+  before: SharePair,
+  share: Share | undefined,
+  direction: LinkDirection | undefined,
+): SharePair {
+  return direction ? { ...before, [direction]: share } : { downlink: share, uplink: share };
+}
+
+export function pairOf({ share, uplink }: Partial<ShareRecord> = {}): SharePair {
+  return { downlink: share, uplink: uplink ? uplink.share : share };
+}
+
 export interface AirtimeShare {
   readonly percent: number;
   readonly capped: boolean;

@@ -87,5 +87,11 @@ function divideCell<Slice extends OwnedSlice>(
 }
 
 function scaled(share: Share, factor: number): Share {
-  return { ...share, percent: share.percent * factor, rateKbps: Math.floor(share.rateKbps * factor) };
+  const { percent, rateKbps, dedicatedPercent } = share;
+  return {
+    ...share,
+    percent: percent * factor,
+    rateKbps: Math.floor(rateKbps * factor),
+    ...(dedicatedPercent && { dedicatedPercent: dedicatedPercent * factor }),
+  };
 }

@@ -37,6 +37,12 @@ export interface Carrier {
   readonly profile: FrameProfile;
   /** A second is a whole number of frames. */
   readonly frameMs: number;
+  /** After this many frames the layout repeats. Admission reckons in such cycles, and a report has the last one's bursts. */
+  readonly cycleFrames: number;
+  /** How its own standard would speak of the slots of a cycle, such as "slots a frame". */
+  readonly slotWords: string;
+  /** The size of a flow's queue that was given none. */
+  readonly queueBytes: number;
   readonly air: AirRules;
   readonly adaptation: Readonly<Record<LinkDirection, LinkAdaptation>>;
   readonly management: Management;
@@ -44,6 +50,8 @@ export interface Carrier {
   readonly grantSlots: Readonly<Record<LinkDirection, number>>;
   /** A smaller burst would be mostly grant and headers, so slices and capped clients save up for this much. */
   readonly minBurstSlots: Readonly<Record<LinkDirection, number>>;
+  /** Bursts come in set sizes. One that is cut short takes all its slots, even if fewer would hold as much. */
+  readonly hasBlockSizes?: boolean;
   /** Wireshark's name for what decodes its PDUs. */
   readonly dissector: string;
 
@@ -51,7 +59,7 @@ export interface Carrier {
   slotsIn(frame: number, direction: LinkDirection): number;
   /** The mean of `slotsIn`, which shares are percentages of. */
   sharedSlots(direction: LinkDirection): number;
-  /** `sharedSlots`, and what the cell takes for itself. */
+  /** Those of a whole frame of this direction, with what the cell takes for itself. */
   totalSlots(direction: LinkDirection): number;
   /** How many bursts a frame can grant while this many of its downlink slots are free. */
   maxBursts(direction: LinkDirection, freeDownlinkSlots: number): number;
@@ -61,6 +69,8 @@ export interface Carrier {
   slotsFor(bytes: number, burst: BurstFormat): number;
   /** For admission: what a flow's guarantee takes of each frame, on average, with its headers, polls and grants. */
   reservedSlots(flow: cellApi.CellFlow, mcs: McsEntry): Readonly<Record<LinkDirection, number>>;
+  /** Why no share would let it serve a flow with a guarantee. It continues "in CELL, ". */
+  refusalOf?(flow: cellApi.CellFlow): string | undefined;
   openFlow(flow: FlowParts, nowMs: number): FlowMac;
 }
 
@@ -93,19 +103,35 @@ export interface LinkAdaptation {
   readonly fastest: McsEntry;
   /** Below it a station is out of range. */
   readonly minCinrDb: number;
-  /** A station whose channel changes reports it this often. */
+  /** A channel that changes is looked at this often. */
   readonly reportMs: number;
+  /** Without it, the MCS follows each look at once. */
+  readonly feedback?: ChannelFeedback;
   /** The choice after a report. `current` is undefined for a new link. */
   choose(cinrDb: number, current?: McsEntry): McsEntry;
-  /** A CINR that is in range, and at which it chooses the MCS that is nearest to this many bits a symbol. */
-  cinrFor(efficiency: number): number;
-  /** The chance that a block of `AIR_MTU` bytes is lost. */
+  /** A CINR that is in range, and at which it chooses the MCS that stands for a trace's CQI, which is above 0. */
+  cinrFor(cqi: number): number;
+  /** The chance that a block is lost: one of `AIR_MTU` bytes in 802.16e, and a transport block in NR. */
   blockErrorRate(mcs: McsEntry, cinrDb: number): number;
+}
+
+/** How the base station learns of a channel. */
+export interface ChannelFeedback {
+  readonly periodMs: number;
+  /** From a measurement until the MCS follows it. */
+  readonly delayMs: number;
+  /** What a station reports at this CINR, where the report is a CQI. */
+  cqiAt(cinrDb: number): number | undefined;
+  /** The outer loop, for a channel that fades: what to take off each report, after one more first transmission. */
+  marginAfter(marginDb: number, isDamaged: boolean): number;
 }
 
 export interface ManagementMessage {
   readonly direction: LinkDirection;
+  /** As the carrier's dissector reads it. */
   readonly pdu: Buffer;
+  /** What of that crosses the air, if not all. */
+  readonly airBytes?: number;
 }
 
 /** The messages of each exchange, in order. A cell numbers its stations and its connections from 0, as they come. */
@@ -138,6 +164,8 @@ export interface Load {
 /** A flow's packets that have not begun to cross the air. The base station grants slots only for those that it knows of. */
 export interface WaitingPackets extends Load {
   readonly knownPackets: number;
+  /** When the first of them came. */
+  readonly oldestMs: number | undefined;
   /** The base station now knows of them all. */
   reveal(): void;
 }
@@ -146,22 +174,26 @@ export interface WaitingPackets extends Load {
 export interface FlowParts {
   readonly direction: LinkDirection;
   readonly qos: Qos;
+  readonly station: number;
   readonly connection: number;
+  /** From 0. No other flow of its station and direction has it. */
+  readonly ordinal: number;
   readonly random: Random;
   readonly waiting: WaitingPackets;
-  /** The cell's settings, which may change at any time. */
-  air(): AirRules;
+  /** The cell's, which may change at any time to another of the same radio and frame length. */
+  carrier(): Carrier;
+  /** Tells link adaptation how a block's first transmission went. */
+  decoded(isDamaged: boolean): void;
   /** The next new packet, if one may go now. */
   take(): Sdu | undefined;
-  /** Each packet that was taken ends in `arrived` or `lost`, in any order. The cell restores the order. */
+  /** Each packet that was taken ends in `arrived` or `lost`, */
   arrived(sdu: Sdu, nowMs: number): void;
   lost(sdu: Sdu): void;
 }
 
-export interface Burst {
+export interface Burst extends BurstFormat {
   readonly roomBytes: number;
   readonly nowMs: number;
-  readonly mcs: McsEntry;
   /** What `blockErrorRate` follows from. Undefined where the channel fixes that rate. */
   readonly cinrDb: number | undefined;
   readonly blockErrorRate: number;
@@ -178,8 +210,12 @@ export interface FlowMac {
   readonly isPeriodic: boolean;
   /** Time alone does not change its demand. */
   readonly isSteady: boolean;
+  /** Its next burst was granted in advance, so that it does not count towards `Carrier.maxBursts`. */
+  readonly isPreGranted?: boolean;
+  /** It reports its packets in their order. Otherwise the cell restores that, for a flow with ARQ. */
+  readonly keepsOrder?: boolean;
   /** Comes first in each frame in which the flow is visited. It reveals the packets that the base station has learnt of. */
-  beginFrame(nowMs: number): void;
+  beginFrame(nowMs: number, frame: number): void;
   /** The burst that would carry these new packets, with all else that is due. */
   demandBytes(load: Load): number;
   /** As `demandBytes`, for what the flow is guaranteed. `load` is undefined if it has no reserved rate. */
@@ -188,4 +224,9 @@ export interface FlowMac {
   send(burst: Burst): number;
   /** Forgets the packets that it holds, and returns them. */
   abandon(): Sdu[];
+}
+
+/** What a whole cell carries at its fastest MCS, with the headers. */
+export function peakKbps(carrier: Carrier, direction: LinkDirection): number {
+  return (8 * carrier.sharedSlots(direction) * carrier.adaptation[direction].fastest.bytesPerSlot) / carrier.frameMs;
 }

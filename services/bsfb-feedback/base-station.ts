@@ -1,5 +1,4 @@
-import type { CaptureBatch, cellApi } from "#libs/contracts";
-import type { WimaxMcs } from "#libs/ieee80216";
+import type { CaptureBatch, cellApi, Mcs } from "#libs/contracts";
 import type { FrameProfile } from "#libs/radio";
 
 export interface StationListener {
@@ -41,7 +40,7 @@ export interface BaseStation {
   check?(): Promise<void>;
   report(filter: ReportFilter): Promise<cellApi.CellReport>;
   /** What the whole cell can be trusted to carry to one client at this MCS. */
-  downlinkKbps(mcs: WimaxMcs, frame: FrameProfile | undefined): number;
+  downlinkKbps(mcs: Mcs, frame: FrameProfile | undefined): number;
   deregister?(msid: string): Promise<void>;
   addFlows(flows: cellApi.CellFlow[]): Promise<void>;
   removeFlows(keys: number[]): Promise<void>;

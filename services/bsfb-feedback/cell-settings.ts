@@ -1,17 +1,19 @@
-import type { CellRecord, cellApi, sliceApi } from "#libs/contracts";
+import { isDeepStrictEqual } from "node:util";
+import type { CellRecord, cellApi, radioApi, sliceApi } from "#libs/contracts";
 import { requireOnlySlice } from "#libs/radio";
 import { type Caller, isAdministrator } from "#libs/service-kit";
 import type { Cells } from "./cells.js";
-import { type CellChange, driverOf, EMULATED } from "./drivers.js";
+import { type CellChange, driverOf, EMULATED, requireAble } from "./drivers.js";
 import { setUpOf } from "./emulated-base-station.js";
 import { changeOf, parametersOf } from "./nec-names.js";
-import { requireLendable } from "./settings-loan.js";
+import { administered, borrowed, requireLendable } from "./settings-loan.js";
 
 /** A base station's settings, typed or by NEC's names, for either driver: who may change them, and where they go. */
 export class CellSettings {
   constructor(
     private readonly cells: Cells,
     private readonly slices: sliceApi.SliceServiceClient,
+    private readonly radio: radioApi.RadioServiceClient,
   ) {}
 
   async configure(
@@ -19,7 +21,9 @@ export class CellSettings {
     change: CellChange,
     caller: Caller,
   ): Promise<{ record: CellRecord; needsRestart: boolean }> {
-    const record = await this.cells.change(name, change, await this.borrowerOf(caller));
+    const borrower = await this.borrowerOf(caller);
+    if (change.frame) await this.checkFrame(this.reach(name, caller), change, borrower);
+    const record = await this.cells.change(name, change, borrower);
     const values = driverOf(record).parametersFor(change);
     if (Object.keys(values).length === 0) return { record, needsRestart: false };
     return { record, needsRestart: (await this.cells.able(record.name, "parameters").set(values)).needsRestart };
@@ -27,6 +31,7 @@ export class CellSettings {
 
   async get(name: string, asked: string, caller: Caller): Promise<cellApi.Parameter[]> {
     const record = this.reach(name, caller);
+    requireAble(record, "parameters");
     return record.driver === EMULATED
       ? emulatedParameters(record, asked)
       : this.cells.able(record.name, "parameters").get(asked);
@@ -40,9 +45,10 @@ export class CellSettings {
     const borrower = await this.borrowerOf(caller);
     const { name: cell, driver } = this.reach(name, caller);
     if (driver !== EMULATED) return this.cells.able(cell, "parameters").set(values);
-    const change = (record: CellRecord): CellChange => ({
-      settings: changeOf(values, { air: setUpOf(record).carrier.air }),
-    });
+    const change = (record: CellRecord): CellChange => {
+      requireAble(record, "parameters");
+      return { settings: changeOf(values, { air: setUpOf(record).carrier.air }) };
+    };
     const parameters = emulatedParameters(await this.cells.change(cell, change, borrower), "");
     return { parameters: parameters.filter((parameter) => Object.hasOwn(values, parameter.name)), needsRestart: false };
   }
@@ -50,6 +56,13 @@ export class CellSettings {
   async *restart(name: string, caller: Caller, signal: AbortSignal): AsyncGenerator<cellApi.RestartStage> {
     await this.borrowerOf(caller);
     yield* this.cells.able(this.reach(name, caller).name, "restart")(signal);
+  }
+
+  /** radio-manager knows the guarantees that another frame might break. */
+  private async checkFrame(record: CellRecord, change: CellChange, borrower: string | undefined): Promise<void> {
+    const { frame, settings } = borrower ? borrowed(record, borrower, change) : administered(record, change);
+    if (!isDeepStrictEqual(frame, record.frame))
+      await this.radio.checkFrame({ cell: record.name, frame, air: settings?.air });
   }
 
   private reach(name: string, caller: Caller): CellRecord {

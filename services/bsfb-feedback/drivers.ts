@@ -35,7 +35,8 @@ export interface Driver {
 }
 
 const emulated: Driver = {
-  lacks: () => ({}),
+  lacks: ({ frame }) =>
+    frame?.radio === undefined ? {} : { parameters: 'NEC\'s names are for WiMAX; use "airslice cell set"' },
   parametersFor: () => ({}),
   apply(record, { frame, settings, nec, necSecrets }) {
     if (isGiven(nec) || isGiven(necSecrets))

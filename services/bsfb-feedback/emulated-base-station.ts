@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { type CellSetUp, cellSetUp } from "#libs/air";
-import { baseStationApi, type CellRecord, cellApi } from "#libs/contracts";
-import type { McsEntry } from "#libs/radio";
+import { baseStationApi, type CellRecord, cellApi, type Mcs } from "#libs/contracts";
 import { causeOf } from "#libs/rpc";
 import { required } from "#libs/service-kit";
 import type { BaseStation, Extras, ReportFilter, StationListener } from "./base-station.js";
@@ -47,9 +46,10 @@ export class EmulatedBaseStation implements BaseStation {
     return required((await this.emulator.getReport({ ...filter, cell: this.cell })).report, "report");
   }
 
-  downlinkKbps(mcs: McsEntry): number {
+  downlinkKbps(mcs: Mcs): number {
     const { carrier } = setUpOf(this.record());
-    const { bytesPerSlot } = carrier.adaptation.downlink.table.find(({ name }) => name === mcs.name) ?? mcs;
+    const { table, mostRobust } = carrier.adaptation.downlink;
+    const { bytesPerSlot } = table.find(({ code, repetition }) => code === mcs && !repetition) ?? mostRobust;
     return (USABLE_PART * carrier.sharedSlots("downlink") * bytesPerSlot * 8) / carrier.frameMs;
   }
 

@@ -1,4 +1,4 @@
-import { baseStationApi, CellRecord, datapathApi, sliceApi } from "#libs/contracts";
+import { baseStationApi, CellRecord, datapathApi, radioApi, sliceApi } from "#libs/contracts";
 import { Emulators, Reconciler, runService } from "#libs/service-kit";
 import { cellService } from "./cell-api.js";
 import { CellSettings } from "./cell-settings.js";
@@ -7,6 +7,7 @@ import { Cells } from "./cells.js";
 await runService("bsfb-feedback", async (context) => {
   const { store, bus, peers, log } = context;
   const slices = peers.client("slice-manager", sliceApi.SliceServiceDefinition);
+  const radio = peers.client("radio-manager", radioApi.RadioServiceDefinition);
   const cells = new Cells({
     store,
     bus,
@@ -20,7 +21,7 @@ await runService("bsfb-feedback", async (context) => {
   const reconciler: Reconciler = new Reconciler(log, () => cells.keep());
   bus.subscribe("sliceChanged", () => cells.lent().length > 0 && reconciler.trigger());
   return {
-    apis: [cellService(cells, new CellSettings(cells, slices))],
+    apis: [cellService(cells, new CellSettings(cells, slices, radio))],
     reconciler,
     reconcileOn: ["clientRemoved", "stationEntered"],
   };

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { CellRecord } from "#libs/contracts";
 import { forbidden } from "#libs/refusals";
 import { type CellChange, driverOf, EMULATED } from "./drivers.js";
+import { setUpOf } from "./emulated-base-station.js";
 
 // The owner of the only slice may change a cell's settings. The administrator's are kept beside them, in the same record.
 
@@ -20,6 +21,7 @@ export function borrowed(record: CellRecord, sliceId: string, change: CellChange
       ([name, value]) => value !== undefined && !LENT.includes(name),
     ) ?? [];
   if (kept) throw forbidden("WRONG_ROLE", `a cell's ${kept} is for administrators; ask one`);
+  if (changesRadio(record, change)) throw forbidden("WRONG_ROLE", "a cell's radio is for administrators; ask one");
   const driver = driverOf(record);
   const { frameLoan, settingsLoan } = record;
   const administratorSettings = driver.apply(returned(record), {}).settings;
@@ -39,13 +41,20 @@ export function borrowed(record: CellRecord, sliceId: string, change: CellChange
   };
 }
 
-/** An administrator's change holds now, and after the loan too. */
+function changesRadio(record: CellRecord, { frame }: CellChange): boolean {
+  return record.driver === EMULATED && !!frame?.radio && frame.radio !== setUpOf(record).carrier.radio;
+}
+
+/** An administrator's change holds now, and after the loan too. Another radio ends the loans, and a frame that of the frame. */
 export function administered(record: CellRecord, change: CellChange): CellRecord {
   const driver = driverOf(record);
-  const changed = driver.apply(record, change);
-  const frameLoan = change.settings?.preset === undefined ? record.frameLoan : undefined;
+  if (changesRadio(record, change)) return { ...driver.apply(returned(record), change), frameLoan: undefined };
+  const setsFrame = !!change.frame || change.settings?.preset !== undefined;
+  const frameLoan = setsFrame ? undefined : record.frameLoan;
+  const frame = (setsFrame ? record.frameLoan?.administratorFrame : undefined) ?? record.frame;
+  const changed = driver.apply({ ...record, frame }, change);
   if (!record.settingsLoan) return { ...changed, frameLoan };
-  const administratorSettings = driver.apply(returned(record), change).settings;
+  const administratorSettings = driver.apply({ ...returned(record), frame }, change).settings;
   const isOver = isDeepStrictEqual(changed.settings, administratorSettings);
   return {
     ...changed,

@@ -4,7 +4,7 @@ import { cellApi, MCS_CODES } from "#libs/contracts";
 import { MCS_TABLE } from "#libs/ieee80216";
 import { ratesOf } from "./vnts.js";
 
-const kbpsAt = ({ bytesPerSlot }) => 600 * bytesPerSlot;
+const kbpsAt = (mcs) => 600 * (MCS_TABLE.find(({ code }) => code === mcs) ?? MCS_TABLE[0]).bytesPerSlot;
 
 function rates(clients, slices = {}) {
   const stations = clients.map(({ slice, mcs }, index) =>

@@ -1,5 +1,4 @@
-import { type cellApi, type datapathApi, mcsName, type Share } from "#libs/contracts";
-import { MCS_TABLE, MOST_ROBUST_MCS, type WimaxMcs } from "#libs/ieee80216";
+import { type cellApi, type datapathApi, Mcs, type Share } from "#libs/contracts";
 import { grantedPercent } from "#libs/radio";
 
 /** The scheduler setting that shapes above the base station, after Bhanage et al., ICC 2010. */
@@ -12,8 +11,8 @@ export interface ShapedCell {
   readonly name: string;
   readonly stations: readonly cellApi.Station[];
   readonly shares: cellApi.Shares;
-  /** What the whole cell would carry to one client. */
-  kbpsAt(mcs: WimaxMcs): number;
+  /** What the whole cell would carry to one client. An MCS that was not reported counts as the slowest. */
+  kbpsAt(mcs: Mcs): number;
   isBusy(msid: string): boolean;
 }
 
@@ -33,8 +32,7 @@ export function ratesOf({ name, stations, shares, kbpsAt, isBusy }: ShapedCell):
   for (const { msid, downlink, flows } of stations) {
     const sliceId = flows[0]?.flow?.sliceId;
     if (!sliceId) continue;
-    const mcs = MCS_TABLE.find((entry) => downlink && entry.name === mcsName(downlink.mcs)) ?? MOST_ROBUST_MCS;
-    const cellKbps = kbpsAt(mcs) / (downlink?.repetition ?? 1);
+    const cellKbps = kbpsAt(downlink?.mcs ?? Mcs.UNSPECIFIED) / (downlink?.repetition ?? 1);
     const member = { msid, share: shares.clients[msid], cellKbps, isBusy: isBusy(msid) };
     bySlice.set(sliceId, [...(bySlice.get(sliceId) ?? []), member]);
   }

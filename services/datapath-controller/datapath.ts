@@ -9,7 +9,7 @@ import type { GatewayRelay } from "./gateway-relay.js";
 import type { DatapathRecords } from "./records.js";
 import { clientRules, PortName, type PortNumbers, portNameOf } from "./rules.js";
 import type { Shaper } from "./shaper.js";
-import { COMMON_RULES, copyMeter, sliceMeter, sliceRules } from "./slice-rules.js";
+import { COMMON_RULES, copyMeter, type Meter, sliceMeter, sliceRules } from "./slice-rules.js";
 import type { Trunks } from "./trunks.js";
 
 const NO_CLIENT = "";
@@ -64,10 +64,13 @@ export class Datapath {
       const ofSlices = links.flatMap(({ link, port, msids }) =>
         port === undefined ? [] : sliceRules(link, port, msids),
       );
-      await table.install(
-        rules.set(NO_CLIENT, [...COMMON_RULES, ...ofSlices]),
-        links.flatMap(({ link: { vlan }, msids }) => [sliceMeter(vlan), copyMeter(vlan, msids.length)]),
-      );
+      const meters = [
+        ...links.flatMap(({ link: { vlan }, msids }) => [sliceMeter(vlan), copyMeter(vlan, msids.length)]),
+        ...this.metersOf(state.clients),
+      ];
+      await table.install(rules.set(NO_CLIENT, [...COMMON_RULES, ...ofSlices]), [
+        ...new Map(meters.map((meter) => [meter.id, meter])).values(),
+      ]);
       await this.introduce(ready, portNumbers);
       connected = ready;
       this.portNumbers = portNumbers;
@@ -81,11 +84,10 @@ export class Datapath {
     const { portNumbers } = this;
     const { records, table } = this.parts;
     const flows = clientIds.flatMap((id) => records.flowsOf(id));
+    const clients = clientIds.flatMap((id) => records.client(id) ?? []);
     if (!portNumbers || flows.some((flow) => !portNumbers.has(portNameOf(flow)))) return this.program();
-    const { rules, ready } = this.compile(
-      clientIds.flatMap((id) => records.client(id) ?? []),
-      portNumbers,
-    );
+    if (!this.metersOf(clients).every((meter) => table.hasMeter(meter))) return this.program();
+    const { rules, ready } = this.compile(clients, portNumbers);
     this.portNumbers = undefined;
     await table.replace(rules);
     await this.introduce(ready, portNumbers);
@@ -103,6 +105,11 @@ export class Datapath {
     if (hadFault !== (shaper.fault !== "")) await this.program();
     else if (movedMsids.length > 0)
       await this.reprogram(movedMsids.flatMap((msid) => records.clients.get(msid)?.id ?? []));
+  }
+
+  private metersOf(clients: readonly datapathApi.DatapathClient[]): Meter[] {
+    const { records } = this.parts;
+    return clients.flatMap(({ id, vlan }) => (records.linkOf(vlan) ? sliceMeter(vlan, records.flowsOf(id)) : []));
   }
 
   private compile(

@@ -20,6 +20,7 @@ export type RulesByOwner = ReadonlyMap<string, readonly PipelineRule[]>;
 /** The switch's rules and meters, over a connection that is made again whenever it is lost. */
 export class FlowTable {
   private connection: SwitchConnection | undefined;
+  private meterIds: ReadonlySet<number> = new Set();
   private cookiesByOwner = new Map<string, Set<bigint>>();
 
   constructor(
@@ -46,6 +47,11 @@ export class FlowTable {
       ...difference(cookies, wanted),
       ...meterIds.filter((id) => !meters.some((meter) => meter.id === id)).map((id) => deleteMeter(id)),
     ]);
+    this.meterIds = new Set(meters.map(({ id }) => id));
+  }
+
+  hasMeter({ id }: Meter): boolean {
+    return this.meterIds.has(id);
   }
 
   /** As `install`, for some owners alone. It trusts that the switch still has what it was last given. */

@@ -2,7 +2,7 @@ import ipaddr from "ipaddr.js";
 import { Classifier, Direction, type datapathApi } from "#libs/contracts";
 import { EtherType, type Fields, IN_PORT, type PipelineRule } from "#libs/openflow";
 import { type Masked, portMasks, prefixMask, protocolsOf, TCP } from "#libs/radio";
-import { fromSlice as arrivalFrom, Priority, type SliceLink, Table, takenRule } from "./slice-rules.js";
+import { fromSlice as arrivalFrom, Priority, type SliceLink, sliceMeter, Table, takenRule } from "./slice-rules.js";
 
 export interface DatapathState {
   readonly ports: datapathApi.SlicePort[];
@@ -47,7 +47,7 @@ export function clientRules(
   if (!slice || slicePort === undefined) return { rules: [], connected: false };
   const fromSlice = arrivalFrom(slicePort, slice);
   const toClient = { ethDst: client.msid, ethType: EtherType.ipv4 };
-  const admit = { meter: client.vlan, tag: slice.tag ? "strip" : undefined } as const;
+  const admit = { meter: sliceMeter(client.vlan, flows).id, tag: slice.tag ? "strip" : undefined } as const;
   const fromShaper = isShaped ? portNumbers.get(PortName.fromShaper) : undefined;
   const ips = [client.ip, ...client.otherIps];
   const rules = [...ips.map((ip) => arpRule(fromSlice, slice, client.msid, ip)), ...sourceRules(client, ips)];

@@ -28,6 +28,8 @@ export const Priority = { ownCopy: 1000, forward: 100, owner: 3, taken: 2, denyS
 /** The actions for one packet must fit 64 KiB in Open vSwitch. */
 const MAX_COPIES = 256;
 const MAX_VLAN = 4096;
+/** The ids that a slice's copy meters may have, for up to 2 ** 16 clients. */
+const COPY_METERS = 17;
 
 /** Drops what no other rule takes from a slice. It exists to count those packets. */
 export function denyRule(inPort: number, tag: number | undefined): PipelineRule {
@@ -44,8 +46,16 @@ export function noCopiesRule(vlan: number): PipelineRule {
   return { table: Table.copy, priority: Priority.denySlice, match: { metadata: vlan } };
 }
 
-export function sliceMeter(vlan: number): Meter {
-  return { id: vlan, ...SLICE_METER };
+/** What a slice sends to clients in a faster cell passes a faster meter, which doubles the usual rate as often as needed. */
+export function sliceMeter(vlan: number, flows: readonly datapathApi.DatapathFlow[] = []): Meter {
+  const { packetsPerSecond, burstPackets } = SLICE_METER;
+  const needed = Math.max(packetsPerSecond, ...flows.map(({ cellPacketsPerSecond = 0 }) => cellPacketsPerSecond));
+  const doublings = Math.ceil(Math.log2(needed / packetsPerSecond));
+  return {
+    id: vlan + (doublings && MAX_VLAN * (COPY_METERS + doublings)),
+    packetsPerSecond: packetsPerSecond * 2 ** doublings,
+    burstPackets: burstPackets * 2 ** doublings,
+  };
 }
 
 /** Copies cost the switch its time before the slice's meter sees them, so together they get that meter's rate too. */

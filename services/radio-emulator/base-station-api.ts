@@ -4,6 +4,7 @@ import { cellSetUp, type Schedulers } from "#libs/air";
 import { baseStationApi, type cellApi } from "#libs/contracts";
 import { parseMsid } from "#libs/mac-address";
 import { findCell } from "#libs/radio";
+import { notNow } from "#libs/refusals";
 import { loadSchedulers, restoreSchedulers } from "#libs/scheduler-modules";
 import { type Api, api, CaptureBuffer, parseTunnelKey, required } from "#libs/service-kit";
 import { exportedPdu } from "./exported-pdu.js";
@@ -74,7 +75,10 @@ export function baseStationService(
       };
       cell.frames.taps.add(tap);
       try {
-        yield* buffer.batches(signal, () => cellOf(name));
+        yield* buffer.batches(signal, () => {
+          if (cellOf(name) !== cell)
+            throw notNow("CELL_CHANGED", `${name}'s radio or spacing has changed; capture it anew`);
+        });
       } finally {
         cell.frames.taps.delete(tap);
       }

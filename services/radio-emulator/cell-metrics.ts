@@ -11,10 +11,13 @@ export function addCellMetrics(metrics: Metrics, reports: Reports): void {
   const directions = ["downlink", "uplink"] as const;
 
   add("frames_total", "Frames since the cell started", [], ({ frames }) => [[{}, frames]]);
-  add("late_frames_total", "Frames that ran more than a frame behind the clock", [], ({ lateFrames }) => [
+  add("late_frames_total", "Frames that ran more than 5 ms behind the clock", [], ({ lateFrames }) => [
     [{}, lateFrames],
   ]);
   add("skipped_frames_total", "Frames that never ran", [], ({ skippedFrames }) => [[{}, skippedFrames]]);
+  add("cell_overloaded", "1 while the machine cannot keep up with the cell", [], ({ overload }) => [
+    [{}, overload ? 1 : 0],
+  ]);
   add("stations", "Clients in the cell", [], ({ stations }) => [[{}, stations.length]]);
   add("cell_drops_total", "Dropped packets that belong to no station", ["reason"], ({ drops }) =>
     Object.entries(drops).map(([reason, count]) => [{ reason }, count]),

@@ -1,17 +1,20 @@
 import { carrierOf } from "#libs/air";
 import {
+  type AirSettings,
   type ClientRadioRecord,
   type cellApi,
   lackOf,
-  type Share,
   type SliceRadioRecord,
   type sliceApi,
 } from "#libs/contracts";
 import {
+  bothWays,
   cellFlowsOf,
   type FrameProfile,
   flowTypeOf,
   hasGuarantee,
+  obstacleAmong,
+  type SharePair,
   type Shortfall,
   shortfallOf,
   sliceGrants,
@@ -26,10 +29,10 @@ export interface Change {
   readonly clients?: ReadonlyMap<string, ClientRadioRecord>;
   /** Clients that are about to be added. */
   readonly newcomers?: readonly sliceApi.Client[];
-  readonly share?: { readonly holderId: string; readonly share: Share | undefined };
+  readonly share?: { readonly holderId: string; readonly pair: SharePair };
   /** A new airtime limit for the owner of these slices. */
   readonly limit?: { readonly sliceIds: readonly string[]; readonly percent: number };
-  readonly frame?: { readonly cell: string; readonly profile: FrameProfile };
+  readonly frame?: { readonly cell: string; readonly profile: FrameProfile; readonly air: AirSettings | undefined };
 }
 
 /** Returns why a change does not fit. A change that makes nothing worse fits, even after a channel has gone bad. */
@@ -48,7 +51,7 @@ export async function requireFit(parts: RadioParts, sliceId: string, change: Cha
 
 /**
  * Reads where a slice's clients are. One in a cell counts there, at its present MCS. One that is in no cell counts in
- * every cell at the fastest MCS: its classes are checked again when it first enters.
+ * every cell of some radio, at the fastest MCS: its classes are checked again when it first enters.
  */
 export async function surveySlice(
   { sliceManager, cellControl, records, shares }: RadioParts,
@@ -68,40 +71,52 @@ export async function surveySlice(
     cells.flatMap((cell) => (cell.report?.stations ?? []).map((station) => [station.msid, { cell, station }])),
   );
 
-  function shortfallIn(cell: cellApi.Cell, change: Change): Shortfall | undefined {
-    const shareOf = ({ id }: { id: string }): Share | undefined =>
-      change.share?.holderId === id ? change.share.share : shares.of({ id });
+  function shortfallIn(cell: cellApi.Cell, change: Change, withAbsent: boolean): Shortfall | undefined {
+    const shareOf = ({ id }: { id: string }): SharePair =>
+      change.share?.holderId === id ? change.share.pair : shares.of({ id });
     const slice = change.slice ?? records.ofSlice(sliceId);
-    const frame = change.frame?.cell === cell.name ? change.frame.profile : cell.frame;
-    const carrier = carrierOf({ frame, air: cell.settings?.air });
+    const { profile: frame, air } =
+      change.frame?.cell === cell.name ? change.frame : { profile: cell.frame, air: cell.settings?.air };
+    const carrier = carrierOf({ frame, air });
     const loads = [...clients, ...(change.newcomers ?? [])].flatMap((client) => {
       const place = stations.get(client.msid);
-      if (place && place.cell !== cell) return [];
+      if (place ? place.cell !== cell : !withAbsent) return [];
       const { choices, flows } = change.clients?.get(client.id) ?? records.ofClient(client);
       const { station } = place ?? {};
       const cinrDb = station && { downlink: station.cinrDb, uplink: station.uplinkCinrDb ?? station.cinrDb };
       return [
-        { msid: client.msid, cinrDb, share: shareOf(client), flows: cellFlowsOf(slice, { ...client, choices }, flows) },
+        {
+          msid: client.msid,
+          cinrDb,
+          share: shareOf(client).downlink,
+          flows: cellFlowsOf(slice, { ...client, choices }, flows),
+        },
       ];
     });
     const { limit } = change;
     const limited = slices.map((one) =>
       limit?.sliceIds.includes(one.id) ? { ...one, airtimeLimitPercent: limit.percent } : one,
     );
-    const percent = sliceGrants(limited, shareOf).get(sliceId)?.percent ?? 0;
+    const percent = bothWays((way) => sliceGrants(limited, (one) => shareOf(one)[way]).get(sliceId)?.percent ?? 0);
     return shortfallOf(carrier, percent, loads);
   }
 
-  return (change) => {
-    for (const cell of cells.filter((one) => !lackOf(one, "service_flows"))) {
-      const after = shortfallIn(cell, change);
-      if (!after || after.slots <= (shortfallIn(cell, {})?.slots ?? 0)) continue;
-      const isNeighbour =
-        change.frame ||
-        change.limit ||
-        (change.share && change.share.holderId !== sliceId && !clients.some(({ id }) => id === change.share?.holderId));
-      return `in ${cell.name}, ${isNeighbour ? `slice ${own?.name}'s ` : ""}${after.arithmetic}`;
-    }
-    return undefined;
-  };
+  function obstacleIn(cell: cellApi.Cell, change: Change, withAbsent: boolean): string | undefined {
+    const after = shortfallIn(cell, change, withAbsent);
+    if (!after || after.slots <= (shortfallIn(cell, {}, withAbsent)?.slots ?? 0)) return undefined;
+    const isNeighbour =
+      change.frame ||
+      change.limit ||
+      (change.share && change.share.holderId !== sliceId && !clients.some(({ id }) => id === change.share?.holderId));
+    return `in ${cell.name}, ${isNeighbour ? `slice ${own?.name}'s ` : ""}${after.arithmetic}`;
+  }
+
+  const able = cells.filter((cell) => !lackOf(cell, "service_flows"));
+  return (change) =>
+    obstacleAmong(
+      able.map((cell) => ({
+        radio: (change.frame?.cell === cell.name ? change.frame.profile : cell.frame)?.radio ?? "",
+        obstacle: (withAbsent) => obstacleIn(cell, change, withAbsent),
+      })),
+    );
 }

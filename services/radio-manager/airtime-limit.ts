@@ -1,5 +1,5 @@
 import type { radioApi, Share, sliceApi } from "#libs/contracts";
-import { PERCENT_ROUNDING } from "#libs/radio";
+import { DIRECTIONS, type LinkDirection, PERCENT_ROUNDING } from "#libs/radio";
 import { exhausted, invalid, notNow } from "#libs/refusals";
 import { hasGuarantees, surveySlice } from "./admission-control.js";
 import type { RadioParts } from "./parts.js";
@@ -10,9 +10,10 @@ export function requireWithinLimit(
   slice: sliceApi.Slice,
   slices: readonly sliceApi.Slice[],
   share: Share,
+  direction: LinkDirection,
 ): void {
   const siblings = slices.filter(({ id, owner }) => owner === slice.owner && id !== slice.id);
-  const held = siblings.reduce((sum, other) => sum + (shares.of(other)?.percent ?? 0), 0);
+  const held = siblings.reduce((sum, other) => sum + (shares.of(other)[direction]?.percent ?? 0), 0);
   if (held + share.percent <= slice.airtimeLimitPercent + PERCENT_ROUNDING) return;
   throw exhausted(
     "OVER_LIMIT",
@@ -32,17 +33,19 @@ export async function checkAirtimeLimit(parts: RadioParts, limit: radioApi.Check
     throw invalid("BAD_LIMIT", `an airtime limit of ${percent}% is impossible; give 0 to 100`);
   const { slices } = await sliceManager.listSlices({});
   const own = slices.filter(({ id }) => sliceIds.includes(id));
-  const grants = shares.grants(slices);
-  const holdings = own
-    .filter((slice) => shares.of(slice))
-    .map(({ id, name }) => ({ name, granted: grants.get(id)?.percent ?? 0 }));
-  const held = holdings.reduce((sum, { granted }) => sum + granted, 0);
-  if (held > percent + PERCENT_ROUNDING) {
-    const each = holdings.map(({ name, granted }) => `${name} ${percentText(granted)}`).join(", ");
-    throw notNow(
-      "BELOW_USE",
-      `${own[0]?.owner} holds ${percentText(held)} of the airtime in shares (${each}), which is more than ${percent}%; lower them first with "airslice radio share"`,
-    );
+  for (const direction of DIRECTIONS) {
+    const grants = shares.grants(slices, direction);
+    const holdings = own
+      .filter((slice) => shares.of(slice)[direction])
+      .map(({ id, name }) => ({ name, granted: grants.get(id)?.percent ?? 0 }));
+    const held = holdings.reduce((sum, { granted }) => sum + granted, 0);
+    if (held > percent + PERCENT_ROUNDING) {
+      const each = holdings.map(({ name, granted }) => `${name} ${percentText(granted)}`).join(", ");
+      throw notNow(
+        "BELOW_USE",
+        `${own[0]?.owner} holds ${percentText(held)} of the airtime in shares (${each}), which is more than ${percent}%; lower them first with "airslice radio share"`,
+      );
+    }
   }
   for (const { id } of own.filter((slice) => hasGuarantees(records.ofSlice(slice.id)))) {
     const obstacle = (await surveySlice(parts, id))({ limit });

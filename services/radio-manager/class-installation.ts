@@ -1,4 +1,13 @@
-import { type ClientRadioRecord, Mcs, type McsPolicy, mcsName, type RadioChoices, sliceApi } from "#libs/contracts";
+import { carrierOf } from "#libs/air";
+import {
+  type ClientRadioRecord,
+  type cellApi,
+  Mcs,
+  type McsPolicy,
+  mcsLabel,
+  type RadioChoices,
+  sliceApi,
+} from "#libs/contracts";
 import { DEFAULT_CLASS, flowsOfClass, requireClass, requireProfile, tooManyFlows } from "#libs/radio";
 import { exhausted, invalid, notNow } from "#libs/refusals";
 import { hasGuarantees, requireFit } from "./admission-control.js";
@@ -93,14 +102,13 @@ export async function setMcs(parts: RadioParts, scope: Scope, classId: number, p
   const { slice, client } = scope;
   const record = parts.records.ofSlice(slice.id);
   if (classId !== DEFAULT_CLASS) requireClass(record, classId);
-  if (policy.mcs !== Mcs.UNSPECIFIED && !mcsName(policy.mcs))
-    throw invalid("BAD_MCS", "unknown MCS; give QPSK 1/2 to 64QAM 5/6");
+  if (policy.mcs !== Mcs.UNSPECIFIED && !mcsLabel(policy.mcs))
+    throw invalid("BAD_MCS", "unknown MCS; give QPSK 1/2 to 64QAM 5/6, or an index of NR's");
   if (policy.mcs !== Mcs.UNSPECIFIED) {
     const able = await requireCapability(parts, scope, "mcs_policy");
-    requireProfile(
-      policy.mcs,
-      able.map(({ settings }) => settings?.air),
-    );
+    const carriers = able.map(({ frame, settings }) => carrierOf({ frame, air: settings?.air }));
+    const isMixed = new Set(carriers.map(({ radio }) => radio)).size > 1;
+    requireProfile(policy.mcs, carriers, isMixed ? await radiosOf(parts, scope) : []);
   }
   const change = (choices: RadioChoices): RadioChoices =>
     withMcs(choices, classId, policy.mcs === Mcs.UNSPECIFIED ? undefined : policy);
@@ -111,6 +119,18 @@ export async function setMcs(parts: RadioParts, scope: Scope, classId: number, p
       : { slice: { ...record, choices: change(record.choices) } };
   await requireFit(parts, slice.id, proposed, `choose a faster MCS, ${MEND}`);
   await choose(parts, scope, change);
+}
+
+/** That of each client's cell. */
+async function radiosOf({ cellControl }: RadioParts, { clients }: Scope): Promise<(string | undefined)[]> {
+  if (clients.length === 0) return [];
+  const { cells } = await cellControl.listCells({ msids: clients.map(({ msid }) => msid) });
+  const placesIn = ({ frame, report }: cellApi.Cell): [string, string][] => {
+    const { radio } = carrierOf({ frame });
+    return (report?.stations ?? []).map(({ msid }) => [msid, radio]);
+  };
+  const radios = new Map(cells.flatMap(placesIn));
+  return clients.map(({ msid }) => radios.get(msid));
 }
 
 function withMcs(choices: RadioChoices, classId: number, policy: McsPolicy | undefined): RadioChoices {

@@ -24,6 +24,6 @@ await runService("radio-manager", async ({ store, peers, log }) => {
   return {
     apis: [radioService(parts, reconciler)],
     reconciler,
-    reconcileOn: ["sliceChanged", "cellConnected", "stationEntered", "stationExited"],
+    reconcileOn: ["sliceChanged", "cellChanged", "cellConnected", "stationEntered", "stationExited"],
   };
 });

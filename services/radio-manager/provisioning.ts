@@ -1,10 +1,15 @@
 import { isDeepStrictEqual } from "node:util";
+import { carrierOf } from "#libs/air";
 import { cellApi, Direction, datapathApi, type sliceApi } from "#libs/contracts";
+import { SLICE_METER } from "#libs/home";
+import { AIR_MTU, bothWays, cellShares, peakKbps } from "#libs/radio";
 import { endFrameLoans } from "./cell-frame.js";
 import { admitFlows } from "./flow-admission.js";
 import type { RadioParts } from "./parts.js";
 
 const FLOWS_PER_CALL = 500;
+/** A slice may send this many times the full packets that its cell carries, so that the cell's queue is the bottleneck. */
+const METER_HEADROOM = 1.25;
 
 /** Gives every cell the shares and every client its flows, and releases what has no holder. Call it under the store's lock. */
 export async function provisionAll(parts: RadioParts): Promise<void> {
@@ -18,12 +23,14 @@ export async function provisionAll(parts: RadioParts): Promise<void> {
   await shares.keepOnly([...slices, ...clients]);
   await records.keepOnly([...slices, ...clients]);
   const sharesIn = (run: string): cellApi.Shares => {
-    const grants = shares.grants(slices.filter((slice) => slice.run === run));
-    const own = clients.filter(({ sliceId }) => grants.has(sliceId));
-    return cellApi.Shares.fromPartial({
-      slices: Object.fromEntries(Array.from(grants, ([id, { inCell }]) => [id, inCell])),
-      clients: Object.fromEntries(own.map((client) => [client.msid, shares.of(client)])),
-    });
+    const own = slices.filter((slice) => slice.run === run);
+    const grants = bothWays((way) => shares.grants(own, way));
+    return cellShares(
+      own.map(({ id }) => [id, bothWays((way) => grants[way].get(id)?.inCell)]),
+      clients.flatMap((client) =>
+        grants.downlink.has(client.sliceId) ? [[client.msid, shares.ofClient(client)]] : [],
+      ),
+    );
   };
   for (const { name, report, run } of cells) {
     const wanted = sharesIn(run);
@@ -57,9 +64,11 @@ async function provision(
   inSwitch: readonly datapathApi.DatapathFlow[],
 ): Promise<void> {
   const { cellControl, datapath } = parts;
-  const places = cells.flatMap(({ name, report }) =>
-    (report?.stations ?? []).map((station) => ({ cell: name, tunnelIp: report?.tunnelIp, station })),
-  );
+  const places = cells.flatMap((cell) => {
+    const { stations = [], tunnelIp } = cell.report ?? {};
+    const packetsPerSecond = stations.length > 0 ? packetsToFill(cell) : undefined;
+    return stations.map((station) => ({ cell: cell.name, tunnelIp, packetsPerSecond, station }));
+  });
   const entered = new Map(cells.flatMap((cell) => (cell.report?.stations ?? []).map(({ msid }) => [msid, cell])));
   const admitted = await admitFlows(
     parts,
@@ -74,7 +83,7 @@ async function provision(
     cells.map(({ name }): [string, { add: cellApi.CellFlow[]; remove: number[] }] => [name, { add: [], remove: [] }]),
   );
   const keep = new Set<number>();
-  for (const { cell, tunnelIp, station } of places) {
+  for (const { cell, tunnelIp, packetsPerSecond, station } of places) {
     const wanted = admitted.get(station.msid) ?? [];
     const cellHas = new Map(
       station.flows.flatMap(({ flow, draining }) => (flow && !draining ? [[flow.key, flow]] : [])),
@@ -83,7 +92,9 @@ async function provision(
       const gatewayTunnel = flow.direction === Direction.UPLINK ? station.uplinkTunnel : station.downlinkTunnel;
       if (tunnelIp || gatewayTunnel) {
         const clientId = clientIds.get(flow.msid);
-        const tunnelled = datapathApi.DatapathFlow.fromPartial({ ...flow, clientId, tunnelIp, gatewayTunnel });
+        const cellPacketsPerSecond = flow.direction === Direction.DOWNLINK ? packetsPerSecond : undefined;
+        const way = { tunnelIp, gatewayTunnel, cellPacketsPerSecond };
+        const tunnelled = datapathApi.DatapathFlow.fromPartial({ ...flow, clientId, ...way });
         if (!isDeepStrictEqual(switchHas.get(flow.key), tunnelled)) forSwitch.push(tunnelled);
         keep.add(flow.key);
       }
@@ -114,6 +125,14 @@ async function provision(
   await inBatches(surplus, (keys) => datapath.removeServiceFlow({ keys }));
   for (const [cell, { remove }] of forCells)
     await inBatches(remove, (keys) => cellControl.removeServiceFlow({ cell, keys }));
+}
+
+/** Undefined where a slice's usual meter lets that many pass. */
+function packetsToFill({ frame, settings }: cellApi.Cell): number | undefined {
+  if (!frame?.radio) return undefined;
+  const kbps = peakKbps(carrierOf({ frame, air: settings?.air }), "downlink");
+  const packets = Math.ceil((METER_HEADROOM * 1000 * kbps) / (8 * AIR_MTU));
+  return packets > SLICE_METER.packetsPerSecond ? packets : undefined;
 }
 
 async function inBatches<T>(items: readonly T[], send: (batch: T[]) => Promise<unknown>): Promise<void> {

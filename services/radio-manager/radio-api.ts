@@ -5,7 +5,7 @@ import { forbidden, notFound } from "#libs/refusals";
 import { type Api, api, type Caller, isAdministrator, onBehalfOf, type Reconciler, required } from "#libs/service-kit";
 import { setShare } from "./airtime.js";
 import { checkAirtimeLimit } from "./airtime-limit.js";
-import { setFrame } from "./cell-frame.js";
+import { checkFrame, setFrame } from "./cell-frame.js";
 import { checkClass, deleteClass, install, newClient, type Scope, setMcs, uninstall } from "./class-installation.js";
 import { setDelay, setQueue } from "./link-settings.js";
 import type { RadioParts } from "./parts.js";
@@ -23,6 +23,7 @@ const ACCESS = {
   deleteServiceClass: "user",
   checkServiceClass: "service",
   checkAirtimeLimit: "service",
+  checkFrame: "service",
   setMinimalMcs: "user",
   setFixedMcs: "user",
   setRadioResource: "user",
@@ -153,11 +154,12 @@ export function radioService(parts: RadioParts, reconciler: Reconciler): Api {
       return {};
     },
     checkAirtimeLimit: (request) => checkAirtimeLimit(parts, request).then(() => ({})),
+    checkFrame: (request) => checkFrame(parts, request).then(() => ({})),
 
     setMinimalMcs: (request, { caller }) => changeMcs(request, caller, false),
     setFixedMcs: (request, { caller }) => changeMcs(request, caller, true),
     async setRadioResource(request, { caller }) {
-      const allotment = await inScope(request, caller, (scope) => setShare(parts, scope, request.share));
+      const allotment = await inScope(request, caller, (scope) => setShare(parts, scope, request));
       await reconciler.settle();
       return { allotment };
     },

@@ -1,5 +1,6 @@
-import { Airtime, type cellApi, lackOf, mcsName, radioApi, type sliceApi } from "#libs/contracts";
-import { directionsWithout, parseDirection } from "#libs/radio";
+import { carrierOf } from "#libs/air";
+import { Airtime, type cellApi, lackOf, radioApi, type sliceApi } from "#libs/contracts";
+import { mcsNotFollowed, parseDirection } from "#libs/radio";
 import type { RadioParts } from "./parts.js";
 
 // Each of these takes bsfb-feedback's reports, and keeps one slice's part.
@@ -18,6 +19,7 @@ export function cellAirtime(cells: readonly cellApi.Cell[], sliceId: string): ra
       frame,
       lateFrames: report?.lateFrames,
       skippedFrames: report?.skippedFrames,
+      overload: report?.overload,
       downlinkSlots: report?.downlinkSlots,
       uplinkSlots: report?.uplinkSlots,
       lastFrame: report?.lastFrame.filter((burst) => burst.sliceId === sliceId),
@@ -76,11 +78,11 @@ export function clientsInfo(
 }
 
 function missingProfile(cell: cellApi.Cell | undefined, flows: readonly cellApi.StationFlow[]): string {
-  for (const { flow } of flows) {
-    if (!flow?.mcsPolicy) continue;
-    const [{ mcs }, way] = [flow.mcsPolicy, parseDirection(flow.direction)];
-    if (directionsWithout(mcs, cell?.settings?.air).includes(way))
-      return `${mcsName(mcs)} is not among the profiles of ${cell?.name}'s ${way}, which takes the nearest below`;
-  }
-  return "";
+  if (!cell) return "";
+  const carrier = carrierOf({ frame: cell.frame, air: cell.settings?.air });
+  const reasons = flows.map(
+    ({ flow }) =>
+      flow?.mcsPolicy && mcsNotFollowed(flow.mcsPolicy.mcs, cell.name, carrier, parseDirection(flow.direction)),
+  );
+  return reasons.find(Boolean) ?? "";
 }

@@ -1,5 +1,15 @@
+import { isDeepStrictEqual } from "node:util";
 import type { radioApi, Share, ShareRecord } from "#libs/contracts";
-import { grantedPercent, type OwnedSlice, type SliceGrant, sliceGrants } from "#libs/radio";
+import {
+  bothWays,
+  grantedPercent,
+  type LinkDirection,
+  type OwnedSlice,
+  pairOf,
+  type SharePair,
+  type SliceGrant,
+  sliceGrants,
+} from "#libs/radio";
 import type { Collection } from "#libs/service-kit";
 
 /** A slice or a client. */
@@ -11,32 +21,42 @@ interface Holder {
 export class Shares {
   constructor(private readonly records: Collection<ShareRecord>) {}
 
-  of({ id }: Holder): Share | undefined {
-    return this.records.get(id)?.share;
+  of({ id }: Holder): SharePair {
+    return pairOf(this.records.get(id));
+  }
+
+  /** A client's holds both ways. */
+  ofClient(client: Holder): Share | undefined {
+    return this.of(client).downlink;
   }
 
   /** Takes all the slices. */
-  grants(slices: readonly OwnedSlice[]): Map<string, SliceGrant> {
-    return sliceGrants(slices, (slice) => this.of(slice));
+  grants(slices: readonly OwnedSlice[], direction: LinkDirection): Map<string, SliceGrant> {
+    return sliceGrants(slices, (slice) => this.of(slice)[direction]);
   }
 
   sliceAllotment({ id }: Holder, slices: readonly OwnedSlice[]): radioApi.Allotment {
-    const grant = this.grants(slices).get(id);
-    const limitPercent = grant?.isLimited ? slices.find((slice) => slice.id === id)?.airtimeLimitPercent : undefined;
-    return { asked: this.of({ id }), grantedPercent: grant?.percent ?? 0, limitPercent };
+    const { downlink, uplink } = bothWays((direction) => {
+      const grant = this.grants(slices, direction).get(id);
+      const limitPercent = grant?.isLimited ? slices.find((slice) => slice.id === id)?.airtimeLimitPercent : undefined;
+      return { asked: this.of({ id })[direction], grantedPercent: grant?.percent ?? 0, limitPercent };
+    });
+    return isDeepStrictEqual(downlink, uplink) ? downlink : { ...downlink, uplink };
   }
 
   /** Takes all the clients of one slice. */
   clientAllotments(siblings: readonly Holder[]): (holder: Holder) => radioApi.Allotment {
     const equalPart = grantedPercent(
       undefined,
-      siblings.map((sibling) => this.of(sibling)),
+      siblings.map((sibling) => this.ofClient(sibling)),
     );
-    return (holder) => ({ asked: this.of(holder), grantedPercent: this.of(holder)?.percent ?? equalPart });
+    return (holder) => ({ asked: this.ofClient(holder), grantedPercent: this.ofClient(holder)?.percent ?? equalPart });
   }
 
-  set({ id }: Holder, share: Share | undefined): Promise<void> {
-    return share ? this.records.put(id, { share }) : this.records.delete(id);
+  set({ id }: Holder, { downlink, uplink }: SharePair): Promise<void> {
+    if (!downlink && !uplink) return this.records.delete(id);
+    const isApart = !isDeepStrictEqual(downlink, uplink);
+    return this.records.put(id, { share: downlink, uplink: isApart ? { share: uplink } : undefined });
   }
 
   /** Releases the shares of slices and clients that are gone. */

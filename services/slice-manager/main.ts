@@ -167,7 +167,7 @@ await runService("slice-manager", async (context) => {
         checkClass: (slice, classId, msids) => radio.checkServiceClass({ slice, classId, msids }),
       }),
       sliceJobService(registry, hosts, home.path("run", "slice-jobs")),
-      experimentRunService(runs, equipment, radio),
+      experimentRunService(runs, equipment),
       imageService(parts),
       eventService(bus),
       ...hostApis,

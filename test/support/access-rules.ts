@@ -45,7 +45,7 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
       InstallServiceClass UninstallServiceClass DeleteServiceClass SetMinimalMcs SetFixedMcs SetRadioResource
       SetBandwidthUlDlRatio GetSliceResource GetAllClientsInfo GetClientInfo WatchLinkReports CaptureSlice CaptureAir
       SetBackhaulDelay SetQueue`,
-    service: "CheckServiceClass CheckAirtimeLimit",
+    service: "CheckServiceClass CheckAirtimeLimit CheckFrame",
   },
   DatapathService: {
     on: "datapath-controller",

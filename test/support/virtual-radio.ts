@@ -9,24 +9,21 @@ import {
   type SettingsChange,
 } from "#libs/air";
 import { VirtualClock } from "#libs/clock";
-import {
-  baseStationApi,
-  cellApi,
-  channelApi,
-  MCS_CODES,
-  type McsName,
-  RadioChoices,
-  radioApi,
-  SliceRadioRecord,
-} from "#libs/contracts";
+import { baseStationApi, cellApi, channelApi, RadioChoices, radioApi, SliceRadioRecord } from "#libs/contracts";
 import { ReorderQueue } from "#libs/i2400m";
 import { formatMac } from "#libs/mac-address";
+import { mcs as parseMcs } from "#libs/notation";
 import { cellFlowsOf, flowsOfClass, withClass, withFlow } from "#libs/radio";
 import { finishesWithin } from "#libs/scheduler-modules";
 
 export type Way = "downlink" | "uplink";
 type FlowSpec = Parameters<typeof radioApi.ServiceFlow.fromPartial>[0];
 type ChannelSpec = Parameters<typeof channelApi.Channel.fromPartial>[0];
+
+/** An NR cell; by default the one that OpenAirInterface measured. */
+export function nrCarrier(frame: SettingsChange["frame"] = {}, air: object | undefined = undefined) {
+  return carrierOf({ frame: { radio: "nr", bandwidthKhz: 40_000, scsKhz: 30, tdd: "DDDSU", ...frame }, air });
+}
 
 /** An IPv4 UDP packet that says when it was sent, and which of its stream it is. */
 export function udpPacket(bytes: number, port: number, sequence = 0, sentMs = 0) {
@@ -81,12 +78,12 @@ export class VirtualRadio {
   }
 
   /** Changes a cell as `cell set` does. */
-  set(settings: SettingsChange["settings"], name = "cell0") {
+  set(settings: SettingsChange["settings"], name = "cell0", frame: SettingsChange["frame"] = undefined) {
     this.network.setCells(
       this.network.cells.map((cell) => ({
         name: cell.name,
         schedulers: cell.frames.schedulers,
-        ...changedSetUp(cell, cell.name === name ? { settings } : {}),
+        ...changedSetUp(cell, cell.name === name ? { settings, frame } : {}),
       })),
     );
     return this;
@@ -96,13 +93,19 @@ export class VirtualRadio {
     return reportOf(this.cell);
   }
 
-  share(slices: Record<string, number | object>, clients: Record<string, number | object> = {}) {
+  share(slices: Record<string, number | object>, clients: Record<string, number | object> = {}, uplink?: object) {
     const expand = (shares: object) =>
       Object.fromEntries(
         Object.entries(shares).map(([id, share]) => [id, typeof share === "number" ? { percent: share } : share]),
       );
     for (const cell of this.network.cells)
-      cell.setShares(cellApi.Shares.fromPartial({ slices: expand(slices), clients: expand(clients) }));
+      cell.setShares(
+        cellApi.Shares.fromPartial({
+          slices: expand(slices),
+          clients: expand(clients),
+          uplink: uplink && { slices: expand(uplink) },
+        }),
+      );
   }
 
   join(
@@ -110,7 +113,7 @@ export class VirtualRadio {
     {
       channel = { cinrDb: 30 } as ChannelSpec,
       flows = [] as FlowSpec[],
-      mcs = undefined as McsName | undefined,
+      mcs = undefined as string | undefined,
       fixed = true,
     } = {},
   ) {
@@ -123,15 +126,15 @@ export class VirtualRadio {
         record.flows.map(({ id }) => id),
       );
     const keys = [0, 1].flatMap((id) => flowsOfClass(record, id)).map((flow) => ({ ...flow, key: ++this.keys }));
-    const choices = RadioChoices.fromPartial({ mcs: mcs && { 0: { mcs: MCS_CODES[mcs], fixed } } });
+    const choices = RadioChoices.fromPartial({ mcs: mcs && { 0: { mcs: parseMcs(mcs), fixed } } });
     const client = new VirtualClient(this, msid, cellFlowsOf(record, { msid, sliceId, choices }, keys), channel);
     this.clients.set(msid, client);
     this.network.join(client);
     return client;
   }
 
-  /** Sends at a constant rate until stopped. The default saturates any cell. */
-  stream(client: VirtualClient, way: Way, { kbps = 26_000, bytes = 1400, port = ++this.ports } = {}) {
+  /** Sends at a constant rate until stopped. The default saturates any WiMAX cell. */
+  stream(client: VirtualClient, way: Way, { kbps = 26_000, bytes = 1400, port = ++this.ports, stepMs = 5 } = {}) {
     const stream = new Stream();
     this.streams.set(port, stream);
     const gapMs = (8 * bytes) / kbps;
@@ -140,7 +143,7 @@ export class VirtualRadio {
       if (stream.stopped) return;
       for (; nextMs <= this.clock.nowMs() + 1e-9; nextMs += gapMs)
         client.send(way, udpPacket(bytes, port, stream.sent++, this.clock.nowMs()));
-      this.clock.after(Math.max(nextMs - this.clock.nowMs(), gapMs < 5 ? 5 : 0), send);
+      this.clock.after(Math.max(nextMs - this.clock.nowMs(), gapMs < stepMs ? stepMs : 0), send);
     };
     send();
     return stream;

@@ -39,19 +39,25 @@ export interface LinkState {
   cinrDb: number;
   /** Link adaptation's choice. */
   mcs: McsEntry;
+  /** As last reported, where the radio has one. */
+  cqi: number | undefined;
+  /** What the outer loop of link adaptation takes off each report. */
+  marginDb: number;
 }
 
 /** The station that a flow belongs to. */
 export interface FlowClient extends ClientClaim {
+  readonly number: number;
   readonly carrier: Carrier;
   readonly channel: ChannelModel;
-  readonly links: Readonly<Record<LinkDirection, Readonly<LinkState>>>;
+  readonly links: Readonly<Record<LinkDirection, LinkState>>;
   readonly random: Random;
   readonly jitter: Readonly<Record<LinkDirection, Random>>;
   readonly share: Share | undefined;
   readonly counters: Readonly<Record<LinkDirection, LinkCounters>>;
   /** What a capped client may still send, and the frame that this was last topped up for. */
   readonly allowance: Readonly<Record<LinkDirection, { slots: number; free: number; frame: number }>>;
+  freeOrdinal(direction: LinkDirection): number;
   openOutlet(flow: AirFlow, hasArq: boolean): Outlet;
 }
 
@@ -59,6 +65,7 @@ export interface FlowClient extends ClientClaim {
 export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClaim, BurstFormat {
   readonly key: number;
   readonly priority: number;
+  readonly ordinal: number;
   readonly counters: LinkCounters;
   readonly takes: PacketTest;
   mcs: McsEntry;
@@ -103,24 +110,29 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     const qos = config.qos ?? Qos.fromPartial({});
     this.key = config.key;
     this.priority = config.priority;
+    this.ordinal = client.freeOrdinal(direction);
     this.mustAsk = direction === "uplink" && qos.grantIntervalMs === 0;
     this.takes = packetTest(config.classifier);
     this.counters = new LinkCounters(client.carrier.frameMs, client.counters[direction]);
-    this.backlog = new Backlog(qos, client.carrier.frameMs, nowMs, memory, this.counters);
-    this.outlet = client.openOutlet(this, !!qos.arq);
-    this.window = qos.arq ? new ArqWindow(this.outlet.ordered) : undefined;
+    this.backlog = new Backlog(qos, client.carrier, nowMs, memory, this.counters);
     const parts: FlowParts = {
       direction,
       qos,
+      station: client.number,
       connection,
+      ordinal: this.ordinal,
       random: client.random,
       waiting: this.backlog,
-      air: () => client.carrier.air,
+      carrier: () => client.carrier,
+      decoded: (isDamaged) => this.decoded(isDamaged),
       take: () => this.take(),
       arrived: (sdu, atMs) => this.arrived(sdu, atMs),
       lost: (sdu) => this.lost(sdu, "block_error"),
     };
     this.mac = client.carrier.openFlow(parts, nowMs);
+    const isReordered = !!qos.arq && !this.mac.keepsOrder;
+    this.outlet = client.openOutlet(this, isReordered);
+    this.window = isReordered ? new ArqWindow(this.outlet.ordered) : undefined;
     this.mcs = client.links[direction].mcs;
     this.chooseMcs();
   }
@@ -133,6 +145,10 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     return this.backlog.packets + this.mac.heldPackets;
   }
 
+  get isPreGranted(): boolean {
+    return !!this.mac.isPreGranted;
+  }
+
   get isBusy(): boolean {
     return this.queuedPackets > 0 || (this.mac.isPeriodic && this.drainedMs === undefined);
   }
@@ -140,7 +156,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
   /** Takes settings that differ only in what a flow can change while it holds packets. */
   reconfigure(config: cellApi.CellFlow): void {
     this.config = config;
-    this.backlog.setQueue(config.qos?.queue);
+    this.backlog.setQueue(config.qos?.queue, this.client.carrier.queueBytes);
     this.chooseMcs();
   }
 
@@ -166,7 +182,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     this.frame = frame;
     backlog.shed(nowMs);
     if (!this.established) return;
-    mac.beginFrame(nowMs);
+    mac.beginFrame(nowMs, frame);
     backlog.measure(nowMs);
     this.followTrace(nowMs);
     const guaranteed = backlog.hasGuarantee ? backlog.guaranteed : undefined;
@@ -177,7 +193,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
 
   /** Sends one burst, and returns the slots that it took. */
   send(slots: number, frame: number, nowMs: number, tap: Burst["tap"]): number {
-    const { backlog, mac, grantSlots, traced } = this;
+    const { backlog, mac, grantSlots, traced, direction, mcs } = this;
     if (slots <= grantSlots) return 0;
     this.frame = frame;
     this.steadyUntilMs = 0;
@@ -191,13 +207,13 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     const waitingBytes = backlog.bytes;
     traced?.open(slots - grantSlots);
     const { cinrDb, rate: blockErrorRate } = this.errorsAt(nowMs);
-    const sentBytes = mac.send({ roomBytes, nowMs, mcs: this.mcs, cinrDb, blockErrorRate, tap });
+    const sentBytes = mac.send({ frame, direction, mcs, roomBytes, nowMs, cinrDb, blockErrorRate, tap });
     if (mac.retransmissions > retransmissionsBefore) traced?.charge(sentBytes - (waitingBytes - backlog.bytes));
     // The slots of a packet that is not yet whole carry a report of the queue, as its fragments would.
     if (traced && !mac.isPeriodic) backlog.reveal();
     this.lastBurst.slots = traced
       ? grantSlots + traced.close(slots - grantSlots, backlog.allowed.packets > 0)
-      : this.slotsFor(sentBytes);
+      : this.slotsTaken(sentBytes, slots);
     this.counters.used(frame, this.lastBurst.slots, mac.retransmissions - retransmissionsBefore);
     return this.lastBurst.slots;
   }
@@ -217,7 +233,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
 
   private drawRequestDelayMs(): number {
     const { carrier, jitter } = this.client;
-    const { requestDelayMs, requestJitterMs } = carrier.air;
+    const { requestDelayMs = 0, requestJitterMs = 0 } = carrier.air;
     this.backlog.requestDelayMs = requestDelayMs + requestJitterMs;
     return drawDelayMs(requestDelayMs, requestJitterMs, jitter.uplink);
   }
@@ -234,15 +250,24 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     return slots === 0 ? 0 : this.grantSlots + slots;
   }
 
-  /** A fixed MCS is still the most that a slot holds. */
+  private slotsTaken(sentBytes: number, granted: number): number {
+    const { carrier } = this.client;
+    const slots = this.slotsFor(sentBytes);
+    const isCutShort = carrier.hasBlockSizes && slots > 0 && granted < this.demandSlots;
+    return isCutShort && carrier.bytesIn(slots, this) === carrier.bytesIn(granted, this) ? granted : slots;
+  }
+
+  /** A frame stands for the time since the last one of its direction. A fixed MCS is still the most that a slot holds. */
   private followTrace(nowMs: number): void {
     const { channel, carrier } = this.client;
     const capacity = channel.capacity[this.direction];
     this.traced = capacity && (this.traced ?? new TracedRate());
     if (!capacity || !this.traced) return;
-    const slots = carrier.sharedSlots(this.direction) - this.grantSlots;
+    const slots = carrier.slotsIn(this.frame, this.direction) - this.grantSlots;
+    let frames = 1;
+    while (frames <= this.frame && carrier.slotsIn(this.frame - frames, this.direction) === 0) frames++;
     const most = this.config.mcsPolicy?.fixed ? this.mcs.bytesPerSlot : Number.POSITIVE_INFINITY;
-    this.bytesPerSlot = Math.min(most, capacity.bytesBetween(nowMs - carrier.frameMs, nowMs) / slots);
+    this.bytesPerSlot = Math.min(most, capacity.bytesBetween(nowMs - frames * carrier.frameMs, nowMs) / slots);
     this.traced.bytesPerSlot = this.bytesPerSlot;
   }
 
@@ -253,6 +278,14 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     if (cinrDb !== this.errors.cinrDb)
       this.errors = { cinrDb, rate: carrier.adaptation[this.direction].blockErrorRate(this.mcs, cinrDb) };
     return this.errors;
+  }
+
+  /** Without fading the reports are exact, and with a fixed rate or MCS no other choice would help. */
+  private decoded(isDamaged: boolean): void {
+    const { channel, carrier, links } = this.client;
+    const link = links[this.direction];
+    if (!channel.fades || channel.blockErrorRate !== undefined || this.mcs !== link.mcs) return;
+    link.marginDb = carrier.adaptation[this.direction].feedback?.marginAfter(link.marginDb, isDamaged) ?? 0;
   }
 
   private take(): Sdu | undefined {

@@ -1,5 +1,5 @@
 import type { Qos, Queue } from "#libs/contracts";
-import { guaranteedKbps, type Sdu, type WaitingPackets } from "#libs/radio";
+import { type Carrier, guaranteedKbps, type Sdu, type WaitingPackets } from "#libs/radio";
 import { Ecn, ecnOf, markCongested } from "./ecn.js";
 import type { LinkCounters } from "./link-counters.js";
 import { PacketQueue } from "./packet-queue.js";
@@ -25,13 +25,13 @@ export class Backlog implements WaitingPackets {
 
   constructor(
     qos: Qos,
-    frameMs: number,
+    { frameMs, queueBytes }: Carrier,
     nowMs: number,
     memory: SliceMemory,
     private readonly counters: LinkCounters,
   ) {
     this.queue = new PacketQueue(memory);
-    this.setQueue(qos.queue);
+    this.setQueue(qos.queue, queueBytes);
     this.maximum = qos.maxSustainedKbps > 0 ? new TokenBucket(qos.maxSustainedKbps, nowMs) : undefined;
     this.reserved = guaranteedKbps(qos) > 0 ? new TokenBucket(guaranteedKbps(qos), nowMs) : undefined;
     this.maxWaitMs = Math.min(
@@ -48,6 +48,10 @@ export class Backlog implements WaitingPackets {
     return this.queue.bytes;
   }
 
+  get oldestMs(): number | undefined {
+    return this.queue.at(0)?.arrivedMs;
+  }
+
   get hasGuarantee(): boolean {
     return !!this.reserved;
   }
@@ -61,8 +65,8 @@ export class Backlog implements WaitingPackets {
     return (this.maximum ?? this.reserved) ? 0 : Math.min(this.deadlineMs, this.queue.sparedUntilMs);
   }
 
-  setQueue(queue: Queue | undefined): void {
-    this.queue.configure(queue);
+  setQueue(queue: Queue | undefined, usualBytes: number): void {
+    this.queue.configure(queue, usualBytes);
     this.marksEcn = queue?.ecn ?? false;
     this.l4sThresholdMs = queue?.l4sThresholdMs ?? 0;
   }

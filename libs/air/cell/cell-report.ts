@@ -1,6 +1,7 @@
 import type { cellApi, Link } from "#libs/contracts";
-import { DIRECTIONS, type LinkDirection } from "#libs/radio";
+import { DIRECTIONS, type LinkDirection, type McsEntry } from "#libs/radio";
 import { noiseFloorDbm } from "../channel/propagation.js";
+import type { AirFlow } from "./air-flow.js";
 import type { Cell } from "./cell.js";
 import { airtimeOf, Meter, type Offer } from "./meters.js";
 import type { Station } from "./station.js";
@@ -35,24 +36,32 @@ export function reportOf(
     fault: cell.frames.fault,
     stations: stations.map((station) => stationReport(station, offers, noiseFloorDbm(carrier.profile.bandwidthKhz))),
     shares: msids.length > 0 ? undefined : cell.shares,
-    slices: Array.from(subframes.downlink.usedBySlice.keys(), (id) => ({
+    slices: Array.from(new Set(DIRECTIONS.flatMap((way) => [...subframes[way].usedBySlice.keys()])), (id) => ({
       sliceId: id,
       downlink: airtimeOf(used("downlink", id), offers.downlink),
       uplink: airtimeOf(used("uplink", id), offers.uplink),
     })),
     downlink: airtimeOf(subframes.downlink.used, offers.downlink),
     uplink: airtimeOf(subframes.uplink.used, offers.uplink),
-    lastFrame: flows
-      .filter(({ lastBurst }) => lastBurst.frame === timer.frames - 1 && lastBurst.slots > 0)
-      .map(({ config, lastBurst, mcs }) => ({
-        sliceId: config.sliceId,
-        msid: config.msid,
-        key: config.key,
-        direction: config.direction,
-        slots: lastBurst.slots,
-        mcs: mcs.code,
-      })),
+    lastFrame: lastBursts(cell, flows),
+    overload: timer.overload.at(timer.frames),
   };
+}
+
+function lastBursts({ frames: { subframes, timer }, carrier }: Cell, flows: readonly AirFlow[]): cellApi.Burst[] {
+  const burstOf = (
+    { config: { sliceId, msid, key, direction } }: AirFlow,
+    slots: number,
+    mcs: McsEntry,
+  ): cellApi.Burst => ({ sliceId, msid, key, direction, slots, mcs: mcs.code });
+  if (carrier.cycleFrames === 1)
+    return flows
+      .filter(({ lastBurst }) => lastBurst.frame === timer.frames - 1 && lastBurst.slots > 0)
+      .map((flow) => burstOf(flow, flow.lastBurst.slots, flow.mcs));
+  const shown = new Set(flows);
+  return DIRECTIONS.flatMap((direction) => subframes[direction].log?.lastCycle(timer.frames) ?? [])
+    .filter(({ flow }) => shown.has(flow))
+    .map(({ flow, frame, slots, mcs }) => ({ ...burstOf(flow, slots, mcs), nrSlot: frame % carrier.cycleFrames }));
 }
 
 function stationReport(station: Station, offers: Record<LinkDirection, Offer>, noiseDbm: number): cellApi.Station {
@@ -63,6 +72,7 @@ function stationReport(station: Station, offers: Record<LinkDirection, Offer>, n
       offers[direction],
       flows.at(-1)?.mcs ?? station.links[direction].mcs,
       queued,
+      station.links[direction].cqi,
     );
   };
   const {
@@ -81,7 +91,7 @@ function stationReport(station: Station, offers: Record<LinkDirection, Offer>, n
     flows: DIRECTIONS.flatMap((direction) =>
       station.flows[direction].map((flow) => ({
         flow: flow.config,
-        link: flow.counters.report(offers[direction], flow.mcs, flow.queuedPackets),
+        link: flow.counters.report(offers[direction], flow.mcs, flow.queuedPackets, station.links[direction].cqi),
         draining: flow.drainedMs !== undefined,
       })),
     ),

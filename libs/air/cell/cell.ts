@@ -65,14 +65,19 @@ export class Cell {
   }
 
   setCarrier(carrier: Carrier): void {
+    const isResized = carrier.queueBytes !== this.carrier.queueBytes;
     this.carrier = carrier;
     this.frames.setCarrier(carrier);
     for (const station of this.stations.values()) station.carrier = carrier;
+    if (isResized) for (const flow of this.flows.values()) flow.reconfigure(flow.config);
   }
 
   /** Begins network entry. Once the station has ranged, the answer to ENTRY_REQUESTED decides. */
   admit(terminal: Terminal, channel: ChannelModel, levels: Levels): Station {
-    const station = new Station(terminal, this.admitted++, this.carrier, channel, levels, this.throughBackhaul);
+    const station = new Station(terminal, this.admitted++, this.carrier, channel, levels, {
+      clock: this.around.clock,
+      toSwitch: this.throughBackhaul,
+    });
     const { msid } = station;
     station.share = this.shares.clients[msid];
     this.stations.set(msid, station);
@@ -170,8 +175,8 @@ export class Cell {
 
   setShares(shares: cellApi.Shares): void {
     this.shares = shares;
-    for (const direction of DIRECTIONS)
-      this.frames.subframes[direction].setShares(new Map(Object.entries(shares.slices)));
+    this.frames.subframes.downlink.setShares(new Map(Object.entries(shares.slices)));
+    this.frames.subframes.uplink.setShares(new Map(Object.entries((shares.uplink ?? shares).slices)));
     for (const station of this.stations.values()) station.share = shares.clients[station.msid];
   }
 

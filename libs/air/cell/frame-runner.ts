@@ -104,7 +104,7 @@ export class FrameRunner {
     return {
       frame: frames,
       frameSlots,
-      totalSlots: this.earlier[direction] + (frames - skippedFrames - this.earlier.frames) * frameSlots,
+      totalSlots: this.earlier[direction] + Math.round((frames - skippedFrames - this.earlier.frames) * frameSlots),
     };
   }
 
@@ -173,9 +173,10 @@ export class FrameRunner {
   }
 
   private readonly canPayForGrant = (sliceId: string): boolean =>
-    this.subframes.downlink.debtSlots(sliceId) <= MAX_GRANT_DEBT_SLOTS;
+    this.carrier.grantSlots.uplink === 0 || this.subframes.downlink.debtSlots(sliceId) <= MAX_GRANT_DEBT_SLOTS;
 
   private readonly payForGrant = (flow: AirFlow): void => {
+    if (this.carrier.grantSlots.uplink === 0) return;
     this.subframes.downlink.spend(this.frame, this.carrier.grantSlots.uplink, flow.config.sliceId);
     flow.client.counters.downlink.used(this.frame, this.carrier.grantSlots.uplink);
   };

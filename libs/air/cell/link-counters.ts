@@ -56,10 +56,11 @@ export class LinkCounters {
     this.whole?.dropped(reason);
   }
 
-  report(offer: Offer, mcs: McsEntry, queuedPackets: number): Link {
+  report(offer: Offer, mcs: McsEntry, queuedPackets: number, cqi?: number): Link {
     return {
       mcs: mcs.code,
       repetition: mcs.repetition,
+      cqi,
       airtime: airtimeOf(this.slots, offer),
       packets: this.packets.total,
       bytes: this.bytes,

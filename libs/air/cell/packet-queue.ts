@@ -22,12 +22,15 @@ export class PacketQueue {
   private limits = queueLimits(undefined);
   private isCodel = true;
   private isLarge = false;
+  /** Up to this much it takes packets even when its slice has no memory left. */
+  private assuredBytes = 0;
 
   constructor(private readonly memory: SliceMemory) {}
 
   /** Packets over a new limit stay. */
-  configure(queue: Queue | undefined): void {
-    const { packets, bytes } = queueLimits(queue);
+  configure(queue: Queue | undefined, usualBytes: number): void {
+    const { packets, bytes } = queueLimits(queue, usualBytes);
+    this.assuredBytes = queue?.limitPackets || queue?.limitBytes ? 0 : USUAL_QUEUE.bytes;
     const isLarge = bytes > USUAL_QUEUE.bytes;
     this.memory.bytes += this.bytes * (Number(isLarge) - Number(this.isLarge));
     this.limits = { packets: Math.min(packets, MAX_PACKETS), bytes };
@@ -46,7 +49,10 @@ export class PacketQueue {
   /** False if the queue is full. The packet is ready after `waitMs`, and not before those ahead of it. */
   push(packet: Buffer, nowMs: number, waitMs = 0): boolean {
     if (this.bytes + packet.length > this.limits.bytes || this.waiting.length >= this.limits.packets) return false;
-    if (this.isLarge && !this.memory.take(packet.length)) return false;
+    if (this.isLarge && !this.memory.take(packet.length)) {
+      if (this.bytes + packet.length > this.assuredBytes) return false;
+      this.memory.bytes += packet.length;
+    }
     const readyMs = waitMs > 0 ? Math.max(nowMs + waitMs, this.waiting.at(-1)?.readyMs ?? 0) : 0;
     this.waiting.push({ packet, arrivedMs: nowMs, sequence: 0, tries: 0, readyMs, missing: undefined });
     this.bytes += packet.length;

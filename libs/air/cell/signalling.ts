@@ -70,11 +70,9 @@ export class Signalling {
     if (sliceId === undefined ? this.entrySlots <= 0 : !subframe.admitsMessage(sliceId, MAX_DEBT_SLOTS)) return;
 
     const { carrier, direction } = subframe;
-    const slots = carrier.slotsFor(message.pdu.length, {
-      frame,
-      direction,
-      mcs: carrier.adaptation[direction].mostRobust,
-    });
+    const format = { frame, direction, mcs: carrier.adaptation[direction].mostRobust };
+    const slots = Math.min(subframe.slots, carrier.slotsFor(message.airBytes ?? message.pdu.length, format));
+    if (slots > subframe.freeSlots) return;
     const grantSlots = carrier.grantSlots[direction];
     subframe.spend(frame, slots, sliceId);
     downlink.spend(frame, grantSlots, sliceId);

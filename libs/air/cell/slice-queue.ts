@@ -6,6 +6,8 @@ import type { AirFlow } from "./air-flow.js";
 export class SliceQueue implements SliceClaim {
   percent = 0;
   capped = false;
+  dedicatedPercent = 0;
+  maximumPercent = 100;
   demandSlots = 0;
   spentSlots = 0;
   /** Its debt has kept a management message out of this frame. */
@@ -13,6 +15,8 @@ export class SliceQueue implements SliceClaim {
   scheduler: FlowScheduler | undefined;
   /** The flows with a demand in this frame. */
   readonly wanting: AirFlow[] = [];
+  /** Where the next frame that cannot serve them all starts among those. */
+  turn = 0;
   /** The flows to visit in each frame, highest priority first. */
   readonly busy: AirFlow[] = [];
   private recentSlots = 0;
@@ -30,8 +34,11 @@ export class SliceQueue implements SliceClaim {
     this.busy.splice(this.busy.findLastIndex((other) => other.priority >= flow.priority) + 1, 0, flow);
   }
 
-  /** Sums up the flows' demand. `ownSlots` is what client caps are percentages of; without it they do not hold. */
-  prepare(frame: number, nowMs: number, ownSlots: number | undefined): void {
+  /**
+   * Sums up the flows' demand. `ownSlots` is what client caps are percentages of, in a mean frame; without it they do not
+   * hold. This frame has the slots of `meanFrames` of those.
+   */
+  prepare(frame: number, nowMs: number, ownSlots: number | undefined, meanFrames: number): void {
     const { busy, wanting } = this;
     let [kept, wanted] = [0, 0];
     this.demandSlots = 0;
@@ -42,7 +49,7 @@ export class SliceQueue implements SliceClaim {
       }
       if (flow.listed) busy[kept++] = flow;
       if (ownSlots !== undefined && flow.client.share?.capped)
-        this.cap(flow, frame, (ownSlots * flow.client.share.percent) / 100);
+        this.cap(flow, frame, (ownSlots * flow.client.share.percent) / 100, meanFrames);
       if (flow.demandSlots > 0) wanting[wanted++] = flow;
       this.demandSlots += flow.demandSlots;
     }
@@ -64,14 +71,14 @@ export class SliceQueue implements SliceClaim {
     return (100 * share.rateKbps) / Math.max(share.referenceRateKbps, wholeCellKbps);
   }
 
-  private cap(flow: AirFlow, frame: number, slotsPerFrame: number): void {
+  private cap(flow: AirFlow, frame: number, slotsPerFrame: number, meanFrames: number): void {
     flow.steadyUntilMs = 0;
     const minBurstSlots = flow.client.carrier.minBurstSlots[this.direction];
     const allowance = flow.client.allowance[this.direction];
     if (allowance.frame !== frame) {
       allowance.slots = Math.min(
         allowance.slots + slotsPerFrame * (frame - allowance.frame),
-        4 * slotsPerFrame + 2 * minBurstSlots,
+        4 * slotsPerFrame * Math.max(1, meanFrames) + 2 * minBurstSlots,
       );
       allowance.free = Math.floor(allowance.slots);
       allowance.frame = frame;

@@ -1,6 +1,7 @@
+import type { Clock } from "#libs/clock";
 import type { Share } from "#libs/contracts";
 import { REORDER_QUEUES, ReorderQueue } from "#libs/i2400m";
-import { type Carrier, DIRECTIONS, type LinkDirection } from "#libs/radio";
+import { type Carrier, type ChannelFeedback, DIRECTIONS, type LinkDirection } from "#libs/radio";
 import type { Random } from "#libs/random";
 import type { Terminal } from "../air.js";
 import type { ChannelModel } from "../channel/channel-model.js";
@@ -11,6 +12,11 @@ import { LinkCounters } from "./link-counters.js";
 export interface Levels extends Readonly<Record<LinkDirection, number>> {
   /** The downlink's without interference. */
   readonly signalDb: number;
+}
+
+export interface StationSurroundings {
+  readonly clock: Clock;
+  toSwitch(flow: AirFlow, packet: Buffer): void;
 }
 
 /** A terminal that is in a cell, or entering it. */
@@ -27,6 +33,9 @@ export class Station implements FlowClient {
   private signalDb: number;
   jitter: Readonly<Record<LinkDirection, Random>>;
   private draw: Random;
+  /** The one whose MCS table its links' choices come from. */
+  private adaptedTo: Carrier;
+  private isReportDue = false;
   private readonly freeQueues = Array.from({ length: REORDER_QUEUES }, (_, index) => index);
 
   constructor(
@@ -36,13 +45,15 @@ export class Station implements FlowClient {
     public carrier: Carrier,
     public channel: ChannelModel,
     levels: Levels,
-    private readonly toSwitch: (flow: AirFlow, packet: Buffer) => void,
+    private readonly around: StationSurroundings,
   ) {
     this.msid = terminal.msid;
     const linkOf = (direction: LinkDirection): LinkState => {
       const cinrDb = levels[direction];
-      return { meanCinrDb: cinrDb, cinrDb, mcs: carrier.adaptation[direction].choose(cinrDb) };
+      const { choose, feedback } = carrier.adaptation[direction];
+      return { meanCinrDb: cinrDb, cinrDb, mcs: choose(cinrDb), cqi: feedback?.cqiAt(cinrDb), marginDb: 0 };
     };
+    this.adaptedTo = carrier;
     this.links = { downlink: linkOf("downlink"), uplink: linkOf("uplink") };
     this.signalDb = levels.signalDb;
     this.counters = { downlink: new LinkCounters(carrier.frameMs), uplink: new LinkCounters(carrier.frameMs) };
@@ -66,7 +77,7 @@ export class Station implements FlowClient {
     return cinrDb + (this.signalDb - meanCinrDb);
   }
 
-  /** Takes a channel report, and adapts the link to it. */
+  /** Takes a look at the channel, and adapts the link to it: at once, or when the next report has arrived. */
   measure(channel: ChannelModel, levels: Levels, nowMs: number): void {
     const isNew = channel !== this.channel;
     if (isNew) {
@@ -76,15 +87,24 @@ export class Station implements FlowClient {
     this.channel = channel;
     this.signalDb = levels.signalDb;
     const fadeDb = channel.fadeDb(nowMs);
+    const feedback = this.adaptedTo === this.carrier ? this.carrier.adaptation.downlink.feedback : undefined;
+    this.adaptedTo = this.carrier;
     for (const direction of DIRECTIONS) {
       const link = this.links[direction];
       link.meanCinrDb = levels[direction];
       link.cinrDb = link.meanCinrDb + fadeDb;
-      const mcs = this.carrier.adaptation[direction].choose(link.cinrDb, link.mcs);
-      if (mcs === link.mcs && !isNew) continue;
-      link.mcs = mcs;
-      for (const flow of this.flows[direction]) flow.chooseMcs();
+      if (!channel.fades) link.marginDb = 0;
+      if (!feedback) this.adapt(direction, link.cinrDb, isNew);
     }
+    if (feedback) this.awaitReport(feedback, nowMs);
+  }
+
+  /** The lowest that none of its flows of this direction has. */
+  freeOrdinal(direction: LinkDirection): number {
+    const flows = this.flows[direction];
+    let ordinal = 0;
+    while (flows.some((flow) => flow.ordinal === ordinal)) ordinal++;
+    return ordinal;
   }
 
   classify(direction: LinkDirection, packet: Buffer): AirFlow | undefined {
@@ -97,7 +117,7 @@ export class Station implements FlowClient {
       if (packet.length > 0) flow.counters.dropped("receiver_stalled");
     };
     const plain = (packet: Buffer): void => {
-      if (flow.direction === "uplink") this.toSwitch(flow, packet);
+      if (flow.direction === "uplink") this.around.toSwitch(flow, packet);
       else if (!this.terminal.receive(packet, undefined)) stalled(packet);
     };
     // Flows that are still draining may hold all of the adapter's queues.
@@ -113,6 +133,30 @@ export class Station implements FlowClient {
       },
       close: () => this.freeQueues.push(queue),
     };
+  }
+
+  private awaitReport({ periodMs, delayMs }: ChannelFeedback, nowMs: number): void {
+    if (this.isReportDue) return;
+    const { clock } = this.around;
+    this.isReportDue = true;
+    clock.after((periodMs - (nowMs % periodMs)) % periodMs, () => {
+      this.isReportDue = false;
+      const fadeDb = this.channel.fadeDb(clock.nowMs());
+      const measured = DIRECTIONS.map((way) => ({ way, cinrDb: this.links[way].meanCinrDb + fadeDb }));
+      clock.after(delayMs, () => {
+        for (const { way, cinrDb } of measured) this.adapt(way, cinrDb, false);
+      });
+    });
+  }
+
+  private adapt(direction: LinkDirection, cinrDb: number, isNewChannel: boolean): void {
+    const link = this.links[direction];
+    const { choose, feedback } = this.carrier.adaptation[direction];
+    const mcs = choose(cinrDb - link.marginDb, link.mcs);
+    link.cqi = feedback?.cqiAt(cinrDb);
+    if (mcs === link.mcs && !isNewChannel) return;
+    link.mcs = mcs;
+    for (const flow of this.flows[direction]) flow.chooseMcs();
   }
 }
 

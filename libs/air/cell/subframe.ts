@@ -10,6 +10,9 @@ import type { GuardedModule } from "../guard/guarded-module.js";
 import { Starvation } from "../guard/starvation.js";
 import type { BuiltInScheduler } from "../schedulers/built-in.js";
 import type { AirFlow } from "./air-flow.js";
+import { BurstLog } from "./burst-log.js";
+import { DedicatedSlots } from "./dedicated-slots.js";
+import { type Portion, portionsOf } from "./grant-limit.js";
 import { Meter } from "./meters.js";
 import { SliceQueue } from "./slice-queue.js";
 
@@ -37,6 +40,8 @@ export class Subframe {
   readonly used: Meter;
   readonly usedBySlice = new Map<string, Meter>();
   readonly starvation: Starvation;
+  /** Undefined where a cycle is one frame, whose bursts the flows remember. */
+  readonly log: BurstLog | undefined;
   /** Of the frame that is under way. */
   slots = 0;
   private readonly queues = new Map<string, SliceQueue>();
@@ -46,6 +51,8 @@ export class Subframe {
   /** Schedulers are made when a frame first needs them, since a module's code may run only within a frame. */
   private scheduler: SliceScheduler | undefined;
   private spentSlots = 0;
+  private burstsLeft = 0;
+  private readonly dedicated = new DedicatedSlots();
 
   constructor(
     readonly direction: LinkDirection,
@@ -54,6 +61,7 @@ export class Subframe {
   ) {
     this.used = new Meter(carrier.frameMs);
     this.starvation = new Starvation(carrier.frameMs);
+    this.log = carrier.cycleFrames > 1 ? new BurstLog(carrier.cycleFrames) : undefined;
   }
 
   get sharedSlots(): number {
@@ -96,6 +104,7 @@ export class Subframe {
 
   setShares(shares: ReadonlyMap<string, Share>): void {
     this.shares = shares;
+    this.dedicated.setShares(shares);
     this.remainder = Math.max(0, remainderPercent(shares.values()));
   }
 
@@ -138,40 +147,88 @@ export class Subframe {
 
   run(run: SubframeRun): void {
     if (this.slots === 0) return;
-    const { claims } = this;
-    let left = this.freeSlots;
-    let bursts = 0;
-    let waitingPercent = 0;
+    const { claims, slots } = this;
     this.prepare(run);
-    const grants = this.sliceScheduler().divide(claims, left, this.slots);
-    for (const [index, queue] of claims.entries()) {
+    const withheld = this.schedulers.builtIn.slicing ? this.dedicated.withhold(slots, this.queues) : 0;
+    let left = Math.max(0, this.freeSlots - withheld);
+    const { maxBursts } = run;
+    const grants = this.sliceScheduler().divide(claims, left, slots, maxBursts);
+    const usedBefore = this.used.total;
+    let [waitingPercent, wanting] = [0, 0];
+    for (const queue of claims) {
       if (queue.isHeldBack || queue.wanting.length > 0) waitingPercent += queue.percent;
+      wanting += queue.wanting.length;
       queue.isHeldBack = false;
       queue.spentSlots = 0;
-      let own = within(grants[index], Math.min(left, queue.demandSlots));
-      if (own === 0) continue;
-      queue.scheduler ??= this.newFlowScheduler();
-      const flowGrants = queue.scheduler.divide(queue.wanting, own);
-      let [slots, goodBytes] = [0, 0];
-      for (let at = 0; at < flowGrants.length && bursts < run.maxBursts; at++) {
-        const flow = queue.wanting[at];
-        const granted = flow ? within(flowGrants[at], Math.min(own, flow.demandSlots)) : 0;
-        const used = flow && granted > 0 ? flow.send(granted, run.frame, run.nowMs, run.tapOf(flow)) : 0;
-        if (!flow || used === 0) continue;
-        own -= used;
-        slots += used;
-        goodBytes += flow.burstGoodBytes;
-        bursts++;
-        if (flow.client.share?.capped) flow.client.allowance[this.direction].slots -= used;
-        this.count(run.frame, used, flow.config.sliceId);
-        run.onBurst?.(flow);
-      }
-      left -= slots;
-      queue.sent(slots, goodBytes);
     }
-    if (bursts > 0) this.starvation.reset();
-    else this.starvation.unserved((this.slots * waitingPercent) / 100);
+    this.burstsLeft = maxBursts;
+    if (wanting > maxBursts) {
+      this.serveWithinLimit(run, grants, left);
+    } else {
+      for (const [index, queue] of claims.entries())
+        left -= this.serve(run, queue, within(grants[index], Math.min(left, queue.demandSlots)), maxBursts);
+    }
+    if (this.used.total > usedBefore) this.starvation.reset();
+    else this.starvation.unserved((slots * waitingPercent) / 100, slots / this.sharedSlots);
     this.spentSlots = 0;
+  }
+
+  /** Slots that a slice has no grants for are lent to those after it, like any that it does not want. */
+  private serveWithinLimit(run: SubframeRun, grants: readonly number[], freeSlots: number): void {
+    let left = freeSlots;
+    const granted = this.claims.map((queue, index) => {
+      const own = within(grants[index], Math.min(left, queue.demandSlots));
+      left -= own;
+      return own;
+    });
+    const portions = portionsOf(this.claims, granted, run.maxBursts);
+    const weightOf = ({ queue }: Portion): number => (queue.maximumPercent < 100 ? 0 : Math.max(queue.percent, 1e-6));
+    let weights = portions.reduce((sum, portion) => sum + weightOf(portion), 0);
+    let [spareSlots, promisedBursts] = [0, portions.reduce((sum, { bursts }) => sum + bursts, 0)];
+    for (const portion of portions) {
+      const { queue, slots, bursts } = portion;
+      const weight = weightOf(portion);
+      const lent = weight > 0 ? Math.min(spareSlots, Math.round((spareSlots * weight) / weights)) : 0;
+      weights -= weight;
+      promisedBursts -= bursts;
+      const used = this.serve(run, queue, Math.min(slots + lent, queue.demandSlots), this.burstsLeft - promisedBursts);
+      const kept = Math.min(slots, Math.ceil((this.slots * queue.dedicatedPercent) / 100));
+      spareSlots += slots - Math.max(used, kept);
+    }
+  }
+
+  /** Sends one slice's bursts, and returns the slots that they took. */
+  private serve(run: SubframeRun, queue: SliceQueue, slots: number, maxBursts: number): number {
+    if (slots === 0) return 0;
+    const { wanting } = queue;
+    const isLimited = wanting.length > maxBursts;
+    const preGranted = isLimited ? wanting.filter((flow) => flow.isPreGranted).length : 0;
+    queue.scheduler ??= this.newFlowScheduler();
+    const grants = queue.scheduler.divide(wanting, slots, maxBursts + preGranted);
+    // Where a user's scheduler serves too many, the flows take turns at going without.
+    const first = isLimited ? queue.turn % wanting.length : 0;
+    const floor = maxBursts < this.burstsLeft ? this.burstsLeft - maxBursts : 0;
+    let [left, goodBytes] = [slots, 0];
+    for (let step = 0; step < grants.length; step++) {
+      const at = (first + step) % grants.length;
+      const flow = wanting[at];
+      const granted = flow ? within(grants[at], Math.min(left, flow.demandSlots)) : 0;
+      if (!flow || granted === 0) continue;
+      const { isPreGranted } = flow;
+      if (!isPreGranted && this.burstsLeft <= floor) continue;
+      const used = flow.send(granted, run.frame, run.nowMs, run.tapOf(flow));
+      if (used === 0) continue;
+      left -= used;
+      goodBytes += flow.burstGoodBytes;
+      if (!isPreGranted) this.burstsLeft--;
+      queue.turn = at + 1;
+      if (flow.client.share?.capped) flow.client.allowance[this.direction].slots -= used;
+      this.count(run.frame, used, flow.config.sliceId);
+      this.log?.add({ flow, frame: run.frame, slots: used, mcs: flow.mcs });
+      run.onBurst?.(flow);
+    }
+    queue.sent(slots - left, goodBytes);
+    return slots - left;
   }
 
   private prepare({ frame, nowMs, mayTransmit }: SubframeRun): void {
@@ -186,7 +243,9 @@ export class Subframe {
       queue.percent = share
         ? queue.percentOf(share, sharedSlots)
         : (slicing ? this.remainder : 100) / Math.max(1, busyUnshared);
-      queue.prepare(frame, nowMs, slicing ? (sharedSlots * queue.percent) / 100 : undefined);
+      queue.dedicatedPercent = share?.dedicatedPercent ?? 0;
+      queue.maximumPercent = queue.capped ? queue.percent : (share?.maximumPercent ?? 100);
+      queue.prepare(frame, nowMs, slicing ? (sharedSlots * queue.percent) / 100 : undefined, this.slots / sharedSlots);
       if (queue.demandSlots > 0 && !mayTransmit(queue.id)) queue.demandSlots = 0;
     }
   }

@@ -4,7 +4,6 @@ import {
   type Carrier,
   type Channel,
   CINR_RANGE_DB,
-  efficiencyOfCqi,
   indexAt,
   isRoute,
   isSignal,
@@ -74,6 +73,10 @@ export class ChannelModel {
     return this.channel.cinrDb !== undefined ? "fixed" : this.route ? "waypoints" : "trace";
   }
 
+  get fades(): boolean {
+    return !!this.channel.fading;
+  }
+
   randomFor(purpose: string): Random {
     return seededRandom(purpose, this.seed, this.msid);
   }
@@ -129,7 +132,7 @@ export class ChannelModel {
   private cinrIn(signal: Series, { adaptation: { downlink } }: Carrier, nowMs: number): number {
     const value = signal.values[indexAt(signal.timesS, this.timeIn(signal, nowMs))] ?? Number.NaN;
     if (signal.kind === channelApi.SeriesKind.CINR) return Number.isNaN(value) ? OUT_OF_RANGE : value;
-    return value > 0 ? downlink.cinrFor(efficiencyOfCqi(value)) : OUT_OF_RANGE;
+    return value > 0 ? downlink.cinrFor(value) : OUT_OF_RANGE;
   }
 
   private periodOf({ periodS }: Series): number {

@@ -29,8 +29,7 @@ export class GuardedModule {
     const made = this.create("createSliceScheduler", () => this.own.createSliceScheduler?.(direction));
     if (!made) return undefined;
     return {
-      divide: (claims, slots, sharedSlots) =>
-        this.divide(direction, claims, () => made.divide(claims, slots, sharedSlots)),
+      divide: (claims, ...frame) => this.divide(direction, claims, () => made.divide(claims, ...frame)),
       debtSlots: (claim) => this.call("debtSlots", () => checkedDebt(made.debtSlots?.(claim) ?? 0)),
     };
   }
@@ -38,7 +37,7 @@ export class GuardedModule {
   createFlowScheduler(direction: LinkDirection): FlowScheduler | undefined {
     const made = this.create("createFlowScheduler", () => this.own.createFlowScheduler?.(direction));
     if (!made) return undefined;
-    return { divide: (claims, slots) => this.divide(direction, claims, () => made.divide(claims, slots)) };
+    return { divide: (claims, ...frame) => this.divide(direction, claims, () => made.divide(claims, ...frame)) };
   }
 
   /** Virtual time stands still during a call, so no module is too slow for a simulation. */

@@ -13,9 +13,12 @@ export class Starvation {
     return this.frames * this.frameMs >= 1000 * STARVATION_S && this.owedSlots >= OWED_SLOTS;
   }
 
-  /** A frame carried nothing. The shares of the slices that waited came to `owedSlots`. */
-  unserved(owedSlots: number): void {
-    if (owedSlots > 0) this.frames++;
+  /**
+   * A frame carried nothing. The shares of the slices that waited came to `owedSlots`. It stands for more than one where
+   * some `frames` have no slots in its direction.
+   */
+  unserved(owedSlots: number, frames: number): void {
+    if (owedSlots > 0) this.frames += frames;
     this.owedSlots += owedSlots;
   }
 

@@ -30,16 +30,18 @@ export class QosScheduler implements FlowScheduler {
   private lastEntries: readonly Entry[] = [];
   private groupTime = 0;
   private memberTime = 0;
+  private burstsLeft = 0;
 
   /** Fairness in bytes is that of a base station without slices: it ignores shares, and slow clients slow everybody. */
   constructor(private readonly fairness: "slots" | "bytes" = "slots") {}
 
-  divide(claims: readonly FlowClaim[], slots: number): number[] {
+  divide(claims: readonly FlowClaim[], slots: number, maxBursts = Number.POSITIVE_INFINITY): number[] {
     const [only] = claims;
     if (only && claims.length === 1) return [Math.min(only.demandSlots, slots)];
 
     const entries = this.open(claims);
     let left = slots;
+    this.burstsLeft = maxBursts;
     const guaranteed = entries.filter(({ claim }) => claim.guaranteedSlots > 0);
     guaranteed.sort(
       (a, b) => b.claim.priority - a.claim.priority || a.claim.deadlineMs - b.claim.deadlineMs || a.finish - b.finish,
@@ -49,7 +51,8 @@ export class QosScheduler implements FlowScheduler {
     while (left > 0) {
       let next: Entry | undefined;
       for (const entry of entries) {
-        if (entry.granted < entry.claim.demandSlots && (!next || goesFirst(entry, next))) next = entry;
+        const isOpen = entry.granted < entry.claim.demandSlots && (entry.granted > 0 || this.burstsLeft > 0);
+        if (isOpen && (!next || goesFirst(entry, next))) next = entry;
       }
       if (!next) break;
       if (next.weight > 0) this.groupTime = next.group.finish;
@@ -86,7 +89,8 @@ export class QosScheduler implements FlowScheduler {
   }
 
   private grant(entry: Entry, slots: number): number {
-    if (slots === 0) return 0;
+    if (slots === 0 || (entry.granted === 0 && this.burstsLeft === 0)) return 0;
+    if (entry.granted === 0) this.burstsLeft--;
     const cost = this.fairness === "slots" ? slots : slots * entry.claim.bytesPerSlot;
     entry.granted += slots;
     entry.client.finish += cost;

@@ -1,16 +1,5 @@
 import type { SliceClaim, SliceScheduler } from "#libs/radio";
-
-const ROUNDING = 1e-6;
-
-interface Account {
-  claim: SliceClaim;
-  /** Slots that it has earned and not had yet, or has had and not earned yet. */
-  credit: number;
-  /** What it could still earn in this frame. */
-  wanted: number;
-  granted: number;
-  urgency: number;
-}
+import { type Account, isBounded, payOut, ROUNDING } from "./payout.js";
 
 /**
  * Divides every frame among the slices by their shares. It counts slots and never bytes, so a bad channel costs only
@@ -23,13 +12,13 @@ export class ShareScheduler implements SliceScheduler {
   /** A slice saves up for a burst of `minBurstSlots`. */
   constructor(private readonly minBurstSlots: number) {}
 
-  divide(claims: readonly SliceClaim[], slots: number, sharedSlots: number): number[] {
+  divide(claims: readonly SliceClaim[], slots: number, sharedSlots: number, maxBursts = Infinity): number[] {
     let pool = slots;
     const accounts = claims.map((claim) => {
       const account = this.accountOf(claim);
       account.credit = Math.min(account.credit - claim.spentSlots, claim.demandSlots);
       account.wanted = claim.demandSlots - account.credit;
-      if (claim.capped) account.wanted = Math.min(account.wanted, (sharedSlots * claim.percent) / 100);
+      if (isBounded(claim)) account.wanted = Math.min(account.wanted, (sharedSlots * claim.maximumPercent) / 100);
       account.granted = 0;
       pool -= account.credit;
       return account;
@@ -46,11 +35,8 @@ export class ShareScheduler implements SliceScheduler {
         unclaimed,
         () => 1,
       );
-    pay(
-      accounts.filter(({ claim }) => claim.demandSlots > 0),
-      slots,
-      this.minBurstSlots,
-    );
+    const busy = accounts.filter(({ claim }) => claim.demandSlots > 0);
+    payOut(busy, { slots, maxBursts, minBurstSlots: this.minBurstSlots });
     return accounts.map((account) => account.granted);
   }
 
@@ -61,7 +47,7 @@ export class ShareScheduler implements SliceScheduler {
   private accountOf(claim: SliceClaim): Account {
     let account = this.accounts.get(claim);
     if (!account) {
-      account = { claim, credit: 0, wanted: 0, granted: 0, urgency: 0 };
+      account = { claim, credit: 0, wanted: 0, granted: 0, urgency: 0, waited: 0 };
       this.accounts.set(claim, account);
     }
     return account;
@@ -83,30 +69,4 @@ function earn(accounts: readonly Account[], pool: number, weightOf: (account: Ac
     hungry = hungry.filter((account) => account.wanted > ROUNDING);
   }
   return left > ROUNDING ? left : 0;
-}
-
-/** Turns credit into whole bursts. Slots that others are saving up go to the largest slice, as an advance. */
-function pay(accounts: Account[], slots: number, minBurstSlots: number): void {
-  let left = slots;
-  const grant = (account: Account, wanted: number): void => {
-    const granted = Math.min(wanted, left, account.claim.demandSlots - account.granted);
-    account.granted += granted;
-    account.credit -= granted;
-    left -= granted;
-  };
-  for (const account of accounts) {
-    const { demandSlots, percent } = account.claim;
-    account.urgency =
-      account.credit + ROUNDING >= demandSlots ? Number.MAX_VALUE : account.credit / Math.max(percent, ROUNDING);
-  }
-  for (const account of accounts.sort((a, b) => b.urgency - a.urgency)) {
-    const earned = Math.floor(account.credit + ROUNDING);
-    if (Math.min(earned, left) >= Math.min(minBurstSlots, account.claim.demandSlots)) grant(account, earned);
-  }
-  if (left === 0) return;
-  const size = ({ granted, claim }: Account): number => (granted > 0 ? claim.percent : -1);
-  for (const account of accounts.sort((a, b) => size(b) - size(a))) {
-    const worthABurst = account.granted > 0 || left >= Math.min(minBurstSlots, account.claim.demandSlots);
-    if (!account.claim.capped && worthABurst) grant(account, left);
-  }
 }

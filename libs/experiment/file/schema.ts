@@ -1,20 +1,19 @@
 import { z } from "zod";
-import { Mcs, mcsName, QueueDiscipline } from "#libs/contracts";
+import { Mcs, mcsLabel, QueueDiscipline } from "#libs/contracts";
 import {
-  bandwidthKhz,
   decimal,
   mcs,
   portRange,
   protocol,
   queueDiscipline,
   queueSize,
-  ratio,
   schedulingType,
   traceStart,
 } from "#libs/notation";
 import { AIR_MTU, typeName } from "#libs/radio";
 import { METRIC_NAMES } from "../measure/metric-names.js";
 import { airKeys } from "./air-keys.js";
+import { frameKeys } from "./frame-keys.js";
 import {
   amount,
   delay,
@@ -40,7 +39,7 @@ const direction = z.enum(["downlink", "uplink", "both"]);
 const ports = written(portRange, ({ first, last }) => (first === last ? first : `${first}-${last}`));
 const mcsChoice = written(
   (text) => (text === "auto" ? Mcs.UNSPECIFIED : mcs(text)),
-  (code) => mcsName(code) ?? "auto",
+  (code) => mcsLabel(code) ?? "auto",
 );
 const packetBytes = written(within(decimal("B", "1400"), MIN_PACKET_BYTES, AIR_MTU, " bytes"), (bytes) => bytes).refine(
   Number.isInteger,
@@ -67,12 +66,7 @@ const queueKeys = {
 
 const cellKeys = {
   scheduler: z.string().optional().describe('"slices" (the default), "none", or a scheduler module\'s file'),
-  bandwidth: written(bandwidthKhz, (khz) => khz / 1000)
-    .optional()
-    .describe("MHz: 5, 7, 7.5, 8.75 or 10 (the default)"),
-  ratio: written(ratio, (split) => `${split.downlinkSymbols}:${split.uplinkSymbols}`)
-    .optional()
-    .describe("Downlink and uplink symbols; 29:18 by default"),
+  ...frameKeys,
   position: place.optional().describe("The mast's place in metres; [0, 0] by default"),
   power: amount("dBm", "40").optional().describe("dBm; 40 by default"),
   frequency: z.int().optional().describe("kHz; 2590000 by default"),
@@ -81,11 +75,11 @@ const cellKeys = {
 };
 
 const mcsKeys = {
-  mcs: mcsChoice.optional().describe('A fixed MCS, qpsk-1/2 to 64qam-5/6, or "auto"'),
+  mcs: mcsChoice.optional().describe('A fixed MCS, qpsk-1/2 to 64qam-5/6 or an index of NR\'s, or "auto"'),
   min_mcs: mcsChoice.optional().describe("Link adaptation goes no lower than this"),
 };
 
-const serviceKeys = {
+const shareKeys = {
   share: written(
     (text) => (text === "none" ? "none" : within(decimal("%", '30%, or "none"'), 0, 100, "%")(text)),
     (value) => (value === "none" ? value : `${value}%`),
@@ -93,12 +87,27 @@ const serviceKeys = {
     .optional()
     .describe("A slice's percentage of the cell, or a node's of its slice; \"none\" removes it"),
   cap: z.boolean().optional().describe("The share never borrows idle airtime"),
+};
+
+const ratioKeys = {
+  minimum: percentage.optional().describe("3GPP's name for the share"),
+  dedicated: percentage.optional().describe("The part of the cell that is never lent; at most the share"),
+  maximum: percentage.optional().describe("The part of the cell up to which the slice borrows"),
+};
+
+const oneWay = section({ ...shareKeys, ...ratioKeys });
+
+const serviceKeys = {
+  ...shareKeys,
   ...mcsKeys,
   install: names.optional().describe("Classes to install"),
 };
 
 const sliceKeys = {
   ...serviceKeys,
+  ...ratioKeys,
+  downlink: oneWay.optional().describe("The downlink's share and ratios, where they differ"),
+  uplink: oneWay.optional().describe("The uplink's share and ratios, where they differ"),
   reserve: section({ rate, reference: rate }).optional().describe("A downlink rate instead of a share"),
   ...delayKeys,
   ...queueKeys,
@@ -162,8 +171,11 @@ const channelKeys = {
 
 const flow = section({
   type: written(schedulingType, (type) => typeName(type).toLowerCase())
-    .prefault("be")
-    .describe("be, ugs, rtps, nrtps or ertps"),
+    .optional()
+    .describe("be (the default), ugs, rtps, nrtps or ertps"),
+  "5qi": written(within(decimal("", "82"), 1, 255, ""), (number) => number)
+    .optional()
+    .describe("A 5G QoS identifier, which sets the type, priority, latency and ARQ"),
   direction: direction.default("both").describe("With both, the uplink swaps source and destination"),
   priority: z.int().min(0).default(0).describe("0 to 7; the highest is served first"),
   src: z.string().optional().describe("Match a source prefix"),
@@ -177,7 +189,7 @@ const flow = section({
   min_rate: rate.optional().describe("The reserved rate"),
   latency: shortTime.optional().describe("The maximum latency"),
   jitter: shortTime.optional().describe("The tolerated jitter"),
-  grant_interval: shortTime.optional().describe("For uplink ugs and ertps"),
+  grant_interval: shortTime.optional().describe("For uplink ugs and ertps, or a 5QI's configured grants"),
   polling_interval: shortTime.optional().describe("For uplink rtps and nrtps"),
   arq: z.boolean().optional().describe("Retransmit lost packets; on by default, except for ugs and ertps"),
   ...queueKeys,
@@ -317,6 +329,7 @@ export type Experiment = z.output<typeof Experiment>;
 export type ExperimentInput = z.input<typeof Experiment>;
 export type CellKeys = Experiment["cells"][string];
 export type FlowKeys = z.output<typeof flow>;
+export type ShareKeys = z.output<typeof oneWay> & Pick<ServiceKeys, "reserve">;
 export type QueueKeys = Pick<FlowKeys, keyof typeof queueKeys>;
 export type McsKeys = Pick<z.output<typeof slice>, keyof typeof mcsKeys>;
 export type ChannelKeys = Pick<z.output<typeof node>, keyof typeof channelKeys>;

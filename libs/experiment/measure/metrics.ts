@@ -1,5 +1,4 @@
-import type { Share } from "#libs/contracts";
-import { grantedPercent } from "#libs/radio";
+import { bothWays, grantedPercent, type LinkDirection, NO_SHARES, type SharePair, withShare } from "#libs/radio";
 import { nodesOf, type Plan, type PlannedNode, type PlannedSlice, type Scope, type Stream } from "../plan/plan.js";
 import { type CommandTotals, commandTotals, mbps } from "./command-traffic.js";
 import type { MetricName } from "./metric-names.js";
@@ -74,20 +73,29 @@ function airtimePercent(recording: Recording, { slices, nodes, cell, direction, 
   return sum(uses.map((use) => use?.[direction] ?? 0)) / (to - from);
 }
 
-const entitlements = new WeakMap<Plan, ReadonlyMap<PlannedSlice, number>[]>();
+type Entitlements = ReadonlyMap<PlannedSlice, Record<LinkDirection, number>>;
+
+const entitlements = new WeakMap<Plan, Entitlements[]>();
 
 /** By sample: each slice's share at its beginning, or its part of what the shares leave. */
-function entitlementsOf(plan: Plan): readonly ReadonlyMap<PlannedSlice, number>[] {
+function entitlementsOf(plan: Plan): readonly Entitlements[] {
   const known = entitlements.get(plan);
   if (known) return known;
-  const shares = new Map<PlannedSlice, Share | undefined>(plan.slices.map((slice) => [slice, undefined]));
-  const bySample: ReadonlyMap<PlannedSlice, number>[] = [];
-  let current = new Map<PlannedSlice, number>();
+  const shares = new Map<PlannedSlice, SharePair>(plan.slices.map((slice) => [slice, NO_SHARES]));
+  const bySample: Entitlements[] = [];
+  let current: Entitlements = new Map();
+  const granted = (own: SharePair): Record<LinkDirection, number> =>
+    bothWays((way) =>
+      grantedPercent(
+        own[way],
+        Array.from(shares.values(), (pair) => pair[way]),
+      ),
+    );
   for (const { atMs, changes } of plan.moments) {
     for (const change of atMs === 0 ? [...plan.setUp, ...changes] : changes)
-      if (change.kind === "share" && !change.nodes) shares.set(change.slice, change.share);
-    if (changes.length > 0)
-      current = new Map([...shares].map(([slice, own]) => [slice, grantedPercent(own, [...shares.values()])]));
+      if (change.kind === "share" && !change.nodes)
+        shares.set(change.slice, withShare(shares.get(change.slice) ?? NO_SHARES, change.share, change.direction));
+    if (changes.length > 0) current = new Map([...shares].map(([slice, own]) => [slice, granted(own)]));
     if (atMs % plan.intervalMs === 0) bySample.push(current);
   }
   entitlements.set(plan, bySample);
@@ -104,7 +112,7 @@ function airtimeFairness(recording: Recording, scope: Scope): number | undefined
     for (let from = scope.from; from < scope.to; from++) {
       if (!own.some((source) => isActive(plan, source, from, from + 1))) continue;
       used += airtimePercent(recording, { ...scope, slices: [slice], from, to: from + 1 });
-      entitled += entitlementsOf(plan)[from]?.get(slice) ?? 0;
+      entitled += entitlementsOf(plan)[from]?.get(slice)?.[scope.direction] ?? 0;
     }
     return entitled > 0 ? [used / entitled] : [];
   });

@@ -20,6 +20,7 @@ export interface LinkSample extends AirtimeUse {
   readonly cell: string;
   readonly cinrDb: number;
   readonly mcs: string | undefined;
+  readonly cqi: number | undefined;
   readonly carried: Readonly<Record<LinkDirection, Carried>>;
 }
 
@@ -161,6 +162,7 @@ export class Recording {
         cell,
         cinrDb: station.cinrDb,
         mcs: linkMcsText(station.downlink) || undefined,
+        cqi: station.downlink?.cqi,
         downlink: percentOf("downlink", station.downlink?.airtime, then?.downlink?.airtime),
         uplink: percentOf("uplink", station.uplink?.airtime, then?.uplink?.airtime),
         carried: {

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { BUILT_IN_SCHEDULERS, ChannelModel, cellSetUp, changedSetUp } from "#libs/air";
 import { Direction, Queue, radioApi, SliceRadioRecord } from "#libs/contracts";
+import { frameOf } from "#libs/notation";
 import {
   type Channel,
   channelWith,
@@ -69,7 +70,7 @@ export class Cast {
   }
 
   changedCell(before: PlannedCell, keys: CellKeys, path: Path): PlannedCell {
-    const { bandwidth, ratio, position: [xM, yM] = [], power, frequency, delay: delayMs, jitter: jitterMs } = keys;
+    const { position: [xM, yM] = [], power, frequency, delay: delayMs, jitter: jitterMs } = keys;
     return this.source.at(path, () => {
       const isFile = keys.scheduler !== undefined && /[./\\]/.test(keys.scheduler);
       if (keys.scheduler !== undefined && !isFile && !BUILT_IN_SCHEDULERS.has(keys.scheduler))
@@ -78,7 +79,7 @@ export class Cast {
         );
       const scheduler = keys.scheduler && isFile ? this.input(keys.scheduler) : keys.scheduler;
       const site = { scheduler, xM, yM, txPowerDbm: power, frequencyKhz: frequency, delayMs, jitterMs };
-      const change = { frame: { bandwidthKhz: bandwidth, ...ratio }, settings: { ...site, ...airSettingsOf(keys) } };
+      const change = { frame: frameOf(keys), settings: { ...site, ...airSettingsOf(keys) } };
       return { name: before.name, ...changedSetUp(before, change) };
     });
   }
@@ -185,6 +186,7 @@ function flowTypeOf(keys: FlowKeys): radioApi.ServiceFlow {
     },
     qos: {
       type: keys.type,
+      fiveQi: keys["5qi"],
       maxSustainedKbps: keys.max_rate,
       minReservedKbps: keys.min_rate,
       maxLatencyMs: keys.latency,

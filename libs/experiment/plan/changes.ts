@@ -1,32 +1,20 @@
 import { BUILT_IN } from "#libs/air";
-import { Mcs, Share } from "#libs/contracts";
-import { DEFAULT_CLASS, parseBackhaulDelay, parseShare, requireProfile } from "#libs/radio";
+import { Mcs } from "#libs/contracts";
+import { DEFAULT_CLASS, parseBackhaulDelay, requireProfile } from "#libs/radio";
 import type { Experiment, McsKeys, ServiceKeys } from "../file/schema.js";
 import type { Path } from "../file/source.js";
 import { type Cast, queueOf } from "./cast.js";
-import {
-  type Action,
-  type Change,
-  type Holder,
-  type PlannedCell,
-  type PlannedNode,
-  type PlannedSlice,
-  withBuiltInScheduler,
-} from "./plan.js";
-
-interface Entry {
-  readonly holder: Holder;
-  readonly keys: ServiceKeys;
-  readonly path: Path;
-}
+import { type Action, type Change, type Holder, type PlannedCell, withBuiltInScheduler } from "./plan.js";
+import { type Entry, ShareBook } from "./share-book.js";
 
 /** Turns settings into changes, in the order of time. It follows shares and cells, to refuse early what cannot be. */
 export class Changes {
   private readonly cells: Map<string, PlannedCell>;
-  private readonly shares = new Map<PlannedSlice | PlannedNode, Share | undefined>();
+  private readonly shares: ShareBook;
   private readonly installed = new Set<string>();
 
   constructor(private readonly cast: Cast) {
+    this.shares = new ShareBook(cast);
     this.cells = new Map([...cast.cells].map(([name, cell]) => [name, withBuiltInScheduler(cell)]));
   }
 
@@ -84,16 +72,12 @@ export class Changes {
     return [...slices, ...groups];
   }
 
-  /** What frees airtime goes before what takes it, so that two slices can swap their shares in one step. */
+  /** What frees airtime goes before what takes it. */
   private services(entries: readonly Entry[]): Change[] {
-    const growth = (entry: Entry): number => {
-      const { share, reserve } = entry.keys;
-      const asked = reserve ? (100 * reserve.rate) / reserve.reference : typeof share === "number" ? share : 0;
-      return Math.sign(asked - (this.shares.get(entry.holder.nodes?.[0] ?? entry.holder.slice)?.percent ?? 0));
-    };
+    const isEnforced = [...this.cells.values()].some(({ site }) => site.scheduler !== "none");
     return [
       ...entries.flatMap((entry) => this.classes("uninstall", entry)),
-      ...entries.toSorted((a, b) => growth(a) - growth(b)).flatMap((entry) => this.share(entry)),
+      ...this.shares.book(entries, isEnforced).map(({ path, action }) => this.change(path, action)),
       ...entries.flatMap(({ holder, keys, path }) => this.mcs(holder, DEFAULT_CLASS, keys, path)),
       ...entries.flatMap((entry) => this.classes("install", entry)),
       ...entries.flatMap((entry) => this.link(entry)),
@@ -115,39 +99,6 @@ export class Changes {
     ];
   }
 
-  private share({ holder, keys: { share: percent, reserve, cap }, path: base }: Entry): Change[] {
-    if (percent === undefined && !reserve && cap === undefined) return [];
-    const path = [...base, reserve ? "reserve" : percent === undefined ? "cap" : "share"];
-    const share = this.cast.source.at(path, () => {
-      if (reserve && percent !== undefined) throw new Error("a slice has a share or a reservation; give one of them");
-      if (!reserve && typeof percent !== "number") {
-        if (cap !== undefined) throw new Error("a cap belongs to a share; give the share with it");
-        for (const one of holder.nodes ?? [holder.slice]) this.shares.delete(one);
-        return undefined;
-      }
-      if ([...this.cells.values()].every(({ site }) => site.scheduler === "none"))
-        throw new Error("no cell enforces shares by then; give a cell the scheduler slices first");
-      const asked = Share.fromPartial({
-        percent: typeof percent === "number" ? percent : 0,
-        capped: cap,
-        rateKbps: reserve?.rate,
-        referenceRateKbps: reserve?.reference,
-      });
-      return this.book(holder, asked);
-    });
-    return [this.change(path, { kind: "share", ...holder, share })];
-  }
-
-  private book({ slice, nodes }: Holder, asked: Share): Share {
-    const holders = nodes ?? [slice];
-    const siblings = nodes ? this.cast.nodes.filter((node) => node.slice === slice) : [...this.cast.slices.values()];
-    for (const one of holders.slice(1)) this.shares.set(one, asked);
-    const others = siblings.filter((one) => one !== holders[0]).map((one) => this.shares.get(one));
-    const share = parseShare(asked, others, nodes ? "clients" : "slices");
-    for (const one of holders) this.shares.set(one, share);
-    return share;
-  }
-
   private mcs(holder: Holder, classId: number, { mcs: fixed, min_mcs: minimum }: McsKeys, base: Path): Change[] {
     const mcs = fixed ?? minimum;
     if (mcs === undefined) return [];
@@ -158,7 +109,7 @@ export class Changes {
       this.cast.source.at(path, () =>
         requireProfile(
           mcs,
-          Array.from(this.cells.values(), ({ carrier }) => carrier.air),
+          Array.from(this.cells.values(), ({ carrier }) => carrier),
         ),
       );
     return [this.change(path, { kind: "mcs", ...holder, classId, policy: { mcs, fixed: fixed !== undefined } })];

@@ -82,7 +82,7 @@ function longestBackhaulMs({ cells }: Cast, changes: readonly Change[]): number 
     longest(
       sites.map(({ site, carrier: { air } }) => ({
         ...site,
-        delayMs: site.delayMs + air.processingDelayMs + air.requestDelayMs + air.requestJitterMs,
+        delayMs: site.delayMs + air.processingDelayMs + (air.requestDelayMs ?? 0) + (air.requestJitterMs ?? 0),
       })),
     ) + longest(changes.flatMap((change) => (change.kind === "delay" ? change.delay : [])))
   );

@@ -48,7 +48,11 @@ export type Action =
   | { readonly kind: "channel"; readonly nodes: readonly PlannedNode[]; readonly channel: Channel }
   | { readonly kind: "delay"; readonly slice: PlannedSlice; readonly delay: BackhaulDelay }
   | { readonly kind: "queue"; readonly slice: PlannedSlice; readonly queue: Queue }
-  | (Holder & { readonly kind: "share"; readonly share: Share | undefined })
+  | (Holder & {
+      readonly kind: "share";
+      readonly share: Share | undefined /** Undefined for both. */;
+      readonly direction: LinkDirection | undefined;
+    })
   | (Holder & { readonly kind: "install" | "uninstall"; readonly classId: number })
   | (Holder & { readonly kind: "mcs"; readonly classId: number; readonly policy: McsPolicy });
 

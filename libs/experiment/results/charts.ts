@@ -11,6 +11,7 @@ const DASHES = ["", "7 5", "2 4"];
 const MAX_LINES = COLOURS.length * DASHES.length;
 const [WIDTH, HEIGHT] = [520, 230];
 const MARGIN = { top: 10, right: 14, bottom: 36, left: 44 };
+const MAX_LEVEL_TICKS = 10;
 const LEVELS_LEFT = 76;
 
 /** One metric at each point of a sweep. */
@@ -91,7 +92,9 @@ function valueAxis(values: readonly (number | undefined)[]): { y: (value: number
 
 function levelAxis(levels: readonly string[]): { y: (value: number) => number; ticks: Tick[] } {
   const y = scaleLinear([-0.5, levels.length - 0.5], [HEIGHT - MARGIN.bottom, MARGIN.top]);
-  return { y, ticks: levels.map((label, level) => ({ at: y(level), label })) };
+  // An NR cell has more levels than there is room to name.
+  const step = Math.ceil(levels.length / MAX_LEVEL_TICKS);
+  return { y, ticks: levels.flatMap((label, level) => (level % step === 0 ? { at: y(level), label } : [])) };
 }
 
 function grid(left: number, across: readonly Tick[], axis: string, up: readonly Tick[]): Markup {

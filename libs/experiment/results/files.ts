@@ -51,6 +51,8 @@ export function writeRun(
     drops: tableOf(dropCounts(recording), ["cell", "slice", "node", "direction", "reason", "packets"]),
   };
   for (const [name, table] of Object.entries(tables)) folder.append(name, keys, table);
+  if ([...recording.links.values()].some((links) => links.some((link) => link?.cqi !== undefined)))
+    folder.append("cqi", keys, tableOf(linkSamples(recording), ["timeS", "slice", "node", "cell", "cqi"]));
   folder.append("runs", keys, {
     columns: ["metric", "subject", "direction", "unit", "value"],
     rows: run.figures.map(({ metric, subject, direction, value }) => [

@@ -1,5 +1,4 @@
-import { MCS_CODES } from "#libs/contracts";
-import type { McsEntry } from "#libs/radio";
+import { type McsEntry, mcsRank } from "#libs/radio";
 import { type Subject, subjectsOf } from "../measure/figures.js";
 import type { MetricName } from "../measure/metric-names.js";
 import { MEASURES } from "../measure/metrics.js";
@@ -100,5 +99,5 @@ export function plotsOf(recording: Recording): Plot[] {
 
 /** Slowest first, whatever the cells make of each. */
 function rankOf({ code, repetition = 1 }: McsEntry): number {
-  return Object.values(MCS_CODES).indexOf(code) + 1 / repetition;
+  return mcsRank(code) + 1 / repetition;
 }

@@ -15,11 +15,16 @@ export function resolvedExperiment(
   copies: Readonly<Record<"inputs" | "files", ReadonlyMap<string, string>>>,
 ): string {
   const { experiment, parameters } = study;
+  const isSwept = (...keys: string[]): boolean =>
+    parameters.some((path) => keys.some((key) => path.endsWith(`.${key}`)));
   const cells = plan.cells.map(({ name, carrier: { profile }, site }) => {
     const own = experiment.cells[name];
     // A ratio that was left out follows the bandwidth and the preset, which a sweep may change.
-    const ratio = parameters.some((key) => /\.(bandwidth|preset)$/.test(key)) ? undefined : profile;
-    const defaults = { scheduler: BUILT_IN.name, bandwidth: profile.bandwidthKhz, ratio };
+    const ratio = isSwept("bandwidth", "preset") ? undefined : profile;
+    const { radio, scsKhz: scs, tdd, special, layers } = profile;
+    const split = radio ? { radio, scs, tdd, special: isSwept("tdd") ? undefined : special, layers } : { ratio };
+    const frame = isSwept("radio") ? {} : { bandwidth: profile.bandwidthKhz, ...split };
+    const defaults = { scheduler: BUILT_IN.name, ...frame };
     return [
       name,
       { ...defaults, position: [site.xM, site.yM], power: site.txPowerDbm, frequency: site.frequencyKhz, ...own },

@@ -41,6 +41,8 @@ export interface LinkSample {
   readonly cell: string | undefined;
   readonly cinrDb: number | undefined;
   readonly mcs: string | undefined;
+  /** In an NR cell. */
+  readonly cqi: number | undefined;
   readonly downlinkAirtimePercent: number | undefined;
   readonly uplinkAirtimePercent: number | undefined;
 }
@@ -129,7 +131,7 @@ export function* airtimeSamples(recording: Recording): Generator<AirtimeSample> 
 export function* linkSamples(recording: Recording): Generator<LinkSample> {
   for (const { sample, timeS } of timesOf(recording)) {
     for (const [{ name, slice }, own] of recording.links) {
-      const { cell, cinrDb, mcs, downlink, uplink } = own[sample] ?? {};
+      const { cell, cinrDb, mcs, cqi, downlink, uplink } = own[sample] ?? {};
       yield {
         timeS,
         slice: slice.name,
@@ -137,6 +139,7 @@ export function* linkSamples(recording: Recording): Generator<LinkSample> {
         cell,
         cinrDb,
         mcs,
+        cqi,
         downlinkAirtimePercent: downlink,
         uplinkAirtimePercent: uplink,
       };

@@ -1,9 +1,10 @@
 import pMap from "p-map";
+import { type Carrier, peakKbps } from "#libs/radio";
 import type { Place, PlannedNode } from "../plan/plan.js";
 import { launch, placeName, type Site } from "../testbed/launch.js";
 
-/** More than any cell carries each way. */
-const MBPS = { slice: 25, node: 12 } as const;
+/** The load is this many times what the cell carries. */
+const OVERLOAD = 1.3;
 const STARTS_AT_ONCE = 8;
 
 /** Takes Mbit/s for each peer, and the peers. Its socket is never read, and only keeps the kernel from answering. */
@@ -23,6 +24,7 @@ for (my $due = 0; ; select undef, undef, undef, 0.01) {
 export async function saturate(
   site: Site,
   nodes: readonly PlannedNode[],
+  cells: readonly { readonly carrier: Carrier }[],
   onFailure: (cause: string) => void,
 ): Promise<void> {
   const places: Place[] = [
@@ -32,7 +34,9 @@ export async function saturate(
   async function start(place: Place): Promise<void> {
     const peers =
       place.in === "slice" ? nodes.map((node) => site.lease.ipsOf(node).node) : [site.lease.ipsOf(place.node).slice];
-    const command = ["perl", "-e", FLOOD, `${MBPS[place.in] / nodes.length}`, ...peers];
+    const direction = place.in === "slice" ? "downlink" : "uplink";
+    const mbps = (OVERLOAD * Math.max(...cells.map(({ carrier }) => peakKbps(carrier, direction)))) / 1000;
+    const command = ["perl", "-e", FLOOD, `${mbps / nodes.length}`, ...peers];
     const flood = await launch(site, place, command, { onStdout() {} });
     const stopped = (): unknown => site.signal.aborted || onFailure(`The load from ${placeName(place)} ended early.`);
     void flood.go("").then(stopped, stopped);

@@ -110,7 +110,7 @@ async function sit(site: Site, plan: Plan, home: Home, { command, start }: Shell
     const [entrance] = await Promise.all([
       entering,
       endTcpInSlice(site, own, warn),
-      saturate(site, neighbours, warn),
+      saturate(site, neighbours, plan.cells, warn),
       lease.prepare(changes, signal),
     ]);
     const sampler = new Sampler(lease);

@@ -7,7 +7,6 @@ import {
   type McsPolicy,
   type Queue,
   type RadioChoices,
-  type Share,
 } from "#libs/contracts";
 import {
   type ClientLoad,
@@ -16,6 +15,9 @@ import {
   DIRECTIONS,
   flowsOfClass,
   hasGuarantee,
+  type LinkDirection,
+  NO_SHARES,
+  type SharePair,
   type Shortfall,
   shortfallOf,
   tooManyFlows,
@@ -26,7 +28,8 @@ import type { SimulatedNode } from "./simulated-node.js";
 export interface Client {
   readonly node: SimulatedNode;
   readonly choices: RadioChoices;
-  share: Share | undefined;
+  /** The same both ways. */
+  shares: SharePair;
   /** Those of the classes that it has been admitted to. */
   flows: FlowKey[];
 }
@@ -35,7 +38,7 @@ export interface Client {
 export class SimulatedSlice {
   readonly choices: RadioChoices = { classIds: [], mcs: {} };
   readonly clients = new Map<PlannedNode, Client>();
-  share: Share | undefined;
+  shares: SharePair = NO_SHARES;
   delay: BackhaulDelay | undefined;
   queue: Queue | undefined;
 
@@ -77,15 +80,15 @@ export class SimulatedSlice {
     }
   }
 
-  /** A client in a cell counts there, at its present MCS. One in no cell counts in every cell, at the fastest. */
-  shortfallIn(cell: Cell, percent: number): Shortfall | undefined {
+  /** A client in a cell counts there, at its present MCS. One in no cell counts at the fastest, if at all. */
+  shortfallIn(cell: Cell, percent: Record<LinkDirection, number>, withAbsent: boolean): Shortfall | undefined {
     if (!this.planned.record.flows.some(hasGuarantee)) return undefined;
     const loads = [...this.clients.values()].flatMap((client): ClientLoad[] => {
       const { msid, cell: own } = client.node;
-      if (own && own !== cell) return [];
+      if (own ? own !== cell : !withAbsent) return [];
       const links = own?.stations.get(msid)?.links;
       const cinrDb = links && { downlink: links.downlink.cinrDb, uplink: links.uplink.cinrDb };
-      return [{ msid, cinrDb, share: client.share, flows: this.cellFlows(client) }];
+      return [{ msid, cinrDb, share: client.shares.downlink, flows: this.cellFlows(client) }];
     });
     return shortfallOf(cell.carrier, percent, loads);
   }

@@ -1,7 +1,16 @@
 import { BUILT_IN, ChannelModel, RadioNetwork, type Schedulers } from "#libs/air";
 import { VirtualClock } from "#libs/clock";
-import { baseStationApi, cellApi } from "#libs/contracts";
-import { DEFAULT_CLASS, grantedPercent } from "#libs/radio";
+import { baseStationApi, Mcs } from "#libs/contracts";
+import {
+  bothWays,
+  cellShares,
+  DEFAULT_CLASS,
+  grantedPercent,
+  NO_SHARES,
+  obstacleAmong,
+  requireProfile,
+  withShare,
+} from "#libs/radio";
 import { finishesWithin } from "#libs/scheduler-modules";
 import {
   type Action,
@@ -49,7 +58,7 @@ export class SimulatedTestbed {
       const sliceIp = (10 << 24) + ((plan.slices.indexOf(planned.slice) + 1) << 16) + 1;
       const addresses = { sliceIp, nodeIp: sliceIp + 1 + slice.clients.size };
       const node = new SimulatedNode(planned, addresses, this.network, this.clock);
-      const client = { node, choices: { classIds: [], mcs: {} }, share: undefined, flows: [] };
+      const client = { node, choices: { classIds: [], mcs: {} }, shares: NO_SHARES, flows: [] };
       slice.clients.set(planned, client);
       this.clients.set(node.msid, client);
     }
@@ -79,9 +88,11 @@ export class SimulatedTestbed {
     const slice = this.sliceOf(action);
     const nodes = "nodes" in action ? action.nodes : undefined;
     if (action.kind === "share") {
-      const affected = [...this.slices.values()].filter((other) => other === slice || (!nodes && !other.share));
+      const lacksShare = ({ shares }: SimulatedSlice): boolean => !shares.downlink || !shares.uplink;
+      const affected = [...this.slices.values()].filter((other) => other === slice || (!nodes && lacksShare(other)));
       this.require(affected, slice, "keep a larger share, or uninstall a class", () => {
-        for (const holder of slice.holders(nodes)) holder.share = action.share;
+        for (const holder of slice.holders(nodes))
+          holder.shares = withShare(holder.shares, action.share, action.direction);
       });
       this.setShares();
       return;
@@ -91,6 +102,11 @@ export class SimulatedTestbed {
     } else if (action.kind === "queue") {
       slice.queue = action.queue;
     } else if (action.kind === "mcs") {
+      if (action.policy.mcs !== Mcs.UNSPECIFIED) {
+        const carriers = this.network.cells.map(({ carrier }) => carrier);
+        const radios = slice.clientsOf(nodes).map(({ node }) => node.cell?.carrier.radio);
+        requireProfile(action.policy.mcs, carriers, radios);
+      }
       this.require([slice], slice, "choose a faster MCS, raise the share, or guarantee less", () =>
         slice.setMcs(nodes, action.classId, action.policy),
       );
@@ -134,18 +150,32 @@ export class SimulatedTestbed {
     change: () => void,
   ): string | undefined {
     const survey = () => {
-      const shares = Array.from(this.slices.values(), ({ share }) => share);
-      return slices.flatMap((slice) =>
-        this.network.cells.map((cell) => ({
+      const { cells } = this.network;
+      const held = bothWays((way) => Array.from(this.slices.values(), ({ shares }) => shares[way]));
+      return slices.map((slice) => {
+        const percent = bothWays((way) => grantedPercent(slice.shares[way], held[way]));
+        return cells.map((cell) => ({
+          radio: cell.carrier.radio,
           where: `in ${cell.name}, ${slice === own ? "" : `slice ${slice.planned.name}'s `}`,
-          shortfall: slice.shortfallIn(cell, grantedPercent(slice.share, shares)),
-        })),
-      );
+          all: slice.shortfallIn(cell, percent, true),
+          present: cells.length > 1 ? slice.shortfallIn(cell, percent, false) : undefined,
+        }));
+      });
     };
     const before = survey();
     change();
-    const worse = survey().find(({ shortfall }, at) => (shortfall?.slots ?? 0) > (before[at]?.shortfall?.slots ?? 0));
-    return worse && `${worse.where}${worse.shortfall?.arithmetic}`;
+    const obstacles = survey().map((cells, index) =>
+      obstacleAmong(
+        cells.map((after, at) => ({
+          radio: after.radio,
+          obstacle(withAbsent) {
+            const [now, then] = [after, before[index]?.[at]].map((one) => (withAbsent ? one?.all : one?.present));
+            return now && now.slots > (then?.slots ?? 0) ? after.where + now.arithmetic : undefined;
+          },
+        })),
+      ),
+    );
+    return obstacles.find(Boolean);
   }
 
   private announced(name: string, event: baseStationApi.StationEvent, msid: string): void {
@@ -186,11 +216,11 @@ export class SimulatedTestbed {
   }
 
   private setShares(): void {
-    const shares = cellApi.Shares.fromPartial({
-      slices: Object.fromEntries(Array.from(this.slices.values(), ({ planned, share }) => [planned.name, share])),
-      clients: Object.fromEntries(Array.from(this.clients, ([msid, { share }]) => [msid, share])),
-    });
-    for (const cell of this.network.cells) cell.setShares(shares);
+    const all = cellShares(
+      Array.from(this.slices.values(), ({ planned, shares }) => [planned.name, shares]),
+      Array.from(this.clients, ([msid, { shares }]) => [msid, shares.downlink]),
+    );
+    for (const cell of this.network.cells) cell.setShares(all);
   }
 
   private sliceOf({ slice }: { readonly slice: PlannedSlice }): SimulatedSlice {

@@ -9,7 +9,7 @@ import {
   waitForClients,
 } from "#libs/client";
 import { sliceAddresses } from "#libs/home";
-import { type Channel, plannedMsid } from "#libs/radio";
+import { type Channel, DIRECTION_CODES, plannedMsid } from "#libs/radio";
 import { causeOf, reasonOf } from "#libs/rpc";
 import type { Report } from "../measure/recording.js";
 import {
@@ -146,8 +146,10 @@ export class Lease {
     if (action.kind === "delay") return radio.setBackhaulDelay({ slice, delay: action.delay });
     if (action.kind === "queue") return radio.setQueue({ slice, queue: action.queue });
     for (const msid of action.nodes ? this.msidsOf(action.nodes) : [""]) {
-      if (action.kind === "share") await radio.setRadioResource({ slice, msid, share: action.share });
-      else if (action.kind === "mcs") {
+      if (action.kind === "share") {
+        const direction = action.direction && DIRECTION_CODES[action.direction];
+        await radio.setRadioResource({ slice, msid, share: action.share, direction });
+      } else if (action.kind === "mcs") {
         const { classId, policy } = action;
         await (policy.fixed ? radio.setFixedMcs : radio.setMinimalMcs)({ slice, msid, classId, mcs: policy.mcs });
       } else {
@@ -259,7 +261,7 @@ export class Lease {
 }
 
 function runCellOf({ name, carrier, site }: PlannedCell): runApi.RunCell {
-  return { name, frame: { ...carrier.profile }, settings: { ...site, air: carrier.air } };
+  return { name, frame: { ...carrier.profile, radio: carrier.radio }, settings: { ...site, air: carrier.air } };
 }
 
 function abortion(signal: AbortSignal): Promise<never> {

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { systemClock } from "#libs/clock";
-import { type CellRecord, cellApi, Direction, type Interface, type McsName } from "#libs/contracts";
+import { type CellRecord, cellApi, Direction, type Interface, type Mcs, type McsName, mcsName } from "#libs/contracts";
 import { readIfPresent } from "#libs/home";
-import { downlinkSlots, uplinkSlots, type WimaxMcs } from "#libs/ieee80216";
+import { downlinkSlots, MOST_ROBUST_MCS, uplinkSlots } from "#libs/ieee80216";
 import { NamedNamespace } from "#libs/linux";
 import type { FrameProfile } from "#libs/radio";
 import { notNow } from "#libs/refusals";
@@ -128,8 +128,8 @@ export class NecBaseStation implements BaseStation {
     });
   }
 
-  downlinkKbps({ name }: WimaxMcs, frame: FrameProfile = DEFAULT_FRAME): number {
-    return (DOWNLINK_KBPS[name] * downlinkSlots(frame)) / downlinkSlots(DEFAULT_FRAME);
+  downlinkKbps(mcs: Mcs, frame: FrameProfile = DEFAULT_FRAME): number {
+    return (DOWNLINK_KBPS[mcsName(mcs) ?? MOST_ROBUST_MCS.name] * downlinkSlots(frame)) / downlinkSlots(DEFAULT_FRAME);
   }
 
   async addFlows(flows: cellApi.CellFlow[]): Promise<void> {

@@ -1,11 +1,10 @@
-import { isDeepStrictEqual } from "node:util";
-import { type radioApi, runApi } from "#libs/contracts";
+import { runApi } from "#libs/contracts";
 import { type Api, api, required } from "#libs/service-kit";
 import type { RunEquipment } from "./run-equipment.js";
 import { requireOwnScheduler } from "./run-limits.js";
 import type { Runs } from "./runs.js";
 
-export function experimentRunService(runs: Runs, equipment: RunEquipment, radio: radioApi.RadioServiceClient): Api {
+export function experimentRunService(runs: Runs, equipment: RunEquipment): Api {
   return api(runApi.RunServiceDefinition, "user", {
     beginRun: (request, { caller }) => runs.begin(request, caller),
     async renewRun({ run }, { caller }) {
@@ -18,9 +17,7 @@ export function experimentRunService(runs: Runs, equipment: RunEquipment, radio:
       const [run, cell] = [runs.find(request.run, caller), required(request.cell, "cell")];
       requireOwnScheduler(caller, cell);
       await equipment.requireCell(run, cell);
-      const { frame } = (await equipment.configure(cell)) ?? {};
-      if (cell.frame && !isDeepStrictEqual(frame, cell.frame))
-        await radio.setBandwidthUlDlRatio({ cell: cell.name, frame: cell.frame });
+      await equipment.configure(cell);
       return {};
     },
     listRunCells: async ({ run }, { caller }) => ({ cells: await equipment.cellsOf(runs.find(run, caller)) }),

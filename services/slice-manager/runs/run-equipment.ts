@@ -48,8 +48,8 @@ export class RunEquipment {
     throw notFound("NO_SUCH_CELL", `${run.id} has no cell ${quoted(name)}; give a name that BeginRun returned`);
   }
 
-  async configure({ name, settings }: runApi.RunCell): Promise<cellApi.Cell | undefined> {
-    return (await this.cells.configureCell({ cell: name, settings: withoutId(settings) }, patiently())).cell;
+  async configure({ name, frame, settings }: runApi.RunCell): Promise<void> {
+    await this.cells.configureCell({ cell: name, frame, settings: withoutId(settings) }, patiently());
   }
 
   async removeNodes({ id }: RunRecord): Promise<void> {

@@ -8,6 +8,7 @@ import { progress, type Result } from "../../action.js";
 import { counters, table } from "../../text.js";
 import { isInForeground } from "../exec/remote-command.js";
 import { airKeysOf } from "../radio/air-options.js";
+import type { FrameKey } from "../radio/frame-options.js";
 import { filesOf, type NamedFile, type TraceOptions } from "../radio/trace-options.js";
 
 const PASSED_ON = ["SIGINT", "SIGQUIT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2"] as const;
@@ -16,7 +17,18 @@ const FROM_KEYS: readonly string[] = ["SIGINT", "SIGQUIT"];
 
 type Text = "cinr" | "shadowing" | "doppler" | "ricianK" | "blockErrors" | "out";
 type LinkText =
-  "delay" | "jitter" | "bandwidth" | "ratio" | "scheduler" | "power" | "share" | "mcs" | "queue" | "queueSize" | "l4s";
+  | "delay"
+  | "jitter"
+  | FrameKey
+  | "dedicated"
+  | "maximum"
+  | "scheduler"
+  | "power"
+  | "share"
+  | "mcs"
+  | "queue"
+  | "queueSize"
+  | "l4s";
 
 export interface ShellOptions
   extends TraceOptions,
@@ -76,11 +88,13 @@ export async function shellSession(given: readonly string[], options: ShellOptio
 }
 
 function linkOf(options: ShellOptions): ShellLink {
-  const { delay, jitter, bandwidth, ratio, scheduler, power, frequency, share, cap, mcs, queue, ecn, l4s } = options;
+  const { delay, jitter, scheduler, power, frequency, share, cap, dedicated, maximum, mcs, queue, ecn, l4s } = options;
+  const { radio, bandwidth, ratio, scs, tdd, special, layers } = options;
+  const frame = { radio, bandwidth, ratio, scs, tdd, special, layers };
   const { cinr, position, loop, shadowing, doppler, seed } = options;
   return {
-    cell: { delay, jitter, bandwidth, ratio, scheduler, power, frequency, ...airKeysOf(options) },
-    slice: { share, cap, mcs, queue, queue_size: options.queueSize, ecn, l4s },
+    cell: { ...frame, delay, jitter, scheduler, power, frequency, ...airKeysOf(options) },
+    slice: { share, cap, dedicated, maximum, mcs, queue, queue_size: options.queueSize, ecn, l4s },
     channel: {
       cinr,
       ...Object.fromEntries(filesOf(options).map((file) => [file.use, keysOf(file)])),

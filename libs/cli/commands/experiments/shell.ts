@@ -2,6 +2,7 @@ import { type Command, Option } from "commander";
 import { action, wantsJson } from "../../action.js";
 import { notEmpty } from "../../arguments.js";
 import { withAirOptions } from "../radio/air-options.js";
+import { withFrameOptions } from "../radio/frame-options.js";
 import { place, positive, whole } from "../radio/radio-arguments.js";
 import { addFileOptions, addReadingOptions, addUplinkOptions } from "../radio/trace-options.js";
 import type { ShellOptions } from "./shell-session.js";
@@ -21,7 +22,7 @@ export function addShellCommand(program: Command): void {
 
   shell
     .optionsGroup("Channel:")
-    .option("--cinr <dB>", "a fixed CINR, from -10 to 53; under 5 is out of range (default: 30)")
+    .option("--cinr <dB>", "a fixed CINR, from -10 to 53; WiMAX needs 5 (default: 30)")
     .option("--position <X,Y>", "a place, in metres from the mast", place);
   addFileOptions(shell)
     .option("--loop", "repeat the route or the trace")
@@ -33,12 +34,9 @@ export function addShellCommand(program: Command): void {
 
   addUplinkOptions(addReadingOptions(shell));
 
-  shell
-    .optionsGroup("Cell:")
+  withFrameOptions(shell.optionsGroup("Cell:"), { asText: true })
     .option("--delay <ms>", "the backhaul's delay, each way")
     .option("--jitter <ms>", "vary each packet's delay evenly by up to this much, either way")
-    .option("--bandwidth <MHz>", "5, 7, 7.5, 8.75 or 10")
-    .option("--ratio <DL:UL>", "in symbols, such as 29:18")
     .option("--scheduler <name>", '"slices", "none", or a scheduler module\'s file', notEmpty)
     .option("--power <dBm>", "the transmit power")
     .option("--frequency <kHz>", "the centre frequency", positive);
@@ -47,7 +45,9 @@ export function addShellCommand(program: Command): void {
     .optionsGroup("Your slice:")
     .option("--share <percent>", "its share of the cell (default: all, or half beside neighbours)")
     .option("--cap", "never borrow idle airtime")
-    .option("--mcs <mcs>", "a fixed MCS, qpsk-1/2 to 64qam-5/6")
+    .option("--maximum <percent>", "borrow up to this much of the cell")
+    .option("--dedicated <percent>", "never lend this much of the cell")
+    .option("--mcs <mcs>", "a fixed MCS: qpsk-1/2 to 64qam-5/6, or an index of NR's")
     .option("--queue <kind>", "codel (the default) or tail-drop")
     .option("--queue-size <size>", "in packets, such as 100, or bytes, such as 64K")
     .option("--ecn", "let CoDel mark ECN-capable packets instead of dropping them")

@@ -1,12 +1,12 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { cellApi, type Testbed } from "#libs/client";
-import { delayText, linkMcsText } from "#libs/notation";
+import { delayText, frameText, linkMcsText } from "#libs/notation";
 import { progress, type Result, testbedAction } from "../../action.js";
 import { notEmpty } from "../../arguments.js";
 import { counters, fields, table, word } from "../../text.js";
 import { nodeLabels } from "../nodes/node.js";
 import { airRows } from "./air-options.js";
-import { inWords } from "./radio-view.js";
+import { inWords, overloadText } from "./radio-view.js";
 
 export function addEquipmentCommands(cell: Command): void {
   cell
@@ -83,13 +83,14 @@ async function show(testbed: Testbed, name: string): Promise<Result> {
   const { driver, settings, capabilities, lacks, nec, report, reason } = cell;
   const summary = fields({
     driver,
+    frame: frameText(cell.frame) || undefined,
     scheduler: settings?.scheduler,
     delay: settings?.delayMs ? delayText(settings) : undefined,
     host: nec?.host,
     gateway: nec && `listening on ${nec.gatewayListen}, answering to ${nec.gatewayReply}`,
     tunnels: nec && (nec.tunnelPrefix ? `${nec.tunnelPrefix}*` : "none attached"),
     can: capabilities.join(", "),
-    fault: reason || report?.fault,
+    fault: reason || report?.fault || overloadText(report),
     drops: counters(report?.drops ?? {}),
   });
   const nodes = await nodeLabels(testbed).catch(() => undefined);

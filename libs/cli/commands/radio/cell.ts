@@ -1,18 +1,19 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import { cellApi, type Testbed } from "#libs/client";
-import { readCellOptions } from "#libs/notation";
+import { type FrameChoices, frameOf, frameText, readCellOptions } from "#libs/notation";
 import { type Result, testbedAction } from "../../action.js";
 import { decimal, notEmpty } from "../../arguments.js";
 import { counters, percent, table } from "../../text.js";
 import { airKeysOf, withAirOptions } from "./air-options.js";
 import { addEquipmentCommands, restartNote } from "./cell-equipment.js";
 import { type NecOptions, necFields, withNecOptions } from "./equipment-arguments.js";
+import { withFrameOptions } from "./frame-options.js";
 import { type DelayOptions, withDelayOptions } from "./link-options.js";
-import { bandwidthKhz, place, positive, ratio } from "./radio-arguments.js";
-import { frameText, inWords } from "./radio-view.js";
+import { place, positive } from "./radio-arguments.js";
+import { inWords, overloadText } from "./radio-view.js";
 
-interface SiteOptions extends NecOptions, DelayOptions {
+interface SiteOptions extends NecOptions, DelayOptions, FrameChoices {
   scheduler?: string;
   position?: ReturnType<typeof place>;
   power?: number;
@@ -22,8 +23,6 @@ interface SiteOptions extends NecOptions, DelayOptions {
 
 interface AddOptions extends SiteOptions {
   driver?: string;
-  bandwidth?: number;
-  ratio?: ReturnType<typeof ratio>;
 }
 
 export function addCellCommands(program: Command): void {
@@ -40,14 +39,15 @@ export function addCellCommands(program: Command): void {
       .option("--frequency <kHz>", "the centre frequency", positive)
       .option("--base-station-id <mac>", "its first three bytes name the provider", notEmpty);
 
-  const adding = withSite(cell.command("add <name>").description("add a cell"))
-    .option("--driver <name>", '"emulated", the default, or "nec"', notEmpty)
-    .option("--bandwidth <MHz>", "5, 7, 7.5, 8.75 or 10", bandwidthKhz)
-    .option("--ratio <DL:UL>", "in symbols, such as 29:18", ratio);
-  withAirOptions(adding).action(testbedAction(add));
+  const adding = withSite(cell.command("add <name>").description("add a cell")).option(
+    "--driver <name>",
+    '"emulated", the default, or "nec"',
+    notEmpty,
+  );
+  withAirOptions(withFrameOptions(adding.optionsGroup("Radio and frame:"))).action(testbedAction(add));
 
-  const setting = cell.command("set [name]").description("change a cell; `radio frame` sets its bandwidth and ratio");
-  withAirOptions(withSite(setting)).action(testbedAction(set));
+  const setting = cell.command("set [name]").description("change a cell");
+  withAirOptions(withFrameOptions(withSite(setting).optionsGroup("Radio and frame:"))).action(testbedAction(set));
 
   cell
     .command("list")
@@ -96,13 +96,12 @@ function shown({ cell, needsRestart }: { cell: cellApi.Cell | undefined; needsRe
 }
 
 async function add({ cells }: Testbed, name: string, options: AddOptions): Promise<Result> {
-  const frame = { bandwidthKhz: options.bandwidth, ...options.ratio };
   const isReal = options.driver === "nec";
   return shown(
     await cells.addCell({
       name,
       driver: options.driver,
-      frame,
+      frame: frameOf(options),
       settings: settingsOf(options),
       host: isReal ? "" : options.host,
       ...(await necFields(isReal ? options : { ...options, host: undefined })),
@@ -112,7 +111,8 @@ async function add({ cells }: Testbed, name: string, options: AddOptions): Promi
 
 async function set({ cells }: Testbed, name: string | undefined, options: SiteOptions): Promise<Result> {
   if (Object.keys(options).length === 0) throw new Error('there is nothing to set; see "airslice cell set --help"');
-  return shown(await cells.configureCell({ cell: name, settings: settingsOf(options), ...(await necFields(options)) }));
+  const change = { frame: frameOf(options), settings: settingsOf(options), ...(await necFields(options)) };
+  return shown(await cells.configureCell({ cell: name, ...change }));
 }
 
 function loadText({ downlink, uplink, downlinkBps, uplinkBps = 0 }: cellApi.CellReport): string {
@@ -132,7 +132,7 @@ function cellTable(cells: readonly cellApi.Cell[]): string {
     report?.stations.length ?? "",
     report ? loadText(report) : "",
     report?.downlink ? `${report.lateFrames} late, ${report.skippedFrames} skipped of ${report.frames}` : "",
-    reason || report?.fault || counters(report?.drops ?? {}),
+    [overloadText(report), reason || report?.fault || counters(report?.drops ?? {})].filter(Boolean).join("; "),
   ]);
   return table(
     ["NAME", "DRIVER", "FRAME", "SCHEDULER", "POSITION", "CLIENTS", "LOAD", "FRAMES", "FAULTS AND DROPS"],

@@ -5,7 +5,7 @@ import {
   type PortRange,
   type Qos,
   type radioApi,
-  SchedulingType,
+  type SchedulingType,
   type Testbed,
 } from "#libs/client";
 import { protocolName, queueText } from "#libs/notation";
@@ -14,7 +14,7 @@ import { notEmpty, sliceOption } from "../../arguments.js";
 import { table, word } from "../../text.js";
 import { type QueueOptions, queueOf, withQueueOptions } from "./link-options.js";
 import { portRange, positive, protocol, rateKbps, schedulingType, whole } from "./radio-arguments.js";
-import { inWords } from "./radio-view.js";
+import { inWords, serviceText } from "./radio-view.js";
 
 interface CreateOptions extends QueueOptions {
   slice: string;
@@ -26,6 +26,7 @@ interface CreateOptions extends QueueOptions {
   srcPort?: PortRange;
   dstPort?: PortRange;
   type?: SchedulingType;
+  "5qi"?: number;
   maxRate?: number;
   minRate?: number;
   latency?: number;
@@ -54,11 +55,12 @@ export function addFlowCommands(program: Command): void {
     .option("--src-port <range>", "match a source port, or a range such as 5000-5010", portRange)
     .option("--dst-port <range>", "match a destination port or range", portRange)
     .option("--type <type>", "be (the default), ugs, rtps, nrtps or ertps", schedulingType)
+    .option("--5qi <number>", "a 5G QoS identifier, which sets the type, priority, latency and ARQ", positive)
     .option("--max-rate <kbit/s>", "the maximum sustained rate; for ugs, the rate", rateKbps)
     .option("--min-rate <kbit/s>", "the reserved rate", rateKbps)
     .option("--latency <ms>", "the maximum latency", positive)
     .option("--jitter <ms>", "the tolerated jitter", positive)
-    .option("--grant-interval <ms>", "for uplink ugs and ertps", positive)
+    .option("--grant-interval <ms>", "for uplink ugs and ertps, or a 5QI's configured grants", positive)
     .option("--polling-interval <ms>", "for uplink rtps and nrtps", positive)
     .option("--arq", "retransmit lost packets (the default, except for ugs and ertps)")
     .option("--no-arq", "do not");
@@ -103,6 +105,7 @@ async function create({ radio }: Testbed, options: CreateOptions): Promise<Resul
     },
     qos: {
       type,
+      fiveQi: options["5qi"],
       arq,
       maxSustainedKbps: options.maxRate,
       minReservedKbps: options.minRate,
@@ -152,5 +155,5 @@ function qosText(qos: Qos | undefined): string {
     qos.arq && "ARQ",
     qos.queue && queueText(qos.queue),
   ];
-  return [word(qos.type, SchedulingType), ...parts.filter(Boolean)].join(", ");
+  return [serviceText(qos), ...parts.filter(Boolean)].join(", ");
 }

@@ -19,8 +19,6 @@ export const mcs = asArgument(notation.mcs);
 export const schedulingType = asArgument(notation.schedulingType);
 export const protocol = asArgument(notation.protocol);
 export const portRange = asArgument(notation.portRange);
-export const ratio = asArgument(notation.ratio);
-export const bandwidthKhz = asArgument(notation.bandwidthKhz);
 
 /** Two numbers with a comma between them. `mend` says what they are. */
 export function pair(text: string, mend: string): [number, number] {

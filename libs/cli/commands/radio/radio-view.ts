@@ -4,12 +4,14 @@ import {
   type Link,
   type Mcs,
   type McsPolicy,
+  type Qos,
   type Queue,
   QueueDiscipline,
   type radioApi,
   SchedulingType,
 } from "#libs/client";
-import { delayText, linkMcsText, mcsText, queueText } from "#libs/notation";
+import { delayText, frameText, linkMcsText, mcsText, queueText } from "#libs/notation";
+import { fiveQiOf } from "#libs/radio";
 import { counters, fields, percent, type Row, table, word } from "../../text.js";
 
 export interface SliceRadioView {
@@ -22,17 +24,25 @@ export interface SliceRadioView {
 }
 
 export function allotmentText(allotment: radioApi.Allotment | undefined): string {
+  const own = oneWayText(allotment);
+  return allotment?.uplink ? `downlink ${own}; uplink ${oneWayText(allotment.uplink)}` : own;
+}
+
+function oneWayText(allotment: radioApi.Allotment | undefined): string {
   const asked = allotment?.asked;
+  const ratios = Object.entries({ dedicated: asked?.dedicatedPercent, maximum: asked?.maximumPercent })
+    .flatMap(([name, value]) => (value === undefined ? [] : `${name} ${percent(value)}`))
+    .join(", ");
   const amount = asked?.rateKbps
     ? `${asked.rateKbps} of ${asked.referenceRateKbps} kbit/s`
     : percent(asked?.percent ?? 0);
   const limit =
     allotment?.limitPercent === undefined ? "" : ` (its owner's limit is ${percent(allotment.limitPercent)})`;
-  return `asked ${asked ? `${amount}${asked.capped ? " capped" : ""}` : "none"}, granted ${percent(allotment?.grantedPercent ?? 0)}${limit}`;
+  return `asked ${asked ? `${amount}${asked.capped ? " capped" : ""}${ratios && ` (${ratios})`}` : "none"}, granted ${percent(allotment?.grantedPercent ?? 0)}${limit}`;
 }
 
-export function frameText(frame: radioApi.CellAirtime["frame"]): string {
-  return frame ? `${frame.bandwidthKhz / 1000} MHz, ${frame.downlinkSymbols}:${frame.uplinkSymbols}` : "";
+export function overloadText(cell: Pick<radioApi.CellAirtime, "overload"> | undefined): string | undefined {
+  return cell?.overload && `the machine cannot keep up: ${cell.overload}`;
 }
 
 /** A report as --json prints it: enums in the spelling that the command line takes. */
@@ -62,12 +72,13 @@ export function sliceRadioText({ allotment, cells, clients, delay, queue, switch
     classIds.join(" "),
     node,
   ]);
-  const flowRows = clients.flatMap(({ msid, flows }) =>
+  const isNr = (name: string): boolean => cells.some(({ cell, frame }) => cell === name && frame?.radio === "nr");
+  const flowRows = clients.flatMap(({ msid, cell, flows }) =>
     flows.map(({ direction, classId, flowId, qos, mcsPolicy, link }) => [
       msid,
       word(direction, Direction),
       classId === 0 ? "default" : `class ${classId} flow ${flowId}`,
-      qos ? word(qos.type, SchedulingType) : "",
+      qos ? serviceText(qos, isNr(cell)) : "",
       ...linkCells(link, mcsPolicy),
     ]),
   );
@@ -88,6 +99,12 @@ export function sliceRadioText({ allotment, cells, clients, delay, queue, switch
     .join("\n\n");
 }
 
+/** In an NR cell, a WiMAX type stands beside its nearest 5QI. */
+export function serviceText(qos: Qos, isInNr = false): string {
+  const type = word(qos.type, SchedulingType);
+  return qos.fiveQi !== undefined || isInNr ? `5QI ${fiveQiOf(qos)} (${type})` : type;
+}
+
 function cellText(cell: radioApi.CellAirtime): string {
   const { downlink, uplink, frame, scheduler, lateFrames, skippedFrames } = cell;
   const remarks = [
@@ -98,6 +115,7 @@ function cellText(cell: radioApi.CellAirtime): string {
     scheduler === "vnts" && "shares enforced in the downlink only",
     lateFrames > 0 && `${lateFrames} late frames`,
     skippedFrames > 0 && `${skippedFrames} skipped`,
+    overloadText(cell),
   ];
   const measured = downlink
     ? `measured ${percent(downlink.measuredPercent)} down, ${percent(uplink?.measuredPercent ?? 0)} up`
@@ -111,7 +129,7 @@ function linkCells(link: Link | undefined, policy: McsPolicy | undefined): Row {
   if (!link.airtime) return [mcsText(link.mcs)];
   const rule = policy ? (policy.fixed ? " fixed" : ` (min ${mcsText(policy.mcs)})`) : "";
   return [
-    linkMcsText(link) + rule,
+    linkMcsText(link) + rule + (link.cqi === undefined ? "" : `, CQI ${link.cqi}`),
     percent(link.airtime.measuredPercent),
     link.packets,
     link.retransmissions,

@@ -1,11 +1,12 @@
 import { type Command, Option } from "commander";
-import { Mcs, Queue, type QueueDiscipline, type Share, type Testbed } from "#libs/client";
-import { delayText, mcsText, queueText } from "#libs/notation";
+import { Direction, Mcs, Queue, type QueueDiscipline, type Share, type Testbed } from "#libs/client";
+import { delayText, type FrameChoices, frameOf, frameText, mcsText, queueText } from "#libs/notation";
 import { interruption } from "#libs/signals";
 import { type Result, testbedAction, wantsJson } from "../../action.js";
 import { decimal, notEmpty, sliceOption } from "../../arguments.js";
 import { writerTo } from "../exec/remote-command.js";
 import { msidOf } from "../nodes/node.js";
+import { withFrameOptions } from "./frame-options.js";
 import {
   type DelayOptions,
   JITTER,
@@ -15,12 +16,19 @@ import {
   queueOf,
   withQueueDetails,
 } from "./link-options.js";
-import { bandwidthKhz, mcs, positive, rateKbps, ratio } from "./radio-arguments.js";
-import { allotmentText, frameText, inWords, sliceRadioText } from "./radio-view.js";
+import { mcs, positive, rateKbps } from "./radio-arguments.js";
+import { allotmentText, inWords, sliceRadioText } from "./radio-view.js";
 
 interface Scope {
   slice: string;
   client?: string;
+}
+
+interface ShareOptions extends Scope {
+  cap?: boolean;
+  dedicated?: number;
+  maximum?: number;
+  direction?: "downlink" | "uplink" | "both";
 }
 
 export function addRadioCommands(program: Command): void {
@@ -34,10 +42,20 @@ export function addRadioCommands(program: Command): void {
     )
     .option("--client <msid|node>", "set this client's share", notEmpty)
     .option("--cap", "never borrow idle airtime")
+    .option(
+      "--dedicated <percent>",
+      "never lend this much of the cell; the share is 3GPP's minimum ratio",
+      decimal("%", "10"),
+    )
+    .option("--maximum <percent>", "borrow up to this much of the cell", decimal("%", "80"))
+    .addOption(new Option("--direction <way>", "change only this one").choices(["downlink", "uplink", "both"]))
     .action(
-      testbedAction(async (testbed, asked: number | "none", options: Scope & { cap?: boolean }) => {
-        if (asked === "none" && options.cap) throw new Error("--cap needs a share; give a percentage");
-        return setShare(testbed, options, asked === "none" ? undefined : { percent: asked, capped: options.cap });
+      testbedAction(async (testbed, asked: number | "none", options: ShareOptions) => {
+        const { cap, dedicated, maximum } = options;
+        const [needy] = Object.entries({ cap, dedicated, maximum }).find(([, value]) => value !== undefined) ?? [];
+        if (asked === "none" && needy) throw new Error(`--${needy} needs a share; give a percentage`);
+        const ratios = { capped: cap, dedicatedPercent: dedicated, maximumPercent: maximum };
+        return setShare(testbed, options, asked === "none" ? undefined : { percent: asked, ...ratios });
       }),
     );
 
@@ -56,7 +74,7 @@ export function addRadioCommands(program: Command): void {
     );
 
   ofSlice("mcs", "set the MCS of a slice, a client, a class, or one client's class")
-    .argument("[mcs]", "qpsk-1/2 to 64qam-5/6", mcs)
+    .argument("[mcs]", "qpsk-1/2 to 64qam-5/6; in an NR cell, an index from 0", mcs)
     .option("--client <msid|node>", "only this client", notEmpty)
     .option("--class <id>", "only this class's flows", positive)
     .addOption(new Option("--fixed", "use this MCS, whatever the channel").conflicts(["minimum", "auto"]))
@@ -73,11 +91,8 @@ export function addRadioCommands(program: Command): void {
     .argument("<kind>", "codel or tail-drop", queueDiscipline)
     .action(testbedAction(setQueue));
 
-  radio
-    .command("frame")
-    .description("set a cell's bandwidth and DL:UL ratio")
-    .option("--bandwidth <MHz>", "5, 7, 7.5, 8.75 or 10", bandwidthKhz)
-    .option("--ratio <DL:UL>", "in symbols, such as 29:18", ratio)
+  withFrameOptions(radio.command("frame"), { withRadio: false })
+    .description("set a cell's bandwidth, and how its time is split")
     .option("--cell <name>", "the cell, if there are several", notEmpty)
     .action(testbedAction(setFrame));
 
@@ -113,10 +128,15 @@ async function setQueue({ radio }: Testbed, kind: QueueDiscipline, options: Scop
 
 async function setShare(
   testbed: Testbed,
-  { slice, client }: Scope,
+  { slice, client, direction }: ShareOptions,
   share: Partial<Share> | undefined,
 ): Promise<Result> {
-  const { allotment } = await testbed.radio.setRadioResource({ slice, msid: await msidOf(testbed, client), share });
+  const { allotment } = await testbed.radio.setRadioResource({
+    slice,
+    msid: await msidOf(testbed, client),
+    share,
+    direction: direction && { downlink: Direction.DOWNLINK, uplink: Direction.UPLINK, both: Direction.BOTH }[direction],
+  });
   return { value: allotment, text: `${client ?? slice}: ${allotmentText(allotment)}` };
 }
 
@@ -143,19 +163,15 @@ async function setMcs(
   return { value, text: `${client ?? slice}${classId ? `, class ${classId}` : ""}: ${value.mode} ${value.mcs}`.trim() };
 }
 
-async function setFrame(
-  { radio }: Testbed,
-  options: { bandwidth?: number; ratio?: ReturnType<typeof ratio>; cell?: string },
-): Promise<Result> {
-  if (!options.bandwidth && !options.ratio) throw new Error("give --bandwidth, --ratio, or both");
-  const value = await radio.setBandwidthUlDlRatio({
-    cell: options.cell,
-    frame: { bandwidthKhz: options.bandwidth, ...options.ratio },
-  });
-  return {
-    value,
-    text: `${value.cell}: ${frameText(value.frame)}, with ${value.downlinkSlots} slots down and ${value.uplinkSlots} up`,
-  };
+async function setFrame({ radio }: Testbed, options: FrameChoices & { cell?: string }): Promise<Result> {
+  const frame = frameOf(options);
+  if (!frame) throw new Error("give --bandwidth, --ratio, or both; or for NR --scs, --tdd, --special or --layers");
+  const value = await radio.setBandwidthUlDlRatio({ cell: options.cell, frame });
+  const { downlinkSlots, uplinkSlots } = value;
+  const size = value.frame?.radio
+    ? `${downlinkSlots} resource blocks`
+    : `${downlinkSlots} slots down and ${uplinkSlots} up`;
+  return { value, text: `${value.cell}: ${frameText(value.frame)}, with ${size}` };
 }
 
 async function show(testbed: Testbed, { slice, client: given }: Scope): Promise<Result> {

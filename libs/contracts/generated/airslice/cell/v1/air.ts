@@ -5,7 +5,11 @@
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import { Mcs, mcsFromJSON, mcsToNumber } from "../../common/v1/radio.js";
 
-/** How a base station works the air. In a change, what is left out stays. A cell's description has every value. */
+/**
+ * How a base station works the air. In a change, what is left out stays. A cell's description has every value that
+ * its radio has. An NR cell has arq, harq, harq_retransmissions, uplink_budget, node_power_dbm, interference,
+ * processing_delay_ms and nr, and refuses the rest.
+ */
 export interface AirSettings {
   downlink?: LinkSettings | undefined;
   uplink?:
@@ -19,7 +23,7 @@ export interface AirSettings {
   arqBlockBytes?:
     | number
     | undefined;
-  /** A damaged PDU is sent again, and combined with its earlier copies. Off by default. */
+  /** A damaged PDU is sent again, and combined with its earlier copies. By default off in WiMAX, and on in NR. */
   harq?:
     | boolean
     | undefined;
@@ -55,7 +59,45 @@ export interface AirSettings {
     | boolean
     | undefined;
   /** Each packet's request delay varies evenly by up to this much, either way. At most the delay. */
-  requestJitterMs?: number | undefined;
+  requestJitterMs?:
+    | number
+    | undefined;
+  /** A WiMAX cell refuses these. */
+  nr?: NrSettings | undefined;
+}
+
+/** The settings that only an NR cell has. */
+export interface NrSettings {
+  /** 1, up to 64QAM, or 2, up to 256QAM, the default. It also chooses the table of CQIs. */
+  mcsTable?:
+    | number
+    | undefined;
+  /** The part of first transmissions that link adaptation lets fail: 0.001 to 30; 1 by default. */
+  blerTargetPercent?:
+    | number
+    | undefined;
+  /** Between channel reports: 5, 10, 20, 40, 80 or 160; 20 by default. */
+  cqiPeriodMs?:
+    | number
+    | undefined;
+  /** From a channel's measurement until the MCS follows it. Up to 100; 4 by default. */
+  cqiDelayMs?:
+    | number
+    | undefined;
+  /** The most transport blocks in a slot, each way: 1 to 64; 16 by default. */
+  grants?:
+    | number
+    | undefined;
+  /** The symbols of a slot that hold pilots: 1 to 3. With 0, the default, one for each pair of layers. */
+  pilots?:
+    | number
+    | undefined;
+  /** Between a flow's chances for a scheduling request: 1, 2, 4, 5, 8, 10, 20, 40 or 80; 20 by default. */
+  srPeriodMs?:
+    | number
+    | undefined;
+  /** Between a busy flow's buffer reports: 1, 5, 10, 16, 20, 32, 40, 64 or 80; 10 by default. */
+  bsrPeriodMs?: number | undefined;
 }
 
 /** One direction of AirSettings. */
@@ -107,6 +149,7 @@ function createBaseAirSettings(): AirSettings {
     requestDelayMs: undefined,
     compressedMaps: undefined,
     requestJitterMs: undefined,
+    nr: undefined,
   };
 }
 
@@ -150,6 +193,9 @@ export const AirSettings: MessageFns<AirSettings> = {
     }
     if (message.requestJitterMs !== undefined) {
       writer.uint32(105).double(message.requestJitterMs);
+    }
+    if (message.nr !== undefined) {
+      NrSettings.encode(message.nr, writer.uint32(114).fork()).join();
     }
     return writer;
   },
@@ -271,6 +317,14 @@ export const AirSettings: MessageFns<AirSettings> = {
             message.requestJitterMs = reader.double();
             continue;
           }
+          case 14: {
+            if (tag !== 114) {
+              break;
+            }
+
+            message.nr = NrSettings.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -305,6 +359,155 @@ export const AirSettings: MessageFns<AirSettings> = {
     message.requestDelayMs = object.requestDelayMs ?? undefined;
     message.compressedMaps = object.compressedMaps ?? undefined;
     message.requestJitterMs = object.requestJitterMs ?? undefined;
+    message.nr = (object.nr !== undefined && object.nr !== null) ? NrSettings.fromPartial(object.nr) : undefined;
+    return message;
+  },
+};
+
+function createBaseNrSettings(): NrSettings {
+  return {
+    mcsTable: undefined,
+    blerTargetPercent: undefined,
+    cqiPeriodMs: undefined,
+    cqiDelayMs: undefined,
+    grants: undefined,
+    pilots: undefined,
+    srPeriodMs: undefined,
+    bsrPeriodMs: undefined,
+  };
+}
+
+export const NrSettings: MessageFns<NrSettings> = {
+  encode(message: NrSettings, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.mcsTable !== undefined) {
+      writer.uint32(8).uint32(message.mcsTable);
+    }
+    if (message.blerTargetPercent !== undefined) {
+      writer.uint32(17).double(message.blerTargetPercent);
+    }
+    if (message.cqiPeriodMs !== undefined) {
+      writer.uint32(24).uint32(message.cqiPeriodMs);
+    }
+    if (message.cqiDelayMs !== undefined) {
+      writer.uint32(33).double(message.cqiDelayMs);
+    }
+    if (message.grants !== undefined) {
+      writer.uint32(40).uint32(message.grants);
+    }
+    if (message.pilots !== undefined) {
+      writer.uint32(48).uint32(message.pilots);
+    }
+    if (message.srPeriodMs !== undefined) {
+      writer.uint32(56).uint32(message.srPeriodMs);
+    }
+    if (message.bsrPeriodMs !== undefined) {
+      writer.uint32(64).uint32(message.bsrPeriodMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): NrSettings {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseNrSettings();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.mcsTable = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.blerTargetPercent = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.cqiPeriodMs = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.cqiDelayMs = reader.double();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.grants = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.pilots = reader.uint32();
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.srPeriodMs = reader.uint32();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.bsrPeriodMs = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<NrSettings>): NrSettings {
+    return NrSettings.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<NrSettings>): NrSettings {
+    const message = createBaseNrSettings();
+    message.mcsTable = object.mcsTable ?? undefined;
+    message.blerTargetPercent = object.blerTargetPercent ?? undefined;
+    message.cqiPeriodMs = object.cqiPeriodMs ?? undefined;
+    message.cqiDelayMs = object.cqiDelayMs ?? undefined;
+    message.grants = object.grants ?? undefined;
+    message.pilots = object.pilots ?? undefined;
+    message.srPeriodMs = object.srPeriodMs ?? undefined;
+    message.bsrPeriodMs = object.bsrPeriodMs ?? undefined;
     return message;
   },
 };

@@ -195,10 +195,37 @@ export interface Parameter {
   pending?: string | undefined;
 }
 
-/** The channel's width, and the split of each 5 ms frame's symbols. */
+/** A cell's radio, its channel's width, and how its time is split. In a change, what is left out stays. */
 export interface Frame {
+  /** By default 10000 in WiMAX, and 20000 in NR. */
   bandwidthKhz: number;
+  /** WiMAX: the split of each 5 ms frame's symbols; 29:18 by default. */
   downlinkSymbols: number;
+  uplinkSymbols: number;
+  /** "wimax", the default, or "nr". A WiMAX cell's description leaves it out. The fields from here on are NR's. */
+  radio?:
+    | string
+    | undefined;
+  /** The subcarrier spacing: 15, or 30 by default. */
+  scsKhz?:
+    | number
+    | undefined;
+  /** A letter for each slot of the TDD pattern, such as "DDDSU": downlink, special or uplink. Empty, the default, is FDD. */
+  tdd?:
+    | string
+    | undefined;
+  /** For a pattern with an S; 10:2:2 by default. */
+  special?:
+    | SpecialSlot
+    | undefined;
+  /** 1, the default, to 4, both ways. */
+  layers?: number | undefined;
+}
+
+/** The split of a special slot's 14 symbols. */
+export interface SpecialSlot {
+  downlinkSymbols: number;
+  gapSymbols: number;
   uplinkSymbols: number;
 }
 
@@ -249,13 +276,13 @@ export interface CellSettings {
 
 /** What a base station says of itself. */
 export interface CellReport {
-  /** Slots in each 5 ms frame. */
+  /** Slots in each 5 ms frame. In an NR cell a frame is a slot of NR's, and these are its resource blocks. */
   downlinkSlots: number;
   uplinkSlots: number;
   /** Its end of the tunnel from the switch. */
   tunnelIp: string;
   frames: number;
-  /** Frames that ran more than a frame behind the clock, and frames never run because it was too far behind. */
+  /** Frames that ran more than 5 ms behind the clock, and frames never run because it was too far behind. */
   lateFrames: number;
   skippedFrames: number;
   /** Dropped packets that belong to no station, by reason. */
@@ -268,13 +295,17 @@ export interface CellReport {
   uplink:
     | Airtime
     | undefined;
-  /** The bursts of the frame that has just ended. */
+  /** The bursts of the frame that has just ended; in an NR cell, those of the last whole 20 ms. */
   lastFrame: Burst[];
   /** Something that the administrator should mend, if there is anything. */
   fault: string;
   /** From a base station that measures its throughput and not its slots. */
   downlinkBps?: number | undefined;
-  uplinkBps?: number | undefined;
+  uplinkBps?:
+    | number
+    | undefined;
+  /** Set while the machine cannot keep up with the cell, and for 10 s more: what shows that. */
+  overload?: string | undefined;
 }
 
 export interface CellReport_DropsEntry {
@@ -334,6 +365,8 @@ export interface Shares {
   slices: { [key: string]: Share };
   /** By MSID. */
   clients: { [key: string]: Share };
+  /** Set where the uplink is divided otherwise. The field slices is then the downlink's alone. */
+  uplink?: UplinkShares | undefined;
 }
 
 export interface Shares_SlicesEntry {
@@ -342,6 +375,16 @@ export interface Shares_SlicesEntry {
 }
 
 export interface Shares_ClientsEntry {
+  key: string;
+  value: Share | undefined;
+}
+
+export interface UplinkShares {
+  /** By slice id. */
+  slices: { [key: string]: Share };
+}
+
+export interface UplinkShares_SlicesEntry {
   key: string;
   value: Share | undefined;
 }
@@ -360,6 +403,8 @@ export interface Burst {
   /** In the downlink, with its map entry. */
   slots: number;
   mcs: Mcs;
+  /** In an NR cell: which slot of the 20 ms it was sent in, from 0. */
+  nrSlot?: number | undefined;
 }
 
 export interface ListCellsRequest {
@@ -391,7 +436,7 @@ export interface AddCellRequest {
   name: string;
   /** "emulated", the default, or "nec". */
   driver: string;
-  /** 10 MHz and 29:18 by default. */
+  /** WiMAX at 10 MHz and 29:18 by default. */
   frame: Frame | undefined;
   settings: CellSettings | undefined;
   nec: NecSettings | undefined;
@@ -415,7 +460,11 @@ export interface ConfigureCellRequest {
     | undefined;
   /** An empty text removes a setting or a secret. */
   nec: NecSettings | undefined;
-  necSecrets: NecSecrets | undefined;
+  necSecrets:
+    | NecSecrets
+    | undefined;
+  /** It is refused if it would break an admitted guarantee. Another radio starts from its own frame and air settings. */
+  frame?: Frame | undefined;
 }
 
 export interface ConfigureCellResponse {
@@ -1365,7 +1414,16 @@ export const Parameter: MessageFns<Parameter> = {
 };
 
 function createBaseFrame(): Frame {
-  return { bandwidthKhz: 0, downlinkSymbols: 0, uplinkSymbols: 0 };
+  return {
+    bandwidthKhz: 0,
+    downlinkSymbols: 0,
+    uplinkSymbols: 0,
+    radio: undefined,
+    scsKhz: undefined,
+    tdd: undefined,
+    special: undefined,
+    layers: undefined,
+  };
 }
 
 export const Frame: MessageFns<Frame> = {
@@ -1378,6 +1436,21 @@ export const Frame: MessageFns<Frame> = {
     }
     if (message.uplinkSymbols !== 0) {
       writer.uint32(24).uint32(message.uplinkSymbols);
+    }
+    if (message.radio !== undefined) {
+      writer.uint32(34).string(message.radio);
+    }
+    if (message.scsKhz !== undefined) {
+      writer.uint32(40).uint32(message.scsKhz);
+    }
+    if (message.tdd !== undefined) {
+      writer.uint32(50).string(message.tdd);
+    }
+    if (message.special !== undefined) {
+      SpecialSlot.encode(message.special, writer.uint32(58).fork()).join();
+    }
+    if (message.layers !== undefined) {
+      writer.uint32(64).uint32(message.layers);
     }
     return writer;
   },
@@ -1419,6 +1492,46 @@ export const Frame: MessageFns<Frame> = {
             message.uplinkSymbols = reader.uint32();
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.radio = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.scsKhz = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.tdd = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.special = SpecialSlot.decode(reader, reader.uint32());
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.layers = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1438,6 +1551,92 @@ export const Frame: MessageFns<Frame> = {
     const message = createBaseFrame();
     message.bandwidthKhz = object.bandwidthKhz ?? 0;
     message.downlinkSymbols = object.downlinkSymbols ?? 0;
+    message.uplinkSymbols = object.uplinkSymbols ?? 0;
+    message.radio = object.radio ?? undefined;
+    message.scsKhz = object.scsKhz ?? undefined;
+    message.tdd = object.tdd ?? undefined;
+    message.special = (object.special !== undefined && object.special !== null)
+      ? SpecialSlot.fromPartial(object.special)
+      : undefined;
+    message.layers = object.layers ?? undefined;
+    return message;
+  },
+};
+
+function createBaseSpecialSlot(): SpecialSlot {
+  return { downlinkSymbols: 0, gapSymbols: 0, uplinkSymbols: 0 };
+}
+
+export const SpecialSlot: MessageFns<SpecialSlot> = {
+  encode(message: SpecialSlot, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.downlinkSymbols !== 0) {
+      writer.uint32(8).uint32(message.downlinkSymbols);
+    }
+    if (message.gapSymbols !== 0) {
+      writer.uint32(16).uint32(message.gapSymbols);
+    }
+    if (message.uplinkSymbols !== 0) {
+      writer.uint32(24).uint32(message.uplinkSymbols);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SpecialSlot {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSpecialSlot();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.downlinkSymbols = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.gapSymbols = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.uplinkSymbols = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SpecialSlot>): SpecialSlot {
+    return SpecialSlot.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SpecialSlot>): SpecialSlot {
+    const message = createBaseSpecialSlot();
+    message.downlinkSymbols = object.downlinkSymbols ?? 0;
+    message.gapSymbols = object.gapSymbols ?? 0;
     message.uplinkSymbols = object.uplinkSymbols ?? 0;
     return message;
   },
@@ -1648,6 +1847,7 @@ function createBaseCellReport(): CellReport {
     fault: "",
     downlinkBps: undefined,
     uplinkBps: undefined,
+    overload: undefined,
   };
 }
 
@@ -1700,6 +1900,9 @@ export const CellReport: MessageFns<CellReport> = {
     }
     if (message.uplinkBps !== undefined) {
       writer.uint32(128).uint64(message.uplinkBps);
+    }
+    if (message.overload !== undefined) {
+      writer.uint32(138).string(message.overload);
     }
     return writer;
   },
@@ -1848,6 +2051,14 @@ export const CellReport: MessageFns<CellReport> = {
             message.uplinkBps = longToNumber(reader.uint64());
             continue;
           }
+          case 17: {
+            if (tag !== 138) {
+              break;
+            }
+
+            message.overload = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1895,6 +2106,7 @@ export const CellReport: MessageFns<CellReport> = {
     message.fault = object.fault ?? "";
     message.downlinkBps = object.downlinkBps ?? undefined;
     message.uplinkBps = object.uplinkBps ?? undefined;
+    message.overload = object.overload ?? undefined;
     return message;
   },
 };
@@ -2421,7 +2633,7 @@ export const CellFlow: MessageFns<CellFlow> = {
 };
 
 function createBaseShares(): Shares {
-  return { slices: {}, clients: {} };
+  return { slices: {}, clients: {}, uplink: undefined };
 }
 
 export const Shares: MessageFns<Shares> = {
@@ -2432,6 +2644,9 @@ export const Shares: MessageFns<Shares> = {
     globalThis.Object.entries(message.clients).forEach(([key, value]: [string, Share]) => {
       Shares_ClientsEntry.encode({ key: key as any, value }, writer.uint32(18).fork()).join();
     });
+    if (message.uplink !== undefined) {
+      UplinkShares.encode(message.uplink, writer.uint32(26).fork()).join();
+    }
     return writer;
   },
 
@@ -2470,6 +2685,14 @@ export const Shares: MessageFns<Shares> = {
             }
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.uplink = UplinkShares.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2505,6 +2728,9 @@ export const Shares: MessageFns<Shares> = {
       },
       {},
     );
+    message.uplink = (object.uplink !== undefined && object.uplink !== null)
+      ? UplinkShares.fromPartial(object.uplink)
+      : undefined;
     return message;
   },
 };
@@ -2643,6 +2869,139 @@ export const Shares_ClientsEntry: MessageFns<Shares_ClientsEntry> = {
   },
 };
 
+function createBaseUplinkShares(): UplinkShares {
+  return { slices: {} };
+}
+
+export const UplinkShares: MessageFns<UplinkShares> = {
+  encode(message: UplinkShares, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    globalThis.Object.entries(message.slices).forEach(([key, value]: [string, Share]) => {
+      UplinkShares_SlicesEntry.encode({ key: key as any, value }, writer.uint32(10).fork()).join();
+    });
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UplinkShares {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUplinkShares();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            const entry1 = UplinkShares_SlicesEntry.decode(reader, reader.uint32());
+            if (entry1.value !== undefined) {
+              message.slices[entry1.key] = entry1.value;
+            }
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<UplinkShares>): UplinkShares {
+    return UplinkShares.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UplinkShares>): UplinkShares {
+    const message = createBaseUplinkShares();
+    message.slices = (globalThis.Object.entries(object.slices ?? {}) as [string, Share][]).reduce(
+      (acc: { [key: string]: Share }, [key, value]: [string, Share]) => {
+        if (value !== undefined) {
+          acc[key] = Share.fromPartial(value);
+        }
+        return acc;
+      },
+      {},
+    );
+    return message;
+  },
+};
+
+function createBaseUplinkShares_SlicesEntry(): UplinkShares_SlicesEntry {
+  return { key: "", value: undefined };
+}
+
+export const UplinkShares_SlicesEntry: MessageFns<UplinkShares_SlicesEntry> = {
+  encode(message: UplinkShares_SlicesEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== undefined) {
+      Share.encode(message.value, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UplinkShares_SlicesEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUplinkShares_SlicesEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.value = Share.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<UplinkShares_SlicesEntry>): UplinkShares_SlicesEntry {
+    return UplinkShares_SlicesEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UplinkShares_SlicesEntry>): UplinkShares_SlicesEntry {
+    const message = createBaseUplinkShares_SlicesEntry();
+    message.key = object.key ?? "";
+    message.value = (object.value !== undefined && object.value !== null) ? Share.fromPartial(object.value) : undefined;
+    return message;
+  },
+};
+
 function createBaseSliceAirtime(): SliceAirtime {
   return { sliceId: "", downlink: undefined, uplink: undefined };
 }
@@ -2727,7 +3086,15 @@ export const SliceAirtime: MessageFns<SliceAirtime> = {
 };
 
 function createBaseBurst(): Burst {
-  return { sliceId: "", msid: "", key: 0, direction: Direction.UNSPECIFIED, slots: 0, mcs: Mcs.UNSPECIFIED };
+  return {
+    sliceId: "",
+    msid: "",
+    key: 0,
+    direction: Direction.UNSPECIFIED,
+    slots: 0,
+    mcs: Mcs.UNSPECIFIED,
+    nrSlot: undefined,
+  };
 }
 
 export const Burst: MessageFns<Burst> = {
@@ -2749,6 +3116,9 @@ export const Burst: MessageFns<Burst> = {
     }
     if (message.mcs !== Mcs.UNSPECIFIED) {
       writer.uint32(48).int32(mcsToNumber(message.mcs));
+    }
+    if (message.nrSlot !== undefined) {
+      writer.uint32(56).uint32(message.nrSlot);
     }
     return writer;
   },
@@ -2814,6 +3184,14 @@ export const Burst: MessageFns<Burst> = {
             message.mcs = mcsFromJSON(reader.int32());
             continue;
           }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.nrSlot = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2837,6 +3215,7 @@ export const Burst: MessageFns<Burst> = {
     message.direction = object.direction ?? Direction.UNSPECIFIED;
     message.slots = object.slots ?? 0;
     message.mcs = object.mcs ?? Mcs.UNSPECIFIED;
+    message.nrSlot = object.nrSlot ?? undefined;
     return message;
   },
 };
@@ -3317,7 +3696,7 @@ export const AddCellResponse: MessageFns<AddCellResponse> = {
 };
 
 function createBaseConfigureCellRequest(): ConfigureCellRequest {
-  return { cell: "", settings: undefined, nec: undefined, necSecrets: undefined };
+  return { cell: "", settings: undefined, nec: undefined, necSecrets: undefined, frame: undefined };
 }
 
 export const ConfigureCellRequest: MessageFns<ConfigureCellRequest> = {
@@ -3333,6 +3712,9 @@ export const ConfigureCellRequest: MessageFns<ConfigureCellRequest> = {
     }
     if (message.necSecrets !== undefined) {
       NecSecrets.encode(message.necSecrets, writer.uint32(34).fork()).join();
+    }
+    if (message.frame !== undefined) {
+      Frame.encode(message.frame, writer.uint32(42).fork()).join();
     }
     return writer;
   },
@@ -3382,6 +3764,14 @@ export const ConfigureCellRequest: MessageFns<ConfigureCellRequest> = {
             message.necSecrets = NecSecrets.decode(reader, reader.uint32());
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.frame = Frame.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3407,6 +3797,7 @@ export const ConfigureCellRequest: MessageFns<ConfigureCellRequest> = {
     message.necSecrets = (object.necSecrets !== undefined && object.necSecrets !== null)
       ? NecSecrets.fromPartial(object.necSecrets)
       : undefined;
+    message.frame = (object.frame !== undefined && object.frame !== null) ? Frame.fromPartial(object.frame) : undefined;
     return message;
   },
 };
@@ -4648,8 +5039,9 @@ export const CellServiceDefinition = {
       options: {},
     },
     /**
-     * For administrators. Changes the settings that are given; stations stay in the cell. The owner of the only slice may
-     * set an emulated cell's preset, air, network id, power and frequency, which hold while the slice is the only one.
+     * For administrators. Changes the settings that are given; stations stay in the cell, unless its radio or its
+     * subcarrier spacing changes. The owner of the only slice may set an emulated cell's preset, air, network id, power,
+     * frequency and frame, but not its radio. Those hold while the slice is the only one.
      */
     configureCell: {
       name: "ConfigureCell",
@@ -4759,8 +5151,9 @@ export interface CellServiceImplementation<CallContextExt = {}> {
   /** For administrators. */
   addCell(request: AddCellRequest, context: CallContext & CallContextExt): Promise<DeepPartial<AddCellResponse>>;
   /**
-   * For administrators. Changes the settings that are given; stations stay in the cell. The owner of the only slice may
-   * set an emulated cell's preset, air, network id, power and frequency, which hold while the slice is the only one.
+   * For administrators. Changes the settings that are given; stations stay in the cell, unless its radio or its
+   * subcarrier spacing changes. The owner of the only slice may set an emulated cell's preset, air, network id, power,
+   * frequency and frame, but not its radio. Those hold while the slice is the only one.
    */
   configureCell(
     request: ConfigureCellRequest,
@@ -4823,8 +5216,9 @@ export interface CellServiceClient<CallOptionsExt = {}> {
   /** For administrators. */
   addCell(request: DeepPartial<AddCellRequest>, options?: CallOptions & CallOptionsExt): Promise<AddCellResponse>;
   /**
-   * For administrators. Changes the settings that are given; stations stay in the cell. The owner of the only slice may
-   * set an emulated cell's preset, air, network id, power and frequency, which hold while the slice is the only one.
+   * For administrators. Changes the settings that are given; stations stay in the cell, unless its radio or its
+   * subcarrier spacing changes. The owner of the only slice may set an emulated cell's preset, air, network id, power,
+   * frequency and frame, but not its radio. Those hold while the slice is the only one.
    */
   configureCell(
     request: DeepPartial<ConfigureCellRequest>,

@@ -140,16 +140,29 @@ export interface Qos {
   maxLatencyMs: number;
   /** UGS and ertPS. A packet that has waited this much longer than one frame is dropped as "late". */
   jitterMs: number;
-  /** Uplink UGS and ertPS: a multiple of 5, and 20 by default. */
+  /**
+   * Uplink UGS and ertPS: 20 by default. In an NR cell it is the period of a configured grant. It is a multiple of 5,
+   * except with a 5QI in an NR cell.
+   */
   grantIntervalMs: number;
-  /** Uplink rtPS, where it is 20 by default, and nrtPS: a multiple of 5. */
+  /**
+   * Uplink rtPS, where it is 20 by default, and nrtPS: a multiple of 5. In an NR cell it is the longest wait for a
+   * scheduling request.
+   */
   pollingIntervalMs: number;
   /** By default on, except for UGS and ertPS. */
   arq?:
     | boolean
     | undefined;
   /** By default the slice's. */
-  queue?: Queue | undefined;
+  queue?:
+    | Queue
+    | undefined;
+  /**
+   * A standardised 5G QoS identifier (5QI). It sets the type, and the defaults of latency, ARQ and priority. One with a
+   * guarantee needs a rate. A grant interval gives it configured grants, which a delay-critical one has by default.
+   */
+  fiveQi?: number | undefined;
 }
 
 /** Where a flow's packets wait for the air. */
@@ -206,6 +219,7 @@ function createBaseQos(): Qos {
     pollingIntervalMs: 0,
     arq: undefined,
     queue: undefined,
+    fiveQi: undefined,
   };
 }
 
@@ -237,6 +251,9 @@ export const Qos: MessageFns<Qos> = {
     }
     if (message.queue !== undefined) {
       Queue.encode(message.queue, writer.uint32(74).fork()).join();
+    }
+    if (message.fiveQi !== undefined) {
+      writer.uint32(80).uint32(message.fiveQi);
     }
     return writer;
   },
@@ -326,6 +343,14 @@ export const Qos: MessageFns<Qos> = {
             message.queue = Queue.decode(reader, reader.uint32());
             continue;
           }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.fiveQi = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -352,6 +377,7 @@ export const Qos: MessageFns<Qos> = {
     message.pollingIntervalMs = object.pollingIntervalMs ?? 0;
     message.arq = object.arq ?? undefined;
     message.queue = (object.queue !== undefined && object.queue !== null) ? Queue.fromPartial(object.queue) : undefined;
+    message.fiveQi = object.fiveQi ?? undefined;
     return message;
   },
 };

@@ -72,6 +72,36 @@ export const Mcs = {
   QAM64_2_3: "MCS_QAM64_2_3",
   QAM64_3_4: "MCS_QAM64_3_4",
   QAM64_5_6: "MCS_QAM64_5_6",
+  /** NR_0 - From here on, an index in an NR cell's MCS table. Table 2 ends at 27. */
+  NR_0: "MCS_NR_0",
+  NR_1: "MCS_NR_1",
+  NR_2: "MCS_NR_2",
+  NR_3: "MCS_NR_3",
+  NR_4: "MCS_NR_4",
+  NR_5: "MCS_NR_5",
+  NR_6: "MCS_NR_6",
+  NR_7: "MCS_NR_7",
+  NR_8: "MCS_NR_8",
+  NR_9: "MCS_NR_9",
+  NR_10: "MCS_NR_10",
+  NR_11: "MCS_NR_11",
+  NR_12: "MCS_NR_12",
+  NR_13: "MCS_NR_13",
+  NR_14: "MCS_NR_14",
+  NR_15: "MCS_NR_15",
+  NR_16: "MCS_NR_16",
+  NR_17: "MCS_NR_17",
+  NR_18: "MCS_NR_18",
+  NR_19: "MCS_NR_19",
+  NR_20: "MCS_NR_20",
+  NR_21: "MCS_NR_21",
+  NR_22: "MCS_NR_22",
+  NR_23: "MCS_NR_23",
+  NR_24: "MCS_NR_24",
+  NR_25: "MCS_NR_25",
+  NR_26: "MCS_NR_26",
+  NR_27: "MCS_NR_27",
+  NR_28: "MCS_NR_28",
   UNRECOGNIZED: "UNRECOGNIZED",
 } as const;
 
@@ -87,6 +117,35 @@ export namespace Mcs {
   export type QAM64_2_3 = typeof Mcs.QAM64_2_3;
   export type QAM64_3_4 = typeof Mcs.QAM64_3_4;
   export type QAM64_5_6 = typeof Mcs.QAM64_5_6;
+  export type NR_0 = typeof Mcs.NR_0;
+  export type NR_1 = typeof Mcs.NR_1;
+  export type NR_2 = typeof Mcs.NR_2;
+  export type NR_3 = typeof Mcs.NR_3;
+  export type NR_4 = typeof Mcs.NR_4;
+  export type NR_5 = typeof Mcs.NR_5;
+  export type NR_6 = typeof Mcs.NR_6;
+  export type NR_7 = typeof Mcs.NR_7;
+  export type NR_8 = typeof Mcs.NR_8;
+  export type NR_9 = typeof Mcs.NR_9;
+  export type NR_10 = typeof Mcs.NR_10;
+  export type NR_11 = typeof Mcs.NR_11;
+  export type NR_12 = typeof Mcs.NR_12;
+  export type NR_13 = typeof Mcs.NR_13;
+  export type NR_14 = typeof Mcs.NR_14;
+  export type NR_15 = typeof Mcs.NR_15;
+  export type NR_16 = typeof Mcs.NR_16;
+  export type NR_17 = typeof Mcs.NR_17;
+  export type NR_18 = typeof Mcs.NR_18;
+  export type NR_19 = typeof Mcs.NR_19;
+  export type NR_20 = typeof Mcs.NR_20;
+  export type NR_21 = typeof Mcs.NR_21;
+  export type NR_22 = typeof Mcs.NR_22;
+  export type NR_23 = typeof Mcs.NR_23;
+  export type NR_24 = typeof Mcs.NR_24;
+  export type NR_25 = typeof Mcs.NR_25;
+  export type NR_26 = typeof Mcs.NR_26;
+  export type NR_27 = typeof Mcs.NR_27;
+  export type NR_28 = typeof Mcs.NR_28;
   export type UNRECOGNIZED = typeof Mcs.UNRECOGNIZED;
 }
 
@@ -119,6 +178,93 @@ export function mcsFromJSON(object: any): Mcs {
     case 8:
     case "MCS_QAM64_5_6":
       return Mcs.QAM64_5_6;
+    case 100:
+    case "MCS_NR_0":
+      return Mcs.NR_0;
+    case 101:
+    case "MCS_NR_1":
+      return Mcs.NR_1;
+    case 102:
+    case "MCS_NR_2":
+      return Mcs.NR_2;
+    case 103:
+    case "MCS_NR_3":
+      return Mcs.NR_3;
+    case 104:
+    case "MCS_NR_4":
+      return Mcs.NR_4;
+    case 105:
+    case "MCS_NR_5":
+      return Mcs.NR_5;
+    case 106:
+    case "MCS_NR_6":
+      return Mcs.NR_6;
+    case 107:
+    case "MCS_NR_7":
+      return Mcs.NR_7;
+    case 108:
+    case "MCS_NR_8":
+      return Mcs.NR_8;
+    case 109:
+    case "MCS_NR_9":
+      return Mcs.NR_9;
+    case 110:
+    case "MCS_NR_10":
+      return Mcs.NR_10;
+    case 111:
+    case "MCS_NR_11":
+      return Mcs.NR_11;
+    case 112:
+    case "MCS_NR_12":
+      return Mcs.NR_12;
+    case 113:
+    case "MCS_NR_13":
+      return Mcs.NR_13;
+    case 114:
+    case "MCS_NR_14":
+      return Mcs.NR_14;
+    case 115:
+    case "MCS_NR_15":
+      return Mcs.NR_15;
+    case 116:
+    case "MCS_NR_16":
+      return Mcs.NR_16;
+    case 117:
+    case "MCS_NR_17":
+      return Mcs.NR_17;
+    case 118:
+    case "MCS_NR_18":
+      return Mcs.NR_18;
+    case 119:
+    case "MCS_NR_19":
+      return Mcs.NR_19;
+    case 120:
+    case "MCS_NR_20":
+      return Mcs.NR_20;
+    case 121:
+    case "MCS_NR_21":
+      return Mcs.NR_21;
+    case 122:
+    case "MCS_NR_22":
+      return Mcs.NR_22;
+    case 123:
+    case "MCS_NR_23":
+      return Mcs.NR_23;
+    case 124:
+    case "MCS_NR_24":
+      return Mcs.NR_24;
+    case 125:
+    case "MCS_NR_25":
+      return Mcs.NR_25;
+    case 126:
+    case "MCS_NR_26":
+      return Mcs.NR_26;
+    case 127:
+    case "MCS_NR_27":
+      return Mcs.NR_27;
+    case 128:
+    case "MCS_NR_28":
+      return Mcs.NR_28;
     case -1:
     case "UNRECOGNIZED":
     default:
@@ -146,6 +292,64 @@ export function mcsToNumber(object: Mcs): number {
       return 7;
     case Mcs.QAM64_5_6:
       return 8;
+    case Mcs.NR_0:
+      return 100;
+    case Mcs.NR_1:
+      return 101;
+    case Mcs.NR_2:
+      return 102;
+    case Mcs.NR_3:
+      return 103;
+    case Mcs.NR_4:
+      return 104;
+    case Mcs.NR_5:
+      return 105;
+    case Mcs.NR_6:
+      return 106;
+    case Mcs.NR_7:
+      return 107;
+    case Mcs.NR_8:
+      return 108;
+    case Mcs.NR_9:
+      return 109;
+    case Mcs.NR_10:
+      return 110;
+    case Mcs.NR_11:
+      return 111;
+    case Mcs.NR_12:
+      return 112;
+    case Mcs.NR_13:
+      return 113;
+    case Mcs.NR_14:
+      return 114;
+    case Mcs.NR_15:
+      return 115;
+    case Mcs.NR_16:
+      return 116;
+    case Mcs.NR_17:
+      return 117;
+    case Mcs.NR_18:
+      return 118;
+    case Mcs.NR_19:
+      return 119;
+    case Mcs.NR_20:
+      return 120;
+    case Mcs.NR_21:
+      return 121;
+    case Mcs.NR_22:
+      return 122;
+    case Mcs.NR_23:
+      return 123;
+    case Mcs.NR_24:
+      return 124;
+    case Mcs.NR_25:
+      return 125;
+    case Mcs.NR_26:
+      return 126;
+    case Mcs.NR_27:
+      return 127;
+    case Mcs.NR_28:
+      return 128;
     case Mcs.UNRECOGNIZED:
     default:
       return -1;
@@ -201,9 +405,9 @@ export function adapterModelToNumber(object: AdapterModel): number {
   }
 }
 
-/** A slice's part of the cell's slots, or a client's part of its slice's. It holds both ways. */
+/** A slice's part of the cell's slots, or a client's part of its slice's. An NR cell's slots are its resource blocks. */
 export interface Share {
-  /** 0 to 100. */
+  /** 0 to 100. It is 3GPP's minimum ratio: the holder has it on demand, and otherwise it is lent. */
   percent: number;
   /** A capped share never borrows idle airtime. */
   capped: boolean;
@@ -213,6 +417,12 @@ export interface Share {
    */
   rateKbps: number;
   referenceRateKbps: number;
+  /** For a slice: 3GPP's dedicated ratio, which is never lent. At most percent. */
+  dedicatedPercent?:
+    | number
+    | undefined;
+  /** For a slice: 3GPP's maximum ratio, up to which it borrows. At least percent; by default 100, or percent if capped. */
+  maximumPercent?: number | undefined;
 }
 
 /** Airtime used in one direction. */
@@ -240,7 +450,7 @@ export interface Link {
   queuedPackets: number;
   /** From a packet's arrival in the queue to its arrival across the air: the mean of the last whole second. */
   queueDelayMs: number;
-  /** Packets that ARQ sent again, and PDUs that HARQ did. */
+  /** Packets that ARQ sent again, and PDUs or transport blocks that HARQ did. */
   retransmissions: number;
   /** The sum of those delays over all the packets that crossed the air. */
   totalQueueDelayMs: number;
@@ -250,7 +460,11 @@ export interface Link {
   /** Packets that the queue marked "congestion experienced". */
   ecnMarks: number;
   /** 2 or 4 where the MCS is sent that many times over. */
-  repetition?: number | undefined;
+  repetition?:
+    | number
+    | undefined;
+  /** In an NR cell's downlink: the channel quality indicator that the client last reported, in the cell's table. */
+  cqi?: number | undefined;
 }
 
 export interface Link_DropsEntry {
@@ -259,7 +473,14 @@ export interface Link_DropsEntry {
 }
 
 function createBaseShare(): Share {
-  return { percent: 0, capped: false, rateKbps: 0, referenceRateKbps: 0 };
+  return {
+    percent: 0,
+    capped: false,
+    rateKbps: 0,
+    referenceRateKbps: 0,
+    dedicatedPercent: undefined,
+    maximumPercent: undefined,
+  };
 }
 
 export const Share: MessageFns<Share> = {
@@ -275,6 +496,12 @@ export const Share: MessageFns<Share> = {
     }
     if (message.referenceRateKbps !== 0) {
       writer.uint32(32).uint32(message.referenceRateKbps);
+    }
+    if (message.dedicatedPercent !== undefined) {
+      writer.uint32(41).double(message.dedicatedPercent);
+    }
+    if (message.maximumPercent !== undefined) {
+      writer.uint32(49).double(message.maximumPercent);
     }
     return writer;
   },
@@ -324,6 +551,22 @@ export const Share: MessageFns<Share> = {
             message.referenceRateKbps = reader.uint32();
             continue;
           }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.dedicatedPercent = reader.double();
+            continue;
+          }
+          case 6: {
+            if (tag !== 49) {
+              break;
+            }
+
+            message.maximumPercent = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -345,6 +588,8 @@ export const Share: MessageFns<Share> = {
     message.capped = object.capped ?? false;
     message.rateKbps = object.rateKbps ?? 0;
     message.referenceRateKbps = object.referenceRateKbps ?? 0;
+    message.dedicatedPercent = object.dedicatedPercent ?? undefined;
+    message.maximumPercent = object.maximumPercent ?? undefined;
     return message;
   },
 };
@@ -443,6 +688,7 @@ function createBaseLink(): Link {
     totalBackhaulDelayMs: 0,
     ecnMarks: 0,
     repetition: undefined,
+    cqi: undefined,
   };
 }
 
@@ -486,6 +732,9 @@ export const Link: MessageFns<Link> = {
     }
     if (message.repetition !== undefined) {
       writer.uint32(104).uint32(message.repetition);
+    }
+    if (message.cqi !== undefined) {
+      writer.uint32(112).uint32(message.cqi);
     }
     return writer;
   },
@@ -610,6 +859,14 @@ export const Link: MessageFns<Link> = {
             message.repetition = reader.uint32();
             continue;
           }
+          case 14: {
+            if (tag !== 112) {
+              break;
+            }
+
+            message.cqi = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -650,6 +907,7 @@ export const Link: MessageFns<Link> = {
     message.totalBackhaulDelayMs = object.totalBackhaulDelayMs ?? 0;
     message.ecnMarks = object.ecnMarks ?? 0;
     message.repetition = object.repetition ?? undefined;
+    message.cqi = object.cqi ?? undefined;
     return message;
   },
 };

@@ -47,7 +47,11 @@ export interface DatapathFlow {
   classifier: Classifier | undefined;
   precedence: number;
   /** Instead of tunnel_ip: a gateway's bare-IP interface that carries this flow alone. */
-  gatewayTunnel?: Interface | undefined;
+  gatewayTunnel?:
+    | Interface
+    | undefined;
+  /** For the downlink of a cell that carries more packets than a slice may usually send: how many a second fill it. */
+  cellPacketsPerSecond?: number | undefined;
 }
 
 /** A client always gets its rate. It borrows up to its ceiling while its slice as a whole is below the slice's rate. */
@@ -415,6 +419,7 @@ function createBaseDatapathFlow(): DatapathFlow {
     classifier: undefined,
     precedence: 0,
     gatewayTunnel: undefined,
+    cellPacketsPerSecond: undefined,
   };
 }
 
@@ -440,6 +445,9 @@ export const DatapathFlow: MessageFns<DatapathFlow> = {
     }
     if (message.gatewayTunnel !== undefined) {
       Interface.encode(message.gatewayTunnel, writer.uint32(58).fork()).join();
+    }
+    if (message.cellPacketsPerSecond !== undefined) {
+      writer.uint32(64).uint32(message.cellPacketsPerSecond);
     }
     return writer;
   },
@@ -513,6 +521,14 @@ export const DatapathFlow: MessageFns<DatapathFlow> = {
             message.gatewayTunnel = Interface.decode(reader, reader.uint32());
             continue;
           }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.cellPacketsPerSecond = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -541,6 +557,7 @@ export const DatapathFlow: MessageFns<DatapathFlow> = {
     message.gatewayTunnel = (object.gatewayTunnel !== undefined && object.gatewayTunnel !== null)
       ? Interface.fromPartial(object.gatewayTunnel)
       : undefined;
+    message.cellPacketsPerSecond = object.cellPacketsPerSecond ?? undefined;
     return message;
   },
 };

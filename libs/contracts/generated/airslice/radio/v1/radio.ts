@@ -43,7 +43,11 @@ export interface Allotment {
   /** What it can count on: the share asked, or an equal part of the remainder, within its owner's airtime limit. */
   grantedPercent: number;
   /** That limit, if it is the reason that a slice is granted no more. */
-  limitPercent?: number | undefined;
+  limitPercent?:
+    | number
+    | undefined;
+  /** Set where a slice's uplink differs. The other fields are then the downlink's alone. */
+  uplink?: Allotment | undefined;
 }
 
 export interface ClientInfo {
@@ -112,10 +116,10 @@ export interface CellAirtime {
   yM: number;
   txPowerDbm: number;
   frequencyKhz: number;
-  /** Slots in each 5 ms frame; 0 while the base station is unreachable. */
+  /** Slots in each 5 ms frame, or resource blocks in an NR slot; 0 while the base station is unreachable. */
   downlinkSlots: number;
   uplinkSlots: number;
-  /** Only in WatchLinkReports: the slice's bursts in the frame that has just ended. */
+  /** Only in WatchLinkReports: the slice's bursts in the frame that has just ended, or in an NR cell's last 20 ms. */
   lastFrame: Burst[];
   /** Percentage of the cell's slots that other slices and network entry used in the last whole second. */
   othersDownlinkPercent: number;
@@ -127,14 +131,21 @@ export interface CellAirtime {
     | undefined;
   /** Of an emulated cell. */
   networkId?: number | undefined;
-  air?: AirSettings | undefined;
+  air?:
+    | AirSettings
+    | undefined;
+  /** As in CellReport. */
+  overload?: string | undefined;
 }
 
 export interface CreateServiceFlowRequest {
   slice: string;
   /** With DIRECTION_BOTH, the classifier describes the downlink, and the uplink swaps source and destination. */
   direction: Direction;
-  /** From 0 to 7. The highest takes a packet that several flows match, and is served first. */
+  /**
+   * From 0 to 7. The highest takes a packet that several flows match, and is served first. With a 5QI, 0 stands for
+   * the 5QI's own.
+   */
   priority: number;
   classifier:
     | Classifier
@@ -233,6 +244,16 @@ export interface CheckAirtimeLimitRequest {
 export interface CheckAirtimeLimitResponse {
 }
 
+export interface CheckFrameRequest {
+  cell: string;
+  /** All that the cell would have. */
+  frame: Frame | undefined;
+  air: AirSettings | undefined;
+}
+
+export interface CheckFrameResponse {
+}
+
 /** A flow follows the first that is set of: its client and class, its class, its client, its slice. */
 export interface SetMinimalMcsRequest {
   slice: string;
@@ -263,7 +284,11 @@ export interface SetRadioResourceRequest {
   /** If set, the share is this client's. */
   msid: string;
   /** If absent, the share is removed. */
-  share: Share | undefined;
+  share:
+    | Share
+    | undefined;
+  /** For a slice: only this direction's share changes. By default both do. */
+  direction?: Direction | undefined;
 }
 
 export interface SetRadioResourceResponse {
@@ -273,7 +298,10 @@ export interface SetRadioResourceResponse {
 export interface SetBandwidthUlDlRatioRequest {
   /** Needed only if there are several. */
   cell: string;
-  /** Without a bandwidth, the cell keeps its own. Without symbols it keeps its ratio, if the bandwidth has that ratio. */
+  /**
+   * Without a bandwidth, the cell keeps its own. Without symbols it keeps its ratio, if the bandwidth has that ratio.
+   * Only ConfigureCell changes the radio.
+   */
   frame: Frame | undefined;
 }
 
@@ -561,7 +589,7 @@ export const ServiceClass: MessageFns<ServiceClass> = {
 };
 
 function createBaseAllotment(): Allotment {
-  return { asked: undefined, grantedPercent: 0, limitPercent: undefined };
+  return { asked: undefined, grantedPercent: 0, limitPercent: undefined, uplink: undefined };
 }
 
 export const Allotment: MessageFns<Allotment> = {
@@ -574,6 +602,9 @@ export const Allotment: MessageFns<Allotment> = {
     }
     if (message.limitPercent !== undefined) {
       writer.uint32(25).double(message.limitPercent);
+    }
+    if (message.uplink !== undefined) {
+      Allotment.encode(message.uplink, writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -615,6 +646,14 @@ export const Allotment: MessageFns<Allotment> = {
             message.limitPercent = reader.double();
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.uplink = Allotment.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -635,6 +674,9 @@ export const Allotment: MessageFns<Allotment> = {
     message.asked = (object.asked !== undefined && object.asked !== null) ? Share.fromPartial(object.asked) : undefined;
     message.grantedPercent = object.grantedPercent ?? 0;
     message.limitPercent = object.limitPercent ?? undefined;
+    message.uplink = (object.uplink !== undefined && object.uplink !== null)
+      ? Allotment.fromPartial(object.uplink)
+      : undefined;
     return message;
   },
 };
@@ -1122,6 +1164,7 @@ function createBaseCellAirtime(): CellAirtime {
     jitterMs: undefined,
     networkId: undefined,
     air: undefined,
+    overload: undefined,
   };
 }
 
@@ -1186,6 +1229,9 @@ export const CellAirtime: MessageFns<CellAirtime> = {
     }
     if (message.air !== undefined) {
       AirSettings.encode(message.air, writer.uint32(162).fork()).join();
+    }
+    if (message.overload !== undefined) {
+      writer.uint32(170).string(message.overload);
     }
     return writer;
   },
@@ -1363,6 +1409,14 @@ export const CellAirtime: MessageFns<CellAirtime> = {
             message.air = AirSettings.decode(reader, reader.uint32());
             continue;
           }
+          case 21: {
+            if (tag !== 170) {
+              break;
+            }
+
+            message.overload = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1404,6 +1458,7 @@ export const CellAirtime: MessageFns<CellAirtime> = {
     message.jitterMs = object.jitterMs ?? undefined;
     message.networkId = object.networkId ?? undefined;
     message.air = (object.air !== undefined && object.air !== null) ? AirSettings.fromPartial(object.air) : undefined;
+    message.overload = object.overload ?? undefined;
     return message;
   },
 };
@@ -2729,6 +2784,128 @@ export const CheckAirtimeLimitResponse: MessageFns<CheckAirtimeLimitResponse> = 
   },
 };
 
+function createBaseCheckFrameRequest(): CheckFrameRequest {
+  return { cell: "", frame: undefined, air: undefined };
+}
+
+export const CheckFrameRequest: MessageFns<CheckFrameRequest> = {
+  encode(message: CheckFrameRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    if (message.frame !== undefined) {
+      Frame.encode(message.frame, writer.uint32(18).fork()).join();
+    }
+    if (message.air !== undefined) {
+      AirSettings.encode(message.air, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CheckFrameRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCheckFrameRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.frame = Frame.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.air = AirSettings.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CheckFrameRequest>): CheckFrameRequest {
+    return CheckFrameRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CheckFrameRequest>): CheckFrameRequest {
+    const message = createBaseCheckFrameRequest();
+    message.cell = object.cell ?? "";
+    message.frame = (object.frame !== undefined && object.frame !== null) ? Frame.fromPartial(object.frame) : undefined;
+    message.air = (object.air !== undefined && object.air !== null) ? AirSettings.fromPartial(object.air) : undefined;
+    return message;
+  },
+};
+
+function createBaseCheckFrameResponse(): CheckFrameResponse {
+  return {};
+}
+
+export const CheckFrameResponse: MessageFns<CheckFrameResponse> = {
+  encode(_: CheckFrameResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CheckFrameResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCheckFrameResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CheckFrameResponse>): CheckFrameResponse {
+    return CheckFrameResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<CheckFrameResponse>): CheckFrameResponse {
+    const message = createBaseCheckFrameResponse();
+    return message;
+  },
+};
+
 function createBaseSetMinimalMcsRequest(): SetMinimalMcsRequest {
   return { slice: "", msid: "", classId: 0, mcs: Mcs.UNSPECIFIED };
 }
@@ -2998,7 +3175,7 @@ export const SetFixedMcsResponse: MessageFns<SetFixedMcsResponse> = {
 };
 
 function createBaseSetRadioResourceRequest(): SetRadioResourceRequest {
-  return { slice: "", msid: "", share: undefined };
+  return { slice: "", msid: "", share: undefined, direction: undefined };
 }
 
 export const SetRadioResourceRequest: MessageFns<SetRadioResourceRequest> = {
@@ -3011,6 +3188,9 @@ export const SetRadioResourceRequest: MessageFns<SetRadioResourceRequest> = {
     }
     if (message.share !== undefined) {
       Share.encode(message.share, writer.uint32(26).fork()).join();
+    }
+    if (message.direction !== undefined) {
+      writer.uint32(32).int32(directionToNumber(message.direction));
     }
     return writer;
   },
@@ -3052,6 +3232,14 @@ export const SetRadioResourceRequest: MessageFns<SetRadioResourceRequest> = {
             message.share = Share.decode(reader, reader.uint32());
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.direction = directionFromJSON(reader.int32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3072,6 +3260,7 @@ export const SetRadioResourceRequest: MessageFns<SetRadioResourceRequest> = {
     message.slice = object.slice ?? "";
     message.msid = object.msid ?? "";
     message.share = (object.share !== undefined && object.share !== null) ? Share.fromPartial(object.share) : undefined;
+    message.direction = object.direction ?? undefined;
     return message;
   },
 };
@@ -4509,6 +4698,15 @@ export const RadioServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** For services only: refuses a frame that would break an admitted guarantee. */
+    checkFrame: {
+      name: "CheckFrame",
+      requestType: CheckFrameRequest as typeof CheckFrameRequest,
+      requestStream: false,
+      responseType: CheckFrameResponse as typeof CheckFrameResponse,
+      responseStream: false,
+      options: {},
+    },
     /** Link adaptation chooses this MCS or a faster one. It replaces a fixed MCS for the same client and class. */
     setMinimalMcs: {
       name: "SetMinimalMcs",
@@ -4672,6 +4870,11 @@ export interface RadioServiceImplementation<CallContextExt = {}> {
     request: CheckAirtimeLimitRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<CheckAirtimeLimitResponse>>;
+  /** For services only: refuses a frame that would break an admitted guarantee. */
+  checkFrame(
+    request: CheckFrameRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<CheckFrameResponse>>;
   /** Link adaptation chooses this MCS or a faster one. It replaces a fixed MCS for the same client and class. */
   setMinimalMcs(
     request: SetMinimalMcsRequest,
@@ -4783,6 +4986,11 @@ export interface RadioServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<CheckAirtimeLimitRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<CheckAirtimeLimitResponse>;
+  /** For services only: refuses a frame that would break an admitted guarantee. */
+  checkFrame(
+    request: DeepPartial<CheckFrameRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<CheckFrameResponse>;
   /** Link adaptation chooses this MCS or a faster one. It replaces a fixed MCS for the same client and class. */
   setMinimalMcs(
     request: DeepPartial<SetMinimalMcsRequest>,

@@ -9,6 +9,15 @@ import { ServiceClass, ServiceFlow } from "./radio.js";
 
 /** Bucket "shares", by the id of the slice or client that holds the share. */
 export interface ShareRecord {
+  share:
+    | Share
+    | undefined;
+  /** Set where a slice's uplink differs. The field share is then the downlink's alone. */
+  uplink?: UplinkShare | undefined;
+}
+
+export interface UplinkShare {
+  /** Absent if the uplink has none. */
   share: Share | undefined;
 }
 
@@ -54,13 +63,16 @@ export interface FlowKey {
 }
 
 function createBaseShareRecord(): ShareRecord {
-  return { share: undefined };
+  return { share: undefined, uplink: undefined };
 }
 
 export const ShareRecord: MessageFns<ShareRecord> = {
   encode(message: ShareRecord, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.share !== undefined) {
       Share.encode(message.share, writer.uint32(10).fork()).join();
+    }
+    if (message.uplink !== undefined) {
+      UplinkShare.encode(message.uplink, writer.uint32(18).fork()).join();
     }
     return writer;
   },
@@ -86,6 +98,14 @@ export const ShareRecord: MessageFns<ShareRecord> = {
             message.share = Share.decode(reader, reader.uint32());
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.uplink = UplinkShare.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -103,6 +123,64 @@ export const ShareRecord: MessageFns<ShareRecord> = {
   },
   fromPartial(object: DeepPartial<ShareRecord>): ShareRecord {
     const message = createBaseShareRecord();
+    message.share = (object.share !== undefined && object.share !== null) ? Share.fromPartial(object.share) : undefined;
+    message.uplink = (object.uplink !== undefined && object.uplink !== null)
+      ? UplinkShare.fromPartial(object.uplink)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseUplinkShare(): UplinkShare {
+  return { share: undefined };
+}
+
+export const UplinkShare: MessageFns<UplinkShare> = {
+  encode(message: UplinkShare, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.share !== undefined) {
+      Share.encode(message.share, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UplinkShare {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUplinkShare();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.share = Share.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<UplinkShare>): UplinkShare {
+    return UplinkShare.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UplinkShare>): UplinkShare {
+    const message = createBaseUplinkShare();
     message.share = (object.share !== undefined && object.share !== null) ? Share.fromPartial(object.share) : undefined;
     return message;
   },

@@ -1,0 +1,1 @@
+export { NR } from "./nr.js";
