@@ -7,11 +7,11 @@ const named: string[] = large.filter((folder) => process.argv.some((word) => wor
 
 // The testbeds under test/ run in real time, and would take the processor from each other. These measure no speed.
 const paired: string[] = [
-  "test/{access,api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors,images,node-files,outside-clients,ports}.test.ts",
-  "test/{queues,radio-model,radio-targets,releases,set-up,trace-experiments,usb,users,without-root}.test.ts",
+  "test/{access,api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors,images,node-files,nr-model,nr-targets,outside-clients,ports}.test.ts",
+  "test/{queues,radio-model,radio-properties,radio-targets,releases,set-up,trace-experiments,usb,users,without-root}.test.ts",
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
   "test/slow/{cell-settings,class,experiment-files,guides,network,route-out,shell,traces,ways}.test.ts",
-  "test/slow/{geni,geni-labs,lifecycle,site,site-hosts,without-root}.test.ts",
+  "test/slow/{geni,geni-labs,lifecycle,nr,site,site-hosts,without-root}.test.ts",
   "test/slow/{recover,state-damage,uutils,vm-other-machines}.test.ts",
   "{libs/{air,i2400m,nr,radio,traces},services/radio-emulator}/**/*.test.ts",
 ];

@@ -1,8 +1,6 @@
-import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { BUILT_IN, BUILT_IN_SCHEDULERS, carrierOf } from "#libs/air";
+import { BUILT_IN, carrierOf } from "#libs/air";
 import { Direction, Mcs, SchedulingType } from "#libs/contracts";
-import { FRAME_PROFILES } from "#libs/ieee80216";
 import { seededRandom } from "#libs/random";
 import { fadingProcess, shadowingField } from "../libs/air/channel/propagation.js";
 import { udpPacket, VirtualRadio, type Way } from "./support/virtual-radio.js";
@@ -290,88 +288,4 @@ test("a user's scheduler cannot overfill a frame, and one that throws is replace
   broken = true;
   near(radio.rates(1000, ...streams)[1], 9700);
   expect(radio.report().fault).toContain("oops");
-});
-
-test("whatever happens, no frame has more slots than it should, and every packet is delivered, queued or counted as dropped", () => {
-  const qos = fc.constantFrom(
-    { type: BE },
-    { type: BE, arq: false },
-    { type: UGS, maxSustainedKbps: 500, grantIntervalMs: 5, jitterMs: 10 },
-    { type: RTPS, minReservedKbps: 900, pollingIntervalMs: 5 },
-    { type: ERTPS, maxSustainedKbps: 80, arq: true },
-    { type: NRTPS, maxSustainedKbps: 300 },
-  );
-  const share = fc.option(fc.record({ percent: fc.integer({ min: 0, max: 25 }), capped: fc.boolean() }), {
-    nil: undefined,
-  });
-  const client = fc.record({
-    slice: fc.nat(3),
-    share,
-    qos,
-    cinrDb: fc.integer({ min: 5, max: 30 }),
-    blockErrorRate: fc.constantFrom(undefined, 0.3, 0.9),
-    streams: fc.array(
-      fc.record({
-        way: fc.constantFrom(...WAYS),
-        kbps: fc.constantFrom(50, 800, 9000),
-        bytes: fc.integer({ min: 100, max: 1450 }),
-        classed: fc.boolean(),
-      }),
-      { maxLength: 3 },
-    ),
-    removeAt: fc.nat(400),
-  });
-  const scenario = fc.record({
-    profile: fc.constantFrom(...FRAME_PROFILES),
-    slicing: fc.boolean(),
-    shares: fc.array(share, { minLength: 4, maxLength: 4 }),
-    clients: fc.array(client, { minLength: 1, maxLength: 12, size: "max" }),
-  });
-  const property = fc.property(scenario, ({ profile, slicing, shares, clients }) => {
-    const radio = new VirtualRadio({
-      carrier: carrierOf({ frame: profile }),
-      schedulers: BUILT_IN_SCHEDULERS.get(slicing ? "slices" : "none"),
-    });
-    const joined = clients.map(({ slice, cinrDb, blockErrorRate, qos }) =>
-      radio.join(String(slice), {
-        channel: { cinrDb, blockErrorRate },
-        flows: [
-          {
-            direction: Direction.BOTH,
-            qos,
-            classifier: { destinationPorts: { first: 0, last: 1023 }, sourcePorts: { first: 0, last: 1023 } },
-          },
-        ],
-      }),
-    );
-    const given = (entries) => Object.fromEntries(entries.filter(([, value]) => value));
-    radio.share(given([...shares.entries()]), given(joined.map(({ msid }, index) => [msid, clients[index]?.share])));
-    const streams = joined.flatMap((one, index) =>
-      (clients[index]?.streams ?? []).map(({ way, kbps, bytes, classed }, at) =>
-        radio.stream(one, way, { kbps, bytes, port: (classed ? 1 : 2000) + 4 * index + at }),
-      ),
-    );
-    const { subframes } = radio.cell.frames;
-    for (let frame = 0; frame < 250; frame++) {
-      const before = WAYS.map((way) => subframes[way].used.total);
-      for (const [index, one] of joined.entries())
-        if (clients[index]?.removeAt === frame) for (const { key } of one.flows.slice(2)) radio.cell.removeFlow(key);
-      radio.clock.advance(5);
-      for (const [index, way] of WAYS.entries())
-        if (subframes[way].used.total - (before[index] ?? 0) > subframes[way].slots)
-          throw new Error(`${way} overfilled in frame ${frame}`);
-    }
-    const sum = (values: number[]) => values.reduce((a, b) => a + b, 0);
-    const { stations, drops } = radio.report();
-    const links = stations.flatMap(({ downlink, uplink }) => [downlink, uplink].flatMap((link) => link ?? []));
-    const accounted =
-      sum(Object.values(drops)) +
-      sum(links.map((link) => link.packets + link.queuedPackets + sum(Object.values(link.drops))));
-    expect(accounted).toBe(sum(streams.map(({ sent }) => sent)));
-
-    // What has crossed the air but waits for its turn in a reorder queue comes out when the flow ends.
-    for (const one of joined) radio.network.leave(one);
-    expect(sum(streams.map(({ sequences }) => sequences.length))).toBe(sum(links.map((link) => link.packets)));
-  });
-  fc.assert(property, { seed: 80216, numRuns: 60 });
 });

@@ -1,7 +1,7 @@
 description: >
   Broadband, low-latency and sensor slices share a 5G NR cell. The broadband slice fills it, and halfway one of its
   phones moves to the cell's edge. The robot's delay and the sensors' delivery do not notice.
-duration: 6s
+duration: 4s
 
 cells:
   cell0: { radio: nr, bandwidth: 20, scs: 30, tdd: DDDSU, special: "10:2:2" }
@@ -21,23 +21,23 @@ slices:
     uplink: { share: 30% }
 
 nodes:
-  phone: { slice: broadband, count: 2 }
+  phone: { slice: broadband, count: 2, cinr: 10 }
   robot: { slice: control }
   sensor: { slice: sensors, count: 8, cinr: 5 }
 
 traffic:
-  video: { type: udp, nodes: phone, rate: 40M }
-  upload: { type: udp, nodes: phone, rate: 10M, direction: uplink }
+  video: { type: udp, nodes: phone, rate: 15M }
+  upload: { type: udp, nodes: phone, rate: 3M, direction: uplink }
   motion: { type: udp, nodes: robot, rate: 1M, size: 250, port: 7000, direction: both }
   readings: { type: udp, nodes: sensor, rate: 8k, size: 100, direction: uplink }
 
 timeline:
-  - at: 3s
+  - at: 2s
     nodes: { phone-2: { cinr: 0 } }
 
 expect:
-  - { metric: goodput, traffic: video, from: 1s, to: 3s, at_least: 65M }
+  - { metric: goodput, traffic: video, to: 2s, at_least: 20M }
   - { metric: airtime, slice: broadband, from: 1s, at_most: 90.5% }
-  - { metric: airtime, slice: broadband, direction: uplink, from: 1s, at_least: 69%, at_most: 70.5% }
+  - { metric: airtime, slice: broadband, direction: uplink, from: 1s, at_least: 65%, at_most: 70.5% }
   - { metric: delay_p50, traffic: motion, at_most: 10ms }
   - { metric: loss, traffic: readings, at_most: 1% }

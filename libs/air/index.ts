@@ -2,7 +2,6 @@ export { type Accepts, type Air, type LeaveReason, NO_COVERAGE, type Sighting, t
 export { Cell } from "./cell/cell.js";
 export { type ReportFilter, reportOf } from "./cell/cell-report.js";
 export type { AirPdu } from "./cell/frame-runner.js";
-export { OVERLOAD_MEMORY_MS } from "./cell/overload.js";
 export {
   type CellSetUp,
   cellSetUp,

@@ -75,7 +75,7 @@ const SLOTTED: Carrier = {
   management: { entry: exchange, registration: exchange, flowSetUp: exchange, flowDeletion: exchange },
   grantSlots: { downlink: 0, uplink: 0 },
   minBurstSlots: { downlink: 5, uplink: 5 },
-  dissector: "data",
+  dissector: { name: "data" },
   slotsIn: (frame, direction) => ((kindOf(frame) === "U") === (direction === "uplink") ? SLOTS : 0),
   sharedSlots: meanSlots,
   totalSlots: meanSlots,

@@ -27,8 +27,8 @@ export function refusalOf({ qos, direction }: cellApi.CellFlow): string | undefi
   const { fiveQi, maxLatencyMs, grantIntervalMs } = qos;
   const frames = `which WiMAX's ${FRAME_MS} ms frames cannot keep`;
   if (maxLatencyMs > 0 && maxLatencyMs < 2 * FRAME_MS)
-    return `5QI ${fiveQi} has a latency of ${maxLatencyMs} ms, ${frames}: allow ${2 * FRAME_MS} ms, or use an NR cell`;
+    return `5QI ${fiveQi} has a latency of ${maxLatencyMs} ms, ${frames}; allow ${2 * FRAME_MS} ms, or use an NR cell`;
   if (direction === Direction.UPLINK && grantIntervalMs % FRAME_MS !== 0)
-    return `5QI ${fiveQi} has grants every ${grantIntervalMs} ms, ${frames}: give a multiple of ${FRAME_MS}, or use an NR cell`;
+    return `5QI ${fiveQi} has grants every ${grantIntervalMs} ms, ${frames}; give a multiple of ${FRAME_MS}, or use an NR cell`;
   return undefined;
 }

@@ -37,7 +37,7 @@ export const WIMAX: RadioStandard = {
       management: MANAGEMENT,
       grantSlots: MAP_ENTRY_SLOTS,
       minBurstSlots: { downlink: minBurstSlots("downlink"), uplink: minBurstSlots("uplink") },
-      dissector: "wimax_pdu_burst_handler",
+      dissector: { name: "wimax_pdu_burst_handler" },
       slotsIn: (_, direction) => shared[direction],
       sharedSlots: (direction) => shared[direction],
       totalSlots: (direction) => (direction === "downlink" ? downlinkSlots(profile) : uplinkSlots(profile)),

@@ -30,6 +30,7 @@ export type { RootPlace, View } from "./root-view.js";
 export * from "./socket-folder.js";
 export { connectIn, connectLoopback, listenIn } from "./sockets.js";
 export * from "./switch-daemons.js";
+export * from "./switch-sockets.js";
 export * from "./tap.js";
 export type { Terminal, TerminalSize } from "./terminal.js";
 export * from "./udp.js";

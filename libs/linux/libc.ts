@@ -14,6 +14,8 @@ export interface Libc {
   bind(fd: number, address: Buffer, bytes: number): number;
   connect(fd: number, address: Buffer, bytes: number): number;
   sendto(fd: number, from: Buffer, bytes: number, flags: number, address: Buffer, addressBytes: number): number;
+  /** For calls that an older C library has no function for. */
+  syscall(number: number, first: number, second: number, third: number): number;
   setScheduler(pid: number, policy: number, settings: Buffer): number;
   tcgetattr(fd: number, settings: Buffer): number;
   tcsetattr(fd: number, when: number, settings: Buffer): number;
@@ -47,6 +49,7 @@ export function libc(): Libc {
     bind: library.func("int bind(int, const void *, unsigned int)"),
     connect: library.func("int connect(int, const void *, unsigned int)"),
     sendto: library.func("int sendto(int, const void *, size_t, int, const void *, unsigned int)"),
+    syscall: library.func("long syscall(long, long, long, long)"),
     setScheduler: library.func("int sched_setscheduler(int, int, const void *)"),
     tcgetattr: library.func("int tcgetattr(int, void *)"),
     tcsetattr: library.func("int tcsetattr(int, int, const void *)"),

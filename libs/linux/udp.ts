@@ -1,10 +1,9 @@
 import koffi from "koffi";
 import { checked, libc } from "./libc.js";
 import type { NetworkNamespace } from "./namespace.js";
+import { receiveDrops, sizeReceiveBuffer } from "./receive-buffer.js";
 import { openSocket, socketAddress } from "./sockets.js";
 
-const [SOL_SOCKET, SO_RCVBUF, SO_RCVBUFFORCE, SO_MEMINFO] = [1, 8, 33, 55];
-const MEMINFO_DROPS = 8;
 const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
 
 // Waking for each datagram costs more than handling it, so a busy socket is emptied by a timer instead.
@@ -36,10 +35,7 @@ export class UdpTunnel {
     this.peer = socketAddress(peerIp, port);
     const address = socketAddress(ownIp, port);
     checked(libc().bind(this.fd, address, address.length), `bind UDP ${ownIp}:${port}`);
-    const size = Buffer.from(Int32Array.of(RECEIVE_BUFFER_BYTES).buffer);
-    if (libc().setsockopt(this.fd, SOL_SOCKET, SO_RCVBUFFORCE, size, size.length) < 0) {
-      checked(libc().setsockopt(this.fd, SOL_SOCKET, SO_RCVBUF, size, size.length), "size a socket's buffer");
-    }
+    sizeReceiveBuffer(this.fd, RECEIVE_BUFFER_BYTES);
     this.poll = koffi.node.poll(this.fd, { readable: true }, this.wake);
   }
 
@@ -51,11 +47,7 @@ export class UdpTunnel {
 
   /** Datagrams that the kernel dropped or refused, because this process or the peer fell behind. */
   overruns(): number {
-    const counters = new Uint32Array(MEMINFO_DROPS + 1);
-    const length = Buffer.from(Int32Array.of(counters.byteLength).buffer);
-    const result = libc().getsockopt(this.fd, SOL_SOCKET, SO_MEMINFO, Buffer.from(counters.buffer), length);
-    checked(result, "read socket drops");
-    return (counters[MEMINFO_DROPS] ?? 0) + this.unsent;
+    return receiveDrops(this.fd) + this.unsent;
   }
 
   private readonly wake = (): void => {

@@ -74,7 +74,7 @@ export class Bearer implements FlowMac {
     const { nowMs, frame } = burst;
     const keptBytes = Math.min(roomBytes, this.keptBytes);
     if (!harq.hasFreeProcess || (access && access.knownBytes + access.configuredBytes === 0)) return keptBytes;
-    const reportBytes = access?.mustReport(roomBytes, nowMs) ? BSR_BYTES : 0;
+    const reportBytes = access?.mustReport(roomBytes, this.bytesFor(flow.waiting), nowMs) ? BSR_BYTES : 0;
     const segments: SentSegment[] = [];
     const dataBytes = rlc.pack(segments, roomBytes - reportBytes, nowMs);
     rlc.updateDue(nowMs);

@@ -1,11 +1,13 @@
-import type { FrameProfile, LinkDirection } from "#libs/radio";
+import type { Dissector, FrameProfile, LinkDirection } from "#libs/radio";
 import type { TransportBlock } from "./harq.js";
 import { bufferIndexOf, LONG_PDU_BYTES, PDCP_BYTES, type Segment } from "./headers.js";
 import { numerologyOf } from "./numerology.js";
 
 // MAC PDUs (3GPP TS 38.321, 6.1), each behind the header that Wireshark's dissector needs to read it.
 
-export const DISSECTOR = "mac-nr-framed";
+/** Wireshark 4.0 has no other way in to its NR dissector. */
+export const DISSECTOR: Dissector = { name: "mac_nr_udp", isHeuristic: true };
+const SIGNATURE = Buffer.from("mac-nr");
 
 const Tag = { payload: 1, rnti: 2, ueId: 3, frameAndSlot: 7 } as const;
 const RntiType = { randomAccess: 2, cell: 3 } as const;
@@ -48,7 +50,7 @@ export function framed(
       : [Tag.frameAndSlot, ...twoBytes(Math.floor(slot / slotsAFrame) % 1024), ...twoBytes(slot % slotsAFrame)]),
     Tag.payload,
   );
-  return Buffer.concat([head, ...parts]);
+  return Buffer.concat([SIGNATURE, head, ...parts]);
 }
 
 /** One PDU for a block, unless that is too long for one record. */

@@ -48,13 +48,15 @@ export class UplinkAccess {
     const { onTheWay, grant } = this;
     while ((onTheWay[0]?.slot ?? Number.POSITIVE_INFINITY) <= slot)
       this.knownBytes = Math.max(this.knownBytes, onTheWay.shift()?.bytes ?? 0);
+    // The queue has dropped all that was reported.
+    if (bufferedBytes === 0) this.forget();
     if (grant) this.configure(grant, slot, bufferedBytes);
     else if (bufferedBytes > 0 && this.knownBytes === 0 && onTheWay.length === 0) this.request(slot, nowMs);
   }
 
-  /** A block has a report when the timer says so, and when it uses up what the base station knows of. */
-  mustReport(roomBytes: number, nowMs: number): boolean {
-    return nowMs >= this.nextReportMs || roomBytes >= this.knownBytes;
+  /** A block has a report when the timer says so, and when it empties the buffer or uses up what is known of it. */
+  mustReport(roomBytes: number, bufferedBytes: number, nowMs: number): boolean {
+    return nowMs >= this.nextReportMs || roomBytes >= Math.min(this.knownBytes, bufferedBytes);
   }
 
   /** `bufferedBytes` are what is left, if the block had a report. */
@@ -73,9 +75,12 @@ export class UplinkAccess {
         bytes: reportedBytes(bufferedBytes + BSR_BYTES),
       });
     } else {
-      this.knownBytes = 0;
-      onTheWay.length = 0;
+      this.forget();
     }
+  }
+
+  private forget(): void {
+    this.knownBytes = this.onTheWay.length = 0;
   }
 
   /** A grant that falls on a slot without an uplink moves to the next with one, and waits there for its slice's turn. */

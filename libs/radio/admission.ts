@@ -79,6 +79,11 @@ export function shortfallOf(
   return worst;
 }
 
+/** A radio's refusal of a flow has a mend of its own. */
+export function withMend(obstacle: string, mend: string): string {
+  return obstacle.includes("; ") ? obstacle : `${obstacle}; ${mend}`;
+}
+
 /** One cell's part in the check of a change. */
 export interface CellCheck {
   readonly radio: string;
@@ -98,7 +103,7 @@ export function obstacleAmong(cells: readonly CellCheck[]): string | undefined {
     ),
   );
   if (radios.length === 1) return byRadio[0];
-  return firstOf(cells, false) ?? (byRadio.every(Boolean) ? byRadio.join("; and ") : undefined);
+  return firstOf(cells, false) ?? (byRadio.every(Boolean) ? byRadio.join(", and ") : undefined);
 }
 
 function round(value: number): number {

@@ -52,8 +52,7 @@ export interface Carrier {
   readonly minBurstSlots: Readonly<Record<LinkDirection, number>>;
   /** Bursts come in set sizes. One that is cut short takes all its slots, even if fewer would hold as much. */
   readonly hasBlockSizes?: boolean;
-  /** Wireshark's name for what decodes its PDUs. */
-  readonly dissector: string;
+  readonly dissector: Dissector;
 
   /** What the schedulers divide in one frame, counted from the cell's start. A TDD pattern may make it 0. */
   slotsIn(frame: number, direction: LinkDirection): number;
@@ -69,9 +68,16 @@ export interface Carrier {
   slotsFor(bytes: number, burst: BurstFormat): number;
   /** For admission: what a flow's guarantee takes of each frame, on average, with its headers, polls and grants. */
   reservedSlots(flow: cellApi.CellFlow, mcs: McsEntry): Readonly<Record<LinkDirection, number>>;
-  /** Why no share would let it serve a flow with a guarantee. It continues "in CELL, ". */
+  /** Why no share would let it serve a flow with a guarantee, and the mend. It continues "in CELL, ". */
   refusalOf?(flow: cellApi.CellFlow): string | undefined;
   openFlow(flow: FlowParts, nowMs: number): FlowMac;
+}
+
+/** What decodes a radio's PDUs in Wireshark. */
+export interface Dissector {
+  readonly name: string;
+  /** It is one of those that recognise their own data, and that a user has to switch on. */
+  readonly isHeuristic?: boolean;
 }
 
 export interface BurstFormat {

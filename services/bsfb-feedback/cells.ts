@@ -8,6 +8,7 @@ import { type CellChange, type DriverParts, driverOf, EMULATED, forEmulator, req
 import { EntryControl } from "./entry-control.js";
 import { administered, borrowed, returned } from "./settings-loan.js";
 import { Shaping } from "./shaping.js";
+import { switchOverload } from "./switch-load.js";
 import { VNTS } from "./vnts.js";
 
 const FIRST_CELL = "cell0";
@@ -103,7 +104,8 @@ export class Cells {
       const fault = [report.fault, settings?.scheduler === VNTS && this.shaping.fault].filter(Boolean).join("; ");
       const { observed } = baseStation;
       const own = observed && { frame: observed.frame, settings: { ...settings, txPowerDbm: observed.txPowerDbm } };
-      return { ...cell, ...own, report: { ...report, fault } };
+      const overload = report.overload ?? (await switchOverload(this.parts.datapath, frame, report));
+      return { ...cell, ...own, report: { ...report, fault, overload } };
     } catch (error) {
       return { ...cell, reason: causeOf(error) };
     }

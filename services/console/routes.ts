@@ -4,6 +4,7 @@ import { z } from "zod";
 import { ClientError, connect, Status, type Testbed } from "#libs/client";
 import { systemClock } from "#libs/clock";
 import type { RunningTestbed } from "#libs/home";
+import { DIRECTION_CODES, DIRECTIONS } from "#libs/radio";
 import { causeOf } from "#libs/rpc";
 import { HttpRefusal, readJson, sendJson, tokenOf } from "./http.js";
 import { observe } from "./observer.js";
@@ -74,9 +75,18 @@ const ROUTES: Readonly<Record<string, Route>> = {
     {
       slice: z.string(),
       msid: z.string().optional(),
-      share: z.strictObject({ percent: z.number(), capped: z.boolean() }).optional(),
+      share: z
+        .strictObject({
+          percent: z.number(),
+          capped: z.boolean(),
+          dedicatedPercent: z.number().optional(),
+          maximumPercent: z.number().optional(),
+        })
+        .optional(),
+      way: z.enum(DIRECTIONS).optional(),
     },
-    (change, { testbed }) => testbed.radio.setRadioResource(change),
+    ({ way, ...change }, { testbed }) =>
+      testbed.radio.setRadioResource({ ...change, direction: way && DIRECTION_CODES[way] }),
   ),
   "POST /api/move": withBody({ msid: z.string(), xM: z.number(), yM: z.number() }, ({ msid, ...place }, { testbed }) =>
     testbed.channel.setChannel({ msids: [msid], channel: { waypoints: [place] } }),

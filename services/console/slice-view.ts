@@ -1,17 +1,11 @@
-import { Direction, type Link, type Mcs, mcsName, type nodeApi, type radioApi, type sliceApi } from "#libs/contracts";
+import { Direction, type Link, type nodeApi, type radioApi, type sliceApi } from "#libs/contracts";
+import { mcsText } from "#libs/notation";
+import { bothWays } from "#libs/radio";
 import type { Observation, Reports } from "./observer.js";
-import type { Allotment, BothWays, ClientRadio, ClientView, SliceView, Traffic, Way } from "./view.js";
-
-export function bothWays<T>(of: (way: Way) => T): BothWays<T> {
-  return { downlink: of("downlink"), uplink: of("uplink") };
-}
+import type { Allotment, ClientRadio, ClientView, SliceView, Traffic, Way } from "./view.js";
 
 export function wayOf(direction: Direction): Way {
   return direction === Direction.UPLINK ? "uplink" : "downlink";
-}
-
-export function mcsLabel(mcs: Mcs | undefined): string {
-  return (mcs && mcsName(mcs)) ?? "";
 }
 
 export function nodeLabel({ position }: nodeApi.Node): string {
@@ -24,7 +18,8 @@ function lastWord(value: string): string {
 }
 
 function allotmentOf(allotment: radioApi.Allotment | undefined): Allotment {
-  return { asked: allotment?.asked, grantedPercent: allotment?.grantedPercent ?? 0 };
+  const uplink = allotment?.uplink && allotmentOf(allotment.uplink);
+  return { asked: allotment?.asked, grantedPercent: allotment?.grantedPercent ?? 0, uplink };
 }
 
 type Readings = readonly [now: Link | undefined, before: Link | undefined];
@@ -53,14 +48,14 @@ function radioOf(now: radioApi.ClientInfo, before: radioApi.ClientInfo | undefin
     allotment: allotmentOf(now.allotment),
     cell: now.cell,
     cinrDb: now.cinrDb,
-    mcs: bothWays((way) => mcsLabel(now[way]?.mcs)),
+    mcs: bothWays((way) => mcsText(now[way]?.mcs)),
     traffic: bothWays((way) => trafficOf([[now[way], before?.[way]]], reports)),
     flows: now.flows.map(({ key, classId, flowId, direction, qos, link }) => ({
       key,
       name: classId === 0 ? "default" : `class ${classId} flow ${flowId}`,
       way: wayOf(direction),
-      type: lastWord(qos?.type ?? ""),
-      mcs: mcsLabel(link?.mcs),
+      type: qos?.fiveQi ? `5QI ${qos.fiveQi}` : lastWord(qos?.type ?? ""),
+      mcs: mcsText(link?.mcs),
       drops: link?.drops ?? {},
       ...trafficOf([[link, before?.flows.find((flow) => flow.key === key)?.link]], reports),
     })),

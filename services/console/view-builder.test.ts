@@ -65,6 +65,22 @@ test("a user's own slices are not counted among the others in the frame", () => 
   });
 });
 
+test("an NR cell has its resource blocks by slot, and its own steps of MCS on the map", () => {
+  const frame = { radio: "nr", bandwidthKhz: 20_000, tdd: "DDDSU", downlinkSymbols: 0, uplinkSymbols: 0 };
+  const lastFrame = [{ sliceId: "lab", slots: 51, direction: Direction.UPLINK, mcs: Mcs.NR_9, nrSlot: 4 }];
+  const { cells, mcsSteps } = view({ lab: { latest: report(0, [], { frame, lastFrame }) } });
+  const [{ grid, reachM, profile }] = cells;
+  expect(profile).toBe("NR, 20 MHz at 30 kHz, DDDSU, 1 layer");
+  expect([grid.prbs, grid.pattern, grid.prbsBySlot.uplink.slice(0, 5)]).toEqual([
+    51,
+    "DDDSU".repeat(8),
+    [0, 0, 0, 0, 51],
+  ]);
+  expect(cells[0].frame.uplink.bursts).toMatchObject([{ nrSlot: 4, slots: 51, mcs: "nr-9" }]);
+  expect(mcsSteps.flatMap(({ names }) => names)).toHaveLength(29);
+  expect(reachM).toEqual([...new Set(reachM)].sort((a, b) => b - a));
+});
+
 test("a node without a position is drawn where path loss gives its CINR", () => {
   const channels = [channelApi.ChannelState.fromPartial({ msid: "a", cinrDb: { cell0: 17 } })];
   const [node] = view({ lab: { latest: report(0, [{ msid: "a" }]) } }, { channels }).nodes;

@@ -1,14 +1,16 @@
 import { carrierOf, noiseFloorDbm, pathLossDb } from "#libs/air";
 import { type cellApi, radioApi } from "#libs/contracts";
-import { MCS_TABLE, MOST_ROBUST_MCS } from "#libs/ieee80216";
+import { frameText, mcsText } from "#libs/notation";
+import { bothWays, type Carrier } from "#libs/radio";
+import { leastCinrsDb, mcsStepsOf } from "./mcs-steps.js";
 import type { Observation } from "./observer.js";
-import { bothWays, mcsLabel, nodeLabel, sliceView, wayOf } from "./slice-view.js";
-import type { CellView, MapNode, SliceView, View } from "./view.js";
+import { nodeLabel, sliceView, wayOf } from "./slice-view.js";
+import type { CellView, MapNode, McsStep, ResourceGrid, SliceView, View } from "./view.js";
 
 /** Turning by this spreads any number of nodes evenly round a cell. */
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 /** A node that hears nothing, or next to it, is drawn just beyond the cell's edge. */
-const UNHEARD_CINR_DB = MOST_ROBUST_MCS.receiverSnrDb - 1;
+const BEYOND_EDGE_DB = 1;
 
 type Cell = radioApi.CellAirtime;
 
@@ -16,17 +18,19 @@ export function viewOf(seen: Observation): View {
   const cells = seen.isAdministrator ? seen.cells.map(wholeCell) : ownPartOfCells(seen);
   const slices = seen.slices.map((slice) => sliceView(slice, seen));
   const cellFaults = seen.cells.flatMap(({ name, reason, report }) => {
-    const fault = reason || report?.fault;
+    const fault = reason || report?.fault || (report?.overload && `the machine cannot keep up: ${report.overload}`);
     return fault ? [`${name}: ${fault}`] : [];
   });
+  const carriers = new Map(cells.map((cell) => [cell, carrierOfCell(cell)]));
+  const mcsSteps = mcsStepsOf([...carriers.values()]);
   return {
     unixMs: seen.unixMs,
     user: seen.user,
     isAdministrator: seen.isAdministrator,
-    mcsNames: MCS_TABLE.map(({ name }) => name),
-    cells: cells.map(cellView),
+    mcsSteps,
+    cells: Array.from(carriers, ([cell, carrier]) => cellView(cell, carrier, mcsSteps)),
     slices,
-    nodes: mapNodes(seen, cells, slices),
+    nodes: mapNodes(seen, carriers, slices),
     faults: [...seen.faults, ...cellFaults],
   };
 }
@@ -63,25 +67,29 @@ function distanceM({ txPowerDbm, frequencyKhz, frame }: Cell, cinrDb: number): n
   return 1000 * 10 ** ((lossDb - near) / (far - near));
 }
 
-/** By MCS, how far the downlink has it: 0 for one that it never chooses. The slowest goes as far as the cell does. */
-function reachOf(cell: Cell): number[] {
-  const { table, minCinrDb, choose } = carrierOf({ air: cell.air }).adaptation.downlink;
-  return MCS_TABLE.map(({ name, code }) => {
-    if (code === choose(minCinrDb).code) return distanceM(cell, minCinrDb);
-    const mcs = table.find((entry) => entry.name === name);
-    return mcs && choose(mcs.switchingCinrDb) === mcs ? distanceM(cell, mcs.switchingCinrDb) : 0;
-  });
+/** A real base station may report a frame that no emulated cell has, and its MCS do not depend on that. */
+function carrierOfCell({ frame, air }: Cell): Carrier {
+  return carrierOf({ frame: frame?.radio ? frame : undefined, air });
 }
 
-function cellView(cell: Cell): CellView {
-  const { bandwidthKhz = 0, downlinkSymbols, uplinkSymbols } = cell.frame ?? {};
+function gridOf({ cycleFrames, profile, slotsIn, totalSlots }: Carrier): ResourceGrid | undefined {
+  if (cycleFrames === 1) return undefined;
+  const { tdd = "" } = profile;
+  return {
+    prbs: totalSlots("downlink"),
+    prbsBySlot: bothWays((way) => Array.from({ length: cycleFrames }, (_, slot) => slotsIn(slot, way))),
+    pattern: "".padEnd(cycleFrames, tdd),
+  };
+}
+
+function cellView(cell: Cell, carrier: Carrier, steps: readonly McsStep[]): CellView {
   const slots = { downlink: cell.downlinkSlots, uplink: cell.uplinkSlots };
   const othersPercent = { downlink: cell.othersDownlinkPercent, uplink: cell.othersUplinkPercent };
   const frame = bothWays((way) => ({
     slots: slots[way],
     bursts: cell.lastFrame
       .filter(({ direction }) => wayOf(direction) === way)
-      .map(({ sliceId, msid, slots, mcs }) => ({ sliceId, msid, slots, mcs: mcsLabel(mcs) }))
+      .map(({ sliceId, msid, slots, mcs, nrSlot }) => ({ sliceId, msid, slots, mcs: mcsText(mcs), nrSlot }))
       .sort((a, b) => a.sliceId.localeCompare(b.sliceId)),
     othersSlots: Math.round((Math.max(0, othersPercent[way]) * slots[way]) / 100),
   }));
@@ -89,15 +97,17 @@ function cellView(cell: Cell): CellView {
     name: cell.cell,
     xM: cell.xM,
     yM: cell.yM,
-    profile: `${bandwidthKhz / 1000} MHz, ${downlinkSymbols}:${uplinkSymbols}`,
+    profile: frameText(cell.frame),
     enforcesShares: cell.scheduler !== "none",
-    reachM: reachOf(cell),
+    reachM: leastCinrsDb(carrier, steps).map((cinrDb) => (cinrDb === undefined ? 0 : distanceM(cell, cinrDb))),
     frame: slots.downlink > 0 ? frame : undefined,
+    grid: gridOf(carrier),
   };
 }
 
 /** Every client that the user can see and, for an administrator, the nodes of no slice too. */
-function mapNodes(seen: Observation, cells: readonly Cell[], slices: readonly SliceView[]): MapNode[] {
+function mapNodes(seen: Observation, carriers: ReadonlyMap<Cell, Carrier>, slices: readonly SliceView[]): MapNode[] {
+  const cells = [...carriers.keys()];
   const radios = new Map(slices.flatMap(({ clients }) => clients.map(({ msid, radio }) => [msid, radio])));
   const labels = new Map(seen.nodes.map((node) => [node.msid, nodeLabel(node)]));
   const channels = new Map(seen.channels.map((channel) => [channel.msid, channel]));
@@ -109,10 +119,11 @@ function mapNodes(seen: Observation, cells: readonly Cell[], slices: readonly Sl
       return [{ ...node, xM: channel.xM, yM: channel.yM, placed: true }];
     }
     const [loudest] = Object.entries(channel?.cinrDb ?? {}).sort((a, b) => b[1] - a[1]);
-    const [name, cinrDb = UNHEARD_CINR_DB] = loudest ?? [radio?.cell, radio?.cinrDb];
+    const [name, cinrDb = Number.NEGATIVE_INFINITY] = loudest ?? [radio?.cell, radio?.cinrDb];
     const cell = cells.find((found) => found.cell === name) ?? cells[0];
     if (!cell) return [];
-    const [metres, angle] = [distanceM(cell, Math.max(UNHEARD_CINR_DB, cinrDb)), (index + 1) * GOLDEN_ANGLE];
+    const unheardDb = (carriers.get(cell)?.adaptation.downlink.minCinrDb ?? 0) - BEYOND_EDGE_DB;
+    const [metres, angle] = [distanceM(cell, Math.max(unheardDb, cinrDb)), (index + 1) * GOLDEN_ANGLE];
     return [{ ...node, xM: cell.xM + metres * Math.cos(angle), yM: cell.yM + metres * Math.sin(angle), placed: false }];
   });
 }

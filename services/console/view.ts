@@ -12,8 +12,8 @@ export interface View {
   readonly unixMs: number;
   readonly user: string;
   readonly isAdministrator: boolean;
-  /** Slowest first. */
-  readonly mcsNames: readonly string[];
+  /** The MCS of the cells' radios, in the steps that the map colours, slowest first. */
+  readonly mcsSteps: readonly McsStep[];
   readonly cells: readonly CellView[];
   readonly slices: readonly SliceView[];
   readonly nodes: readonly MapNode[];
@@ -21,15 +21,34 @@ export interface View {
   readonly faults: readonly string[];
 }
 
+/** One of WiMAX's, or a range of NR's. */
+export interface McsStep {
+  readonly label: string;
+  readonly names: readonly string[];
+  /** From 0 for the slowest of its radio to 7 for the fastest. */
+  readonly level: number;
+}
+
 export interface CellView extends Point {
   readonly name: string;
-  /** As "10 MHz, 29:18". */
+  /** As "10 MHz, 29:18", or "NR, 20 MHz at 30 kHz, FDD, 1 layer". */
   readonly profile: string;
   readonly enforcesShares: boolean;
-  /** How far each MCS reaches by path loss alone, slowest first. */
+  /** How far each of the view's steps of MCS reaches by path loss alone. */
   readonly reachM: readonly number[];
   /** Absent while the base station is unreachable. */
   readonly frame?: BothWays<Subframe>;
+  /** For an NR cell, whose frame is the last 20 ms. */
+  readonly grid?: ResourceGrid;
+}
+
+export interface ResourceGrid {
+  /** Of a whole slot. */
+  readonly prbs: number;
+  /** What the schedulers divide in each slot. */
+  readonly prbsBySlot: BothWays<readonly number[]>;
+  /** D, S or U for each slot; empty for FDD. */
+  readonly pattern: string;
 }
 
 export interface Subframe {
@@ -44,12 +63,22 @@ interface Burst {
   readonly msid: string;
   readonly slots: number;
   readonly mcs: string;
+  /** In an NR cell, where `slots` are resource blocks. */
+  readonly nrSlot?: number;
 }
 
 export interface Allotment {
   /** Absent if no share was set. */
-  readonly asked?: { readonly percent: number; readonly capped: boolean; readonly rateKbps: number };
+  readonly asked?: {
+    readonly percent: number;
+    readonly capped: boolean;
+    readonly rateKbps: number;
+    readonly dedicatedPercent?: number;
+    readonly maximumPercent?: number;
+  };
   readonly grantedPercent: number;
+  /** Where a slice's uplink differs. The rest is then the downlink's. */
+  readonly uplink?: Allotment;
 }
 
 export interface Traffic {

@@ -40,6 +40,7 @@ export function datapathService({
   relay,
   shaper,
   trunks,
+  overruns,
   mappings,
   switchNetwork,
   edges,
@@ -120,8 +121,11 @@ export function datapathService({
         .catch(() => {});
       if (there) inSwitch.policed = (inSwitch.policed ?? 0) + there.policed;
       if (there?.tooLarge) inSwitch.too_large = there.tooLarge;
+      const overrun = link.tag ? undefined : overruns.look().get(link.interface);
+      if (overrun) inSwitch.switch_overrun = overrun;
       return { drops: { ...inSwitch, ...(await shaper.drops(msids)), ...relay.drops(msids) } };
     },
+    getSwitchLoad: async () => ({ isOverrun: overruns.isLosingMany() }),
     async setShaping({ slices }) {
       const checked = slices.map((slice) => ({
         ...slice,

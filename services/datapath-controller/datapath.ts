@@ -6,6 +6,7 @@ import { arpAnnouncement } from "./announcement.js";
 import { bridgePorts } from "./bridge-ports.js";
 import type { FlowTable } from "./flow-table.js";
 import type { GatewayRelay } from "./gateway-relay.js";
+import type { Overruns } from "./overruns.js";
 import type { DatapathRecords } from "./records.js";
 import { clientRules, PortName, type PortNumbers, portNameOf } from "./rules.js";
 import type { Shaper } from "./shaper.js";
@@ -21,6 +22,7 @@ export interface DatapathParts {
   readonly relay: GatewayRelay;
   readonly shaper: Shaper;
   readonly trunks: Trunks;
+  readonly overruns: Overruns;
   readonly bus: Bus;
 }
 
@@ -38,7 +40,7 @@ export class Datapath {
   }
 
   async program(): Promise<void> {
-    const { records, bridge, table, relay, shaper, trunks } = this.parts;
+    const { records, bridge, table, relay, shaper, trunks, overruns } = this.parts;
     records.reindex();
     const state = records.state();
     let connected: datapathApi.DatapathClient[] = [];
@@ -53,6 +55,7 @@ export class Datapath {
       const tunnelIps = new Set(state.flows.flatMap((flow) => (flow.gatewayTunnel ? [] : flow.tunnelIp)));
       const internal = hasShaper ? [PortName.toShaper] : [];
       await bridge.keepPorts(bridgePorts({ slices: state.ports, interfaces, internal, tunnelIps }));
+      overruns.look();
       await shaper.keep();
       const portNumbers = await table.portNumbers();
       const { rules, ready } = this.compile(state.clients, portNumbers);

@@ -10,6 +10,7 @@ import { FlowTable } from "./flow-table.js";
 import { GatewayRelay } from "./gateway-relay.js";
 import { slicing } from "./outside/components/slicing.js";
 import { Controller } from "./outside/controller.js";
+import { Overruns } from "./overruns.js";
 import { DatapathRecords } from "./records.js";
 import { Shaper } from "./shaper.js";
 import { SliceMappings } from "./slice-mappings.js";
@@ -40,6 +41,7 @@ await runService("datapath-controller", async (context) => {
     relay: new GatewayRelay(switchNetwork, log, again),
     shaper: new Shaper(switchNetwork, await store.collection("datapath-shaping", datapathApi.ShapingRecord)),
     trunks: new Trunks(switchNetwork),
+    overruns: new Overruns(switchNetwork, home.switchFolder),
   };
   const datapath = new Datapath(parts);
   const sliceManager = peers.client("slice-manager", sliceApi.SliceServiceDefinition);

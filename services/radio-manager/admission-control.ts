@@ -18,6 +18,7 @@ import {
   type Shortfall,
   shortfallOf,
   sliceGrants,
+  withMend,
 } from "#libs/radio";
 import { exhausted } from "#libs/refusals";
 import type { RadioParts } from "./parts.js";
@@ -46,7 +47,7 @@ export function hasGuarantees(slice: SliceRadioRecord, classId?: number): boolea
 export async function requireFit(parts: RadioParts, sliceId: string, change: Change, mend: string): Promise<void> {
   if (!hasGuarantees(parts.records.ofSlice(sliceId))) return;
   const obstacle = (await surveySlice(parts, sliceId))(change);
-  if (obstacle) throw exhausted("GUARANTEE_DOES_NOT_FIT", `${obstacle}; ${mend}`);
+  if (obstacle) throw exhausted("GUARANTEE_DOES_NOT_FIT", withMend(obstacle, mend));
 }
 
 /**

@@ -191,6 +191,20 @@ test("names and reasons stay text", async () => {
   expect(await page.locator("main img, i").count()).toBe(0);
 });
 
+test("an NR cell's frame shows resource blocks by slot, and the form keeps the ratios that it has no field for", async () => {
+  await rig.json("cell set cell0 --radio nr --tdd DDDSU");
+  await rig.json("radio share 6 --slice mine --dedicated 2 --maximum 9 --direction downlink");
+  const page = await open((await rig.json("console")).link);
+  await shown(page, "Frame").toMatch(/20 ms of cell0: NR, 20 MHz.*of 1612 resource blocks.*of 408 resource blocks/s);
+  await expect
+    .poll(async () => (await page.locator(".frame title").allTextContents()).join("\n"))
+    .toMatch(/^slot \d+, mine, 100,1: \d+ resource blocks at nr-27$/m);
+  await setShare(page, "mine", "7");
+  await shown(page, "Airtime").toContain("asked 7%, 2% dedicated, at most 9%");
+  const { allotment } = await rig.api.radio.getSliceResource({ slice: "mine" });
+  expect(allotment.uplink.asked).toMatchObject({ percent: 6, capped: true });
+});
+
 test("a page outlives a restart of the console, ends with its token, and the console then uses no processor", async () => {
   const page = await open();
   await page.getByRole("button", { name: "Token" }).click();

@@ -49,7 +49,7 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
   },
   DatapathService: {
     on: "datapath-controller",
-    service: `AttachSlice DetachSlice AddClient RemoveClient AddServiceFlow RemoveServiceFlow GetSliceDrops CaptureSlice
+    service: `AttachSlice DetachSlice AddClient RemoveClient AddServiceFlow RemoveServiceFlow GetSliceDrops GetSwitchLoad CaptureSlice
       CheckEntry SetShaping GetDatapath`,
   },
   SwitchService: {

@@ -44,7 +44,8 @@ export function reportOf(
     downlink: airtimeOf(subframes.downlink.used, offers.downlink),
     uplink: airtimeOf(subframes.uplink.used, offers.uplink),
     lastFrame: lastBursts(cell, flows),
-    overload: timer.overload.at(timer.frames),
+    // The frames that pass while a module hangs are skipped too.
+    overload: cell.frames.fault ? undefined : timer.overload.at(timer.frames),
   };
 }
 

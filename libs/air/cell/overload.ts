@@ -1,6 +1,6 @@
 /** A busy machine makes some frames late now and then. With more than this in a second, it is not keeping up. */
 const LATE_PART = 0.25;
-export const OVERLOAD_MEMORY_MS = 10_000;
+const OVERLOAD_MEMORY_MS = 10_000;
 
 /** Notices that the machine cannot run a cell's frames in time. */
 export class Overload {

@@ -177,6 +177,11 @@ export class Recording {
     // The frames that pass while a module hangs are skipped too.
     if (report.skippedFrames > earlier.skippedFrames && report.fault === earlier.fault)
       this.notes.add(`The machine was too busy, and ${cell} skipped frames: goodput is too low, and delay too high.`);
+    else if (report.overload && report.skippedFrames === 0) this.noteOverload(cell, report.overload);
+  }
+
+  noteOverload(what: string, sign: string): void {
+    this.notes.add(`The machine could not keep up with ${what}: ${sign}. Goodput may be too low, and delay too high.`);
   }
 
   private countDrops(

@@ -9,6 +9,7 @@ import {
   NO_SHARES,
   obstacleAmong,
   requireProfile,
+  withMend,
   withShare,
 } from "#libs/radio";
 import { finishesWithin } from "#libs/scheduler-modules";
@@ -140,7 +141,7 @@ export class SimulatedTestbed {
     change: () => void,
   ): void {
     const obstacle = this.obstacleTo(slices, own, change);
-    if (obstacle) throw new Error(`${obstacle}; ${mend}`);
+    if (obstacle) throw new Error(withMend(obstacle, mend));
   }
 
   /** Makes a change, and returns why it does not fit. One that makes nothing worse fits. */

@@ -7,6 +7,7 @@ import { TRAFFIC_AGENT } from "./traffic-agent.js";
 
 const STARTS_AT_ONCE = 8;
 const IP_AND_ICMP_BYTES = 28;
+const LATE_SENDER_MS = 300;
 
 /** Starts every program of the traffic, up to its cue. */
 export function prepareTraffic(parts: TrafficParts): Promise<Performer[]> {
@@ -67,6 +68,8 @@ function socketLines({ lease }: TrafficParts, place: Place, streams: readonly St
 
 async function prepareAgent(parts: TrafficParts, place: Place, streams: readonly Stream[]): Promise<Performer> {
   const { recording } = parts;
+  const sentCounts = new Map<number, number>();
+  let isLate = false;
   const onStdout = lineReader((line) => {
     const [event, ...numbers] = line.split(" ");
     const [id = -1, atMs = 0, detail = 0] = numbers.map(Number);
@@ -74,7 +77,12 @@ async function prepareAgent(parts: TrafficParts, place: Place, streams: readonly
     if (event === "o") recording.notes.add(`The receiver in ${placeName(place)} fell behind, so loss is too high.`);
     if (event === "o" || !stream) return;
     const log = recording.logOf(stream);
-    if (event === "s") log.sending(atMs);
+    if (event === "s") {
+      log.sending(atMs);
+      const number = sentCounts.get(id) ?? 0;
+      sentCounts.set(id, number + 1);
+      if (atMs - (stream.startMs + stream.phaseMs + number * stream.gapMs) > LATE_SENDER_MS) isLate = true;
+    }
     if (event === "r") log.arrived(detail, atMs);
     if (event === "r" || event === "c") log.carried(atMs, event === "r" ? stream.bytes : detail);
     if (event === "e") recording.notes.add(`The TCP connection of ${stream.traffic} with ${stream.node.name} failed.`);
@@ -85,6 +93,7 @@ async function prepareAgent(parts: TrafficParts, place: Place, streams: readonly
     const { exitStatus, complaint } = await agent.go(
       `${zeroUnixMs} ${recording.plan.durationMs + graceMs(recording.plan)}`,
     );
+    if (isLate) recording.noteOverload(`the traffic of ${placeName(place)}`, "its packets were sent late");
     if (exitStatus !== 0)
       throw new Error(`the traffic of ${placeName(place)} ended with status ${exitStatus}: ${complaint}`);
   };

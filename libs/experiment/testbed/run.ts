@@ -12,6 +12,7 @@ import type { Change, Plan } from "../plan/plan.js";
 import { Porter } from "./cargo.js";
 import type { Site } from "./launch.js";
 import { Lease } from "./lease.js";
+import { noteLostPackets } from "./lost-packets.js";
 import type { Performer, Timebase } from "./performers.js";
 import { prepareTraffic } from "./real-traffic.js";
 
@@ -68,6 +69,7 @@ async function run({ testbed, lease, signal: outer }: Site, plan: Plan, shelf: S
     hasBegun = true;
     await perform(site, recording, performers);
     await endCaptures?.();
+    await noteLostPackets(site, recording);
     if (shelf) await porter.collect(shelf, signal);
     signal.throwIfAborted();
   } catch (error) {

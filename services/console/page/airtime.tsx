@@ -4,7 +4,7 @@ import { sliceColour } from "./colours.js";
 import { Panel, Swatch } from "./parts.js";
 import type { Session } from "./session.js";
 import { ShareForm } from "./share-form.js";
-import { asked, percent } from "./words.js";
+import { asked, oneWay, percent } from "./words.js";
 
 interface AirtimeProps {
   readonly view: View;
@@ -34,6 +34,9 @@ export function AirtimePanel(props: AirtimeProps): VNode {
 
 function SliceAirtime({ slice, view, cell, way, session }: AirtimeProps & { slice: SliceView }): VNode {
   const { id, name, owner, state, radio } = slice;
+  const allotment = radio && oneWay(radio.allotment, way);
+  // Where the directions differ, the form sets the one that is shown.
+  const target = { slice: id, way: radio?.allotment.uplink && way };
   const measured = (cell?.frame && radio?.airtimePercent[cell.name]?.[way]) ?? undefined;
   return (
     <li>
@@ -47,8 +50,8 @@ function SliceAirtime({ slice, view, cell, way, session }: AirtimeProps & { slic
       <div>
         <div class="figures">
           <span>
-            <span class="note">asked</span> {radio ? asked(radio.allotment) : "unknown"}
-            {radio && !radio.allotment.asked && `, gets ${percent(radio.allotment.grantedPercent)}`}
+            <span class="note">asked</span> {allotment ? asked(allotment) : "unknown"}
+            {allotment && !allotment.asked && `, gets ${percent(allotment.grantedPercent)}`}
           </span>
           <span>
             <span class="note">measured</span>{" "}
@@ -57,10 +60,10 @@ function SliceAirtime({ slice, view, cell, way, session }: AirtimeProps & { slic
         </div>
         <div class="gauge">
           <div class="fill" style={{ width: `${measured ?? 0}%`, background: sliceColour(id) }} />
-          {radio && <div class="mark" style={{ left: `${radio.allotment.grantedPercent}%` }} />}
+          {allotment && <div class="mark" style={{ left: `${allotment.grantedPercent}%` }} />}
         </div>
       </div>
-      {radio && <ShareForm holder={name} target={{ slice: id }} allotment={radio.allotment} session={session} />}
+      {allotment && <ShareForm holder={name} target={target} allotment={allotment} session={session} />}
     </li>
   );
 }

@@ -10,7 +10,7 @@ export interface Camera extends Point {
 export function fitted({ cells, nodes }: View, { width, height }: Size): Camera {
   const extent = (axis: keyof Point): { middle: number; span: number } => {
     const values = [
-      ...cells.flatMap((cell) => [-1, 1].map((side) => cell[axis] + side * (cell.reachM[0] ?? 0))),
+      ...cells.flatMap((cell) => [-1, 1].map((side) => cell[axis] + side * Math.max(0, ...cell.reachM))),
       ...nodes.map((node) => node[axis]),
     ];
     const [least, most] = values.length > 0 ? [Math.min(...values), Math.max(...values)] : [0, 0];

@@ -85,7 +85,7 @@ function ClientPath({
           isUp={radio && radio.cell !== ""}
           detail={radio?.cell ? `${radio.mcs[way]}, ${radio.cinrDb?.toFixed(1)} dB` : NOTHING}
         >
-          <Swatch colour={mcsColour(view.mcsNames, radio?.mcs[way])} />
+          <Swatch colour={mcsColour(view.mcsSteps, radio?.mcs[way])} />
           {radio?.cell || "no cell"}
         </Step>
         <Step isUp={node && node.state === "connected"} detail={client.msid}>

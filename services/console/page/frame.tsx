@@ -1,50 +1,17 @@
 import type { VNode } from "preact";
 import type { CellView, Subframe, View, Way } from "../view.js";
-import { GREY, sliceColour } from "./colours.js";
+import { runsOf } from "./burst-runs.js";
+import { GREY } from "./colours.js";
 import { Panel, Swatch } from "./parts.js";
+import { ResourceBlocks } from "./resource-blocks.js";
 
 const ROWS = 10;
 const PITCH = 10;
 const WAYS: readonly Way[] = ["downlink", "uplink"];
 
-interface Run {
-  readonly slots: number;
-  readonly colour: string;
-  /** Every other burst is lighter, so that two of one slice can be told apart. */
-  readonly opacity: number;
-  readonly title: string;
-}
-
-function runsOf({ slots, bursts, othersSlots }: Subframe, view: View): Run[] {
-  let free = slots;
-  const take = (wanted: number): number => {
-    const taken = Math.min(free, wanted);
-    free -= taken;
-    return taken;
-  };
-  const own = bursts.map((burst, index) => {
-    const slice = view.slices.find(({ id }) => id === burst.sliceId)?.name;
-    const node = view.nodes.find(({ msid }) => msid === burst.msid)?.label;
-    const nth = index - bursts.findIndex(({ sliceId }) => sliceId === burst.sliceId);
-    return {
-      slots: take(burst.slots),
-      colour: sliceColour(burst.sliceId),
-      opacity: nth % 2 ? 0.65 : 1,
-      title: `${slice}, ${node}: ${burst.slots} slots at ${burst.mcs}`,
-    };
-  });
-  const others = {
-    slots: take(othersSlots),
-    colour: GREY,
-    opacity: 1,
-    title: `others: ${othersSlots} slots, the mean of the last second`,
-  };
-  return [...own, others, { slots: free, colour: GREY, opacity: 0.2, title: `free: ${free} slots` }];
-}
-
 function SubframeGrid({ way, subframe, view }: { way: Way; subframe: Subframe; view: View }): VNode {
   const columns = Math.ceil(subframe.slots / ROWS);
-  const runs = runsOf(subframe, view);
+  const runs = runsOf(subframe, view, "slots");
   let next = 0;
   const square = (): string => {
     const slot = next++;
@@ -80,12 +47,21 @@ export function FramePanel({ view, cell }: { view: View; cell: CellView | undefi
     </span>
   );
   return (
-    <Panel name="frame" title="Frame" note={cell && `5 ms of ${cell.name}: ${cell.profile}`} tools={others}>
+    <Panel
+      name="frame"
+      title="Frame"
+      note={cell && `${cell.grid ? 20 : 5} ms of ${cell.name}: ${cell.profile}`}
+      tools={others}
+    >
       {frame ? (
         <div class="subframes">
-          {WAYS.map((way) => (
-            <SubframeGrid key={way} way={way} subframe={frame[way]} view={view} />
-          ))}
+          {WAYS.map((way) =>
+            cell.grid ? (
+              <ResourceBlocks key={way} way={way} grid={cell.grid} subframe={frame[way]} view={view} />
+            ) : (
+              <SubframeGrid key={way} way={way} subframe={frame[way]} view={view} />
+            ),
+          )}
         </div>
       ) : (
         <p class="empty">No cell reports on a slice of yours.</p>

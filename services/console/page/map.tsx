@@ -86,15 +86,15 @@ export function MapPanel({ view, way, session }: { view: View; way: Way; session
   }
 
   // Each MCS's zones are drawn for all cells before the next, so that overlaps show the better cell.
-  const zones = view.mcsNames.flatMap((mcs, index) =>
+  const zones = view.mcsSteps.flatMap(({ names: [mcs] }, index) =>
     view.cells.map((cell) => (
       <circle
-        key={mcs + cell.name}
+        key={`${mcs} ${cell.name}`}
         class="zone"
         cx={screen(cell).x}
         cy={screen(cell).y}
         r={(cell.reachM[index] ?? 0) * camera.pixelsPerM}
-        style={{ color: mcsColour(view.mcsNames, mcs) }}
+        style={{ color: mcsColour(view.mcsSteps, mcs) }}
       />
     )),
   );
@@ -145,7 +145,7 @@ export function MapPanel({ view, way, session }: { view: View; way: Way; session
           width={2 * radius}
           height={2 * radius}
           rx={node.placed ? radius : 2}
-          fill={mcsColour(view.mcsNames, mcs)}
+          fill={mcsColour(view.mcsSteps, mcs)}
         />
         {isLabelled && <text y={isSouth ? radius + 12 : -radius - 5}>{node.label}</text>}
       </g>
@@ -196,10 +196,10 @@ export function MapPanel({ view, way, session }: { view: View; way: Way; session
       </div>
       <Problem cause={problem} />
       <ul class="legend">
-        {view.mcsNames.toReversed().map((mcs) => (
+        {view.mcsSteps.toReversed().map(({ label, names: [mcs] }) => (
           <li key={mcs}>
-            <Swatch colour={mcsColour(view.mcsNames, mcs)} />
-            {mcs}
+            <Swatch colour={mcsColour(view.mcsSteps, mcs)} />
+            {label}
           </li>
         ))}
         <li>

@@ -1,13 +1,13 @@
 import type { TargetedSubmitEvent, VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Allotment } from "../view.js";
+import type { Allotment, Way } from "../view.js";
 import { Problem } from "./parts.js";
 import { causeOf, post, type Session } from "./session.js";
 
 interface ShareFormProps {
   /** Whose share it is, for people. */
   readonly holder: string;
-  readonly target: { readonly slice: string; readonly msid?: string };
+  readonly target: { readonly slice: string; readonly msid?: string; readonly way?: Way };
   readonly allotment: Allotment;
   readonly session: Session;
 }
@@ -23,7 +23,16 @@ export function ShareForm({ holder, target, allotment: { asked }, session }: Sha
       setProblem("only a share can be capped; give a percentage");
       return;
     }
-    post("share", { ...target, share: percent ? { percent: Number(percent), capped } : undefined }, session).then(
+    // The form has no fields for the other ratios, so they stay. A cap takes the place of a maximum.
+    const ratios = {
+      dedicatedPercent: asked?.dedicatedPercent,
+      maximumPercent: capped ? undefined : asked?.maximumPercent,
+    };
+    post(
+      "share",
+      { ...target, share: percent ? { percent: Number(percent), capped, ...ratios } : undefined },
+      session,
+    ).then(
       () => setProblem(undefined),
       (error) => setProblem(causeOf(error)),
     );

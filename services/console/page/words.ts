@@ -1,4 +1,4 @@
-import type { Allotment, ClientView } from "../view.js";
+import type { Allotment, ClientView, Way } from "../view.js";
 
 export const NOTHING = "–";
 
@@ -23,11 +23,22 @@ export function timeOfDay(unixMs: number): string {
   return new Date(unixMs).toLocaleTimeString("en-GB");
 }
 
-export function asked({ asked: share }: Allotment): string {
+export function oneWay(allotment: Allotment, way: Way): Allotment {
+  return (way === "uplink" ? allotment.uplink : undefined) ?? { ...allotment, uplink: undefined };
+}
+
+export function asked(allotment: Allotment): string {
+  const { asked: share, uplink } = allotment;
+  if (uplink) return `${asked(oneWay(allotment, "downlink"))} down; ${asked(uplink)} up`;
   if (!share) return "no share";
   const amount =
     share.rateKbps > 0 ? `${rate(share.rateKbps / 1000)} (${percent(share.percent)})` : percent(share.percent);
-  return share.capped ? `${amount}, capped` : amount;
+  const ratios = [
+    share.capped && "capped",
+    share.dedicatedPercent !== undefined && `${percent(share.dedicatedPercent)} dedicated`,
+    share.maximumPercent !== undefined && `at most ${percent(share.maximumPercent)}`,
+  ];
+  return [amount, ...ratios].filter(Boolean).join(", ");
 }
 
 export function clientName({ node, msid }: ClientView): string {

@@ -10,6 +10,8 @@ import { writerTo } from "../exec/remote-command.js";
 import { msidOf } from "../nodes/node.js";
 import { positive } from "./radio-arguments.js";
 
+const NR_DISSECTOR = "mac_nr_udp";
+
 interface Options {
   slice?: string;
   client?: string;
@@ -26,7 +28,7 @@ export function addCaptureCommand(program: Command): void {
     .description("write pcap from a slice's link, a client's wmx0 or the air, until Ctrl-C")
     .option("--slice <name>", "the slice's link; with --air, only this slice's PDUs", notEmpty)
     .option("--client <msid|node>", "the client's wmx0", notEmpty)
-    .option("--air", "the 802.16 MAC PDUs of a cell")
+    .option("--air", "the MAC PDUs of a cell")
     .option("--cell <name>", "with --air: the cell, if there are several", notEmpty)
     .requiredOption("-w, --output <file>", 'the pcap file, or "-" for standard output', notEmpty)
     .option("-c, --count <frames>", "stop after this many", positive)
@@ -62,6 +64,7 @@ async function capture(testbed: Testbed, options: Options, json: boolean): Promi
   const stop = new AbortController();
   interruption().addEventListener("abort", () => stop.abort());
   const value = { file: output, frames: 0, missed: 0 };
+  let isNr = false;
   let file: FileHandle | undefined;
   let write: ((bytes: Buffer) => Promise<void>) | undefined;
   try {
@@ -77,6 +80,7 @@ async function capture(testbed: Testbed, options: Options, json: boolean): Promi
       }
       const frames = batch?.frames.slice(0, most - value.frames) ?? [];
       await write(pcapRecords(frames));
+      isNr ||= !!options.air && Buffer.from(frames[0]?.data ?? []).includes(NR_DISSECTOR);
       value.frames += frames.length;
       value.missed = batch?.missed ?? 0;
       if (value.frames === most) break;
@@ -87,5 +91,6 @@ async function capture(testbed: Testbed, options: Options, json: boolean): Promi
     await file?.close();
   }
   progress(`Captured ${count(value.frames, "frame")}${value.missed > 0 ? `, and missed ${value.missed}` : ""}.`);
+  if (isNr) progress(`Wireshark and tshark decode NR only with --enable-heuristic ${NR_DISSECTOR}.`);
   return { value, text: "" };
 }

@@ -131,6 +131,14 @@ export interface RemoveServiceFlowRequest {
 export interface RemoveServiceFlowResponse {
 }
 
+export interface GetSwitchLoadRequest {
+}
+
+export interface GetSwitchLoadResponse {
+  /** In the last 10 s it has lost many packets that it had no time to read. */
+  isOverrun: boolean;
+}
+
 export interface GetSliceDropsRequest {
   vlan: number;
 }
@@ -1579,6 +1587,104 @@ export const RemoveServiceFlowResponse: MessageFns<RemoveServiceFlowResponse> = 
   },
 };
 
+function createBaseGetSwitchLoadRequest(): GetSwitchLoadRequest {
+  return {};
+}
+
+export const GetSwitchLoadRequest: MessageFns<GetSwitchLoadRequest> = {
+  encode(_: GetSwitchLoadRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetSwitchLoadRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetSwitchLoadRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetSwitchLoadRequest>): GetSwitchLoadRequest {
+    return GetSwitchLoadRequest.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<GetSwitchLoadRequest>): GetSwitchLoadRequest {
+    const message = createBaseGetSwitchLoadRequest();
+    return message;
+  },
+};
+
+function createBaseGetSwitchLoadResponse(): GetSwitchLoadResponse {
+  return { isOverrun: false };
+}
+
+export const GetSwitchLoadResponse: MessageFns<GetSwitchLoadResponse> = {
+  encode(message: GetSwitchLoadResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.isOverrun !== false) {
+      writer.uint32(8).bool(message.isOverrun);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetSwitchLoadResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetSwitchLoadResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.isOverrun = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetSwitchLoadResponse>): GetSwitchLoadResponse {
+    return GetSwitchLoadResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetSwitchLoadResponse>): GetSwitchLoadResponse {
+    const message = createBaseGetSwitchLoadResponse();
+    message.isOverrun = object.isOverrun ?? false;
+    return message;
+  },
+};
+
 function createBaseGetSliceDropsRequest(): GetSliceDropsRequest {
   return { vlan: 0 };
 }
@@ -2300,6 +2406,15 @@ export const DatapathServiceDefinition = {
       responseStream: true,
       options: {},
     },
+    /** From bsfb-feedback, which says so of a cell that the switch does not fill. */
+    getSwitchLoad: {
+      name: "GetSwitchLoad",
+      requestType: GetSwitchLoadRequest as typeof GetSwitchLoadRequest,
+      requestStream: false,
+      responseType: GetSwitchLoadResponse as typeof GetSwitchLoadResponse,
+      responseStream: false,
+      options: {},
+    },
     /** From bsfb-feedback: which of these stations may be in a cell. */
     checkEntry: {
       name: "CheckEntry",
@@ -2362,6 +2477,11 @@ export interface DatapathServiceImplementation<CallContextExt = {}> {
     request: CaptureSliceRequest,
     context: CallContext & CallContextExt,
   ): ServerStreamingMethodResult<DeepPartial<CaptureSliceResponse>>;
+  /** From bsfb-feedback, which says so of a cell that the switch does not fill. */
+  getSwitchLoad(
+    request: GetSwitchLoadRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<GetSwitchLoadResponse>>;
   /** From bsfb-feedback: which of these stations may be in a cell. */
   checkEntry(
     request: CheckEntryRequest,
@@ -2411,6 +2531,11 @@ export interface DatapathServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<CaptureSliceRequest>,
     options?: CallOptions & CallOptionsExt,
   ): AsyncIterable<CaptureSliceResponse>;
+  /** From bsfb-feedback, which says so of a cell that the switch does not fill. */
+  getSwitchLoad(
+    request: DeepPartial<GetSwitchLoadRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<GetSwitchLoadResponse>;
   /** From bsfb-feedback: which of these stations may be in a cell. */
   checkEntry(
     request: DeepPartial<CheckEntryRequest>,
