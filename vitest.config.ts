@@ -7,7 +7,7 @@ const named: string[] = large.filter((folder) => process.argv.some((word) => wor
 
 // The testbeds under test/ run in real time, and would take the processor from each other. These measure no speed.
 const paired: string[] = [
-  "test/{access,api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors,images,node-files,nr-model,nr-targets,outside-clients,ports}.test.ts",
+  "test/{access,api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors,images,node-files,nr-experiments,nr-model,nr-targets,outside-clients,ports}.test.ts",
   "test/{queues,radio-model,radio-properties,radio-targets,releases,set-up,trace-experiments,usb,users,without-root}.test.ts",
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
   "test/slow/{cell-settings,class,experiment-files,guides,network,route-out,shell,traces,ways}.test.ts",

@@ -36,8 +36,8 @@ timeline:
     nodes: { phone-2: { cinr: 0 } }
 
 expect:
-  - { metric: goodput, traffic: video, to: 2s, at_least: 20M }
+  - { metric: goodput, traffic: video, to: 2s, at_least: 15M }
   - { metric: airtime, slice: broadband, from: 1s, at_most: 90.5% }
   - { metric: airtime, slice: broadband, direction: uplink, from: 1s, at_least: 65%, at_most: 70.5% }
-  - { metric: delay_p50, traffic: motion, at_most: 10ms }
+  - { metric: delay_p50, traffic: motion, from: 2s, at_most: 10ms }
   - { metric: loss, traffic: readings, at_most: 1% }

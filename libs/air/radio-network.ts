@@ -72,7 +72,7 @@ export class RadioNetwork implements Air {
     this.cells = plans.map(({ name, carrier, site, schedulers, run }) => {
       const earlier = before.find((found) => found.name === name);
       const cell = earlier?.canTake(carrier) ? earlier : this.newCell(name, carrier, site, run);
-      if (earlier && earlier !== cell) cell.setShares(earlier.shares);
+      if (earlier && earlier !== cell) cell.succeed(earlier);
       cell.frames.use(schedulers);
       cell.site = site;
       cell.setCarrier(carrier);

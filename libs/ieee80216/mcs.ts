@@ -18,7 +18,7 @@ function entryOf(scheme: (typeof SCHEMES)[number]): WimaxMcs {
   return { ...scheme, code: MCS_CODES[scheme.name] };
 }
 
-type WimaxMcs = McsEntry & { readonly name: McsName };
+export type WimaxMcs = McsEntry & { readonly name: McsName };
 
 export const MOST_ROBUST_MCS: WimaxMcs = entryOf(SCHEMES[0]);
 const FASTEST_MCS: WimaxMcs = entryOf(SCHEMES[7]);

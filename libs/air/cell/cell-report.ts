@@ -33,6 +33,7 @@ export function reportOf(
     lateFrames: timer.lateFrames,
     skippedFrames: timer.skippedFrames,
     drops: { ...cell.drops },
+    restarts: cell.restarts || undefined,
     fault: cell.frames.fault,
     stations: stations.map((station) => stationReport(station, offers, noiseFloorDbm(carrier.profile.bandwidthKhz))),
     shares: msids.length > 0 ? undefined : cell.shares,

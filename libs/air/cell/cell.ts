@@ -36,7 +36,9 @@ export class Cell {
   readonly frames: FrameRunner;
   readonly stations = new Map<string, Station>();
   readonly flows = new Map<number, AirFlow<Station>>();
-  readonly drops: Record<string, number> = {};
+  drops: Record<string, number> = {};
+  /** How many cells of its name there were before it, with other radios or frame lengths. */
+  restarts = 0;
   shares: cellApi.Shares = { slices: {}, clients: {} };
   private readonly flowsBySlice = new Map<string, number>();
   private readonly memoryBySlice = new Map<string, SliceMemory>();
@@ -62,6 +64,13 @@ export class Cell {
   /** Whether it can go on with this carrier, and keep its stations and counters. */
   canTake({ radio, frameMs }: Carrier): boolean {
     return radio === this.carrier.radio && frameMs === this.carrier.frameMs;
+  }
+
+  /** Takes the place of a cell that could not take its carrier. What that one still drops is counted here. */
+  succeed(earlier: Cell): void {
+    this.drops = earlier.drops;
+    this.restarts = earlier.restarts + 1;
+    this.setShares(earlier.shares);
   }
 
   setCarrier(carrier: Carrier): void {

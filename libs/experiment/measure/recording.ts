@@ -1,4 +1,4 @@
-import type { Airtime, cellApi, Link } from "#libs/contracts";
+import { type Airtime, cellApi, type Link } from "#libs/contracts";
 import { linkMcsText } from "#libs/notation";
 import type { LinkDirection } from "#libs/radio";
 import { DIRECTIONS } from "#libs/radio";
@@ -120,7 +120,10 @@ export class Recording {
     this.noteFaults(reports, sample === undefined ? 0 : (sample + 1) * this.plan.intervalMs);
     for (const [cell, report] of reports) {
       const earlier = this.before.get(cell);
-      if (earlier && sample !== undefined) this.compare(cell, earlier, report, sample, idOf);
+      if (!earlier || sample === undefined) continue;
+      const isRestarted = report.restarts !== earlier.restarts;
+      const base = isRestarted ? cellApi.CellReport.fromPartial({ drops: earlier.drops }) : earlier;
+      this.compare(cell, base, report, sample, idOf);
     }
     this.before = reports;
   }

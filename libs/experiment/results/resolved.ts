@@ -1,6 +1,7 @@
 import { Document, isPair, isScalar, visit } from "yaml";
 import { z } from "zod";
 import { BUILT_IN } from "#libs/air";
+import { SchedulingType } from "#libs/contracts";
 import { Experiment } from "../file/schema.js";
 import type { Study } from "../file/study.js";
 import type { Plan } from "../plan/plan.js";
@@ -30,9 +31,16 @@ export function resolvedExperiment(
       { ...defaults, position: [site.xM, site.yM], power: site.txPowerDbm, frequency: site.frequencyKhz, ...own },
     ];
   });
-  const document = new Document(z.encode(Experiment, { ...experiment, cells: Object.fromEntries(cells), recorded }), {
-    aliasDuplicateObjects: false,
-  });
+  const slices = structuredClone(experiment.slices);
+  for (const { classes = {} } of Object.values(slices))
+    for (const flow of Object.values(classes).flatMap(({ flows }) => flows))
+      if (flow["5qi"] === undefined) flow.type ??= SchedulingType.BE;
+  const document = new Document(
+    z.encode(Experiment, { ...experiment, cells: Object.fromEntries(cells), slices, recorded }),
+    {
+      aliasDuplicateObjects: false,
+    },
+  );
   visit(document, {
     Seq(_, list) {
       list.flow = list.items.every(isScalar);

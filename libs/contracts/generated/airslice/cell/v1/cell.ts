@@ -305,7 +305,11 @@ export interface CellReport {
     | number
     | undefined;
   /** Set while the machine cannot keep up with the cell, and for 10 s more: what shows that. */
-  overload?: string | undefined;
+  overload?:
+    | string
+    | undefined;
+  /** How often another radio or subcarrier spacing has started its counts again, except for drops. */
+  restarts?: number | undefined;
 }
 
 export interface CellReport_DropsEntry {
@@ -1848,6 +1852,7 @@ function createBaseCellReport(): CellReport {
     downlinkBps: undefined,
     uplinkBps: undefined,
     overload: undefined,
+    restarts: undefined,
   };
 }
 
@@ -1903,6 +1908,9 @@ export const CellReport: MessageFns<CellReport> = {
     }
     if (message.overload !== undefined) {
       writer.uint32(138).string(message.overload);
+    }
+    if (message.restarts !== undefined) {
+      writer.uint32(144).uint32(message.restarts);
     }
     return writer;
   },
@@ -2059,6 +2067,14 @@ export const CellReport: MessageFns<CellReport> = {
             message.overload = reader.string();
             continue;
           }
+          case 18: {
+            if (tag !== 144) {
+              break;
+            }
+
+            message.restarts = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2107,6 +2123,7 @@ export const CellReport: MessageFns<CellReport> = {
     message.downlinkBps = object.downlinkBps ?? undefined;
     message.uplinkBps = object.uplinkBps ?? undefined;
     message.overload = object.overload ?? undefined;
+    message.restarts = object.restarts ?? undefined;
     return message;
   },
 };

@@ -9,7 +9,7 @@ export const SeriesKind = {
   UNSPECIFIED: "SERIES_KIND_UNSPECIFIED",
   /** CINR - In dB, from -10 to 53. With NaN the node is away, and hears no cell. */
   CINR: "SERIES_KIND_CINR",
-  /** CQI - From 0 to 15 in 3GPP's first table, with fractions. With 0 or NaN the node is out of range. */
+  /** CQI - From 0 to 15, with fractions: in 3GPP's first table, or for an NR cell in its own. With 0 or NaN the node is out of range. */
   CQI: "SERIES_KIND_CQI",
   /** ROUTE - The values are X in metres. With NaN for both coordinates the node is away, and hears no cell. */
   ROUTE: "SERIES_KIND_ROUTE",
@@ -80,7 +80,10 @@ export function seriesKindToNumber(object: SeriesKind): number {
 
 /** It has exactly one of a fixed CINR, a route and a signal over time. With a capacity and none of them, the CINR is 30 dB. */
 export interface Channel {
-  /** From -10 to 53. Below 5 a client is out of range, or below -1 in a cell with repetition. */
+  /**
+   * From -10 to 53. Below 5 a client is out of range, or below -1 in a cell with repetition.
+   * An NR cell with one layer reaches down to -7.8.
+   */
   cinrDb?:
     | number
     | undefined;
