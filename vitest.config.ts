@@ -13,7 +13,10 @@ const paired: string[] = [
   "test/slow/{cell-settings,class,experiment-files,guides,network,route-out,shell,traces,ways}.test.ts",
   "test/slow/{geni,geni-labs,lifecycle,nr,site,site-hosts,without-root}.test.ts",
   "test/slow/{recover,state-damage,uutils,vm-other-machines}.test.ts",
-  "{libs/{air,i2400m,nr,radio,traces},services/radio-emulator}/**/*.test.ts",
+  "test/{examples,simulate}.test.ts",
+  "libs/{air,cli/commands/{nodes,radio},experiment,i2400m,launcher/{site,store},linux,nr,radio,traces}/**/*.test.ts",
+  "services/{console,datapath-controller,device-agent/{connection,driver,usb},radio-emulator}/**/*.test.ts",
+  "services/bsfb-feedback/*.test.ts",
 ];
 const unnamed: string[] = large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`);
 

@@ -55,7 +55,7 @@ test("the rates of a slice's clients never add up to more airtime than its share
         { a: { percent } },
       ),
     );
-    const airtime = clients.reduce((sum, { entry }, index) => sum + given[index] / kbpsAt(entry), 0);
+    const airtime = clients.reduce((sum, { entry }, index) => sum + given[index] / kbpsAt(entry.code), 0);
     expect(airtime).toBeLessThanOrEqual(percent / 100 + 1e-9);
   });
   fc.assert(property, { seed: 8 });

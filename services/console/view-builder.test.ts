@@ -66,7 +66,7 @@ test("a user's own slices are not counted among the others in the frame", () => 
 });
 
 test("an NR cell has its resource blocks by slot, and its own steps of MCS on the map", () => {
-  const frame = { radio: "nr", bandwidthKhz: 20_000, tdd: "DDDSU", downlinkSymbols: 0, uplinkSymbols: 0 };
+  const frame = { radio: "nr", bandwidthKhz: 20_000, scsKhz: 30, tdd: "DDDSU", downlinkSymbols: 0, uplinkSymbols: 0 };
   const lastFrame = [{ sliceId: "lab", slots: 51, direction: Direction.UPLINK, mcs: Mcs.NR_9, nrSlot: 4 }];
   const { cells, mcsSteps } = view({ lab: { latest: report(0, [], { frame, lastFrame }) } });
   const [{ grid, reachM, profile }] = cells;

@@ -1,7 +1,10 @@
 import type { SliceQueue } from "./slice-queue.js";
 
+/** So that a slice with a share of 0 still gets what nobody else wants. */
+const LEAST_PERCENT = 1e-6;
+
 /** One slice's part of a frame that cannot grant a burst to every flow that wants one. */
-export interface Portion {
+interface Portion {
   readonly queue: SliceQueue;
   readonly slots: number;
   bursts: number;
@@ -9,12 +12,38 @@ export interface Portion {
   readonly neededBursts: number;
 }
 
+/** Sends a slice's bursts, but leaves `keptBursts` of the frame's to others. Returns the slots that they took. */
+type Serve = (queue: SliceQueue, slots: number, keptBursts: number) => number;
+
+/** Slots that a slice has no grants for are lent to those after it, like any that it does not want. */
+export function serveWithinLimit(
+  queues: readonly SliceQueue[],
+  granted: readonly number[],
+  frame: { readonly slots: number; readonly maxBursts: number },
+  serve: Serve,
+): void {
+  const portions = portionsOf(queues, granted, frame.maxBursts);
+  const weightOf = ({ queue }: Portion): number => (queue.maximumPercent < 100 ? 0 : queue.percent + LEAST_PERCENT);
+  let weights = portions.reduce((sum, portion) => sum + weightOf(portion), 0);
+  let [spareSlots, keptBursts] = [0, portions.reduce((sum, { bursts }) => sum + bursts, 0)];
+  for (const portion of portions) {
+    const { queue, slots, bursts } = portion;
+    const weight = weightOf(portion);
+    const lent = weight > 0 ? Math.min(spareSlots, Math.round((spareSlots * weight) / weights)) : 0;
+    weights -= weight;
+    keptBursts -= bursts;
+    const used = serve(queue, Math.min(slots + lent, queue.demandSlots), keptBursts);
+    const dedicated = Math.min(slots, Math.ceil((frame.slots * queue.dedicatedPercent) / 100));
+    spareSlots += slots - Math.max(used, dedicated);
+  }
+}
+
 /**
  * Divides a frame's bursts among the slices that have slots in it: one each, and the rest by their shares, so that a
  * neighbour's many small flows take no grant that a slice is entitled to. Those who need the most come first in the
  * result, since the others can use the slots that they leave.
  */
-export function portionsOf(queues: readonly SliceQueue[], slots: readonly number[], maxBursts: number): Portion[] {
+function portionsOf(queues: readonly SliceQueue[], slots: readonly number[], maxBursts: number): Portion[] {
   const portions = queues
     .flatMap((queue, index): Portion[] => {
       const own = slots[index] ?? 0;
@@ -23,8 +52,10 @@ export function portionsOf(queues: readonly SliceQueue[], slots: readonly number
     })
     .sort((a, b) => b.slots - a.slots)
     .slice(0, maxBursts);
+  // A need comes before any share.
   const urgency = ({ queue, bursts, neededBursts }: Portion): number =>
-    (bursts < neededBursts ? 1000 : 0) + (bursts < queue.wanting.length ? (queue.percent + 1e-6) / (bursts + 1) : 0);
+    (bursts < neededBursts ? 100 : 0) +
+    (bursts < queue.wanting.length ? (queue.percent + LEAST_PERCENT) / (bursts + 1) : 0);
   for (let left = maxBursts - portions.length; left > 0 && portions.length > 0; left--)
     portions.reduce((best, portion) => (urgency(portion) > urgency(best) ? portion : best)).bursts++;
   return portions.sort((a, b) => b.neededBursts / b.bursts - a.neededBursts / a.bursts);

@@ -12,7 +12,7 @@ import type { BuiltInScheduler } from "../schedulers/built-in.js";
 import type { AirFlow } from "./air-flow.js";
 import { BurstLog } from "./burst-log.js";
 import { DedicatedSlots } from "./dedicated-slots.js";
-import { type Portion, portionsOf } from "./grant-limit.js";
+import { serveWithinLimit } from "./grant-limit.js";
 import { Meter } from "./meters.js";
 import { SliceQueue } from "./slice-queue.js";
 
@@ -163,7 +163,14 @@ export class Subframe {
     }
     this.burstsLeft = maxBursts;
     if (wanting > maxBursts) {
-      this.serveWithinLimit(run, grants, left);
+      const granted = claims.map((queue, index) => {
+        const own = within(grants[index], Math.min(left, queue.demandSlots));
+        left -= own;
+        return own;
+      });
+      serveWithinLimit(claims, granted, { slots, maxBursts }, (queue, own, keptBursts) =>
+        this.serve(run, queue, own, this.burstsLeft - keptBursts),
+      );
     } else {
       for (const [index, queue] of claims.entries())
         left -= this.serve(run, queue, within(grants[index], Math.min(left, queue.demandSlots)), maxBursts);
@@ -171,30 +178,6 @@ export class Subframe {
     if (this.used.total > usedBefore) this.starvation.reset();
     else this.starvation.unserved((slots * waitingPercent) / 100, slots / this.sharedSlots);
     this.spentSlots = 0;
-  }
-
-  /** Slots that a slice has no grants for are lent to those after it, like any that it does not want. */
-  private serveWithinLimit(run: SubframeRun, grants: readonly number[], freeSlots: number): void {
-    let left = freeSlots;
-    const granted = this.claims.map((queue, index) => {
-      const own = within(grants[index], Math.min(left, queue.demandSlots));
-      left -= own;
-      return own;
-    });
-    const portions = portionsOf(this.claims, granted, run.maxBursts);
-    const weightOf = ({ queue }: Portion): number => (queue.maximumPercent < 100 ? 0 : Math.max(queue.percent, 1e-6));
-    let weights = portions.reduce((sum, portion) => sum + weightOf(portion), 0);
-    let [spareSlots, promisedBursts] = [0, portions.reduce((sum, { bursts }) => sum + bursts, 0)];
-    for (const portion of portions) {
-      const { queue, slots, bursts } = portion;
-      const weight = weightOf(portion);
-      const lent = weight > 0 ? Math.min(spareSlots, Math.round((spareSlots * weight) / weights)) : 0;
-      weights -= weight;
-      promisedBursts -= bursts;
-      const used = this.serve(run, queue, Math.min(slots + lent, queue.demandSlots), this.burstsLeft - promisedBursts);
-      const kept = Math.min(slots, Math.ceil((this.slots * queue.dedicatedPercent) / 100));
-      spareSlots += slots - Math.max(used, kept);
-    }
   }
 
   /** Sends one slice's bursts, and returns the slots that they took. */

@@ -7,7 +7,7 @@ import type { ResultsFolder } from "./folder.js";
 import { type PointOutcome, type RunOutcome, summariesOf } from "./outcome.js";
 import { reportPage } from "./report.js";
 import { type Recorded, resolvedExperiment } from "./resolved.js";
-import { airtimeSamples, commandOutcomes, dropCounts, linkSamples, trafficSamples } from "./samples.js";
+import { airtimeSamples, commandOutcomes, cqiSamples, dropCounts, linkSamples, trafficSamples } from "./samples.js";
 import type { Field } from "./tables.js";
 import { tableOf } from "./tables.js";
 
@@ -52,7 +52,7 @@ export function writeRun(
   };
   for (const [name, table] of Object.entries(tables)) folder.append(name, keys, table);
   if ([...recording.links.values()].some((links) => links.some((link) => link?.cqi !== undefined)))
-    folder.append("cqi", keys, tableOf(linkSamples(recording), ["timeS", "slice", "node", "cell", "cqi"]));
+    folder.append("cqi", keys, tableOf(cqiSamples(recording), ["timeS", "slice", "node", "cell", "cqi"]));
   folder.append("runs", keys, {
     columns: ["metric", "subject", "direction", "unit", "value"],
     rows: run.figures.map(({ metric, subject, direction, value }) => [

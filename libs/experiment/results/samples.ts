@@ -42,7 +42,7 @@ export interface LinkSample {
   readonly cinrDb: number | undefined;
   readonly mcs: string | undefined;
   /** In an NR cell. */
-  readonly cqi: number | undefined;
+  readonly cqi?: number;
   readonly downlinkAirtimePercent: number | undefined;
   readonly uplinkAirtimePercent: number | undefined;
 }
@@ -128,6 +128,10 @@ export function* airtimeSamples(recording: Recording): Generator<AirtimeSample> 
           yield { timeS, cell, slice: slice.name, direction, airtimePercent: uses[sample]?.[direction] };
 }
 
+export function* cqiSamples(recording: Recording): Generator<Required<LinkSample>> {
+  for (const { cqi, ...link } of linkSamples(recording)) if (cqi !== undefined) yield { ...link, cqi };
+}
+
 export function* linkSamples(recording: Recording): Generator<LinkSample> {
   for (const { sample, timeS } of timesOf(recording)) {
     for (const [{ name, slice }, own] of recording.links) {
@@ -139,7 +143,7 @@ export function* linkSamples(recording: Recording): Generator<LinkSample> {
         cell,
         cinrDb,
         mcs,
-        cqi,
+        ...(cqi !== undefined && { cqi }),
         downlinkAirtimePercent: downlink,
         uplinkAirtimePercent: uplink,
       };
