@@ -7,13 +7,13 @@ const named: string[] = large.filter((folder) => process.argv.some((word) => wor
 
 // The testbeds under test/ run in real time, and would take the processor from each other. These measure no speed.
 const paired: string[] = [
-  "test/{access,api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors,images,node-files,nr-experiments,nr-model,nr-targets,outside-clients,ports}.test.ts",
-  "test/{queues,radio-model,radio-properties,radio-targets,releases,set-up,trace-experiments,usb,users,without-root}.test.ts",
+  "test/{access,api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors}.test.ts",
+  "test/{images,node-files,queues,radio-model,radio-properties,radio-targets,releases}.test.ts",
+  "test/{container-slices,examples,nr-*,set-up,simulate,trace-experiments,usb,users,without-root}.test.ts",
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
   "test/slow/{cell-settings,class,experiment-files,guides,network,route-out,shell,traces,ways}.test.ts",
   "test/slow/{geni,geni-labs,lifecycle,nr,site,site-hosts,without-root}.test.ts",
-  "test/slow/{recover,state-damage,uutils,vm-other-machines}.test.ts",
-  "test/{examples,simulate}.test.ts",
+  "test/slow/{console,device,openflow,outside-clients,ports,recover,state-damage,uutils,vm-other-machines,vm-slices}.test.ts",
   "libs/{air,cli/commands/{nodes,radio},experiment,i2400m,launcher/{site,store},linux,nr,radio,traces}/**/*.test.ts",
   "services/{console,datapath-controller,device-agent/{connection,driver,usb},radio-emulator}/**/*.test.ts",
   "services/bsfb-feedback/*.test.ts",
@@ -21,7 +21,7 @@ const paired: string[] = [
 const unnamed: string[] = large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`);
 
 /** Each takes minutes. Started late, it would end long after the rest, beside an idle worker. */
-const LONGEST = /test\/slow\/(geni-labs|recover|state-damage|vm-other-machines|without-root)\.test\.ts$/;
+const LONGEST = /test\/slow\/(geni-labs|recover|state-damage|vm-other-machines|vm-slices|without-root)\.test\.ts$/;
 
 /** With no earlier run to go by, as in CI, vitest orders files by their size. */
 class LongestFirst extends BaseSequencer {

@@ -1,6 +1,8 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { cellApi } from "#libs/contracts";
 import { loadExperiment, simulate } from "#libs/experiment";
+import { Recording } from "../libs/experiment/measure/recording.js";
 import { means, readCsv, scratch } from "./support/experiments.js";
 
 const BASE = `
@@ -66,4 +68,18 @@ test("a sweep compares the radios, and its resolved file gives the same results 
   const goodputs = (result) => result.points.map((point) => means({ points: [point] }, "goodput")["load downlink"]);
   expect(goodputs(first)).toEqual([expect.closeTo(80, 0), expect.closeTo(19.3, 0)]);
   expect(goodputs(again)).toEqual(goodputs(first));
+});
+
+test("a run's results say when the machine could not keep up with a cell", () => {
+  const [plan] = loadExperiment(scratch({ "e.yaml": BASE })("e.yaml")).plans;
+  const recording = new Recording(plan);
+  const read = (sample: number | undefined, overload?: string) =>
+    recording.read(new Map([["cell0", cellApi.CellReport.fromPartial({ overload })]]), sample, ({ name }) => name);
+  read(undefined);
+  read(0);
+  expect([...recording.notes]).toEqual([]);
+  read(1, "the switch is losing packets");
+  expect([...recording.notes]).toEqual([
+    expect.stringContaining("The machine could not keep up with cell0: the switch is losing packets."),
+  ]);
 });

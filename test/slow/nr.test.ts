@@ -4,6 +4,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { Direction, Mcs, waitForClients } from "#libs/client";
+import { Home } from "#libs/home";
 import { type Pair, ping, refusal, sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();
@@ -123,6 +124,28 @@ test("a capture of the air holds MAC PDUs that tshark decodes down to IP, with n
   ];
   for (const { ip } of [old, modern]) expect(tshark(...deep, "-Y", `ip.src == ${ip} && icmp`)).not.toBe("");
   expect(tshark(...deep, "-Y", "_ws.malformed")).toBe("");
+});
+
+test("the switch holds a burst while it is held up, and counts what overflows", async () => {
+  const { pid } = new Home(rig.home).recordedProcess("ovs-vswitchd");
+  async function overrunAfter(packets: number) {
+    const send = `socket S, PF_INET, SOCK_DGRAM, 0; send S, "x" x 1300, MSG_DONTWAIT, sockaddr_in(9, inet_aton "${modern.ip}") for 1..${packets}`;
+    process.kill(pid, "SIGSTOP");
+    await modern.inSlice(`perl -MSocket -e '${send}'`).finally(() => process.kill(pid, "SIGCONT"));
+    return (await rig.api.radio.getSliceResource({ slice: "modern" })).switchDrops.switch_overrun;
+  }
+  await expectToAnswer(modern, "gnb");
+  expect(await overrunAfter(400)).toBeUndefined();
+  expect(await overrunAfter(5000)).toBeGreaterThan(3000);
+});
+
+test("shaping above an NR cell counts a client at its MCS there", async () => {
+  await rig.json("cell set gnb --scheduler vnts");
+  // 70% of 90% of the cell's 329 Mbit/s.
+  await expect
+    .poll(async () => (await rig.inSwitch("tc class show dev shaper-queues || true")).stdout)
+    .toMatch(/rate 20[67]\d{3}Kbit/);
+  await rig.json("cell set gnb --scheduler slices");
 });
 
 test("a cell changes its radio in one step, its clients come back, and it is the same after a restart", async () => {

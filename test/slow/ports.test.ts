@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { freeAddress } from "../libs/launcher/ports.js";
-import { ownRig } from "./support/rig.js";
+import { freeAddress } from "../../libs/launcher/ports.js";
+import { ownRig } from "../support/rig.js";
 
 test("a testbed leaves alone a port that another has chosen, though nothing listens there yet", async () => {
   const rig = ownRig();

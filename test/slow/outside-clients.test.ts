@@ -5,7 +5,7 @@ import { dirname, join, resolve } from "node:path";
 import { promisify } from "node:util";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { Home } from "#libs/home";
-import { sharedRig } from "./support/rig.js";
+import { sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();
 const project = mkdtempSync(join(tmpdir(), "airslice-project-"));
