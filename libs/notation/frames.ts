@@ -75,3 +75,8 @@ export function frameOf(choices: FrameChoices): Partial<cellApi.Frame> | undefin
   const frame = { radio, bandwidthKhz: bandwidth, ...ratio, scsKhz: scs, tdd, special, layers };
   return Object.values(frame).some((value) => value !== undefined) ? frame : undefined;
 }
+
+/** Undefined while the machine keeps up with the cell's frames. */
+export function overloadText(cell: Pick<cellApi.CellReport, "overload"> | undefined): string | undefined {
+  return cell?.overload && `the machine cannot keep up: ${cell.overload}`;
+}

@@ -1,12 +1,5 @@
 import type { FlowParts, Sdu } from "#libs/radio";
-import {
-  LONG_PDU_BYTES,
-  macHeaderBytes,
-  PDCP_BYTES,
-  rlcHeaderBytes,
-  SEGMENT_HEADER_BYTES,
-  type Segment,
-} from "./headers.js";
+import { macHeaderBytes, PDCP_BYTES, rlcHeaderBytes, SEGMENT_HEADER_BYTES, type Segment } from "./headers.js";
 
 /** From HARQ's giving up until the receiver has noticed the gap, and its status report has arrived. */
 const STATUS_MS = 20;
@@ -76,7 +69,7 @@ export class Rlc {
       let pduBytes =
         rlcHeaderBytes(isAcknowledged, isFirst, isFirst && end === packet.length + PDCP_BYTES) + end - start;
       if (macHeaderBytes(pduBytes) + pduBytes > room) {
-        pduBytes = room - (room - 2 < LONG_PDU_BYTES ? 2 : 3);
+        pduBytes = room - macHeaderBytes(room - 2);
         end = start + pduBytes - rlcHeaderBytes(isAcknowledged, isFirst, false);
       }
       segments.push({ held, packet, sequence, start, end, tries, isAcknowledged });

@@ -5,6 +5,7 @@ import type { Carrier, LinkAdaptation, McsEntry } from "./standard.js";
 
 /** Each radio's, slowest first. */
 const FAMILIES: readonly (readonly Mcs[])[] = [Object.values(MCS_CODES), NR_MCS_CODES];
+const RANKED: readonly Mcs[] = FAMILIES.flat();
 
 function isOfRadio(mcs: Mcs, { mostRobust }: LinkAdaptation): boolean {
   return FAMILIES.some((family) => family.includes(mcs) && family.includes(mostRobust.code));
@@ -12,7 +13,7 @@ function isOfRadio(mcs: Mcs, { mostRobust }: LinkAdaptation): boolean {
 
 /** Orders the MCS of all radios, each radio's slowest first. */
 export function mcsRank(mcs: Mcs): number {
-  return FAMILIES.flat().indexOf(mcs);
+  return RANKED.indexOf(mcs);
 }
 
 /**

@@ -23,7 +23,7 @@ export interface SliceClaim {
 export interface SliceScheduler {
   /**
    * Returns the slots for each claim, in order. `slots` are free, of the `sharedSlots` that make 100%. At most
-   * `maxBursts` slices can be served; in a WiMAX cell it is infinite.
+   * `maxBursts` slices can be served; it is infinite where grants set no limit.
    */
   divide(claims: readonly SliceClaim[], slots: number, sharedSlots: number, maxBursts?: number): readonly number[];
   /** Slots that a slice has spent beyond its share. A slice in debt is held back from spending more. */

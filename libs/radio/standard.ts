@@ -192,7 +192,7 @@ export interface FlowParts {
   decoded(isDamaged: boolean): void;
   /** The next new packet, if one may go now. */
   take(): Sdu | undefined;
-  /** Each packet that was taken ends in `arrived` or `lost`, */
+  /** Each packet that was taken ends in `arrived` or `lost`, in any order unless its MAC `keepsOrder`. */
   arrived(sdu: Sdu, nowMs: number): void;
   lost(sdu: Sdu): void;
 }

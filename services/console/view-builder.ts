@@ -1,6 +1,6 @@
 import { carrierOf, noiseFloorDbm, pathLossDb } from "#libs/air";
 import { type cellApi, radioApi } from "#libs/contracts";
-import { frameText, mcsText } from "#libs/notation";
+import { frameText, mcsText, overloadText } from "#libs/notation";
 import { bothWays, type Carrier } from "#libs/radio";
 import { leastCinrsDb, mcsStepsOf } from "./mcs-steps.js";
 import type { Observation } from "./observer.js";
@@ -18,7 +18,7 @@ export function viewOf(seen: Observation): View {
   const cells = seen.isAdministrator ? seen.cells.map(wholeCell) : ownPartOfCells(seen);
   const slices = seen.slices.map((slice) => sliceView(slice, seen));
   const cellFaults = seen.cells.flatMap(({ name, reason, report }) => {
-    const fault = reason || report?.fault || (report?.overload && `the machine cannot keep up: ${report.overload}`);
+    const fault = reason || report?.fault || overloadText(report);
     return fault ? [`${name}: ${fault}`] : [];
   });
   const carriers = new Map(cells.map((cell) => [cell, carrierOfCell(cell)]));

@@ -78,7 +78,7 @@ export function clientsInfo(
 }
 
 function missingProfile(cell: cellApi.Cell | undefined, flows: readonly cellApi.StationFlow[]): string {
-  if (!cell) return "";
+  if (!cell || !flows.some(({ flow }) => flow?.mcsPolicy)) return "";
   const carrier = carrierOf({ frame: cell.frame, air: cell.settings?.air });
   const reasons = flows.map(
     ({ flow }) =>

@@ -50,7 +50,8 @@ export type Action =
   | { readonly kind: "queue"; readonly slice: PlannedSlice; readonly queue: Queue }
   | (Holder & {
       readonly kind: "share";
-      readonly share: Share | undefined /** Undefined for both. */;
+      readonly share: Share | undefined;
+      /** Undefined for both. */
       readonly direction: LinkDirection | undefined;
     })
   | (Holder & { readonly kind: "install" | "uninstall"; readonly classId: number })

@@ -1,12 +1,12 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { cellApi, type Testbed } from "#libs/client";
-import { delayText, frameText, linkMcsText } from "#libs/notation";
+import { delayText, frameText, linkMcsText, overloadText } from "#libs/notation";
 import { progress, type Result, testbedAction } from "../../action.js";
 import { notEmpty } from "../../arguments.js";
 import { counters, fields, table, word } from "../../text.js";
 import { nodeLabels } from "../nodes/node.js";
 import { airRows } from "./air-options.js";
-import { inWords, overloadText } from "./radio-view.js";
+import { inWords } from "./radio-view.js";
 
 export function addEquipmentCommands(cell: Command): void {
   cell

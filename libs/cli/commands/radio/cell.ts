@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import { cellApi, type Testbed } from "#libs/client";
-import { type FrameChoices, frameOf, frameText, readCellOptions } from "#libs/notation";
+import { type FrameChoices, frameOf, frameText, overloadText, readCellOptions } from "#libs/notation";
 import { type Result, testbedAction } from "../../action.js";
 import { decimal, notEmpty } from "../../arguments.js";
 import { counters, percent, table } from "../../text.js";
@@ -11,7 +11,7 @@ import { type NecOptions, necFields, withNecOptions } from "./equipment-argument
 import { withFrameOptions } from "./frame-options.js";
 import { type DelayOptions, withDelayOptions } from "./link-options.js";
 import { place, positive } from "./radio-arguments.js";
-import { inWords, overloadText } from "./radio-view.js";
+import { inWords } from "./radio-view.js";
 
 interface SiteOptions extends NecOptions, DelayOptions, FrameChoices {
   scheduler?: string;

@@ -10,7 +10,7 @@ import {
   type radioApi,
   SchedulingType,
 } from "#libs/client";
-import { delayText, frameText, linkMcsText, mcsText, queueText } from "#libs/notation";
+import { delayText, frameText, linkMcsText, mcsText, overloadText, queueText } from "#libs/notation";
 import { fiveQiOf } from "#libs/radio";
 import { counters, fields, percent, type Row, table, word } from "../../text.js";
 
@@ -39,10 +39,6 @@ function oneWayText(allotment: radioApi.Allotment | undefined): string {
   const limit =
     allotment?.limitPercent === undefined ? "" : ` (its owner's limit is ${percent(allotment.limitPercent)})`;
   return `asked ${asked ? `${amount}${asked.capped ? " capped" : ""}${ratios && ` (${ratios})`}` : "none"}, granted ${percent(allotment?.grantedPercent ?? 0)}${limit}`;
-}
-
-export function overloadText(cell: Pick<radioApi.CellAirtime, "overload"> | undefined): string | undefined {
-  return cell?.overload && `the machine cannot keep up: ${cell.overload}`;
 }
 
 /** A report as --json prints it: enums in the spelling that the command line takes. */
