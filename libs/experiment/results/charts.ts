@@ -2,7 +2,7 @@ import { scaleLinear, scalePoint } from "d3-scale";
 import { line } from "d3-shape";
 import type { Estimate } from "../measure/statistics.js";
 import { html, type Markup } from "./markup.js";
-import type { Plot } from "./plots.js";
+import type { Plot } from "./plot-data.js";
 
 /** Okabe and Ito's colours, which readers with any colour vision can tell apart. */
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a7a7a"];

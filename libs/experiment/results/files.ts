@@ -1,15 +1,14 @@
-import { join } from "node:path";
-import { type Point, type Study, valueText } from "../file/study.js";
+import type { Point, Study } from "../file/study.js";
 import { METRICS } from "../measure/metric-names.js";
 import type { Recording } from "../measure/recording.js";
 import type { Plan } from "../plan/plan.js";
 import type { ResultsFolder } from "./folder.js";
-import { type PointOutcome, type RunOutcome, summariesOf } from "./outcome.js";
-import { reportPage } from "./report.js";
+import type { PointOutcome, RunOutcome } from "./outcome.js";
+import { writeOverview } from "./overview.js";
 import { type Recorded, resolvedExperiment } from "./resolved.js";
 import { airtimeSamples, commandOutcomes, cqiSamples, dropCounts, linkSamples, trafficSamples } from "./samples.js";
 import type { Field } from "./tables.js";
-import { tableOf } from "./tables.js";
+import { parameterFields, tableOf } from "./tables.js";
 
 /** Adds one run to the folder's tables. */
 export function writeRun(
@@ -102,20 +101,5 @@ export function writeConclusion(
   const fileCopies = new Map(Array.from(files, ([name, path]) => [name, folder.keepFiles(path)]));
   for (const plan of plans.slice(0, 1))
     folder.write("experiment.yaml", resolvedExperiment(study, plan, recorded, { inputs: copies, files: fileCopies }));
-  for (const outcome of outcomes) {
-    folder.append("summary", parameterFields(outcome.point), {
-      columns: ["metric", "subject", "direction", "unit", "runs", "mean", "ci95_low", "ci95_high"],
-      rows: summariesOf(outcome).map(({ metric, subject, direction, unit, runs, mean, margin }) => {
-        const interval =
-          mean === undefined || margin === undefined ? [undefined, undefined] : [mean - margin, mean + margin];
-        return [metric, subject, direction, unit, runs, mean, ...interval];
-      }),
-    });
-  }
-  folder.write("report.html", reportPage(study, outcomes, notes, recorded));
-  return join(folder.path, "report.html");
-}
-
-function parameterFields({ values }: Point): Map<string, Field> {
-  return new Map(Array.from(values, ([key, value]) => [key, typeof value === "number" ? value : valueText(value)]));
+  return writeOverview(folder, study, outcomes, notes, recorded);
 }

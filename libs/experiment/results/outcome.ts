@@ -3,7 +3,7 @@ import type { Point } from "../file/study.js";
 import type { Figure, Verdict } from "../measure/figures.js";
 import { METRICS, type MetricName, type Unit } from "../measure/metric-names.js";
 import { type Estimate, estimate } from "../measure/statistics.js";
-import type { Plot } from "./plots.js";
+import type { RunPlots } from "./plot-data.js";
 
 const PLACES: Readonly<Record<Unit, number>> = { "Mbit/s": 2, ms: 1, "%": 2, index: 3, "": 2 };
 
@@ -17,8 +17,8 @@ export interface RunOutcome {
 export interface PointOutcome {
   readonly point: Point;
   readonly runs: RunOutcome[];
-  /** Of its first run. */
-  readonly plots: readonly Plot[];
+  /** Of its first run, if there is a results folder. */
+  readonly plots: RunPlots | undefined;
 }
 
 export interface Summary extends Estimate {

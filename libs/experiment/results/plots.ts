@@ -1,36 +1,20 @@
 import { type McsEntry, mcsRank } from "#libs/radio";
 import { type Subject, subjectsOf } from "../measure/figures.js";
 import type { MetricName } from "../measure/metric-names.js";
-import { MEASURES } from "../measure/metrics.js";
+import { MEASURES, sortedDelaysMs } from "../measure/metrics.js";
 import type { LinkSample, Recording } from "../measure/recording.js";
 import { quantile } from "../measure/statistics.js";
 import type { PlannedNode } from "../plan/plan.js";
+import type { Line, RunPlots } from "./plot-data.js";
 
 /** Longer runs are plotted in wider steps. */
 const MAX_STEPS = 300;
 /** With more nodes, each entry of the file is plotted as its median. */
 const MAX_NODE_LINES = 8;
 
-interface Line {
-  readonly name: string;
-  readonly values: readonly (number | undefined)[];
-}
+const PARTS = [...Array.from({ length: 198 }, (_, step) => step / 200), 0.99, 0.995, 0.999, 1];
 
-/** Values over time. Each holds from one edge to the next. */
-export interface Plot {
-  readonly title: string;
-  readonly unit: string;
-  readonly edgesS: readonly number[];
-  /** When the timeline changes something. */
-  readonly marksS: readonly number[];
-  readonly lines: readonly Line[];
-  /** The names of the values 0, 1, 2 and so on. */
-  readonly levels?: readonly string[];
-  /** The axis goes at least this high. */
-  readonly top?: number;
-}
-
-export function plotsOf(recording: Recording): Plot[] {
+export function plotsOf(recording: Recording): RunPlots {
   const { plan } = recording;
   const width = Math.ceil(plan.samples / MAX_STEPS);
   const steps = Array.from({ length: Math.ceil(plan.samples / width) }, (_, step) => ({
@@ -43,11 +27,17 @@ export function plotsOf(recording: Recording): Plot[] {
   };
   const subjects = subjectsOf(plan);
   const isOneWay = new Set(subjects.flatMap(({ direction }) => direction ?? [])).size === 1;
+  const sliceOf = ({ scope }: Subject): string | undefined => {
+    const sources = [...scope.streams, ...scope.commandStreams];
+    const [only, other] = new Set(sources.length > 0 ? sources.map(({ node }) => node.slice) : scope.slices);
+    return other ? undefined : only?.name;
+  };
   const linesOf = (metric: MetricName, nameOf = ({ name }: Subject): string => name): Line[] =>
     subjects
       .filter(({ metrics }) => metrics.includes(metric))
       .map((subject) => ({
         name: isOneWay ? nameOf(subject) : `${nameOf(subject)}, ${subject.direction}`,
+        slice: metric.endsWith("fairness") ? undefined : sliceOf(subject),
         values: steps.map((step) => MEASURES[metric](recording, { ...subject.scope, ...step })),
       }));
 
@@ -59,6 +49,7 @@ export function plotsOf(recording: Recording): Plot[] {
   const linkLines = (pick: (link: LinkSample) => number): Line[] =>
     Array.from(groups, ([name, nodes]) => ({
       name,
+      slice: nodes[0]?.slice.name,
       values: steps.map(({ to }) => {
         const links = nodes.flatMap((node) => recording.links.get(node)?.[to - 1] ?? []);
         return quantile(Float64Array.from(links, pick).sort(), 0.5);
@@ -94,7 +85,24 @@ export function plotsOf(recording: Recording): Plot[] {
       levels: cells,
     },
   ];
-  return plots.filter(({ lines }) => lines.length > 0).map((plot) => ({ ...plot, ...axes }));
+  const delays = subjects
+    .filter(({ metrics }) => metrics.includes("delay_p99"))
+    .map((subject) => {
+      const sorted = sortedDelaysMs(recording, subject.scope);
+      const name = isOneWay ? subject.name : `${subject.name}, ${subject.direction}`;
+      return { name, slice: sliceOf(subject), values: PARTS.map((part) => quantile(sorted, part)) };
+    });
+  return {
+    slices: plan.slices.map(({ name }) => name),
+    sliceOfTraffic: new Map(
+      subjects.flatMap((subject) => {
+        const slice = subject.metrics.includes("airtime") || subject.name === "all" ? undefined : sliceOf(subject);
+        return slice ? [[subject.name, slice]] : [];
+      }),
+    ),
+    overTime: plots.filter(({ lines }) => lines.length > 0).map((plot) => ({ ...plot, ...axes })),
+    distributions: delays.length > 0 ? [{ title: "Delay", unit: "ms", parts: PARTS, lines: delays }] : [],
+  };
 }
 
 /** Slowest first, whatever the cells make of each. */

@@ -118,7 +118,8 @@ function comparisons({ parameters }: Study, outcomes: readonly PointOutcome[]): 
 }
 
 function pointSection(outcome: PointOutcome, index: number): Markup {
-  const { point, plots, runs } = outcome;
+  const { point, runs } = outcome;
+  const plots = outcome.plots?.overTime ?? [];
   const judgements = judgementsOf(outcome);
   const table = (heading: readonly string[], rows: readonly Markup[]): Markup =>
     html`<table><tr>${heading.map((title) => html`<th>${title}</th>`)}</tr>\n${rows}</table>\n`;

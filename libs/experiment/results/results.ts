@@ -102,7 +102,7 @@ export class Results {
     }
     if (folder) writeRun(folder, run, point, own, recording, mode);
     for (const note of recording.notes) this.notes.add(note);
-    const outcome = this.outcomes.get(point) ?? { point, runs: [], plots: folder ? plotsOf(recording) : [] };
+    const outcome = this.outcomes.get(point) ?? { point, runs: [], plots: folder && plotsOf(recording) };
     outcome.runs.push(own);
     this.outcomes.set(point, outcome);
   }

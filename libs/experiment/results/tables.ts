@@ -1,3 +1,5 @@
+import { type Point, valueText } from "../file/study.js";
+
 export type Field = string | number | undefined;
 
 /** One observation a row. */
@@ -21,4 +23,8 @@ export function tableOf<Key extends string>(rows: Iterable<Readonly<Record<Key, 
       for (const row of rows) yield keys.map((key) => row[key]);
     })(),
   };
+}
+
+export function parameterFields({ values }: Point): Map<string, Field> {
+  return new Map(Array.from(values, ([key, value]) => [key, typeof value === "number" ? value : valueText(value)]));
 }
