@@ -16,7 +16,7 @@ const PROGRAMS: Record<string, string> = {
 };
 
 /** These find native code or data beside their own files, or are seldom if ever loaded. */
-const LEFT_OUT = ["koffi", "usb", "ssh2", "net-snmp", "@grpc/proto-loader"];
+const LEFT_OUT = ["koffi", "usb", "ssh2", "net-snmp", "@grpc/proto-loader", "@datadog/sketches-js"];
 
 /** A module still finds the files that lie beside its unbundled self. */
 function keepOwnUrls(folder: string): Plugin {

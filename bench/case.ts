@@ -1,4 +1,4 @@
-import type { Markup } from "#internal/libs/experiment/results/markup.js";
+import type { Chart } from "#internal/libs/experiment/results/charts/sheet.js";
 
 /** What a file in cases/ exports as `benchmark`. The file's name is the case's. */
 export interface Case {
@@ -13,7 +13,7 @@ export interface Context {
   /** Runs when the case ends, however it ends; the last one given runs first. */
   defer(cleanUp: () => unknown): void;
   /** Adds a chart to the picture that --plot writes. */
-  draw(chart: Markup): void;
+  draw(chart: Chart): void;
 }
 
 /** One line of the table. */

@@ -3,7 +3,7 @@ import { readdirSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { Argument, Command, Option } from "commander";
 import { progress } from "#internal/libs/cli/action.js";
-import type { Markup } from "#internal/libs/experiment/results/markup.js";
+import type { Chart } from "#internal/libs/experiment/results/charts/sheet.js";
 import { causeOf } from "#libs/rpc";
 import { interruption } from "#libs/signals";
 import type { Case, Row } from "./case.js";
@@ -21,7 +21,7 @@ const program = new Command("npm run bench --")
   .option("--plot <file>", "also draw the accuracy and isolation cases, as SVG")
   .parse();
 const { skip = [], json, plot } = program.opts<{ skip?: string[]; json?: string; plot?: string }>();
-const charts: Markup[] = [];
+const charts: Chart[] = [];
 
 const signal = interruption();
 setMaxListeners(0, signal);

@@ -1,14 +1,14 @@
-import type { Markup } from "#internal/libs/experiment/results/markup.js";
-import { STYLE } from "#internal/libs/experiment/results/report.js";
+import { type Chart, WIDTH } from "#internal/libs/experiment/results/charts/sheet.js";
 
-const [WIDTH, ROW_HEIGHT] = [1000, 320];
+const GAP_PX = 24;
+const SCALE = 1.3;
 
-/** The charts of an experiment's report, two in a row, as one picture for a Markdown page. */
-export function picture(charts: readonly Markup[]): string {
-  const svg = 'xmlns="http://www.w3.org/2000/svg"';
-  const size = `width="${WIDTH}" height="${ROW_HEIGHT * Math.ceil(charts.length / 2)}"`;
-  const figures = charts.map(({ source }) => source.replaceAll("<svg ", `<svg ${svg} `)).join("");
-  return `<svg ${svg} ${size}><style>${STYLE.source}</style><foreignObject ${size}>
-<body xmlns="http://www.w3.org/1999/xhtml" style="height: 100vh"><div class="plots">${figures}</div></body>
-</foreignObject></svg>\n`;
+/** The charts side by side, as one picture for a Markdown page. */
+export function picture(charts: readonly Chart[]): string {
+  const [width, height] = [charts.length * (WIDTH + GAP_PX), Math.max(...charts.map(({ heightPx }) => heightPx))];
+  const placed = charts.map(
+    ({ svg }, index) => `<g transform="translate(${index * (WIDTH + GAP_PX)})">${svg.source}</g>`,
+  );
+  const size = `width="${Math.round(SCALE * width)}" height="${Math.round(SCALE * height)}" viewBox="0 0 ${width} ${height}"`;
+  return `<svg xmlns="http://www.w3.org/2000/svg" ${size}><rect width="100%" height="100%" fill="#fff"/>${placed.join("")}</svg>\n`;
 }

@@ -68,7 +68,10 @@ test("the runs before a failure come with the error", async () => {
   expect(error).toBeInstanceOf(IncompleteExperiment);
   expect(error).toMatchObject({
     message: "enough; 2 of 5 runs are in this error's results",
-    results: { runs: [{ seed: 1 }, { seed: 2 }], notes: ["Only 2 of 5 runs were completed: enough"] },
+    results: {
+      runs: [{ seed: 1 }, { seed: 2 }],
+      notes: ["Only 2 of 5 runs were completed: enough", expect.stringContaining("as few as 2 seeds")],
+    },
   });
 });
 
@@ -83,6 +86,7 @@ test.each([
     () => simulate(one({ slices: { lab: { share: Number.NaN } } })),
     /^slices.lab.share: NaN is no/,
   ],
+  ["more rows than memory should hold", () => simulate(one({ duration: "1000h" })), /^duration: .* keepRuns: false/],
   ["a Map", () => simulate(one({ traffic: new Map([["load", {}]]) })), /^traffic: a Map is no plain value/],
   ["a function", () => simulate(one({ seed: () => 3 })), /^seed: a Function is no plain value/],
   ["a value in set", () => simulate(one(), { set: { traffic: new Map() } }), /^traffic: a Map is no plain value/],

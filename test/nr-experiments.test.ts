@@ -73,12 +73,12 @@ test("a sweep compares the radios, and its resolved file gives the same results 
 test("a run's results say when the machine could not keep up with a cell", () => {
   const [plan] = loadExperiment(scratch({ "e.yaml": BASE })("e.yaml")).plans;
   const recording = new Recording(plan);
-  const read = (sample: number | undefined, overload?: string) =>
-    recording.read(new Map([["cell0", cellApi.CellReport.fromPartial({ overload })]]), sample, ({ name }) => name);
-  read(undefined);
+  const read = (atMs: number, overload?: string) =>
+    recording.read(new Map([["cell0", cellApi.CellReport.fromPartial({ overload })]]), atMs);
   read(0);
+  read(1000);
   expect([...recording.notes]).toEqual([]);
-  read(1, "the switch is losing packets");
+  read(2000, "the switch is losing packets");
   expect([...recording.notes]).toEqual([
     expect.stringContaining("The machine could not keep up with cell0: the switch is losing packets."),
   ]);

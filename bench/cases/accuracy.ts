@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { z } from "zod";
-import { comparisonChart } from "#internal/libs/experiment/results/charts.js";
+import { comparisonChart } from "#internal/libs/experiment/results/charts/bars.js";
 import { MCS_CODES, Mcs } from "#libs/client";
 import type { WimaxMcs } from "#libs/ieee80216";
 import { MCS_TABLE } from "#libs/ieee80216";

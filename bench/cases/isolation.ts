@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { timeChart } from "#internal/libs/experiment/results/charts.js";
+import { timeChart } from "#internal/libs/experiment/results/charts/lines.js";
 import type { Case, Context, Row } from "../case.js";
 import { BenchTestbed } from "../testbed.js";
 import { airtimePercent, type Client, flood, IP_BY_PAYLOAD, mean, rates, sum, Traffic } from "../traffic.js";

@@ -1,18 +1,27 @@
 import { createRequire } from "node:module";
 import { join, resolve } from "node:path";
 import { causeOf } from "#libs/rpc";
+import type { Source } from "./file/source.js";
+import type { Point } from "./file/study.js";
 import { timeText } from "./file/values.js";
 import type { LoadedExperiment } from "./load.js";
-import type { Mode, Progress, Shelf } from "./mode.js";
+import type { Job, Mode, Progress, Session, Shelf, Stage } from "./mode.js";
 import { isBelow, keysForResults } from "./plan/cargo.js";
 import { makePlan } from "./plan/make-plan.js";
+import type { Plan } from "./plan/plan.js";
 import { ResultsFolder } from "./results/folder.js";
 import { type ExperimentResults, Results } from "./results/results.js";
+import type { RunBook } from "./results/run-book.js";
+import { ControllerProgram } from "./stepping/controller-program.js";
+import { Steering } from "./stepping/steering.js";
+
+/** Of one run, where `keepRuns` returns them. */
+const MAX_KEPT_ROWS = 5_000_000;
 
 export interface ConductOptions {
   /** An empty or new folder for the tables and the report, or true for results/NAME-MODE. Without it no file is written. */
   readonly out?: string | true;
-  /** With false, the results' `runs` stays empty, so that a long sweep needs the memory of one run. */
+  /** With false, the results' `runs` stays empty, and memory does not grow with the runs or their length. */
   readonly keepRuns?: boolean;
   /** Ends the experiment, and cleans up. */
   readonly signal?: AbortSignal;
@@ -37,28 +46,50 @@ export function versionsWith(others: Readonly<Record<string, string>>): Record<s
   return { airslice: manifest.version, node: process.versions.node, ...others };
 }
 
-/** Carries out every run that an experiment asks for. If one fails, the results of those before it are kept. */
-export async function conduct(
-  { study, plans }: LoadedExperiment,
+/** Refuses what the mode, or the lack of a folder, rules out. Then it makes the folder that `out` asks for. */
+export function openFolder(
+  { study: { source, name }, plans }: LoadedExperiment,
   mode: Mode,
-  options: ConductOptions,
-): Promise<ExperimentResults> {
-  const { out, keepRuns = true, signal = new AbortController().signal, onProgress = () => {} } = options;
-  const { source, points, seeds } = study;
+  out: ConductOptions["out"],
+  suffix: string = mode.name,
+): ResultsFolder | undefined {
   if (out === "") throw new Error("the option out is empty; name a folder, or leave it out");
   for (const plan of plans) mode.check?.(plan, source);
-  const [kept] = plans.flatMap(({ cargo }) => keysForResults(cargo));
+  const withRows = plans.some(({ streams }) => streams.some(({ hasPacketRows }) => hasPacketRows));
+  // Steps without a folder keep nothing at all, so the same file serves for training.
+  const [kept] = [
+    ...plans.flatMap(({ cargo }) => keysForResults(cargo)),
+    ...(withRows && suffix === mode.name ? ["packets"] : []),
+  ];
   if (kept && out === undefined) throw source.fault([kept], "it needs a results folder; give the option out");
   const holder = plans
     .flatMap(({ cargo }) => [...cargo.files])
     .find(([, path]) => out !== undefined && isBelow(path, resolve(out === true ? "results" : out)));
   if (holder) throw source.fault(["files"], `the results would lie in ${holder[0]}, and be copied; give another --out`);
-  const folder =
-    out === undefined ? undefined : new ResultsFolder(out === true ? undefined : out, `${study.name}-${mode.name}`);
+  return out === undefined ? undefined : new ResultsFolder(out === true ? undefined : out, `${name}-${suffix}`);
+}
+
+/** With a number, the run has a folder of its own among the files and captures. */
+export function shelfOf(folder: ResultsFolder | undefined, run: number | undefined): Shelf | undefined {
+  return folder && ((kind, name) => join(folder.path, kind, `${run ?? ""}`, name));
+}
+
+/** Carries out every run that an experiment asks for. If one fails, the results of those before it are kept. */
+export async function conduct(
+  experiment: LoadedExperiment,
+  mode: Mode,
+  options: ConductOptions,
+): Promise<ExperimentResults> {
+  const { out, keepRuns = true, signal = new AbortController().signal, onProgress = () => {} } = options;
+  const { study, plans } = experiment;
+  const { source, points, seeds } = study;
+  if (keepRuns) for (const plan of plans) requireRoomForRows(plan, source);
+  const folder = openFolder(experiment, mode, out);
+  const session = { plans, signal, onProgress };
   const runs = points.length * seeds.length;
   let results: Results | undefined;
   try {
-    await mode.open({ plans, signal, onProgress }, async (stage) => {
+    await mode.open(session, async (stage) => {
       results = new Results(study, { mode: mode.name, versions: versionsWith(stage.versions) }, { folder, keepRuns });
       for (const point of points) {
         for (const seed of seeds) {
@@ -67,9 +98,8 @@ export async function conduct(
           const what = [timeText(plan.durationMs), `seed ${seed}`, point.label].filter(Boolean).join(", ");
           const parameters = Object.fromEntries(point.values);
           onProgress({ kind: "run", run, runs, seed, parameters, message: `Run ${run} of ${runs}: ${what}` });
-          const shelf: Shelf | undefined =
-            folder && ((kind, name) => join(folder.path, kind, runs > 1 ? `${run}` : "", name));
-          results.add(point, seed, await stage.perform(plan, shelf));
+          const shelf = shelfOf(folder, runs > 1 ? run : undefined);
+          await performOne({ stage, session, results, source }, point, plan, shelf);
         }
       }
     });
@@ -85,4 +115,44 @@ export async function conduct(
   }
   if (!results) throw new Error("no run took place");
   return results.finish(plans);
+}
+
+interface Conductor {
+  readonly stage: Stage;
+  readonly session: Session;
+  readonly results: Results;
+  readonly source: Source;
+}
+
+async function performOne(
+  { stage, session, results, source }: Conductor,
+  point: Point,
+  plan: Plan,
+  shelf: Shelf | undefined,
+): Promise<void> {
+  let book: RunBook | undefined;
+  let program: ControllerProgram | undefined;
+  const begin: Job["begin"] = () => {
+    void program?.close(false);
+    book = results.begin(point, plan);
+    // It starts before a testbed's set-up, which gives it time to load.
+    program = plan.controller && new ControllerProgram(plan.controller, plan.seed, session);
+    return { recording: book.recording, pilot: program && new Steering(source, plan, program, book) };
+  };
+  await stage.perform({ plan, shelf, begin }).catch(async (error: unknown) => {
+    await program?.close(false);
+    throw error;
+  });
+  const note = await program?.close(true);
+  if (note) results.notes.add(note);
+  if (book) results.complete(book);
+}
+
+function requireRoomForRows({ samples, streams, commandStreams, nodes }: Plan, source: Source): void {
+  const rows = samples * (streams.length + commandStreams.length + nodes.length);
+  if (rows > MAX_KEPT_ROWS)
+    throw source.fault(
+      ["duration"],
+      `that makes ${rows} rows to hold in memory; give a longer interval, or keepRuns: false`,
+    );
 }

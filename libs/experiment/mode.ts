@@ -1,6 +1,7 @@
 import type { Source } from "./file/source.js";
+import type { Reports } from "./measure/reading.js";
 import type { Recording } from "./measure/recording.js";
-import type { Plan } from "./plan/plan.js";
+import type { Change, Moment, Plan } from "./plan/plan.js";
 
 /** `message` is a line for people. */
 export type Progress = { readonly message: string } & (
@@ -13,6 +14,7 @@ export type Progress = { readonly message: string } & (
       readonly parameters: Readonly<Record<string, unknown>>;
     }
   | { readonly kind: "restart" }
+  | { readonly kind: "controller" }
 );
 
 export interface Session {
@@ -22,10 +24,47 @@ export interface Session {
   onProgress(progress: Progress): void;
 }
 
-interface Stage {
+/** The cells' reports at time 0, or at the end of an interval. */
+export interface Snapshot {
+  readonly atMs: number;
+  readonly reports: Reports;
+}
+
+/** A run that is under way, as whoever steers it sees it. */
+export interface LiveRun {
+  readonly recording: Recording;
+  readonly first: Snapshot;
+  /** Only where time passes by itself: aborts once the last interval is over, or the run has failed. */
+  readonly over?: AbortSignal;
+  nowMs(): number;
+  /** Runs `work` once the timeline's changes up to now have been made, and while no other is. */
+  inTurn<T>(work: () => Promise<T>): Promise<T>;
+  /** Makes all of the changes, or else none, and throws. */
+  change(changes: readonly Change[], atMs: number): Promise<void>;
+  /** Resolves when the interval that follows `afterMs` is over, with the latest snapshot. */
+  next(afterMs: number): Promise<Snapshot>;
+}
+
+/** Steers a run. */
+export interface Pilot {
+  /** The run ends when this resolves, at the end of its last whole interval. */
+  steer(run: LiveRun): Promise<void>;
+  /** Makes the changes of the experiment's own timeline, each when it is due. */
+  follow(run: LiveRun, moment: Moment): Promise<void>;
+}
+
+/** One run to carry out. */
+export interface Job {
+  readonly plan: Plan;
+  readonly shelf?: Shelf | undefined;
+  /** Begins an attempt, and forgets any earlier one. */
+  begin(): { readonly recording: Recording; readonly pilot?: Pilot | undefined };
+}
+
+export interface Stage {
   /** Of what else the results depend on. */
   readonly versions: Readonly<Record<string, string>>;
-  perform(plan: Plan, shelf?: Shelf): Promise<Recording>;
+  perform(job: Job): Promise<void>;
 }
 
 /** Where one run's files and captures go: the path for a name among them. Only its results folder exists. */

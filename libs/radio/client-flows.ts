@@ -56,6 +56,7 @@ export function cellFlowsOf(
     const classifier = answers && type.classifier ? mirrored(type.classifier) : type.classifier;
     const byClass = classId === DEFAULT_CLASS ? undefined : (choices?.mcs[classId] ?? slice.choices?.mcs[classId]);
     const mcsPolicy = byClass ?? choices?.mcs[DEFAULT_CLASS] ?? slice.choices?.mcs[DEFAULT_CLASS];
-    return { key, msid, sliceId, direction, priority, precedence, classifier, qos, mcsPolicy, delay: slice.delay };
+    const { delay, scheduling } = slice;
+    return { key, msid, sliceId, direction, priority, precedence, classifier, qos, mcsPolicy, delay, scheduling };
   });
 }

@@ -17,4 +17,6 @@ export * from "./scheduling.js";
 export * from "./share-rules.js";
 export * from "./shares.js";
 export * from "./slice-grants.js";
+export * from "./slice-scheduling.js";
 export * from "./standard.js";
+export * from "./vnts.js";

@@ -10,6 +10,8 @@ export interface SliceClaim {
   /** What it is entitled to in this frame: its share, or its part of what the shares leave. */
   readonly percent: number;
   readonly capped: boolean;
+  /** 0 to 7, as its administrator set it. */
+  readonly priority: number;
   /** The part of `percent` that is never lent. The cell keeps what the slice does not want of it out of `slots`. */
   readonly dedicatedPercent: number;
   /** It should borrow no further: `percent` if it is capped, and otherwise its maximum ratio or 100. */
@@ -48,6 +50,8 @@ export interface FlowClaim {
   readonly guaranteedSlots: number;
   /** When its oldest packet becomes late; infinite if never. */
   readonly deadlineMs: number;
+  /** When the oldest packet that a burst of this many slots would leave behind came; infinite if there is none. */
+  waitingSinceMs(afterSlots: number): number;
 }
 
 export interface FlowScheduler {

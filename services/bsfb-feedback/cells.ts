@@ -1,5 +1,5 @@
 import { CAPABILITIES, CellRecord, cellApi, type datapathApi, type sliceApi } from "#libs/contracts";
-import { findCell, onlySlice, plannedCellName } from "#libs/radio";
+import { findCell, onlySlice, plannedCellName, VNTS } from "#libs/radio";
 import { alreadyExists, exhausted, invalid, notNow, quoted } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
 import type { Bus, Collection, Store } from "#libs/service-kit";
@@ -9,7 +9,6 @@ import { EntryControl } from "./entry-control.js";
 import { administered, borrowed, returned } from "./settings-loan.js";
 import { Shaping } from "./shaping.js";
 import { switchOverload } from "./switch-load.js";
-import { VNTS } from "./vnts.js";
 
 const FIRST_CELL = "cell0";
 /** Those of runs are counted apart. */

@@ -2,7 +2,7 @@ import type { Logger } from "pino";
 import { BUILT_IN, BUILT_IN_SCHEDULERS, carrierOf, changedSetUp, type SettingsChange } from "#libs/air";
 import { type baseStationApi, type Capability, type CellRecord, cellApi, lackOf } from "#libs/contracts";
 import { NEC_PRESET } from "#libs/ieee80216";
-import { givenNames } from "#libs/radio";
+import { givenNames, VNTS } from "#libs/radio";
 import { invalid, notNow, quoted } from "#libs/refusals";
 import type { Emulators } from "#libs/service-kit";
 import type { BaseStation } from "./base-station.js";
@@ -10,7 +10,6 @@ import { EmulatedBaseStation, setUpOf } from "./emulated-base-station.js";
 import { NecBaseStation } from "./nec/nec-base-station.js";
 import { necLacks, parseNec } from "./nec/settings.js";
 import { necValuesOf } from "./nec-names.js";
-import { VNTS } from "./vnts.js";
 
 export const EMULATED = "emulated";
 const SCHEDULERS: ReadonlySet<string> = new Set([BUILT_IN.name, VNTS, ...BUILT_IN_SCHEDULERS.keys()]);

@@ -2,14 +2,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { type CellSetUp, cellSetUp } from "#libs/air";
 import { baseStationApi, type CellRecord, cellApi, type Mcs } from "#libs/contracts";
+import { emulatedDownlinkKbps } from "#libs/radio";
 import { causeOf } from "#libs/rpc";
 import { required } from "#libs/service-kit";
 import type { BaseStation, Extras, ReportFilter, StationListener } from "./base-station.js";
 
 const { StationEvent } = baseStationApi;
 const RECONNECT_MS = 100;
-/** The rest is for headers, map entries and ARQ. A cell without slices isolates nothing once it is full. */
-const USABLE_PART = 0.9;
 
 /** The shaper asks for each station, four times a second. A record is replaced, and never changed. */
 const setUps = new WeakMap<CellRecord, CellSetUp>();
@@ -47,10 +46,7 @@ export class EmulatedBaseStation implements BaseStation {
   }
 
   downlinkKbps(mcs: Mcs): number {
-    const { carrier } = setUpOf(this.record());
-    const { table, mostRobust } = carrier.adaptation.downlink;
-    const { bytesPerSlot } = table.find(({ code, repetition }) => code === mcs && !repetition) ?? mostRobust;
-    return (USABLE_PART * carrier.sharedSlots("downlink") * bytesPerSlot * 8) / carrier.frameMs;
+    return emulatedDownlinkKbps(setUpOf(this.record()).carrier, mcs);
   }
 
   async deregister(msid: string): Promise<void> {

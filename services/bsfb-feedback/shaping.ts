@@ -1,14 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { Turns } from "#libs/clock";
 import type { CellRecord, datapathApi } from "#libs/contracts";
+import { ratesOf, SHAPING } from "#libs/radio";
 import { causeOf } from "#libs/rpc";
 import type { BaseStation } from "./base-station.js";
-import { ratesOf } from "./vnts.js";
 
-const PERIOD_MS = 250;
 const RETRY_MS = 5000;
-/** A client is busy for this long after its counter last grew, and for one more report of a base station that is polled. */
-const BUSY_MS = 1000;
 
 export interface ShapedLine {
   readonly record: CellRecord;
@@ -46,7 +43,7 @@ export class Shaping {
         this.fault = `shares may not be enforced: ${causeOf(error)}`;
       }
       if (lines.length > 0 || this.fault)
-        this.timer = setTimeout(() => this.follow(), this.fault ? RETRY_MS : PERIOD_MS);
+        this.timer = setTimeout(() => this.follow(), this.fault ? RETRY_MS : SHAPING.periodMs);
     });
   }
 
@@ -58,9 +55,10 @@ export class Shaping {
       for (const { msid, downlink } of stations) {
         const bytes = downlink?.bytes ?? 0;
         const before = this.activity.get(msid) ?? { bytes, busyUntilMs: 0 };
+        // A base station that is polled takes one more report to show that a client has stopped.
         activity.set(
           msid,
-          bytes === before.bytes ? before : { bytes, busyUntilMs: nowMs + BUSY_MS + (nec?.pollIntervalMs ?? 0) },
+          bytes === before.bytes ? before : { bytes, busyUntilMs: nowMs + SHAPING.busyMs + (nec?.pollIntervalMs ?? 0) },
         );
       }
       if (!shares) return [];

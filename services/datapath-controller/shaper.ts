@@ -1,6 +1,6 @@
 import type { datapathApi } from "#libs/contracts";
 import type { NetworkNamespace } from "#libs/linux";
-import { AIR_MTU } from "#libs/radio";
+import { AIR_MTU, SHAPER_QUEUE } from "#libs/radio";
 import { causeOf } from "#libs/rpc";
 import type { Collection } from "#libs/service-kit";
 import { PortName } from "./rules.js";
@@ -10,9 +10,6 @@ const [BRIDGE, QUEUES] = ["shaper", "shaper-queues"];
 /** Class 1 would clash with the root's handle. */
 const [FIRST_CLASS, LAST_CLASS] = [2, 0xfffe];
 const FRAME_BYTES = AIR_MTU + 14;
-const [QUEUE_MS, MIN_QUEUE_FRAMES] = [100, 12];
-/** What a class may make up for after the kernel's timer was late. */
-const BURST_MS = 10;
 
 /**
  * Holds each client's downlink to a rate, in the kernel's HTB, so shaping goes on while this service is down:
@@ -110,7 +107,7 @@ export class Shaper {
       commands.push(`class replace ${dev} parent 1: classid ${parent} ${htb(rateKbps, rateKbps)}`);
       for (const { msid, rateKbps: own, ceilingKbps } of clients) {
         const id = classes[`${sliceId} ${msid}`] ?? 0;
-        const limit = Math.max(MIN_QUEUE_FRAMES * FRAME_BYTES, Math.round((own * QUEUE_MS) / 8));
+        const limit = Math.max(SHAPER_QUEUE.minPackets * FRAME_BYTES, Math.round((own * SHAPER_QUEUE.ms) / 8));
         commands.push(
           `class replace ${dev} parent ${parent} classid 1:${hex(id)} ${htb(own, ceilingKbps)}`,
           `qdisc replace ${dev} parent 1:${hex(id)} handle ${hex(id)}: bfifo limit ${limit}`,
@@ -177,7 +174,7 @@ export class Shaper {
 /** HTB takes no rate of 0. */
 function htb(rateKbps: number, ceilingKbps: number): string {
   const [rate, ceiling] = [Math.max(1, rateKbps), Math.max(1, rateKbps, ceilingKbps)];
-  const burst = (kbps: number): number => FRAME_BYTES + Math.round((kbps * BURST_MS) / 8);
+  const burst = (kbps: number): number => FRAME_BYTES + Math.round((kbps * SHAPER_QUEUE.burstMs) / 8);
   return `htb rate ${rate}kbit ceil ${ceiling}kbit burst ${burst(rate)} cburst ${burst(ceiling)} quantum ${FRAME_BYTES}`;
 }
 

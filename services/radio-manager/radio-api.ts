@@ -1,13 +1,13 @@
-import { type McsPolicy, radioApi, type SliceRadioRecord, type sliceApi } from "#libs/contracts";
+import { type McsPolicy, radioApi, type SliceRadioRecord, type SliceScheduling, type sliceApi } from "#libs/contracts";
 import { parseMsid } from "#libs/mac-address";
-import { findCell, PREDEFINED_FLOWS, parseQueue, withClass, withFlow, withoutFlow } from "#libs/radio";
+import { FLOW_SCHEDULERS, findCell, PREDEFINED_FLOWS, parseQueue, withClass, withFlow, withoutFlow } from "#libs/radio";
 import { forbidden, notFound } from "#libs/refusals";
 import { type Api, api, type Caller, isAdministrator, onBehalfOf, type Reconciler, required } from "#libs/service-kit";
 import { setShare } from "./airtime.js";
 import { checkAirtimeLimit } from "./airtime-limit.js";
 import { checkFrame, setFrame } from "./cell-frame.js";
 import { checkClass, deleteClass, install, newClient, type Scope, setMcs, uninstall } from "./class-installation.js";
-import { setDelay, setQueue } from "./link-settings.js";
+import { setDelay, setQueue, setScheduling } from "./link-settings.js";
 import type { RadioParts } from "./parts.js";
 import { provisionClients } from "./provisioning.js";
 import { cellAirtime, clientsInfo } from "./reports.js";
@@ -30,6 +30,7 @@ const ACCESS = {
   setBandwidthUlDlRatio: "user",
   setBackhaulDelay: "user",
   setQueue: "user",
+  setSliceScheduling: "user",
   getSliceResource: "user",
   getAllClientsInfo: "user",
   getClientInfo: "user",
@@ -170,6 +171,13 @@ export function radioService(parts: RadioParts, reconciler: Reconciler): Api {
       await changeFlows(request, caller, (scope) => setQueue(parts, scope, request.queue));
       return { queue: request.queue && parseQueue(request.queue) };
     },
+    async setSliceScheduling(request, { caller }) {
+      let scheduling: SliceScheduling = { scheduler: FLOW_SCHEDULERS[0], priority: 0 };
+      await changeFlows(request, caller, async (scope) => {
+        scheduling = (await setScheduling(parts, scope, request, caller)) ?? scheduling;
+      });
+      return { scheduling };
+    },
 
     async getSliceResource(request, { caller }) {
       const slice = await ownSlice(request, caller);
@@ -178,8 +186,8 @@ export function radioService(parts: RadioParts, reconciler: Reconciler): Api {
         cellControl.listCells({ run: slice.run, withoutStations: true }),
         datapath.getSliceDrops({ vlan: slice.vlan }),
       ]);
-      const { delay, queue } = records.ofSlice(slice.id);
-      return { allotment, cells: cellAirtime(cells, slice.id), switchDrops: drops, delay, queue };
+      const { delay, queue, scheduling } = records.ofSlice(slice.id);
+      return { allotment, cells: cellAirtime(cells, slice.id), switchDrops: drops, delay, queue, scheduling };
     },
     async getAllClientsInfo(request, { caller }) {
       const own = await clientsOf(await ownSlice(request, caller));

@@ -145,12 +145,26 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     return this.backlog.packets + this.mac.heldPackets;
   }
 
+  get queuedBytes(): number {
+    return this.backlog.bytes;
+  }
+
   get isPreGranted(): boolean {
     return !!this.mac.isPreGranted;
   }
 
   get isBusy(): boolean {
     return this.queuedPackets > 0 || (this.mac.isPeriodic && this.drainedMs === undefined);
+  }
+
+  waitingSinceMs(afterSlots: number): number {
+    const { queue } = this.backlog;
+    let bytes = (afterSlots - this.grantSlots) * this.bytesPerSlot;
+    for (let index = 0, sdu = queue.at(0); sdu; sdu = queue.at(++index)) {
+      bytes -= sdu.packet.length;
+      if (bytes < 0) return sdu.arrivedMs;
+    }
+    return Number.POSITIVE_INFINITY;
   }
 
   /** Takes settings that differ only in what a flow can change while it holds packets. */

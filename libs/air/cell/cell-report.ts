@@ -3,6 +3,7 @@ import { DIRECTIONS, type LinkDirection, type McsEntry } from "#libs/radio";
 import { noiseFloorDbm } from "../channel/propagation.js";
 import type { AirFlow } from "./air-flow.js";
 import type { Cell } from "./cell.js";
+import type { Queued } from "./link-counters.js";
 import { airtimeOf, Meter, type Offer } from "./meters.js";
 import type { Station } from "./station.js";
 
@@ -18,6 +19,7 @@ export function reportOf(
 ): Omit<cellApi.CellReport, "tunnelIp"> {
   const { carrier } = cell;
   const { subframes, timer } = cell.frames;
+  const nowMs = timer.startMs + timer.frames * carrier.frameMs;
   const offers = { downlink: cell.frames.offer("downlink"), uplink: cell.frames.offer("uplink") };
   const named = msids.length > 0 ? msids.flatMap((msid) => cell.stations.get(msid) ?? []) : cell.stations.values();
   const stations = withoutStations
@@ -35,7 +37,7 @@ export function reportOf(
     drops: { ...cell.drops },
     restarts: cell.restarts || undefined,
     fault: cell.frames.fault,
-    stations: stations.map((station) => stationReport(station, offers, noiseFloorDbm(carrier.profile.bandwidthKhz))),
+    stations: stations.map((station) => stationReport(station, offers, nowMs)),
     shares: msids.length > 0 ? undefined : cell.shares,
     slices: Array.from(new Set(DIRECTIONS.flatMap((way) => [...subframes[way].usedBySlice.keys()])), (id) => ({
       sliceId: id,
@@ -66,14 +68,23 @@ function lastBursts({ frames: { subframes, timer }, carrier }: Cell, flows: read
     .map(({ flow, frame, slots, mcs }) => ({ ...burstOf(flow, slots, mcs), nrSlot: frame % carrier.cycleFrames }));
 }
 
-function stationReport(station: Station, offers: Record<LinkDirection, Offer>, noiseDbm: number): cellApi.Station {
+function queuedIn(flows: readonly AirFlow[], nowMs: number): Queued {
+  const queued = { queuedPackets: 0, queuedBytes: 0, oldestWaitMs: 0 };
+  for (const flow of flows) {
+    queued.queuedPackets += flow.queuedPackets;
+    queued.queuedBytes += flow.queuedBytes;
+    queued.oldestWaitMs = Math.max(queued.oldestWaitMs, nowMs - flow.waitingSinceMs(0));
+  }
+  return queued;
+}
+
+function stationReport(station: Station, offers: Record<LinkDirection, Offer>, nowMs: number): cellApi.Station {
   const linkOf = (direction: LinkDirection): Link => {
     const flows = station.flows[direction];
-    const queued = flows.reduce((sum, flow) => sum + flow.queuedPackets, 0);
     return station.counters[direction].report(
       offers[direction],
       flows.at(-1)?.mcs ?? station.links[direction].mcs,
-      queued,
+      queuedIn(flows, nowMs),
       station.links[direction].cqi,
     );
   };
@@ -86,14 +97,14 @@ function stationReport(station: Station, offers: Record<LinkDirection, Offer>, n
   return {
     msid: station.msid,
     cinrDb: downlink.cinrDb,
-    rssiDbm: noiseDbm + station.receivedDb,
+    rssiDbm: noiseFloorDbm(carrier.profile.bandwidthKhz) + station.receivedDb,
     uplinkCinrDb: isApart ? uplink.cinrDb : undefined,
     downlink: linkOf("downlink"),
     uplink: linkOf("uplink"),
     flows: DIRECTIONS.flatMap((direction) =>
       station.flows[direction].map((flow) => ({
         flow: flow.config,
-        link: flow.counters.report(offers[direction], flow.mcs, flow.queuedPackets, station.links[direction].cqi),
+        link: flow.counters.report(offers[direction], flow.mcs, queuedIn([flow], nowMs), station.links[direction].cqi),
         draining: flow.drainedMs !== undefined,
       })),
     ),

@@ -142,11 +142,12 @@ export class Cell {
     return station.terminal;
   }
 
-  /** A flow whose precedence, MCS policy, queue or delay is all that changes keeps its packets. */
+  /** A flow whose precedence, MCS policy, queue, delay or scheduling is all that changes keeps its packets. */
   addFlow(config: cellApi.CellFlow): void {
     const direction = parseDirection(config.direction);
     const station = this.stations.get(config.msid);
     if (station?.stage !== "entered") return;
+    this.frames.subframes[direction].setScheduling(config.sliceId, config.scheduling);
     const existing = this.flows.get(config.key);
     if (existing && isDeepStrictEqual(fixedPartOf(existing.config), fixedPartOf(config))) {
       existing.drainedMs = undefined;
@@ -254,5 +255,5 @@ export class Cell {
 
 function fixedPartOf(config: cellApi.CellFlow): object {
   const qos = { ...config.qos, queue: undefined };
-  return { ...config, qos, precedence: 0, mcsPolicy: undefined, delay: undefined };
+  return { ...config, qos, precedence: 0, mcsPolicy: undefined, delay: undefined, scheduling: undefined };
 }

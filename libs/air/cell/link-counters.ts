@@ -2,6 +2,8 @@ import type { Link } from "#libs/contracts";
 import type { McsEntry } from "#libs/radio";
 import { airtimeOf, Meter, type Offer } from "./meters.js";
 
+export type Queued = Pick<Link, "queuedPackets" | "queuedBytes" | "oldestWaitMs">;
+
 /** What a flow has carried. It also counts towards its station's link, whose counters outlive it. */
 export class LinkCounters {
   private readonly slots: Meter;
@@ -56,7 +58,7 @@ export class LinkCounters {
     this.whole?.dropped(reason);
   }
 
-  report(offer: Offer, mcs: McsEntry, queuedPackets: number, cqi?: number): Link {
+  report(offer: Offer, mcs: McsEntry, queued: Queued, cqi?: number): Link {
     return {
       mcs: mcs.code,
       repetition: mcs.repetition,
@@ -65,7 +67,9 @@ export class LinkCounters {
       packets: this.packets.total,
       bytes: this.bytes,
       drops: { ...this.drops },
-      queuedPackets,
+      queuedPackets: queued.queuedPackets,
+      queuedBytes: queued.queuedBytes,
+      oldestWaitMs: queued.oldestWaitMs,
       queueDelayMs: this.delayMs.lastSecond(offer.frame) / Math.max(1, this.packets.lastSecond(offer.frame)),
       retransmissions: this.retransmissions,
       totalQueueDelayMs: this.delayMs.total,

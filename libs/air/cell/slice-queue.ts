@@ -6,6 +6,7 @@ import type { AirFlow } from "./air-flow.js";
 export class SliceQueue implements SliceClaim {
   percent = 0;
   capped = false;
+  priority = 0;
   dedicatedPercent = 0;
   maximumPercent = 100;
   demandSlots = 0;

@@ -1,4 +1,4 @@
-import type { Share } from "#libs/contracts";
+import type { Share, SliceScheduling } from "#libs/contracts";
 import {
   type Carrier,
   type FlowScheduler,
@@ -9,6 +9,8 @@ import {
 import type { GuardedModule } from "../guard/guarded-module.js";
 import { Starvation } from "../guard/starvation.js";
 import type { BuiltInScheduler } from "../schedulers/built-in.js";
+import { FLOW_ORDERS } from "../schedulers/flow-orders.js";
+import { QosScheduler } from "../schedulers/flow-scheduler.js";
 import type { AirFlow } from "./air-flow.js";
 import { BurstLog } from "./burst-log.js";
 import { DedicatedSlots } from "./dedicated-slots.js";
@@ -48,6 +50,7 @@ export class Subframe {
   private claims: SliceQueue[] = [];
   private shares: ReadonlyMap<string, Share> = new Map();
   private remainder = 100;
+  private readonly scheduling = new Map<string, SliceScheduling>();
   /** Schedulers are made when a frame first needs them, since a module's code may run only within a frame. */
   private scheduler: SliceScheduler | undefined;
   private spentSlots = 0;
@@ -90,6 +93,7 @@ export class Subframe {
     this.starvation.reset();
     this.queues.clear();
     this.claims = [];
+    if (!schedulers.builtIn.lends) for (const sliceId of this.usedBySlice.keys()) this.queueOf(sliceId);
     for (const flow of flows) {
       flow.listed = false;
       this.list(flow);
@@ -108,6 +112,15 @@ export class Subframe {
     this.remainder = Math.max(0, remainderPercent(shares.values()));
   }
 
+  setScheduling(sliceId: string, own: SliceScheduling | undefined): void {
+    const isNew = own?.scheduler !== this.scheduling.get(sliceId)?.scheduler;
+    if (own) this.scheduling.set(sliceId, own);
+    else this.scheduling.delete(sliceId);
+    const queue = this.queues.get(sliceId);
+    if (queue) queue.priority = own?.priority ?? 0;
+    if (queue && isNew) queue.scheduler = undefined;
+  }
+
   list(flow: AirFlow): void {
     if (!flow.listed) this.queueOf(flow.config.sliceId).list(flow);
   }
@@ -115,6 +128,7 @@ export class Subframe {
   /** Forgets a slice that has no flows here. */
   forget(sliceId: string): void {
     this.usedBySlice.delete(sliceId);
+    this.scheduling.delete(sliceId);
     this.queues.delete(sliceId);
     this.claims = [...this.queues.values()];
   }
@@ -186,7 +200,7 @@ export class Subframe {
     const { wanting } = queue;
     const isLimited = wanting.length > maxBursts;
     const preGranted = isLimited ? wanting.filter((flow) => flow.isPreGranted).length : 0;
-    queue.scheduler ??= this.newFlowScheduler();
+    queue.scheduler ??= this.newFlowScheduler(queue.id);
     const grants = queue.scheduler.divide(wanting, slots, maxBursts + preGranted);
     // Where a user's scheduler serves too many, the flows take turns at going without.
     const first = isLimited ? queue.turn % wanting.length : 0;
@@ -215,17 +229,17 @@ export class Subframe {
   }
 
   private prepare({ frame, nowMs, mayTransmit }: SubframeRun): void {
-    const { slicing } = this.schedulers.builtIn;
+    const { slicing, lends } = this.schedulers.builtIn;
     const { sharedSlots } = this;
     const shareOf = (queue: SliceQueue): Share | undefined => (slicing ? this.shares.get(queue.id) : undefined);
-    let busyUnshared = 0;
-    for (const queue of this.claims) if (!shareOf(queue) && queue.busy.length > 0) busyUnshared++;
+    let unshared = 0;
+    for (const queue of this.claims) if (!shareOf(queue) && (queue.busy.length > 0 || !lends)) unshared++;
     for (const queue of this.claims) {
       const share = shareOf(queue);
-      queue.capped = !!share?.capped;
+      queue.capped = !lends || !!share?.capped;
       queue.percent = share
         ? queue.percentOf(share, sharedSlots)
-        : (slicing ? this.remainder : 100) / Math.max(1, busyUnshared);
+        : (slicing ? this.remainder : 100) / Math.max(1, unshared);
       queue.dedicatedPercent = share?.dedicatedPercent ?? 0;
       queue.maximumPercent = queue.capped ? queue.percent : (share?.maximumPercent ?? 100);
       queue.prepare(frame, nowMs, slicing ? (sharedSlots * queue.percent) / 100 : undefined, this.slots / sharedSlots);
@@ -246,6 +260,7 @@ export class Subframe {
     let queue = this.queues.get(id);
     if (!queue) {
       queue = new SliceQueue(id, this.direction, 1000 / this.carrier.frameMs);
+      queue.priority = this.scheduling.get(id)?.priority ?? 0;
       this.queues.set(id, queue);
       this.claims = [...this.queues.values()];
     }
@@ -259,8 +274,11 @@ export class Subframe {
     return this.scheduler;
   }
 
-  private newFlowScheduler(): FlowScheduler {
+  /** A slice's own choice goes before the cell's module. */
+  private newFlowScheduler(sliceId: string): FlowScheduler {
     const { guarded, builtIn } = this.schedulers;
+    const order = FLOW_ORDERS.get(this.scheduling.get(sliceId)?.scheduler ?? "");
+    if (order) return new QosScheduler("slots", order(this.carrier));
     return guarded?.createFlowScheduler(this.direction) ?? builtIn.createFlowScheduler(this.carrier);
   }
 }

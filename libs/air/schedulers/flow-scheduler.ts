@@ -1,4 +1,5 @@
 import type { ClientClaim, FlowClaim, FlowScheduler } from "#libs/radio";
+import type { FlowOrder } from "./flow-orders.js";
 
 /** A turn's slots. Larger turns spend less on map entries, and make clients wait longer for theirs. */
 const QUANTUM_SLOTS = 96;
@@ -16,11 +17,14 @@ interface Entry {
   weight: number;
   finish: number;
   granted: number;
+  /** 0 without an order. */
+  rank: number;
 }
 
 /**
  * Divides a slice's slots. Guarantees come first, by priority and then by deadline. The rest goes to clients by their
- * shares. Within one client, and among all clients without a share, the higher priority goes first, and equals take turns.
+ * shares. Within one client, and among all clients without a share, the higher priority goes first, and equals take turns,
+ * unless an order ranks them.
  */
 export class QosScheduler implements FlowScheduler {
   private readonly entries = new WeakMap<FlowClaim, Entry>();
@@ -33,32 +37,47 @@ export class QosScheduler implements FlowScheduler {
   private burstsLeft = 0;
 
   /** Fairness in bytes is that of a base station without slices: it ignores shares, and slow clients slow everybody. */
-  constructor(private readonly fairness: "slots" | "bytes" = "slots") {}
+  constructor(
+    private readonly fairness: "slots" | "bytes" = "slots",
+    private readonly order?: FlowOrder,
+  ) {}
 
   divide(claims: readonly FlowClaim[], slots: number, maxBursts = Number.POSITIVE_INFINITY): number[] {
     const [only] = claims;
-    if (only && claims.length === 1) return [Math.min(only.demandSlots, slots)];
+    const { order } = this;
+    if (only && claims.length === 1 && !order) return [Math.min(only.demandSlots, slots)];
 
+    order?.beginFrame?.();
+    const byPriority = !order?.overridesPriority;
     const entries = this.open(claims);
     let left = slots;
     this.burstsLeft = maxBursts;
     const guaranteed = entries.filter(({ claim }) => claim.guaranteedSlots > 0);
     guaranteed.sort(
-      (a, b) => b.claim.priority - a.claim.priority || a.claim.deadlineMs - b.claim.deadlineMs || a.finish - b.finish,
+      (a, b) =>
+        (byPriority && b.claim.priority - a.claim.priority) ||
+        a.claim.deadlineMs - b.claim.deadlineMs ||
+        a.finish - b.finish,
     );
     for (const entry of guaranteed) left -= this.grant(entry, Math.min(entry.claim.guaranteedSlots, left));
 
+    if (order) for (const entry of entries) entry.rank = order.rank(entry.claim, entry.granted);
     while (left > 0) {
       let next: Entry | undefined;
       for (const entry of entries) {
         const isOpen = entry.granted < entry.claim.demandSlots && (entry.granted > 0 || this.burstsLeft > 0);
-        if (isOpen && (!next || goesFirst(entry, next))) next = entry;
+        if (isOpen && (!next || goesFirst(entry, next, byPriority))) next = entry;
       }
       if (!next) break;
       if (next.weight > 0) this.groupTime = next.group.finish;
       if (next.group === this.unshared) this.memberTime = Math.max(this.memberTime, next.client.finish);
-      const turn = left < 1.5 * QUANTUM_SLOTS ? left : QUANTUM_SLOTS;
-      left -= this.grant(next, Math.min(turn, next.claim.demandSlots - next.granted));
+      const usualTurn = left < 1.5 * QUANTUM_SLOTS ? left : QUANTUM_SLOTS;
+      const turn = order ? Math.min(left, order.turnSlots?.(slots) ?? left) : usualTurn;
+      const granted = this.grant(next, Math.min(turn, next.claim.demandSlots - next.granted));
+      left -= granted;
+      if (!order) continue;
+      order.served?.(next.claim, granted);
+      next.rank = order.rank(next.claim, next.granted);
     }
     return entries.map((entry) => entry.granted);
   }
@@ -107,6 +126,7 @@ export class QosScheduler implements FlowScheduler {
       weight: 0,
       finish: 0,
       granted: 0,
+      rank: 0,
     };
     this.entries.set(claim, entry);
     return entry;
@@ -120,9 +140,10 @@ export class QosScheduler implements FlowScheduler {
 }
 
 /** Those with nothing to their name get only what nobody else wants. */
-function goesFirst(a: Entry, b: Entry): boolean {
+function goesFirst(a: Entry, b: Entry, byPriority: boolean): boolean {
   if (a.group !== b.group && (a.weight > 0 || b.weight > 0))
     return a.weight > 0 && (b.weight === 0 || a.group.finish < b.group.finish);
-  if (a.claim.priority !== b.claim.priority) return a.claim.priority > b.claim.priority;
+  if (byPriority && a.claim.priority !== b.claim.priority) return a.claim.priority > b.claim.priority;
+  if (a.rank !== b.rank) return a.rank > b.rank;
   return a.client === b.client ? a.finish < b.finish : a.client.finish < b.client.finish;
 }

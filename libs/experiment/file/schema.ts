@@ -10,13 +10,16 @@ import {
   schedulingType,
   traceStart,
 } from "#libs/notation";
-import { AIR_MTU, typeName } from "#libs/radio";
+import { FLOW_SCHEDULERS, MAX_SLICE_PRIORITY, typeName } from "#libs/radio";
 import { METRIC_NAMES } from "../measure/metric-names.js";
 import { airKeys } from "./air-keys.js";
+import { controller } from "./controller-keys.js";
 import { frameKeys } from "./frame-keys.js";
+import { traffic } from "./traffic-keys.js";
 import {
   amount,
   delay,
+  direction,
   name,
   names,
   percentage,
@@ -31,19 +34,12 @@ import {
 
 export const MAX_NODES = 9999;
 export const MAX_SEED = 2 ** 31 - 1;
-/** IP and UDP headers, and the time of sending. */
-const MIN_PACKET_BYTES = 44;
 
 const place = z.tuple([z.number(), z.number()], { error: "give [X, Y] in metres, such as [500, 0]" });
-const direction = z.enum(["downlink", "uplink", "both"]);
 const ports = written(portRange, ({ first, last }) => (first === last ? first : `${first}-${last}`));
 const mcsChoice = written(
   (text) => (text === "auto" ? Mcs.UNSPECIFIED : mcs(text)),
   (code) => mcsLabel(code) ?? "auto",
-);
-const packetBytes = written(within(decimal("B", "1400"), MIN_PACKET_BYTES, AIR_MTU, " bytes"), (bytes) => bytes).refine(
-  Number.isInteger,
-  "give whole bytes",
 );
 /** An entry with nothing after its colon has the defaults. */
 const MAY_BE_EMPTY = { type: ["object", "null"] };
@@ -65,7 +61,10 @@ const queueKeys = {
 };
 
 const cellKeys = {
-  scheduler: z.string().optional().describe('"slices" (the default), "none", or a scheduler module\'s file'),
+  scheduler: z
+    .string()
+    .optional()
+    .describe("Among slices: slices (the default), none, vnts, nvs, static, priority, or a scheduler module's file"),
   ...frameKeys,
   position: place.optional().describe("The mast's place in metres; [0, 0] by default"),
   power: amount("dBm", "40").optional().describe("dBm; 40 by default"),
@@ -109,6 +108,16 @@ const sliceKeys = {
   downlink: oneWay.optional().describe("The downlink's share and ratios, where they differ"),
   uplink: oneWay.optional().describe("The uplink's share and ratios, where they differ"),
   reserve: section({ rate, reference: rate }).optional().describe("A downlink rate instead of a share"),
+  scheduler: z
+    .enum(FLOW_SCHEDULERS)
+    .optional()
+    .describe("Divides the slice's airtime among its nodes; fair by default"),
+  priority: z
+    .int()
+    .min(0)
+    .max(MAX_SLICE_PRIORITY)
+    .optional()
+    .describe("A cell with the scheduler priority serves the highest first"),
   ...delayKeys,
   ...queueKeys,
 };
@@ -212,70 +221,17 @@ const node = section({
   ...serviceKeys,
 });
 
-const trafficKeys = {
-  nodes: names.describe("Each of these nodes has this traffic with its slice"),
-  start: time.prefault(0),
-  stop: time.optional().describe("By default, the experiment's end"),
-};
-const port = z.int().min(1).max(65_535).describe("The port at both ends");
-
-function listener(text: string): { host: string; port: number } {
-  const [, host = "", digits] = /^(?:([\w-]+):)?(\d{1,5})$/.exec(text.trim()) ?? [];
-  if (Number(digits) >= 1 && Number(digits) <= 65_535) return { host, port: Number(digits) };
-  throw new Error("give the port that the server listens on, such as 8000, or NODE:PORT");
-}
-
-const TRAFFIC_TYPES = [
-  section({
-    type: z.literal("udp").describe("Packets at a constant rate"),
-    ...trafficKeys,
-    rate: rate.describe("For each node, in whole IP packets: kbit/s, or with k or M"),
-    size: packetBytes.prefault(AIR_MTU).describe("The IP packet's bytes"),
-    direction: direction.default("downlink"),
-    port: port.optional(),
-  }),
-  section({
-    type: z.literal("voice").describe("A G.711 call: 200 bytes of IP every 20 ms"),
-    ...trafficKeys,
-    direction: direction.default("both"),
-    port: port.default(5004),
-  }),
-  section({
-    type: z.literal("tcp").describe("A bulk transfer. simulate has only a simple model of it"),
-    ...trafficKeys,
-    direction: direction.default("downlink"),
-    port: port.optional(),
-  }),
-  section({
-    type: z.literal("ping").describe("Echo requests; the delay is the round trip"),
-    ...trafficKeys,
-    interval: shortTime.prefault("200ms"),
-    size: packetBytes.prefault(84).describe("The IP packet's bytes"),
-    direction: direction.default("downlink").describe("The way of the requests"),
-  }),
-  section({
-    type: z.literal("command").describe("Any command. simulate refuses it"),
-    ...trafficKeys,
-    command: z
-      .string()
-      .min(1)
-      .describe("For sh, with NODE, NODE_IP, NODES, NODE_IPS, SLICE and SLICE_IP in its environment"),
-    in: z.enum(["node", "slice"]).default("node").describe("Where it runs, once for each node"),
-    once: z.boolean().optional().describe("Run one for each slice instead, as a server; in a node, in the first"),
-    wait_for: written(listener, ({ host, port: number }) => (host ? `${host}:${number}` : number))
-      .optional()
-      .describe("Begin only once the other end listens on this port; or NODE:PORT, once that node does"),
-  }),
-] as const;
-
 const uninstall = names.optional().describe("Classes to uninstall");
 
-const moment = section({
-  at: time,
+const changeKeys = {
   cells: z.record(z.string(), section(cellKeys)).optional(),
   slices: z.record(z.string(), section({ ...sliceKeys, uninstall })).optional(),
   nodes: z.record(z.string(), section({ ...channelKeys, ...serviceKeys, uninstall })).optional(),
-});
+};
+
+/** What a controller may send. */
+export const ChangeSet = section(changeKeys);
+export const TimelineEntry = section({ at: time, ...changeKeys });
 
 const bound = z.union([z.number(), z.string()]).optional();
 
@@ -305,18 +261,25 @@ export const Experiment = section({
   name: z.string().min(1).max(200).optional().describe("By default, the file's"),
   description: z.string().optional(),
   duration: time.describe("Seconds, or with ms, s, min or h"),
-  interval: time.prefault("1s").describe("Of the samples"),
-  seed: z.int().min(0).max(MAX_SEED).default(1).describe("For shadowing, fading, block errors and the traffic's phase"),
+  interval: time.prefault("1s").describe("Of the samples, and of a controller's steps"),
+  seed: z.int().min(0).max(MAX_SEED).default(1).describe("For shadowing, fading, block errors and the traffic"),
   cells: z.record(name, section(cellKeys).meta(MAY_BE_EMPTY)).prefault({ cell0: {} }),
   slices: z.record(name, slice.meta(MAY_BE_EMPTY)),
   nodes: z.record(name, node),
-  traffic: z.record(name, z.discriminatedUnion("type", TRAFFIC_TYPES)).default({}),
+  traffic: z.record(name, traffic).default({}),
   files: names.optional().describe("Files and folders beside the experiment, copied to /root of every slice and node"),
   collect: names
     .optional()
     .describe("Files and folders in /root, copied at the end to the results' files/SLICE-OR-NODE"),
   capture: names.optional().describe("Slices and nodes whose packets are written to the results' captures/"),
-  timeline: z.array(moment).default([]).describe("Changes, written as in cells, slices and nodes"),
+  packets: z
+    .union([z.boolean(), names], { error: "give true, or the names of traffic" })
+    .optional()
+    .describe("Write a row for each packet to packets.csv: true for all traffic, or the names of some"),
+  controller: controller
+    .optional()
+    .describe("A program that sees each interval's measurements, and answers with changes"),
+  timeline: z.array(TimelineEntry).default([]).describe("Changes, written as in cells, slices and nodes"),
   expect: z.array(expectation).default([]).describe("If one is not met, the exit status is 2"),
   sweep: Sweep.optional(),
   recorded: section({ mode: z.string(), versions: z.record(z.string(), z.string()) })
@@ -335,7 +298,10 @@ export type McsKeys = Pick<z.output<typeof slice>, keyof typeof mcsKeys>;
 export type ChannelKeys = Pick<z.output<typeof node>, keyof typeof channelKeys>;
 export type TraceKeys = z.output<typeof traceFile>;
 export type ServiceKeys = Pick<z.output<typeof slice>, keyof typeof sliceKeys> & { uninstall?: string[] };
-export type TrafficKeys = Experiment["traffic"][string];
+/** A timeline entry without its time. */
+export type Action = z.input<typeof ChangeSet>;
+export type ChangeKeys = z.output<typeof ChangeSet>;
+export type TimelineKeys = z.output<typeof TimelineEntry>;
 export type ExpectationKeys = z.output<typeof expectation>;
 
 export function jsonSchema(): object {

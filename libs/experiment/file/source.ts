@@ -6,6 +6,9 @@ import { suggest } from "./values.js";
 
 export type Path = readonly PropertyKey[];
 
+/** Begins the path of what a controller sent, which has no place in the experiment. */
+export const ACTION: unique symbol = Symbol("action");
+
 const KINDS: Readonly<Record<string, string>> = {
   object: "keys with values",
   record: "names, each with its keys",
@@ -33,7 +36,7 @@ export abstract class Source {
   }
 
   fault(path: Path, cause: string): Error {
-    return this.placed(path, path.length > 0 ? `${path.join(".")}: ${cause}` : cause);
+    return this.faultWithin(path, [], cause);
   }
 
   /** Puts the place before whatever `work` throws. */
@@ -54,8 +57,14 @@ export abstract class Source {
     const issue = issues.find(({ code }) => code === "unrecognized_keys") ?? issues[0];
     const path = [...base, ...(issue?.path ?? [])];
     if (issue?.code !== "unrecognized_keys") throw this.fault(path, issue?.message ?? "");
-    const where = path.length > 0 ? `${path.join(".")}: ` : "";
-    throw this.placed([...path, ...issue.keys.slice(0, 1)], where + issue.message);
+    throw this.faultWithin(path, issue.keys.slice(0, 1), issue.message);
+  }
+
+  /** Names `path`, and points at the place of `below` in it. */
+  private faultWithin(path: Path, below: Path, cause: string): Error {
+    const keys = path.filter((key) => key !== ACTION);
+    const text = keys.length > 0 ? `${keys.join(".")}: ${cause}` : cause;
+    return path[0] === ACTION ? new Error(text) : this.placed([...path, ...below], text);
   }
 
   /** Puts the place of `path` before the cause. */
@@ -83,7 +92,7 @@ function explain(issue: z.core.$ZodRawIssue): string | undefined {
     case "invalid_key":
       return issue.issues[0]?.message;
     case "invalid_union":
-      return issue.discriminator ? "give udp, voice, tcp, ping or command" : "give a single value";
+      return "give a single value";
     case "too_small":
       return issue.origin === "array" || issue.origin === "string" ? "it is empty" : `give at least ${issue.minimum}`;
     case "too_big":

@@ -41,7 +41,8 @@ export function written<Value>(
   return z.codec(z.union([z.number(), z.string()]), z.custom<Value>(), {
     decode(given, context) {
       try {
-        return read(String(given));
+        // A program's arithmetic leaves numbers such as 1e-17, which no parser here reads.
+        return read(typeof given === "number" && Math.abs(given) < 1e-6 ? "0" : String(given));
       } catch (error) {
         context.issues.push({ code: "custom", input: given, message: misread(given, error) });
         return z.NEVER;
@@ -72,6 +73,7 @@ export function within(read: (text: string) => number, least: number, most: numb
   };
 }
 
+export const direction = z.enum(["downlink", "uplink", "both"]);
 export const time: Written<number> = written(milliseconds("s"), timeText);
 export const rate: Written<number> = written(rateKbps, (kbps) => `${kbps}k`);
 export const percentage: Written<number> = written(within(decimal("%", "30%"), 0, 100, "%"), (value) => `${value}%`);

@@ -1,44 +1,74 @@
-import type { CommandStream, PlannedNode } from "../plan/plan.js";
-import type { Carried, Recording } from "./recording.js";
+import type { LinkDirection } from "#libs/radio";
+import type { CommandStream, PlannedCommand, PlannedNode } from "../plan/plan.js";
+import type { CommandRun, Recording, Sample } from "./recording.js";
 
-export interface CommandTotals extends Carried {
+const COUNTERS = ["bytes", "packets", "dropped", "totalDelayMs"] as const;
+
+type Counts = Record<(typeof COUNTERS)[number], number>;
+
+export interface CommandTotals extends Readonly<Counts> {
   readonly node: PlannedNode;
   /** What to divide the bytes by: the span, or if that holds the whole of the commands' run, the time that they ran. */
   readonly spanMs: number;
 }
 
-/** What the cells counted in these samples while the commands ran. Commands that share a node count it once. */
-export function commandTotals(
-  recording: Recording,
-  streams: readonly CommandStream[],
-  from: number,
-  to: number,
-): CommandTotals[] {
-  const { intervalMs } = recording.plan;
-  const links = new Map<string, CommandStream & { runs: { startedMs: number; endedMs: number }[] }>();
-  for (const stream of streams) {
-    const run = recording.commands.get(stream.command);
-    const key = `${stream.node.name} ${stream.direction}`;
-    if (run && run.startedMs < to * intervalMs && run.endedMs > from * intervalMs)
-      links.set(key, { ...stream, runs: [...(links.get(key)?.runs ?? []), run] });
-  }
-  return Array.from(links.values(), ({ node, direction, runs }) => {
-    const totals = { bytes: 0, packets: 0, dropped: 0, totalDelayMs: 0 };
-    for (let sample = from; sample < to; sample++) {
-      const isRunning = runs.some(
-        (run) => run.startedMs < (sample + 1) * intervalMs && run.endedMs > sample * intervalMs,
-      );
-      const carried = isRunning && recording.links.get(node)?.[sample]?.carried[direction];
-      if (carried)
-        for (const key of ["bytes", "packets", "dropped", "totalDelayMs"] as const) totals[key] += carried[key];
+interface CommandLink {
+  readonly node: PlannedNode;
+  readonly direction: LinkDirection;
+  readonly commands: PlannedCommand[];
+  readonly counts: Counts;
+}
+
+/** What the cells counted in some samples while commands ran. Commands that share a node count it once. */
+export class CommandTraffic {
+  private readonly links = new Map<string, CommandLink>();
+
+  constructor(
+    private readonly recording: Recording,
+    streams: readonly CommandStream[],
+  ) {
+    for (const { node, direction, command } of streams) {
+      const key = `${node.name} ${direction}`;
+      const counts = { bytes: 0, packets: 0, dropped: 0, totalDelayMs: 0 };
+      this.links.get(key)?.commands.push(command) ??
+        this.links.set(key, { node, direction, commands: [command], counts });
     }
-    const [firstMs, lastMs] = [
-      Math.min(...runs.map((run) => run.startedMs)),
-      Math.max(...runs.map((run) => run.endedMs)),
-    ];
-    const isWhole = firstMs >= from * intervalMs && lastMs <= to * intervalMs;
-    return { node, ...totals, spanMs: isWhole ? lastMs - firstMs : (to - from) * intervalMs };
-  });
+  }
+
+  add({ index, links }: Sample): void {
+    for (const link of this.links.values()) {
+      const carried = links.get(link.node)?.carried[link.direction];
+      if (carried && this.runsOf(link, index, index + 1).length > 0) addTo(link.counts, carried);
+    }
+  }
+
+  merge(other: CommandTraffic): void {
+    for (const [key, { counts }] of this.links) addTo(counts, other.links.get(key)?.counts);
+  }
+
+  /** `from` and `to` are the samples that were added. */
+  totals(from: number, to: number): CommandTotals[] {
+    const { intervalMs } = this.recording.plan;
+    return [...this.links.values()].flatMap((link) => {
+      const runs = this.runsOf(link, from, to);
+      if (runs.length === 0) return [];
+      const firstMs = Math.min(...runs.map((run) => run.startedMs));
+      const lastMs = Math.max(...runs.map((run) => run.endedMs));
+      const isWhole = firstMs >= from * intervalMs && lastMs <= to * intervalMs;
+      return { node: link.node, ...link.counts, spanMs: isWhole ? lastMs - firstMs : (to - from) * intervalMs };
+    });
+  }
+
+  private runsOf({ commands }: CommandLink, from: number, to: number): CommandRun[] {
+    const { commandRuns, plan } = this.recording;
+    return commands
+      .flatMap((command) => commandRuns.get(command) ?? [])
+      .filter((run) => run.startedMs < to * plan.intervalMs && run.endedMs > from * plan.intervalMs);
+  }
+}
+
+function addTo(counts: Counts, more: Readonly<Counts> | undefined): void {
+  for (const key of COUNTERS) counts[key] += more?.[key] ?? 0;
 }
 
 export function mbps(bytes: number, spanMs: number): number {

@@ -2,10 +2,19 @@ import type { LinkDirection } from "#libs/radio";
 import { DIRECTIONS } from "#libs/radio";
 import type { Expectation, Plan, Scope, Stream } from "../plan/plan.js";
 import { METRICS, type MetricName } from "./metric-names.js";
-import { MEASURES } from "./metrics.js";
-import type { Recording } from "./recording.js";
+import { measure } from "./metrics.js";
+import type { Recording, Sample } from "./recording.js";
+import { Tally } from "./tally.js";
 
-const TRAFFIC_METRICS = ["goodput", "loss", "delay", "delay_p99"] as const;
+const TRAFFIC_METRICS = [
+  "goodput",
+  "loss",
+  "delay",
+  "delay_p99",
+  "completion",
+  "completion_p95",
+  "incomplete",
+] as const;
 
 /** Something that results are given for. */
 export interface Subject {
@@ -29,7 +38,7 @@ export interface Verdict extends Omit<Expectation, "scope"> {
 }
 
 /** Each traffic entry, over the time that it runs; each slice; and the whole. All by direction. */
-export function subjectsOf(plan: Plan): Subject[] {
+function subjectsOf(plan: Plan): Subject[] {
   const whole = {
     streams: [],
     commandStreams: [],
@@ -88,19 +97,36 @@ export function subjectsOf(plan: Plan): Subject[] {
   return [...traffic, ...commands, ...slices, ...fairness, ...(plan.cells.length > 1 ? [handovers] : [])];
 }
 
-export function figuresOf(recording: Recording): Figure[] {
-  return subjectsOf(recording.plan).flatMap(({ name, direction, metrics, scope }) =>
-    metrics.map((metric) => ({ metric, subject: name, direction, value: MEASURES[metric](recording, scope) })),
-  );
-}
+/** Adds up a run's samples into its figures, and into what its expectations ask for. */
+export class Scoreboard {
+  readonly subjects: ReadonlyMap<Subject, Tally>;
+  private readonly expectations: ReadonlyMap<Expectation, Tally>;
 
-/** What could not be measured meets no expectation. */
-export function verdictsOf(recording: Recording): Verdict[] {
-  return recording.plan.expectations.map(({ scope, ...expectation }) => {
-    const measured = MEASURES[expectation.metric](recording, scope);
-    // Rounding noise must not fail a bound that is met exactly.
-    const value = measured === undefined ? undefined : Number(measured.toFixed(6));
-    const { atLeast = Number.NEGATIVE_INFINITY, atMost = Number.POSITIVE_INFINITY } = expectation;
-    return { ...expectation, value, met: value !== undefined && value >= atLeast && value <= atMost };
-  });
+  constructor(recording: Recording) {
+    const { plan } = recording;
+    this.subjects = new Map(subjectsOf(plan).map((one) => [one, new Tally(recording, one.scope, one.metrics)]));
+    this.expectations = new Map(plan.expectations.map((one) => [one, new Tally(recording, one.scope, [one.metric])]));
+  }
+
+  add(sample: Sample): void {
+    for (const tally of this.subjects.values()) tally.add(sample);
+    for (const tally of this.expectations.values()) tally.add(sample);
+  }
+
+  figures(): Figure[] {
+    return [...this.subjects].flatMap(([{ name, direction, metrics }, tally]) =>
+      metrics.map((metric) => ({ metric, subject: name, direction, value: measure(metric, tally) })),
+    );
+  }
+
+  /** What could not be measured meets no expectation. */
+  verdicts(): Verdict[] {
+    return Array.from(this.expectations, ([{ scope: _, ...expectation }, tally]) => {
+      const measured = measure(expectation.metric, tally);
+      // Rounding noise must not fail a bound that is met exactly.
+      const value = measured === undefined ? undefined : Number(measured.toFixed(6));
+      const { atLeast = Number.NEGATIVE_INFINITY, atMost = Number.POSITIVE_INFINITY } = expectation;
+      return { ...expectation, value, met: value !== undefined && value >= atLeast && value <= atMost };
+    });
+  }
 }

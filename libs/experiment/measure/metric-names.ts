@@ -7,8 +7,10 @@ export interface Metric {
   readonly types: readonly string[];
 }
 
-const CARRIED = ["udp", "voice", "tcp", "command"];
-const TIMED = ["udp", "voice", "ping"];
+const DATAGRAMS = ["udp", "poisson", "onoff", "video", "voice"];
+const CARRIED = [...DATAGRAMS, "tcp", "web", "command"];
+const TIMED = [...DATAGRAMS, "ping"];
+const COMPLETION: Metric = { unit: "ms", of: "streams", types: ["web", "video"] };
 const DELAY: Metric = { unit: "ms", of: "streams", types: TIMED };
 
 export const METRIC_NAMES = [
@@ -19,6 +21,11 @@ export const METRIC_NAMES = [
   "delay_p95",
   "delay_p99",
   "delay_max",
+  "completion",
+  "completion_p50",
+  "completion_p95",
+  "completion_p99",
+  "incomplete",
   "airtime",
   "fairness",
   "airtime_fairness",
@@ -36,6 +43,11 @@ export const METRICS: Readonly<Record<MetricName, Metric>> = {
   delay_p95: DELAY,
   delay_p99: DELAY,
   delay_max: DELAY,
+  completion: COMPLETION,
+  completion_p50: COMPLETION,
+  completion_p95: COMPLETION,
+  completion_p99: COMPLETION,
+  incomplete: { ...COMPLETION, unit: "%" },
   airtime: { unit: "%", of: "airtime", types: [] },
   fairness: { unit: "index", of: "streams", types: CARRIED },
   airtime_fairness: { unit: "index", of: "slices", types: [] },

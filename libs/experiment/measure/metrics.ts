@@ -1,170 +1,55 @@
-import { bothWays, grantedPercent, type LinkDirection, NO_SHARES, type SharePair, withShare } from "#libs/radio";
-import { nodesOf, type Plan, type PlannedNode, type PlannedSlice, type Scope, type Stream } from "../plan/plan.js";
-import { type CommandTotals, commandTotals, mbps } from "./command-traffic.js";
+import type { PlannedNode } from "../plan/plan.js";
+import { mbps } from "./command-traffic.js";
 import type { MetricName } from "./metric-names.js";
-import type { Recording } from "./recording.js";
-import { jainIndex, quantile, sum } from "./statistics.js";
+import { jainIndex, sum } from "./statistics.js";
+import { increase, type Tally } from "./tally.js";
 
 /** Undefined where there was nothing to measure, as for the delay of packets that were all lost. */
-type Measure = (recording: Recording, scope: Scope) => number | undefined;
-type StreamScope = Pick<Scope, "streams" | "from" | "to">;
+type Measure = (tally: Tally) => number | undefined;
 
-export function goodputMbps(recording: Recording, { streams, from, to }: StreamScope): number {
-  let bytes = 0;
-  for (const stream of streams) {
-    const log = recording.logOf(stream);
-    for (let sample = from; sample < to; sample++) bytes += log.bytes[sample] ?? 0;
-  }
-  return (8 * bytes) / ((to - from) * recording.plan.intervalMs) / 1000;
+export function measure(metric: MetricName, tally: Tally): number | undefined {
+  return tally.sums.samples > 0 ? MEASURES[metric](tally) : undefined;
 }
 
-export function sortedDelaysMs(recording: Recording, scope: StreamScope): Float64Array {
-  const lists = delayLists(recording, scope);
-  const all = new Float64Array(sum(lists.map((list) => list.length)));
-  let filled = 0;
-  for (const list of lists) {
-    all.set(list, filled);
-    filled += list.length;
-  }
-  return all.sort();
+function ratio(amount: number, whole: number): number | undefined {
+  return whole > 0 ? amount / whole : undefined;
 }
 
-export function meanOf(lists: readonly (readonly number[])[]): number | undefined {
-  const count = sum(lists.map((list) => list.length));
-  return count > 0 ? sum(lists.map(sum)) / count : undefined;
-}
-
-function delayLists(recording: Recording, { streams, from, to }: StreamScope): number[][] {
-  return streams.flatMap((stream) => recording.logOf(stream).delaysMs.slice(from, to));
-}
-
-function counted(recording: Recording, { commandStreams, from, to }: Scope): CommandTotals[] {
-  return commandTotals(recording, commandStreams, from, to);
-}
-
-function delayQuantile(part: number): Measure {
-  return (recording, scope) => quantile(sortedDelaysMs(recording, scope), part);
-}
-
-function isActive(
-  { intervalMs }: Plan,
-  { startMs, stopMs }: Pick<Stream, "startMs" | "stopMs">,
-  from: number,
-  to: number,
-): boolean {
-  return startMs < to * intervalMs && stopMs > from * intervalMs;
-}
-
-/** Summed over the cells, so a slice that fills two of them has 200%. */
-function airtimePercent(recording: Recording, { slices, nodes, cell, direction, from, to }: Scope): number {
-  const uses = nodes
-    ? nodes.flatMap(
-        (node) =>
-          recording.links
-            .get(node)
-            ?.slice(from, to)
-            .filter((link) => !cell || link?.cell === cell) ?? [],
-      )
-    : slices.flatMap((slice) =>
-        [...(recording.airtime.get(slice) ?? [])].flatMap(([name, own]) =>
-          !cell || name === cell ? own.slice(from, to) : [],
-        ),
-      );
-  return sum(uses.map((use) => use?.[direction] ?? 0)) / (to - from);
-}
-
-type Entitlements = ReadonlyMap<PlannedSlice, Record<LinkDirection, number>>;
-
-const entitlements = new WeakMap<Plan, Entitlements[]>();
-
-/** By sample: each slice's share at its beginning, or its part of what the shares leave. */
-function entitlementsOf(plan: Plan): readonly Entitlements[] {
-  const known = entitlements.get(plan);
-  if (known) return known;
-  const shares = new Map<PlannedSlice, SharePair>(plan.slices.map((slice) => [slice, NO_SHARES]));
-  const bySample: Entitlements[] = [];
-  let current: Entitlements = new Map();
-  const granted = (own: SharePair): Record<LinkDirection, number> =>
-    bothWays((way) =>
-      grantedPercent(
-        own[way],
-        Array.from(shares.values(), (pair) => pair[way]),
-      ),
-    );
-  for (const { atMs, changes } of plan.moments) {
-    for (const change of atMs === 0 ? [...plan.setUp, ...changes] : changes)
-      if (change.kind === "share" && !change.nodes)
-        shares.set(change.slice, withShare(shares.get(change.slice) ?? NO_SHARES, change.share, change.direction));
-    if (changes.length > 0) current = new Map([...shares].map(([slice, own]) => [slice, granted(own)]));
-    if (atMs % plan.intervalMs === 0) bySample.push(current);
-  }
-  entitlements.set(plan, bySample);
-  return bySample;
-}
-
-/** Over the slices that have traffic this way: the airtime that each used, for each percent that it was entitled to. */
-function airtimeFairness(recording: Recording, scope: Scope): number | undefined {
-  const { plan } = recording;
-  const sources = [...plan.streams.filter(({ direction }) => direction === scope.direction), ...plan.commands];
-  const ratios = scope.slices.flatMap((slice) => {
-    const own = sources.filter(({ node }) => node.slice === slice);
-    let [used, entitled] = [0, 0];
-    for (let from = scope.from; from < scope.to; from++) {
-      if (!own.some((source) => isActive(plan, source, from, from + 1))) continue;
-      used += airtimePercent(recording, { ...scope, slices: [slice], from, to: from + 1 });
-      entitled += entitlementsOf(plan)[from]?.get(slice)?.[scope.direction] ?? 0;
-    }
-    return entitled > 0 ? [used / entitled] : [];
-  });
-  return jainIndex(ratios);
-}
-
-export const MEASURES: Readonly<Record<MetricName, Measure>> = {
-  goodput: (recording, scope) =>
-    goodputMbps(recording, scope) + sum(counted(recording, scope).map(({ bytes, spanMs }) => mbps(bytes, spanMs))),
-  loss(recording, scope) {
-    const sent = sum(scope.streams.map((stream) => sum(recording.logOf(stream).sent.subarray(scope.from, scope.to))));
-    const arrived = sum(delayLists(recording, scope).map((list) => list.length));
-    const totals = counted(recording, scope);
+const MEASURES: Readonly<Record<MetricName, Measure>> = {
+  goodput: (tally) =>
+    mbps(tally.sums.bytes, tally.spanMs) + sum(tally.commandTotals().map(({ bytes, spanMs }) => mbps(bytes, spanMs))),
+  loss(tally) {
+    const [{ sent, arrived }, totals] = [tally.sums, tally.commandTotals()];
     const [carried, dropped] = [sum(totals.map((one) => one.packets)), sum(totals.map((one) => one.dropped))];
-    return sent + carried + dropped > 0 ? (100 * (sent - arrived + dropped)) / (sent + carried + dropped) : undefined;
+    return ratio(100 * (sent - arrived + dropped), sent + carried + dropped);
   },
-  delay(recording, scope) {
-    const [lists, totals] = [delayLists(recording, scope), counted(recording, scope)];
-    const packets = sum(lists.map((list) => list.length)) + sum(totals.map((one) => one.packets));
-    return packets > 0 ? (sum(lists.map(sum)) + sum(totals.map((one) => one.totalDelayMs))) / packets : undefined;
+  delay(tally) {
+    const [{ arrived, delayMs }, totals] = [tally.sums, tally.commandTotals()];
+    return ratio(delayMs + sum(totals.map((one) => one.totalDelayMs)), arrived + sum(totals.map((one) => one.packets)));
   },
-  delay_p50: delayQuantile(0.5),
-  delay_p95: delayQuantile(0.95),
-  delay_p99: delayQuantile(0.99),
-  delay_max: delayQuantile(1),
-  airtime: airtimePercent,
-  fairness(recording, scope) {
-    const { streams, from, to } = scope;
+  delay_p50: ({ delaysMs }) => delaysMs.quantile(0.5),
+  delay_p95: ({ delaysMs }) => delaysMs.quantile(0.95),
+  delay_p99: ({ delaysMs }) => delaysMs.quantile(0.99),
+  delay_max: ({ delaysMs }) => delaysMs.quantile(1),
+  completion: ({ completionsMs }) => completionsMs.mean,
+  completion_p50: ({ completionsMs }) => completionsMs.quantile(0.5),
+  completion_p95: ({ completionsMs }) => completionsMs.quantile(0.95),
+  completion_p99: ({ completionsMs }) => completionsMs.quantile(0.99),
+  incomplete: ({ sums, completionsMs }) => ratio(100 * sums.incomplete, sums.incomplete + completionsMs.count),
+  airtime: ({ sums }) => sums.airtimePercent / sums.samples,
+  fairness(tally) {
     const byNode = new Map<PlannedNode, number>();
-    for (const stream of streams) {
-      if (!isActive(recording.plan, stream, from, to)) continue;
-      byNode.set(stream.node, (byNode.get(stream.node) ?? 0) + goodputMbps(recording, { streams: [stream], from, to }));
-    }
-    for (const { node, bytes, spanMs } of counted(recording, scope))
-      byNode.set(node, (byNode.get(node) ?? 0) + mbps(bytes, spanMs));
+    for (const [place, stream] of tally.scope.streams.entries())
+      if (tally.overlaps(stream)) increase(byNode, stream.node, mbps(tally.streamBytes[place] ?? 0, tally.spanMs));
+    for (const { node, bytes, spanMs } of tally.commandTotals()) increase(byNode, node, mbps(bytes, spanMs));
     return jainIndex([...byNode.values()]);
   },
-  airtime_fairness: airtimeFairness,
-  handovers: (recording, scope) =>
-    sum(
-      nodesOf(recording.plan, scope).map((node) => {
-        const links = recording.links.get(node) ?? [];
-        const first = node.entryChannel.cell ? [node.entryChannel.cell] : [];
-        const cellsUpTo = (end: number): string[] => [
-          ...first,
-          ...links.slice(0, end).flatMap((link) => link?.cell ?? []),
-        ];
-        const changes = (cells: string[]): number =>
-          cells.filter((cell, at) => at > 0 && cell !== cells[at - 1]).length;
-        return changes(cellsUpTo(scope.to)) - changes(cellsUpTo(scope.from));
-      }),
+  // Over the slices that have traffic this way: the airtime that each used, for each percent that it was entitled to.
+  airtime_fairness: ({ scope, usedPercent, entitledPercent }) =>
+    jainIndex(
+      scope.slices.flatMap((slice) => ratio(usedPercent.get(slice) ?? 0, entitledPercent.get(slice) ?? 0) ?? []),
     ),
-  exit_status: (recording, { commands }) =>
-    Math.max(...commands.map((command) => recording.commands.get(command)?.exitStatus ?? 0)),
+  handovers: ({ sums }) => sums.handovers,
+  exit_status: ({ recording, scope }) =>
+    Math.max(...scope.commands.map((command) => recording.commands.get(command)?.exitStatus ?? 0)),
 };

@@ -1,9 +1,8 @@
-import { type Airtime, cellApi, type Link } from "#libs/contracts";
-import { linkMcsText } from "#libs/notation";
-import type { LinkDirection } from "#libs/radio";
 import { DIRECTIONS } from "#libs/radio";
 import { timeText } from "../file/values.js";
 import {
+  type Action,
+  graceMs,
   type Plan,
   type PlannedCommand,
   type PlannedNode,
@@ -11,102 +10,87 @@ import {
   type Stream,
   warningNotes,
 } from "../plan/plan.js";
-import { sum } from "./statistics.js";
+import { baseOf, type Drop, Reader, type Reading, type Reports } from "./reading.js";
+import { type Entitlements, Settings } from "./settings.js";
+import { type LogKeeper, type PacketRecord, StreamLog, type StreamSample, type Transfer } from "./stream-log.js";
 
-/** Percentages of a cell's slots. */
-export type AirtimeUse = Readonly<Record<LinkDirection, number>>;
+/** Beyond the backhaul's round trip: for packets that overtake each other, and for a testbed's programs to report. */
+const STRAGGLERS_MS = 4000;
+/** A sample waits no longer for packets that are stuck in a queue. */
+const LONGEST_WAIT_MS = 300_000;
 
-export interface LinkSample extends AirtimeUse {
-  readonly cell: string;
-  readonly cinrDb: number;
-  readonly mcs: string | undefined;
-  readonly cqi: number | undefined;
-  readonly carried: Readonly<Record<LinkDirection, Carried>>;
+export interface CommandRun {
+  readonly startedMs: number;
+  /** Its stop, while it runs. */
+  readonly endedMs: number;
 }
 
-/** A cell's count of one node's IP packets, one way. */
-export interface Carried {
-  readonly bytes: number;
-  readonly packets: number;
-  readonly dropped: number;
-  /** In the backhaul, the queue and the air, summed over the packets. */
-  readonly totalDelayMs: number;
-}
-
-export interface Drop {
-  readonly cell: string;
-  /** Undefined for what belongs to no client. */
-  readonly node: PlannedNode | undefined;
-  readonly direction: LinkDirection | undefined;
-  readonly reason: string;
-  packets: number;
-}
-
-export interface CommandOutcome {
+export interface CommandOutcome extends CommandRun {
   /** Undefined if it ran until it was stopped. */
   readonly exitStatus: number | undefined;
-  readonly startedMs: number;
-  readonly endedMs: number;
   readonly stdout: Buffer;
   readonly stderr: Buffer;
 }
 
-export type Report = Omit<cellApi.CellReport, "tunnelIp">;
-
-/** One stream, by sample. A packet's bytes count when it arrives; its delay or loss, when it was sent. */
-export class StreamLog {
-  readonly sent: Uint32Array;
-  readonly bytes: Float64Array;
-  readonly delaysMs: number[][];
-
-  constructor(private readonly plan: Plan) {
-    this.sent = new Uint32Array(plan.samples);
-    this.bytes = new Float64Array(plan.samples);
-    this.delaysMs = Array.from({ length: plan.samples }, () => []);
-  }
-
-  sending(sentMs: number): void {
-    const sample = this.sampleAt(sentMs);
-    this.sent[sample] = (this.sent[sample] ?? 0) + 1;
-  }
-
-  arrived(sentMs: number, atMs: number): void {
-    this.delaysMs[this.sampleAt(sentMs)]?.push(atMs - sentMs);
-  }
-
-  carried(atMs: number, bytes: number): void {
-    if (atMs > this.plan.durationMs) return;
-    const sample = this.sampleAt(atMs);
-    this.bytes[sample] = (this.bytes[sample] ?? 0) + bytes;
-  }
-
-  /** A frame delivers at its end, so the last instant of an interval belongs to it. */
-  private sampleAt(ms: number): number {
-    return Math.max(0, Math.min(this.plan.samples, Math.ceil(ms / this.plan.intervalMs)) - 1);
-  }
+/** One interval, once nothing in it can change. */
+export interface Sample extends Omit<Reading, "drops"> {
+  readonly index: number;
+  /** By the streams' ids. */
+  readonly streams: readonly StreamSample[];
+  /** At its beginning. */
+  readonly entitlements: Entitlements;
+  /** The nodes that are in another cell than they last were. */
+  readonly handovers: ReadonlySet<PlannedNode>;
 }
 
-/** All that one run measured. Its times are the experiment's. */
-export class Recording {
-  /** By sample; empty while the node is in no cell. */
-  readonly links: ReadonlyMap<PlannedNode, (LinkSample | undefined)[]>;
-  /** By cell and sample. */
-  readonly airtime: ReadonlyMap<PlannedSlice, ReadonlyMap<string, AirtimeUse[]>>;
+/** Takes a run's measurements as they become final, so that nobody has to hold them. */
+export interface Listener {
+  sample(sample: Sample): void;
+  packet(stream: Stream, packet: PacketRecord): void;
+  transfer(stream: Stream, transfer: Transfer): void;
+  changed(atMs: number, actions: readonly Action[]): void;
+}
+
+/** Measures one run. Its times are the experiment's. Without a listener it keeps no samples. */
+export class Recording implements LogKeeper {
+  listener: Listener | undefined;
+  /** How many the run has. A controller may end it early. */
+  samples: number;
+  readonly settings: Settings;
+  readonly reader: Reader;
   readonly drops = new Map<string, Drop>();
+  /** What each slice's nodes got. */
+  readonly downlinkPackets = new Map<PlannedSlice, number>();
+  readonly commandRuns = new Map<PlannedCommand, CommandRun>();
   readonly commands = new Map<PlannedCommand, CommandOutcome>();
   /** What a reader of the results has to know. */
-  readonly notes: Set<string>;
+  readonly notes = new Set<string>();
   private readonly logs: readonly StreamLog[];
-  private readonly byMsid: ReadonlyMap<string, PlannedNode>;
   private readonly faults = new Map<string, string>();
-  private before = new Map<string, Report>();
+  private readonly lastCells: Map<PlannedNode, string>;
+  /** From the one that was in force when the last sample ended. */
+  private readonly entitled: { readonly atMs: number; readonly entitlements: Entitlements }[];
+  /** The samples that have been read, and still wait for packets. */
+  private readonly waiting = new Map<number, Omit<Sample, "streams">>();
+  private closed = 0;
+  private before: Reports = new Map();
 
   constructor(readonly plan: Plan) {
-    this.notes = new Set(warningNotes([...plan.warnings.files, ...plan.warnings.span]));
-    this.logs = plan.streams.map(() => new StreamLog(plan));
-    this.links = new Map(plan.nodes.map((node) => [node, []]));
-    this.airtime = new Map(plan.slices.map((slice) => [slice, new Map(plan.cells.map(({ name }) => [name, []]))]));
-    this.byMsid = new Map(plan.nodes.map((node) => [node.msid, node]));
+    this.samples = plan.samples;
+    this.settings = new Settings(plan);
+    this.reader = new Reader(plan, this.settings.cells);
+    this.logs = plan.streams.map((stream) => new StreamLog(stream, this));
+    this.lastCells = new Map(plan.nodes.map((node) => [node, node.entryChannel.cell]));
+    this.entitled = [{ atMs: 0, entitlements: this.settings.entitlements }];
+    this.noteWarnings();
+  }
+
+  get endMs(): number {
+    return this.samples * this.plan.intervalMs;
+  }
+
+  get graceMs(): number {
+    return graceMs(this.settings.backhaul.ms);
   }
 
   logOf({ id }: Pick<Stream, "id">): StreamLog {
@@ -115,21 +99,55 @@ export class Recording {
     return log;
   }
 
-  /** Takes the cells' reports at the end of a sample or, without one, at time 0. */
-  read(reports: Map<string, Report>, sample: number | undefined, idOf: (slice: PlannedSlice) => string): void {
-    this.noteFaults(reports, sample === undefined ? 0 : (sample + 1) * this.plan.intervalMs);
-    for (const [cell, report] of reports) {
-      const earlier = this.before.get(cell);
-      if (!earlier || sample === undefined) continue;
-      const isRestarted = report.restarts !== earlier.restarts;
-      const base = isRestarted ? cellApi.CellReport.fromPartial({ drops: earlier.drops }) : earlier;
-      this.compare(cell, base, report, sample, idOf);
-    }
+  changed(atMs: number, actions: readonly Action[]): void {
+    this.settings.follow(actions);
+    if (!this.listener) return;
+    this.entitled.push({ atMs, entitlements: this.settings.entitlements });
+    this.listener.changed(atMs, actions);
+  }
+
+  /** Takes the cells' reports at time 0, and at the end of each sample. */
+  read(reports: Reports, atMs: number): void {
+    const { before } = this;
     this.before = reports;
+    this.noteFaults(reports, atMs);
+    if (atMs > 0) this.noteLoad(before, reports);
+    if (atMs === 0 || !this.listener) return;
+    const { links, airtime, drops } = this.reader.between(before, reports);
+    for (const drop of drops) this.countDrop(drop);
+    const handovers = new Set<PlannedNode>();
+    for (const [node, { cell, carried }] of links) {
+      if (cell !== this.lastCells.get(node)) handovers.add(node);
+      this.lastCells.set(node, cell);
+      this.downlinkPackets.set(node.slice, (this.downlinkPackets.get(node.slice) ?? 0) + carried.downlink.packets);
+    }
+    for (const stream of this.plan.streams) {
+      const carried = links.get(stream.node)?.carried;
+      if (DIRECTIONS.every((way) => !carried?.[way].queuedPackets)) this.logOf(stream).clearMs = atMs;
+    }
+    const index = atMs / this.plan.intervalMs - 1;
+    const entitlements = this.entitlementsAt(atMs - this.plan.intervalMs);
+    this.waiting.set(index, { index, links, airtime, handovers, entitlements });
+    this.closeSamples(atMs);
+  }
+
+  /** What has not arrived by now is lost. */
+  finish(): void {
+    for (const log of this.logs) log.onFinish?.();
+    for (const log of this.logs) log.settle(Number.POSITIVE_INFINITY);
+    this.closeSamples(Number.POSITIVE_INFINITY);
+    this.noteWarnings();
+    if (this.samples < this.plan.samples)
+      this.notes.add(`A run was ended early, so its figures are not of the whole ${timeText(this.plan.durationMs)}.`);
+  }
+
+  countDrop(drop: Drop): void {
+    const key = `${drop.cell} ${drop.slice?.name} ${drop.node?.name} ${drop.direction} ${drop.reason}`;
+    this.drops.set(key, { ...drop, packets: drop.packets + (this.drops.get(key)?.packets ?? 0) });
   }
 
   /** Warns of each scheduler module that has been replaced. Call it before a cell changes, which may end its fault. */
-  noteFaults(reports: ReadonlyMap<string, Report>, atMs: number): void {
+  noteFaults(reports: Reports, atMs: number): void {
     for (const [cell, { fault }] of reports) {
       if (fault && fault !== this.faults.get(cell))
         this.notes.add(`Warning: in ${cell}, by ${timeText(atMs)}, ${fault}.`);
@@ -137,90 +155,69 @@ export class Recording {
     }
   }
 
-  private compare(
-    cell: string,
-    earlier: Report,
-    report: Report,
-    sample: number,
-    idOf: (slice: PlannedSlice) => string,
-  ): void {
-    const percentOf = (direction: LinkDirection, now: Airtime | undefined, then: Airtime | undefined): number =>
-      (100 * growth(now?.usedSlots, then?.usedSlots)) /
-      Math.max(1, growth(report[direction]?.cellSlots, earlier[direction]?.cellSlots));
-
-    for (const [slice, cells] of this.airtime) {
-      const [now, then] = [report, earlier].map(({ slices }) => slices.find(({ sliceId }) => sliceId === idOf(slice)));
-      cells.get(cell)?.push({
-        downlink: percentOf("downlink", now?.downlink, then?.downlink),
-        uplink: percentOf("uplink", now?.uplink, then?.uplink),
-      });
-    }
-    const stationsThen = new Map(earlier.stations.map((station) => [station.msid, station]));
-    for (const station of report.stations) {
-      const node = this.byMsid.get(station.msid);
-      const links = node && this.links.get(node);
-      if (!links) continue;
-      const then = stationsThen.get(station.msid);
-      links[sample] = {
-        cell,
-        cinrDb: station.cinrDb,
-        mcs: linkMcsText(station.downlink) || undefined,
-        cqi: station.downlink?.cqi,
-        downlink: percentOf("downlink", station.downlink?.airtime, then?.downlink?.airtime),
-        uplink: percentOf("uplink", station.uplink?.airtime, then?.uplink?.airtime),
-        carried: {
-          downlink: carriedBy(station.downlink, then?.downlink),
-          uplink: carriedBy(station.uplink, then?.uplink),
-        },
-      };
-      for (const direction of DIRECTIONS)
-        this.countDrops({ cell, node, direction }, station[direction]?.drops, then?.[direction]?.drops);
-    }
-    this.countDrops({ cell, node: undefined, direction: undefined }, report.drops, earlier.drops);
-    // The frames that pass while a module hangs are skipped too.
-    if (report.skippedFrames > earlier.skippedFrames && report.fault === earlier.fault)
-      this.notes.add(`The machine was too busy, and ${cell} skipped frames: goodput is too low, and delay too high.`);
-    else if (report.overload && report.skippedFrames === 0) this.noteOverload(cell, report.overload);
-  }
-
   noteOverload(what: string, sign: string): void {
     this.notes.add(`The machine could not keep up with ${what}: ${sign}. Goodput may be too low, and delay too high.`);
   }
 
-  private countDrops(
-    where: Pick<Drop, "cell" | "node" | "direction">,
-    now: Readonly<Record<string, number>> = {},
-    then: Readonly<Record<string, number>> = {},
-  ): void {
-    for (const [reason, total] of Object.entries(now)) {
-      const packets = growth(total, then[reason]);
-      if (packets === 0) continue;
-      const key = `${where.cell} ${where.node?.name} ${where.direction} ${reason}`;
-      const drop = this.drops.get(key) ?? { ...where, reason, packets: 0 };
-      drop.packets += packets;
-      this.drops.set(key, drop);
+  /** A frame delivers at its end, so the last instant of an interval belongs to it. */
+  openSampleAt(ms: number): number | undefined {
+    if (!this.listener) return undefined;
+    const index = Math.max(0, Math.min(this.samples, Math.ceil(ms / this.plan.intervalMs)) - 1);
+    if (index >= this.closed) return index;
+    this.notes.add("Some packets arrived, or were reported, after their sample had been written. They count as lost.");
+    return undefined;
+  }
+
+  settledMs(clearMs: number, nowMs: number): number {
+    return Math.max(clearMs - this.graceMs - STRAGGLERS_MS, nowMs - LONGEST_WAIT_MS);
+  }
+
+  packet(stream: Stream, packet: PacketRecord): void {
+    this.listener?.packet(stream, packet);
+  }
+
+  transfer(stream: Stream, transfer: Transfer): void {
+    this.listener?.transfer(stream, transfer);
+  }
+
+  private closeSamples(nowMs: number): void {
+    for (
+      let next = this.waiting.get(this.closed);
+      next && this.closed < this.samples;
+      next = this.waiting.get(this.closed)
+    ) {
+      const { index } = next;
+      const endMs = (index + 1) * this.plan.intervalMs;
+      const isOpen = (log: StreamLog): boolean => log.awaits(index) && endMs > this.settledMs(log.clearMs, nowMs);
+      if (endMs > this.settledMs(nowMs, nowMs) || this.logs.some(isOpen)) return;
+      for (const log of this.logs) log.settle(endMs);
+      this.waiting.delete(this.closed++);
+      this.listener?.sample({ ...next, streams: this.logs.map((log) => log.close(index)) });
     }
   }
-}
 
-function carriedBy(now: Link | undefined, then: Link | undefined): Carried {
-  const grown = (pick: (link: Link) => number): number => growth(now && pick(now), then && pick(then));
-  const packets = grown((link) => link.packets);
-  const backhaulMs =
-    grown((link) => link.totalBackhaulDelayMs) /
-    Math.max(
-      1,
-      grown((link) => link.backhaulPackets),
+  private entitlementsAt(atMs: number): Entitlements {
+    const { entitled } = this;
+    entitled.splice(
+      0,
+      entitled.findLastIndex((one) => one.atMs <= atMs),
     );
-  return {
-    bytes: grown((link) => link.bytes),
-    packets,
-    dropped: grown((link) => sum(Object.values(link.drops))),
-    totalDelayMs: grown((link) => link.totalQueueDelayMs) + packets * backhaulMs,
-  };
-}
+    return entitled[0]?.entitlements ?? this.settings.entitlements;
+  }
 
-/** A client's counters start again when it enters a cell. */
-function growth(now = 0, then = 0): number {
-  return now >= then ? now - then : now;
+  private noteLoad(before: Reports, reports: Reports): void {
+    for (const [cell, report] of reports) {
+      const earlier = baseOf(before.get(cell) ?? report, report);
+      // The frames that pass while a module hangs are skipped too.
+      if (report.skippedFrames > earlier.skippedFrames && report.fault === earlier.fault)
+        this.notes.add(`The machine was too busy, and ${cell} skipped frames: goodput is too low, and delay too high.`);
+      else if (report.overload && report.skippedFrames === 0) this.noteOverload(cell, report.overload);
+    }
+  }
+
+  /** A controller's changes may bring traces of their own. */
+  private noteWarnings(): void {
+    const { files, span } = this.plan.warnings;
+    for (const note of warningNotes([...files, ...span])) this.notes.add(note);
+  }
 }

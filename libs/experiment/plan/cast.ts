@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { BUILT_IN_SCHEDULERS, ChannelModel, cellSetUp, changedSetUp } from "#libs/air";
+import { BUILT_IN, BUILT_IN_SCHEDULERS, ChannelModel, cellSetUp, changedSetUp } from "#libs/air";
 import { Direction, Queue, radioApi, SliceRadioRecord } from "#libs/contracts";
 import { frameOf } from "#libs/notation";
 import {
@@ -10,6 +10,7 @@ import {
   parseQueue,
   USUAL_CINR_DB,
   usualMsid,
+  VNTS,
   withClass,
   withFlow,
 } from "#libs/radio";
@@ -20,6 +21,7 @@ import { suggest } from "../file/values.js";
 import { ChannelPlanner } from "./channels.js";
 import type { PlannedCell, PlannedNode, PlannedSlice } from "./plan.js";
 
+const SCHEDULERS: readonly string[] = [...BUILT_IN_SCHEDULERS.keys(), VNTS];
 const MAX_CELLS = 64;
 const MAX_SLICES = 250;
 /** With a number after it, it is still a client's name on a testbed. */
@@ -73,18 +75,22 @@ export class Cast {
     const { position: [xM, yM] = [], power, frequency, delay: delayMs, jitter: jitterMs } = keys;
     return this.source.at(path, () => {
       const isFile = keys.scheduler !== undefined && /[./\\]/.test(keys.scheduler);
-      if (keys.scheduler !== undefined && !isFile && !BUILT_IN_SCHEDULERS.has(keys.scheduler))
+      if (keys.scheduler !== undefined && !isFile && !SCHEDULERS.includes(keys.scheduler))
         throw new Error(
-          `there is no scheduler ${JSON.stringify(keys.scheduler)}; give ${[...BUILT_IN_SCHEDULERS.keys()].join(", ")}, or a module's file`,
+          `there is no scheduler ${JSON.stringify(keys.scheduler)}; give ${SCHEDULERS.join(", ")}, or a module's file`,
         );
-      const scheduler = keys.scheduler && isFile ? this.input(keys.scheduler) : keys.scheduler;
-      const site = { scheduler, xM, yM, txPowerDbm: power, frequencyKhz: frequency, delayMs, jitterMs };
+      const scheduler =
+        keys.scheduler && isFile ? this.input(keys.scheduler) : (keys.scheduler ?? before.site.scheduler);
+      // The cell's own model does not know of shaping, which happens above it.
+      const site = { scheduler: BUILT_IN.name, xM, yM, txPowerDbm: power, frequencyKhz: frequency, delayMs, jitterMs };
       const change = { frame: frameOf(keys), settings: { ...site, ...airSettingsOf(keys) } };
-      return { name: before.name, ...changedSetUp(before, change) };
+      const changed = changedSetUp(before, change);
+      return { name: before.name, carrier: changed.carrier, site: { ...changed.site, scheduler } };
     });
   }
 
-  private input(name: string): string {
+  /** Returns the path of a file that the experiment names. */
+  input(name: string): string {
     const path = this.source.beside(name.replaceAll("\\", "/"));
     if (!existsSync(path)) throw new Error(`there is no file ${path}; paths start at the experiment's folder`);
     this.inputs.set(name, path);

@@ -1,21 +1,32 @@
 import { BUILT_IN } from "#libs/air";
-import { Mcs } from "#libs/contracts";
-import { DEFAULT_CLASS, parseBackhaulDelay, requireProfile } from "#libs/radio";
-import type { Experiment, McsKeys, ServiceKeys } from "../file/schema.js";
+import { Mcs, type SliceScheduling } from "#libs/contracts";
+import { changedScheduling, DEFAULT_CLASS, parseBackhaulDelay, requireProfile } from "#libs/radio";
+import type { Experiment, McsKeys, ServiceKeys, TimelineKeys } from "../file/schema.js";
 import type { Path } from "../file/source.js";
 import { type Cast, queueOf } from "./cast.js";
-import { type Action, type Change, type Holder, type PlannedCell, withBuiltInScheduler } from "./plan.js";
+import {
+  type Action,
+  type Change,
+  type Holder,
+  type PlannedCell,
+  type PlannedSlice,
+  withBuiltInScheduler,
+} from "./plan.js";
 import { type Entry, ShareBook } from "./share-book.js";
 
 /** Turns settings into changes, in the order of time. It follows shares and cells, to refuse early what cannot be. */
 export class Changes {
-  private readonly cells: Map<string, PlannedCell>;
-  private readonly shares: ShareBook;
-  private readonly installed = new Set<string>();
+  constructor(
+    private readonly cast: Cast,
+    private readonly cells = new Map([...cast.cells].map(([name, cell]) => [name, withBuiltInScheduler(cell)])),
+    private readonly shares = new ShareBook(cast),
+    private readonly installed = new Set<string>(),
+    private readonly scheduling = new Map<PlannedSlice, SliceScheduling | undefined>(),
+  ) {}
 
-  constructor(private readonly cast: Cast) {
-    this.shares = new ShareBook(cast);
-    this.cells = new Map([...cast.cells].map(([name, cell]) => [name, withBuiltInScheduler(cell)]));
+  copy(): Changes {
+    const { cast, cells, shares, installed, scheduling } = this;
+    return new Changes(cast, new Map(cells), shares.copy(), new Set(installed), new Map(scheduling));
   }
 
   setUp({ slices, nodes }: Experiment): Change[] {
@@ -38,7 +49,7 @@ export class Changes {
     );
   }
 
-  moment(moment: Experiment["timeline"][number], base: Path, durationMs: number): Change[] {
+  moment(moment: TimelineKeys, base: Path, durationMs: number): Change[] {
     const { cast } = this;
     const cells = Object.entries(moment.cells ?? {}).map(([name, keys]) => {
       const path = [...base, "cells", name];
@@ -53,9 +64,7 @@ export class Changes {
         this.change(path, { kind: "channel", nodes: isEach ? nodes.slice(index, index + 1) : nodes, channel }),
       );
     });
-    const changes = [...cells, ...channels, ...this.services(this.entries(moment, base))];
-    if (changes.length === 0) throw cast.source.fault(base, "it changes nothing; give cells, slices or nodes");
-    return changes;
+    return [...cells, ...channels, ...this.services(this.entries(moment, base))];
   }
 
   private entries(given: Partial<Record<"slices" | "nodes", Record<string, ServiceKeys>>>, base: Path): Entry[] {
@@ -81,7 +90,15 @@ export class Changes {
       ...entries.flatMap(({ holder, keys, path }) => this.mcs(holder, DEFAULT_CLASS, keys, path)),
       ...entries.flatMap((entry) => this.classes("install", entry)),
       ...entries.flatMap((entry) => this.link(entry)),
+      ...entries.flatMap((entry) => this.schedulingOf(entry)),
     ];
+  }
+
+  private schedulingOf({ holder: { slice }, keys: { scheduler, priority }, path }: Entry): Change[] {
+    if ((scheduler ?? priority) === undefined) return [];
+    const scheduling = changedScheduling(this.scheduling.get(slice), { scheduler, priority });
+    this.scheduling.set(slice, scheduling);
+    return [this.change(path, { kind: "scheduling", slice, scheduling })];
   }
 
   /** A delay or a queue replaces the whole of the slice's old one. */

@@ -1,18 +1,17 @@
-import type { BackhaulDelay } from "#libs/contracts";
+import type { Experiment } from "../file/schema.js";
 import type { Source } from "../file/source.js";
 import { forPoint, type Point } from "../file/study.js";
 import { timeText } from "../file/values.js";
 import { planCargo } from "./cargo.js";
 import { Cast } from "./cast.js";
 import { Changes } from "./changes.js";
+import { planController } from "./controller.js";
 import { planExpectations } from "./expectations.js";
-import type { Change, Moment, Plan } from "./plan.js";
+import type { Moment, Plan, Replanner } from "./plan.js";
 import { planTraffic } from "./traffic.js";
 
-const MIN_INTERVAL_MS = 100;
-/** A run's samples are held in memory until it ends. */
-const MAX_SAMPLES = 100_000;
-const MAX_ROWS = 5_000_000;
+const MIN_INTERVAL_MS = 10;
+const MAX_DAYS = 366;
 
 /** Refuses, with the line, all that can be known to be wrong before anything runs. */
 export function makePlan(source: Source, point: Point, seed: number): Plan {
@@ -24,38 +23,15 @@ export function makePlan(source: Source, point: Point, seed: number): Plan {
       throw source.fault(["interval"], `give whole milliseconds, and at least ${MIN_INTERVAL_MS}ms`);
     if (samples < 1 || !Number.isInteger(samples))
       throw source.fault(["duration"], `give a multiple of the interval, ${timeText(intervalMs)}, or change that`);
+    if (durationMs > MAX_DAYS * 86_400_000) throw source.fault(["duration"], `give at most ${MAX_DAYS} days`);
 
     const cast = new Cast(source, experiment, seed);
     const traffic = planTraffic(cast, experiment);
-    const rows = samples * (traffic.streams.length + traffic.commandStreams.length + cast.nodes.length);
-    if (samples > MAX_SAMPLES || rows > MAX_ROWS)
-      throw source.fault(["duration"], `that makes ${samples} samples and ${rows} rows; give a longer interval`);
-
     const changes = new Changes(cast);
     const setUp = changes.setUp(experiment);
-    const changesAt = new Map<number, Change[]>([[0, changes.start()]]);
-    for (const [index, moment] of [...experiment.timeline.entries()].sort(([, a], [, b]) => a.at - b.at)) {
-      if (moment.at >= durationMs)
-        throw source.fault(
-          ["timeline", index, "at"],
-          `the experiment ends at ${timeText(durationMs)}; give an earlier time`,
-        );
-      changesAt.set(moment.at, [
-        ...(changesAt.get(moment.at) ?? []),
-        ...changes.moment(moment, ["timeline", index], durationMs),
-      ]);
-    }
-    const times = new Set([...changesAt.keys(), ...Array.from({ length: samples }, (_, at) => (at + 1) * intervalMs)]);
-    const moments = [...times]
-      .sort((a, b) => a - b)
-      .map(
-        (atMs): Moment => ({
-          atMs,
-          sample: atMs > 0 && atMs % intervalMs === 0 ? atMs / intervalMs - 1 : undefined,
-          changes: changesAt.get(atMs) ?? [],
-        }),
-      );
+    const afterSetUp = changes.copy();
     return {
+      seed,
       durationMs,
       intervalMs,
       samples,
@@ -63,27 +39,43 @@ export function makePlan(source: Source, point: Point, seed: number): Plan {
       slices: [...cast.slices.values()],
       nodes: cast.nodes,
       setUp,
-      moments,
+      start: changes.start(),
+      moments: planTimeline(source, changes, experiment),
+      controller: planController(cast, experiment),
+      replanner: () => replanner(afterSetUp, durationMs),
       ...traffic,
       cargo: planCargo(cast, experiment),
-      backhaulMs: longestBackhaulMs(cast, [...setUp, ...moments.flatMap((moment) => moment.changes)]),
       expectations: planExpectations(cast, point, traffic),
       inputs: cast.inputs,
-      warnings: { files: [...cast.planner.fileWarnings], span: [...cast.planner.spanWarnings] },
+      warnings: { files: cast.planner.fileWarnings, span: cast.planner.spanWarnings },
     };
   });
 }
 
-function longestBackhaulMs({ cells }: Cast, changes: readonly Change[]): number {
-  const longest = (delays: readonly BackhaulDelay[]): number =>
-    delays.reduce((most, { delayMs, jitterMs }) => Math.max(most, delayMs + jitterMs), 0);
-  const sites = [...cells.values(), ...changes.flatMap((change) => (change.kind === "cell" ? change.cell : []))];
-  return (
-    longest(
-      sites.map(({ site, carrier: { air } }) => ({
-        ...site,
-        delayMs: site.delayMs + air.processingDelayMs + (air.requestDelayMs ?? 0) + (air.requestJitterMs ?? 0),
-      })),
-    ) + longest(changes.flatMap((change) => (change.kind === "delay" ? change.delay : [])))
-  );
+function planTimeline(source: Source, changes: Changes, { timeline, duration }: Experiment): Moment[] {
+  return [...timeline.entries()]
+    .sort(([, a], [, b]) => a.at - b.at)
+    .map(([index, keys]) => {
+      const path = ["timeline", index];
+      if (keys.at >= duration)
+        throw source.fault([...path, "at"], `the experiment ends at ${timeText(duration)}; give an earlier time`);
+      const own = changes.moment(keys, path, duration);
+      if (own.length === 0) throw source.fault(path, "it changes nothing; give cells, slices or nodes");
+      return { atMs: keys.at, keys, path, changes: own };
+    });
+}
+
+function replanner(first: Changes, durationMs: number): Replanner {
+  let committed = first;
+  return {
+    plan(keys, path) {
+      const next = committed.copy();
+      return {
+        changes: next.moment(keys, path, durationMs),
+        commit() {
+          committed = next;
+        },
+      };
+    },
+  };
 }

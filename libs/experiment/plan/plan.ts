@@ -1,13 +1,24 @@
 import type { Site } from "#libs/air";
 import { BUILT_IN } from "#libs/air";
-import type { BackhaulDelay, McsPolicy, nodeApi, Queue, Share, SliceRadioRecord } from "#libs/contracts";
+import type {
+  BackhaulDelay,
+  McsPolicy,
+  nodeApi,
+  Queue,
+  Share,
+  SliceRadioRecord,
+  SliceScheduling,
+} from "#libs/contracts";
 import type { Carrier, Channel, LinkDirection } from "#libs/radio";
+import type { TimelineKeys } from "../file/schema.js";
+import type { Path } from "../file/source.js";
+import type { TrafficKeys } from "../file/traffic-keys.js";
 import type { MetricName } from "../measure/metric-names.js";
 
 // One run of an experiment, checked and spelt out. The testbed and the simulator carry out the same plan.
 
 /** After the end, packets have this long to arrive before they count as lost. */
-export function graceMs({ backhaulMs }: Plan): number {
+export function graceMs(backhaulMs: number): number {
   return 1000 + 2 * backhaulMs;
 }
 
@@ -48,6 +59,7 @@ export type Action =
   | { readonly kind: "channel"; readonly nodes: readonly PlannedNode[]; readonly channel: Channel }
   | { readonly kind: "delay"; readonly slice: PlannedSlice; readonly delay: BackhaulDelay }
   | { readonly kind: "queue"; readonly slice: PlannedSlice; readonly queue: Queue }
+  | { readonly kind: "scheduling"; readonly slice: PlannedSlice; readonly scheduling: SliceScheduling | undefined }
   | (Holder & {
       readonly kind: "share";
       readonly share: Share | undefined;
@@ -62,10 +74,11 @@ export type Change = Action & {
   fault(cause: string): Error;
 };
 
+/** An entry of the timeline. A sample that ends at its time is taken before it. */
 export interface Moment {
   readonly atMs: number;
-  /** The sample that ends here. It is taken before the changes. */
-  readonly sample: number | undefined;
+  readonly keys: TimelineKeys;
+  readonly path: Path;
   readonly changes: readonly Change[];
 }
 
@@ -76,18 +89,24 @@ interface Activity {
   readonly stopMs: number;
 }
 
+export type StreamKeys = Exclude<TrafficKeys, { type: "command" }>;
+
 /** Traffic one way between one node and its slice. */
 export interface Stream extends Activity {
   readonly id: number;
-  readonly type: "udp" | "voice" | "tcp" | "ping";
+  readonly type: StreamKeys["type"];
+  readonly keys: StreamKeys;
+  readonly seed: number;
   readonly direction: LinkDirection;
   readonly port: number;
   /** Of a whole IP packet. */
   readonly bytes: number;
-  /** Between packets; 0 for TCP. */
+  /** Between packets, on average and while it is on; between a video's frames; 0 for TCP. */
   readonly gapMs: number;
   /** From the start to the first packet, so that streams do not all send at once. */
   readonly phaseMs: number;
+  /** Each of its packets gets a row in the results. */
+  readonly hasPacketRows: boolean;
 }
 
 export interface PlannedCommand extends Activity {
@@ -147,7 +166,21 @@ export interface Expectation {
   readonly atMost: number | undefined;
 }
 
+export interface PlannedController {
+  /** As the experiment names it. */
+  readonly name: string;
+  readonly command: readonly [string, ...string[]];
+  readonly folder: string;
+}
+
+/** Plans changes one at a time, in a run whose controller makes the plan's own timeline out of date. */
+export interface Replanner {
+  /** `commit` makes them the ground for the next. Until then nothing has changed. */
+  plan(keys: TimelineKeys, path: Path): { readonly changes: readonly Change[]; commit(): void };
+}
+
 export interface Plan {
+  readonly seed: number;
   readonly durationMs: number;
   readonly intervalMs: number;
   readonly samples: number;
@@ -157,23 +190,26 @@ export interface Plan {
   readonly nodes: readonly PlannedNode[];
   /** Once the nodes have entered, and before time 0. Until then the cells have the built-in scheduler. */
   readonly setUp: readonly Change[];
+  /** The nodes' channels, whose time starts with the experiment's. */
+  readonly start: readonly Change[];
+  /** In the order of time. */
   readonly moments: readonly Moment[];
+  readonly controller: PlannedController | undefined;
+  replanner(): Replanner;
   readonly streams: readonly Stream[];
   readonly commands: readonly PlannedCommand[];
   readonly commandStreams: readonly CommandStream[];
   readonly cargo: Cargo;
-  /** The longest that any packet is held by the backhaul and the base station's delays, one way. */
-  readonly backhaulMs: number;
   readonly expectations: readonly Expectation[];
   /** The files that the experiment names: as it spells them, and where they are. */
   readonly inputs: ReadonlyMap<string, string>;
   /** Of what its traces hold, and of what its duration leaves of them. */
-  readonly warnings: { readonly files: readonly string[]; readonly span: readonly string[] };
+  readonly warnings: { readonly files: ReadonlySet<string>; readonly span: ReadonlySet<string> };
 }
 
 /** As the notes of its results have them. */
-export function warningNotes(warnings: readonly string[]): string[] {
-  return warnings.map((text) => `Warning: ${text}.`);
+export function warningNotes(warnings: Iterable<string>): string[] {
+  return Array.from(warnings, (text) => `Warning: ${text}.`);
 }
 
 /** Shares are set while slicing is on, since a testbed refuses a share that no cell enforces. */
@@ -183,4 +219,12 @@ export function withBuiltInScheduler(cell: PlannedCell): PlannedCell {
 
 export function nodesOf(plan: Plan, { slices, nodes }: Pick<Scope, "slices" | "nodes">): readonly PlannedNode[] {
   return nodes ?? plan.nodes.filter((node) => slices.includes(node.slice));
+}
+
+export function changesOf({ setUp, start, moments }: Plan): Change[] {
+  return [...setUp, ...start, ...moments.flatMap(({ changes }) => changes)];
+}
+
+export function isTcp({ type }: Pick<Stream, "type">): boolean {
+  return type === "tcp" || type === "web";
 }

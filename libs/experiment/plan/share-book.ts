@@ -23,9 +23,14 @@ const KEYS = ["reserve", "share", "minimum", "dedicated", "maximum", "cap"] as c
 
 /** Follows the shares through an experiment, to refuse early what cannot be. */
 export class ShareBook {
-  private readonly held = new Map<PlannedSlice | PlannedNode, SharePair>();
+  constructor(
+    private readonly cast: Cast,
+    private readonly held = new Map<PlannedSlice | PlannedNode, SharePair>(),
+  ) {}
 
-  constructor(private readonly cast: Cast) {}
+  copy(): ShareBook {
+    return new ShareBook(this.cast, new Map(this.held));
+  }
 
   /** What frees airtime goes before what takes it, so that two slices can swap their shares in one step. */
   book(entries: readonly Entry[], isEnforced: boolean): { path: Path; action: Action }[] {

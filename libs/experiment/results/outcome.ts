@@ -5,6 +5,8 @@ import { METRICS, type MetricName, type Unit } from "../measure/metric-names.js"
 import { type Estimate, estimate } from "../measure/statistics.js";
 import type { RunPlots } from "./plot-data.js";
 
+/** With fewer runs, an interval rests on a spread that is itself little more than a guess. */
+const ENOUGH_SEEDS = 10;
 const PLACES: Readonly<Record<Unit, number>> = { "Mbit/s": 2, ms: 1, "%": 2, index: 3, "": 2 };
 
 /** What is kept of one run once its samples have been written. */
@@ -62,6 +64,20 @@ export function judgementsOf({ runs }: PointOutcome): Judgement[] {
   });
 }
 
+/** Whether it has an interval, and that is from too few runs to trust. */
+export function hasFewSeeds({ runs, margin }: Estimate): boolean {
+  return margin !== undefined && runs < ENOUGH_SEEDS;
+}
+
+export function fewSeedsNotes(outcomes: readonly PointOutcome[]): string[] {
+  const runs = outcomes.flatMap(summariesOf).flatMap((summary) => (hasFewSeeds(summary) ? summary.runs : []));
+  if (runs.length === 0) return [];
+  const fewest = runs.reduce((a, b) => Math.min(a, b));
+  return [
+    `Confidence intervals come from as few as ${fewest} seeds, which is too few to trust them; run ${ENOUGH_SEEDS} or more.`,
+  ];
+}
+
 export function amountText(value: number | undefined, unit: Unit, margin?: number): string {
   if (value === undefined) return "nothing measured";
   const isWhole = unit === "" && Number.isInteger(value) && !margin;
@@ -86,6 +102,7 @@ function verdictText({ met, failures, runs, unit }: Judgement): string {
 export function summaryGrid(summaries: readonly Summary[]): { heading: string[]; rows: string[][] }[] {
   const kinds = [
     { title: "traffic", metrics: ["goodput", "loss", "delay", "delay_p99"] },
+    { title: "transfers", metrics: ["completion", "completion_p95", "incomplete"] },
     { title: "slice", metrics: ["airtime"] },
     { title: "among", metrics: ["airtime_fairness", "fairness"] },
     { title: "nodes", metrics: ["handovers"] },

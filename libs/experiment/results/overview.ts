@@ -1,12 +1,14 @@
 import { join } from "node:path";
 import type { Study } from "../file/study.js";
+import { svgFile } from "./charts/sheet.js";
 import type { ResultsFolder } from "./folder.js";
+import { filesOf, galleryOf } from "./gallery.js";
 import { type PointOutcome, summariesOf } from "./outcome.js";
 import { reportPage } from "./report.js";
 import type { Recorded } from "./resolved.js";
 import { parameterFields } from "./tables.js";
 
-/** Writes the summary and the report, and returns the report's path. */
+/** Writes the summary, the plots and the report, and returns the report's path. */
 export function writeOverview(
   folder: ResultsFolder,
   study: Study,
@@ -24,6 +26,9 @@ export function writeOverview(
       }),
     });
   }
-  folder.write("report.html", reportPage(study, outcomes, notes, recorded));
+  folder.commit();
+  const gallery = galleryOf(study, outcomes);
+  for (const [name, chart] of filesOf(gallery)) folder.write(name, svgFile(chart));
+  folder.write("report.html", reportPage(study, outcomes, gallery, notes, recorded));
   return join(folder.path, "report.html");
 }

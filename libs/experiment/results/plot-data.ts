@@ -22,6 +22,8 @@ export interface Plot {
   readonly levels?: readonly string[];
   /** The axis goes at least this high. */
   readonly top?: number;
+  /** Lines that are much lower than the highest get an axis of their own. */
+  readonly hasPanels?: boolean;
 }
 
 /** Cumulative distributions of times over a whole run. */
@@ -36,8 +38,8 @@ export interface Distribution {
 export interface RunPlots {
   /** In the order of the experiment. */
   readonly slices: readonly string[];
-  /** The slice of each traffic entry whose nodes are all in one. */
-  readonly sliceOfTraffic: ReadonlyMap<string, string>;
+  /** Undefined for an entry whose nodes are in several slices. */
+  readonly sliceOfTraffic: ReadonlyMap<string, string | undefined>;
   readonly overTime: readonly Plot[];
   readonly distributions: readonly Distribution[];
 }

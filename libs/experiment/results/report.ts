@@ -1,7 +1,7 @@
 import { count } from "#libs/units";
-import { type Study, valueText } from "../file/study.js";
-import { METRICS, type MetricName } from "../measure/metric-names.js";
-import { comparisonChart, timeChart } from "./charts.js";
+import type { Study } from "../file/study.js";
+import type { Chart } from "./charts/sheet.js";
+import type { Gallery } from "./gallery.js";
 import { html, Markup } from "./markup.js";
 import {
   EXPECTATION_HEADING,
@@ -16,41 +16,26 @@ import type { Recorded } from "./resolved.js";
 /** The plots of further points start folded away. */
 const OPEN_POINTS = 3;
 
-const COMPARED: readonly (readonly [MetricName, string])[] = [
-  ["goodput", "Goodput"],
-  ["airtime", "Airtime by slice"],
-  ["delay", "Delay"],
-  ["loss", "Loss"],
-  ["airtime_fairness", "Fairness of slices' airtime by share"],
-  ["fairness", "Fairness of nodes' goodput"],
-];
-
-export const STYLE: Markup = new Markup(`
+const STYLE: Markup = new Markup(`
 :root { color-scheme: light dark; --ink: #1c2430; --soft: #5b6675; --rule: #e2e6ec; --page: #fff; --good: #0a7a4b; --bad: #b3261e; --note: #fff6e0; }
 @media (prefers-color-scheme: dark) { :root { --ink: #e6eaf0; --soft: #9aa5b4; --rule: #2e3642; --page: #14181f; --good: #4cc790; --bad: #ff8a80; --note: #3a3018; } }
 body { font: 15px/1.5 system-ui, sans-serif; color: var(--ink); background: var(--page); max-width: 1120px; margin: 0 auto; padding: 28px 20px; overflow-wrap: break-word; }
 h1 { font-size: 28px; margin: 0; }
 h2 { font-size: 19px; margin: 32px 0 8px; padding-top: 16px; border-top: 1px solid var(--rule); }
 p { margin: 6px 0; max-width: 90ch; }
-.soft, figcaption span, th, summary, footer { color: var(--soft); font-weight: normal; }
+.soft, th, summary, footer { color: var(--soft); font-weight: normal; }
 .met { color: var(--good); font-weight: 600; }
 .unmet { color: var(--bad); font-weight: 600; }
 .note { background: var(--note); padding: 8px 12px; border-radius: 6px; }
 .tables { display: flex; flex-wrap: wrap; gap: 0 40px; align-items: flex-start; overflow-x: auto; }
 table { border-collapse: collapse; margin: 8px 0 14px; font-size: 14px; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: 4px 18px 4px 0; border-bottom: 1px solid var(--rule); white-space: nowrap; }
-.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(440px, 100%), 1fr)); gap: 18px 32px; margin-top: 10px; }
-figure { margin: 0; break-inside: avoid; }
-figcaption { font-weight: 600; }
-figcaption span, footer, .legend { font-size: 13px; }
-figure > svg { width: 100%; display: block; }
-text { font-size: 11px; fill: var(--soft); }
+.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(336px, 100%), 1fr)); gap: 22px 28px; margin-top: 10px; align-items: start; }
+.plots svg { width: 100%; height: auto; display: block; break-inside: avoid; fill: var(--ink); }
+.paper { fill: none; }
 .rule { stroke: var(--rule); }
-.mark { stroke: var(--soft); opacity: 0.6; }
-.line { fill: none; stroke-width: 2; stroke-linejoin: round; }
-.whisker { fill: none; stroke: var(--ink); stroke-width: 1.2; }
-.legend { list-style: none; display: flex; flex-wrap: wrap; gap: 0 16px; margin: 2px 0 0; padding: 0; }
-.legend svg { margin-right: 6px; }
+.whisker { stroke: var(--ink); }
+footer { font-size: 13px; }
 summary { cursor: pointer; }
 footer { margin-top: 36px; }
 `);
@@ -59,10 +44,13 @@ footer { margin-top: 36px; }
 export function reportPage(
   study: Study,
   outcomes: readonly PointOutcome[],
+  gallery: Gallery,
   notes: readonly string[],
   { mode, versions }: Recorded,
 ): string {
-  const { name, seeds, experiment } = study;
+  const { name, experiment } = study;
+  const seeds = outcomes[0]?.runs.map(({ seed }) => seed) ?? [];
+  const isRange = seeds.every((seed, index) => seed === (seeds[0] ?? 0) + index);
   const judgements = outcomes.flatMap(judgementsOf);
   const unmet = judgements.filter(({ met }) => !met).length;
   const verdict =
@@ -72,7 +60,7 @@ export function reportPage(
   const how = mode === "simulate" ? "Simulated in virtual time" : "Run with real packets over the emulated radio";
   const seedText =
     seeds.length > 1
-      ? `seeds ${seeds[0]} to ${seeds.at(-1)}. Figures are means, ± their 95% confidence intervals`
+      ? `seeds ${isRange ? `${seeds[0]} to ${seeds.at(-1)}` : seeds.join(", ")}. Figures are means, ± their 95% confidence intervals`
       : `seed ${seeds[0]}`;
   return html`<!doctype html>
 <html lang="en">
@@ -89,9 +77,9 @@ ${experiment.description && html`<p>${experiment.description}</p>`}
 <p class="soft">${how}, with ${seedText}.</p>
 ${verdict}
 ${notes.map((note) => html`<p class="note">${note}</p>\n`)}
-${outcomes.length > 1 && comparisons(study, outcomes)}
-${outcomes.map(pointSection)}
-<footer>${Object.entries(versions)
+${gallery.sweep.length > 0 && html`<h2>The sweep</h2>${plotsOf(gallery.sweep)}`}
+${outcomes.map((outcome, index) => pointSection(outcome, gallery.points[index] ?? [], index))}
+<footer>Each plot is also an SVG file, in the folder plots. ${Object.entries(versions)
     .map((entry) => entry.join(" "))
     .join(", ")}. The radio is a model that has not been compared with hardware.</footer>
 </body>
@@ -99,25 +87,7 @@ ${outcomes.map(pointSection)}
 `.source;
 }
 
-function comparisons({ parameters }: Study, outcomes: readonly PointOutcome[]): Markup {
-  const byPoint = outcomes.map(summariesOf);
-  const points = outcomes.map(({ point }) => Array.from(point.values.values(), valueText).join(", "));
-  const charts = COMPARED.map(([metric, title]) => {
-    const own = byPoint.map(
-      (summaries) =>
-        new Map(
-          summaries.filter((one) => one.metric === metric).map((one) => [`${one.subject}, ${one.direction}`, one]),
-        ),
-    );
-    const names = [...new Set(own.flatMap((known) => [...known.keys()]))];
-    const lines = names.map((name) => ({ name, values: own.map((known) => known.get(name)) }));
-    const unit = METRICS[metric].unit.replace("index", "Jain's index");
-    return lines.length > 0 && comparisonChart({ title, unit, axis: parameters.join(", "), points, lines });
-  });
-  return html`<h2>The sweep</h2><div class="plots">${charts}</div>`;
-}
-
-function pointSection(outcome: PointOutcome, index: number): Markup {
+function pointSection(outcome: PointOutcome, charts: readonly Chart[], index: number): Markup {
   const { point, runs } = outcome;
   const plots = outcome.plots?.overTime ?? [];
   const judgements = judgementsOf(outcome);
@@ -138,6 +108,10 @@ function pointSection(outcome: PointOutcome, index: number): Markup {
   return html`<h2>${point.label ? `With ${point.label}` : "Results"}</h2>
 <div class="tables">${summaries}</div>
 <div class="tables">${judgements.length > 0 && table(EXPECTATION_HEADING, expectations)}</div>
-<details${index < OPEN_POINTS && " open"}><summary>Over time, with seed ${runs[0]?.seed}.${marked}</summary>
-<div class="plots">${plots.map(timeChart)}</div></details>\n`;
+<details${index < OPEN_POINTS && " open"}><summary>Plots of seed ${runs[0]?.seed}.${marked}</summary>
+${plotsOf(charts)}</details>\n`;
+}
+
+function plotsOf(charts: readonly Chart[]): Markup {
+  return html`<div class="plots">${charts.map(({ svg }) => svg)}</div>`;
 }

@@ -5,20 +5,31 @@ import { SchedulingType } from "#libs/contracts";
 import { Experiment } from "../file/schema.js";
 import type { Study } from "../file/study.js";
 import type { Plan } from "../plan/plan.js";
+import type { ResultsFolder } from "./folder.js";
 
 export type Recorded = NonNullable<Experiment["recorded"]>;
 
-/** The experiment with every default spelt out, as a file that runs again. `copies` says where its inputs now are. */
+/** The keys whose values may name a file beside the experiment. */
+export const INPUT_KEY = /(^|\.)(trace|uplink_trace|waypoints|file|scheduler|controller)$/;
+
+/** The experiment with every default spelt out, as a file that runs again. The plans' files are copied beside it. */
 export function resolvedExperiment(
-  study: Study,
-  plan: Plan,
+  { experiment, parameters }: Pick<Study, "experiment" | "parameters">,
+  plans: readonly Plan[],
   recorded: Recorded,
-  copies: Readonly<Record<"inputs" | "files", ReadonlyMap<string, string>>>,
-): string {
-  const { experiment, parameters } = study;
+  folder: ResultsFolder,
+): Document {
+  const copies = {
+    inputs: new Map(
+      plans.flatMap(({ inputs }) => Array.from(inputs, ([name, path]) => [name, folder.keepInput(path)])),
+    ),
+    files: new Map(
+      plans.flatMap(({ cargo }) => Array.from(cargo.files, ([name, path]) => [name, folder.keepFiles(path)])),
+    ),
+  };
   const isSwept = (...keys: string[]): boolean =>
     parameters.some((path) => keys.some((key) => path.endsWith(`.${key}`)));
-  const cells = plan.cells.map(({ name, carrier: { profile }, site }) => {
+  const cells = (plans[0]?.cells ?? []).map(({ name, carrier: { profile }, site }) => {
     const own = experiment.cells[name];
     // A ratio that was left out follows the bandwidth and the preset, which a sweep may change.
     const ratio = isSwept("bandwidth", "preset") ? undefined : profile;
@@ -48,10 +59,13 @@ export function resolvedExperiment(
     Scalar(place, scalar, parents) {
       // A slice, a command or a file to collect may be spelt as an input is.
       const key = place === "key" ? "" : String(parents.findLast(isPair)?.key);
-      const isInput = /(^|\.)(trace|uplink_trace|waypoints|file|scheduler)$/.test(key);
-      const own = isInput ? copies.inputs : /^files(\.\d+)?$/.test(key) ? copies.files : undefined;
+      const own = INPUT_KEY.test(key) ? copies.inputs : /^files(\.\d+)?$/.test(key) ? copies.files : undefined;
       if (typeof scalar.value === "string") scalar.value = own?.get(scalar.value) ?? scalar.value;
     },
   });
+  return document;
+}
+
+export function yamlOf(document: Document): string {
   return document.toString({ flowCollectionPadding: false, lineWidth: 120 });
 }

@@ -1,11 +1,10 @@
+import { copyFileSync, rmSync } from "node:fs";
 import type { Point, Study } from "../file/study.js";
-import { figuresOf, verdictsOf } from "../measure/figures.js";
-import type { Recording } from "../measure/recording.js";
 import type { Mode } from "../mode.js";
 import type { Plan } from "../plan/plan.js";
-import { writeConclusion, writeRun } from "./files.js";
 import type { ResultsFolder } from "./folder.js";
 import {
+  fewSeedsNotes,
   type Judgement,
   judgementsOf,
   type PointOutcome,
@@ -13,19 +12,18 @@ import {
   type Summary,
   summariesOf,
 } from "./outcome.js";
-import { plotsOf } from "./plots.js";
-import type { Recorded } from "./resolved.js";
+import { writeOverview } from "./overview.js";
+import { type Recorded, resolvedExperiment, yamlOf } from "./resolved.js";
+import { RunBook } from "./run-book.js";
 import {
   type AirtimeSample,
-  airtimeSamples,
   type CommandOutcome,
   commandOutcomes,
   type DropCount,
   dropCounts,
   type LinkSample,
-  linkSamples,
   type TrafficSample,
-  trafficSamples,
+  type TransferRow,
 } from "./samples.js";
 
 /** One run: one combination of the swept parameters, with one seed. */
@@ -36,6 +34,7 @@ export interface RunResults extends RunOutcome {
   readonly traffic: readonly TrafficSample[];
   readonly airtime: readonly AirtimeSample[];
   readonly links: readonly LinkSample[];
+  readonly transfers: readonly TransferRow[];
   readonly drops: readonly DropCount[];
   readonly commands: readonly CommandOutcome[];
 }
@@ -64,17 +63,25 @@ export interface ExperimentResults {
   readonly runs: readonly RunResults[];
 }
 
-/** Gathers the runs. With a folder, it writes each run's samples as it ends. */
+export interface Keeping {
+  readonly folder: ResultsFolder | undefined;
+  readonly keepRuns: boolean;
+  /** Its caller makes each step and chooses the seeds, so the experiment that runs again is the last run's replay. */
+  readonly isStepped?: boolean;
+}
+
+/** Gathers the runs. With a folder, it writes each run's rows as they come. */
 export class Results {
   readonly notes = new Set<string>();
   completed = 0;
   private readonly runs: RunResults[] = [];
   private readonly outcomes = new Map<Point, PointOutcome>();
+  private lastReplay: string | undefined;
 
   constructor(
     private readonly study: Study,
     private readonly recorded: Pick<ExperimentResults, "mode" | "versions">,
-    private readonly keeping: { readonly folder: ResultsFolder | undefined; readonly keepRuns: boolean },
+    private readonly keeping: Keeping,
   ) {
     const describe = ({ mode, versions }: Recorded): string =>
       [mode, ...Object.entries(versions).map((entry) => entry.join(" "))].join(", ");
@@ -83,26 +90,34 @@ export class Results {
       this.notes.add(`The file was recorded by ${describe(before)}, so these results may differ from its first.`);
   }
 
-  add(point: Point, seed: number, recording: Recording): void {
-    const { folder, keepRuns } = this.keeping;
-    const { mode } = this.recorded;
+  /** Begins the next run. One that was begun and not completed leaves no rows. */
+  begin(point: Point, plan: Plan): RunBook {
+    const { folder, keepRuns, isStepped } = this.keeping;
+    folder?.rollBack();
+    return new RunBook(point, plan, {
+      number: this.completed + 1,
+      mode: this.recorded.mode,
+      folder,
+      keepsRows: keepRuns,
+      isPlotted: !!folder && !this.outcomes.has(point),
+      isSteered: isStepped || !!plan.controller,
+    });
+  }
+
+  complete({ point, recording, scoreboard, rows, files, replay, plotter }: RunBook): void {
+    recording.finish();
+    const own = { seed: recording.plan.seed, figures: scoreboard.figures(), verdicts: scoreboard.verdicts() };
+    files?.conclude(own, recording);
+    replay?.write(this.study.name, recording.endMs, this.recorded);
+    this.keeping.folder?.commit();
+    this.lastReplay = replay?.name;
     const run = ++this.completed;
-    const own = { seed, figures: figuresOf(recording), verdicts: verdictsOf(recording) };
-    if (keepRuns) {
-      this.runs.push({
-        run,
-        parameters: Object.fromEntries(point.values),
-        ...own,
-        traffic: [...trafficSamples(recording, mode)],
-        airtime: [...airtimeSamples(recording)],
-        links: [...linkSamples(recording)],
-        drops: dropCounts(recording),
-        commands: commandOutcomes(recording),
-      });
+    if (rows) {
+      const [drops, commands] = [dropCounts(recording), commandOutcomes(recording)];
+      this.runs.push({ run, parameters: Object.fromEntries(point.values), ...own, ...rows, drops, commands });
     }
-    if (folder) writeRun(folder, run, point, own, recording, mode);
     for (const note of recording.notes) this.notes.add(note);
-    const outcome = this.outcomes.get(point) ?? { point, runs: [], plots: folder && plotsOf(recording) };
+    const outcome = this.outcomes.get(point) ?? { point, runs: [], plots: plotter?.plots() };
     outcome.runs.push(own);
     this.outcomes.set(point, outcome);
   }
@@ -110,24 +125,33 @@ export class Results {
   /** `plans` has one for each point. */
   finish(plans: readonly Plan[]): ExperimentResults {
     const { study, recorded, runs } = this;
-    const { folder } = this.keeping;
+    const { folder, isStepped } = this.keeping;
     const outcomes = [...this.outcomes.values()];
-    const notes = [...this.notes];
+    const notes = [...this.notes, ...fewSeedsNotes(outcomes)];
     const points = outcomes.map((outcome) => ({
       parameters: Object.fromEntries(outcome.point.values),
       summary: summariesOf(outcome),
       expectations: judgementsOf(outcome),
     }));
+    folder?.rollBack();
+    if (folder) this.writeExperiment(folder, plans);
     return {
       name: study.name,
       ...recorded,
-      seeds: study.seeds,
+      seeds: isStepped ? outcomes.flatMap((outcome) => outcome.runs.map(({ seed }) => seed)) : study.seeds,
       passed: points.every(({ expectations }) => expectations.every(({ met }) => met)),
       folder: folder?.path,
-      report: folder && writeConclusion(folder, { study, plans, outcomes, notes, recorded }),
+      report: folder && writeOverview(folder, study, outcomes, notes, recorded),
       notes,
       points,
       runs,
     };
+  }
+
+  private writeExperiment(folder: ResultsFolder, plans: readonly Plan[]): void {
+    const replay = this.keeping.isStepped && this.lastReplay;
+    if (replay) copyFileSync(folder.place(replay), folder.place("experiment.yaml"));
+    else folder.write("experiment.yaml", yamlOf(resolvedExperiment(this.study, plans, this.recorded, folder)));
+    if (replay && this.completed === 1) rmSync(folder.place(replay));
   }
 }

@@ -1,18 +1,17 @@
 import { DIRECTIONS, type LinkDirection } from "#libs/radio";
-import { commandTotals, mbps } from "../measure/command-traffic.js";
+import { CommandTraffic, mbps } from "../measure/command-traffic.js";
 import { METRICS } from "../measure/metric-names.js";
-import { goodputMbps, meanOf, sortedDelaysMs } from "../measure/metrics.js";
-import type { Recording } from "../measure/recording.js";
-import { quantile } from "../measure/statistics.js";
-import type { Stream } from "../plan/plan.js";
+import type { Recording, Sample } from "../measure/recording.js";
+import type { Transfer } from "../measure/stream-log.js";
+import type { Plan, Stream } from "../plan/plan.js";
 
 // What one run measured: the rows of its CSV files. `timeS` is the end of a sample's interval.
 
 export interface TrafficSample {
   readonly timeS: number;
   readonly traffic: string;
-  /** A simulation's TCP is "tcp-model". */
-  readonly type: Stream["type"] | "tcp-model" | "command";
+  /** A simulation's TCP is "tcp-model", and its web traffic "web-model". */
+  readonly type: Stream["type"] | "tcp-model" | "web-model" | "command";
   readonly slice: string;
   readonly node: string;
   readonly direction: LinkDirection;
@@ -47,7 +46,7 @@ export interface LinkSample {
   readonly uplinkAirtimePercent: number | undefined;
 }
 
-/** Over the whole run. Drops that belong to no node have only a cell. */
+/** Over the whole run. Drops that belong to no node have only a cell, and those of a testbed's shaper only a slice. */
 export interface DropCount {
   readonly cell: string;
   readonly slice: string | undefined;
@@ -55,6 +54,18 @@ export interface DropCount {
   readonly direction: LinkDirection | undefined;
   readonly reason: string;
   readonly packets: number;
+}
+
+/** A web transfer, or a video's frame. */
+export interface TransferRow {
+  readonly traffic: string;
+  readonly slice: string;
+  readonly node: string;
+  readonly direction: LinkDirection;
+  readonly startS: number;
+  readonly bytes: number;
+  /** Undefined if some of it never arrived. */
+  readonly completionMs: number | undefined;
 }
 
 export interface CommandOutcome {
@@ -69,92 +80,91 @@ export interface CommandOutcome {
   readonly stderr: Buffer;
 }
 
-export function* trafficSamples(recording: Recording, mode: string): Generator<TrafficSample> {
-  for (const { sample, timeS } of timesOf(recording)) {
-    for (const stream of recording.plan.streams) {
-      const { traffic, type, node, direction } = stream;
-      const { sent, delaysMs } = recording.logOf(stream);
-      const scope = { streams: [stream], from: sample, to: sample + 1 };
-      const sorted = sortedDelaysMs(recording, scope);
-      const packets = METRICS.loss.types.includes(type) ? sent[sample] : undefined;
-      yield {
-        timeS,
-        traffic,
-        type: type === "tcp" && mode === "simulate" ? "tcp-model" : type,
-        slice: node.slice.name,
-        node: node.name,
-        direction,
-        goodputMbps: METRICS.goodput.types.includes(type) ? goodputMbps(recording, scope) : undefined,
-        sent: packets,
-        lost: packets === undefined ? undefined : packets - sorted.length,
-        delayMs: meanOf(delaysMs.slice(sample, sample + 1)),
-        delayP50Ms: quantile(sorted, 0.5),
-        delayP99Ms: quantile(sorted, 0.99),
-        delayMaxMs: quantile(sorted, 1),
-      };
-    }
-    for (const stream of recording.plan.commandStreams) {
-      const { traffic, node, direction } = stream;
-      const [{ bytes = 0, packets = 0, dropped = 0, totalDelayMs = 0 } = {}] = commandTotals(
-        recording,
-        [stream],
-        sample,
-        sample + 1,
-      );
-      yield {
-        timeS,
-        traffic,
-        type: "command",
-        slice: node.slice.name,
-        node: node.name,
-        direction,
-        goodputMbps: mbps(bytes, recording.plan.intervalMs),
-        sent: packets + dropped,
-        lost: dropped,
-        delayMs: packets > 0 ? totalDelayMs / packets : undefined,
-        delayP50Ms: undefined,
-        delayP99Ms: undefined,
-        delayMaxMs: undefined,
-      };
-    }
-  }
+export function trafficSamples(recording: Recording, sample: Sample, mode: string): TrafficSample[] {
+  const { plan } = recording;
+  const timeS = timeOf(plan, sample);
+  const ofStreams = plan.streams.map(({ id, traffic, type, node, direction }): TrafficSample => {
+    const { sent = 0, bytes = 0, delaysMs } = sample.streams[id] ?? {};
+    const packets = METRICS.loss.types.includes(type) ? sent : undefined;
+    return {
+      timeS,
+      traffic,
+      type: (type === "tcp" || type === "web") && mode === "simulate" ? `${type}-model` : type,
+      slice: node.slice.name,
+      node: node.name,
+      direction,
+      goodputMbps: METRICS.goodput.types.includes(type) ? mbps(bytes, plan.intervalMs) : undefined,
+      sent: packets,
+      lost: packets === undefined ? undefined : packets - (delaysMs?.count ?? 0),
+      delayMs: delaysMs?.mean,
+      delayP50Ms: delaysMs?.quantile(0.5),
+      delayP99Ms: delaysMs?.quantile(0.99),
+      delayMaxMs: delaysMs?.quantile(1),
+    };
+  });
+  const ofCommands = plan.commandStreams.map((stream): TrafficSample => {
+    const { traffic, node, direction } = stream;
+    const counted = new CommandTraffic(recording, [stream]);
+    counted.add(sample);
+    const [{ bytes = 0, packets = 0, dropped = 0, totalDelayMs = 0 } = {}] = counted.totals(
+      sample.index,
+      sample.index + 1,
+    );
+    return {
+      timeS,
+      traffic,
+      type: "command",
+      slice: node.slice.name,
+      node: node.name,
+      direction,
+      goodputMbps: mbps(bytes, plan.intervalMs),
+      sent: packets + dropped,
+      lost: dropped,
+      delayMs: packets > 0 ? totalDelayMs / packets : undefined,
+      delayP50Ms: undefined,
+      delayP99Ms: undefined,
+      delayMaxMs: undefined,
+    };
+  });
+  return [...ofStreams, ...ofCommands];
 }
 
-export function* airtimeSamples(recording: Recording): Generator<AirtimeSample> {
-  for (const { sample, timeS } of timesOf(recording))
-    for (const [slice, cells] of recording.airtime)
-      for (const [cell, uses] of cells)
-        for (const direction of DIRECTIONS)
-          yield { timeS, cell, slice: slice.name, direction, airtimePercent: uses[sample]?.[direction] };
+export function airtimeSamples(plan: Plan, sample: Sample): AirtimeSample[] {
+  const timeS = timeOf(plan, sample);
+  return [...sample.airtime].flatMap(([slice, cells]) =>
+    [...cells].flatMap(([cell, use]) =>
+      DIRECTIONS.map((direction) => ({ timeS, cell, slice: slice.name, direction, airtimePercent: use[direction] })),
+    ),
+  );
 }
 
-export function* cqiSamples(recording: Recording): Generator<Required<LinkSample>> {
-  for (const { cqi, ...link } of linkSamples(recording)) if (cqi !== undefined) yield { ...link, cqi };
+export function linkSamples(plan: Plan, sample: Sample): LinkSample[] {
+  const timeS = timeOf(plan, sample);
+  return plan.nodes.map((node) => {
+    const { cell, cinrDb, mcs, cqi, downlink, uplink } = sample.links.get(node) ?? {};
+    return {
+      timeS,
+      slice: node.slice.name,
+      node: node.name,
+      cell,
+      cinrDb,
+      mcs,
+      ...(cqi !== undefined && { cqi }),
+      downlinkAirtimePercent: downlink,
+      uplinkAirtimePercent: uplink,
+    };
+  });
 }
 
-export function* linkSamples(recording: Recording): Generator<LinkSample> {
-  for (const { sample, timeS } of timesOf(recording)) {
-    for (const [{ name, slice }, own] of recording.links) {
-      const { cell, cinrDb, mcs, cqi, downlink, uplink } = own[sample] ?? {};
-      yield {
-        timeS,
-        slice: slice.name,
-        node: name,
-        cell,
-        cinrDb,
-        mcs,
-        ...(cqi !== undefined && { cqi }),
-        downlinkAirtimePercent: downlink,
-        uplinkAirtimePercent: uplink,
-      };
-    }
-  }
+export function transferRow({ traffic, node, direction }: Stream, { startMs, bytes, endMs }: Transfer): TransferRow {
+  const completionMs = endMs === undefined ? undefined : endMs - startMs;
+  return { traffic, slice: node.slice.name, node: node.name, direction, startS: startMs / 1000, bytes, completionMs };
 }
 
 export function dropCounts({ drops }: Recording): DropCount[] {
-  return Array.from(drops.values(), ({ cell, node, direction, reason, packets }) => ({
+  return Array.from(drops.values(), ({ cell, slice, node, direction, reason, packets }) => ({
     cell,
-    slice: node?.slice.name,
+    slice: slice?.name,
     node: node?.name,
     direction,
     reason,
@@ -172,9 +182,6 @@ export function commandOutcomes({ commands }: Recording): CommandOutcome[] {
   }));
 }
 
-function timesOf({ plan }: Recording): { sample: number; timeS: number }[] {
-  return Array.from({ length: plan.samples }, (_, sample) => ({
-    sample,
-    timeS: ((sample + 1) * plan.intervalMs) / 1000,
-  }));
+function timeOf({ intervalMs }: Plan, { index }: Sample): number {
+  return ((index + 1) * intervalMs) / 1000;
 }

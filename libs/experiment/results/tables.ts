@@ -16,13 +16,11 @@ export function csvField(field: Field): string {
 }
 
 /** A column's heading is its key in lower case, with an underscore between the words. */
-export function tableOf<Key extends string>(rows: Iterable<Readonly<Record<Key, Field>>>, keys: readonly Key[]): Table {
-  return {
-    columns: keys.map((key) => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)),
-    rows: (function* () {
-      for (const row of rows) yield keys.map((key) => row[key]);
-    })(),
-  };
+export function tableMaker<Key extends string>(
+  keys: readonly Key[],
+): (rows: readonly Readonly<Partial<Record<Key, Field>>>[]) => Table {
+  const columns = keys.map((key) => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`));
+  return (rows) => ({ columns, rows: rows.map((row) => keys.map((key) => row[key])) });
 }
 
 export function parameterFields({ values }: Point): Map<string, Field> {

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Report } from "../measure/recording.js";
+import type { Reports } from "../measure/reading.js";
 import type { Lease } from "../testbed/lease.js";
 
 /** Beyond this, every other sample goes, and the interval doubles. */
@@ -9,7 +9,7 @@ const MAX_SAMPLES = 8192;
 export class Sampler {
   intervalMs = 1000;
   /** From time 0. */
-  reports: Map<string, Report>[] = [];
+  reports: Reports[] = [];
   private zeroMs = 0;
   private readonly stopped = new AbortController();
   private sampling: Promise<void> = Promise.resolve();

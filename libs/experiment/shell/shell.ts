@@ -7,14 +7,15 @@ import { DIRECTIONS, type LinkDirection } from "#libs/radio";
 import { AS_FLAGS } from "#libs/traces";
 import { versionsWith } from "../conduct.js";
 import { TraceFiles } from "../file/trace-files.js";
-import { commandTotals, mbps } from "../measure/command-traffic.js";
-import { Recording } from "../measure/recording.js";
+import { mbps } from "../measure/command-traffic.js";
+import { LongestBackhaul } from "../plan/longest-backhaul.js";
 import { type Plan, type PlannedNode, warningNotes } from "../plan/plan.js";
 import { ResultsFolder } from "../results/folder.js";
 import { Results } from "../results/results.js";
+import type { RunBook } from "../results/run-book.js";
 import type { Site } from "../testbed/launch.js";
 import { Lease } from "../testbed/lease.js";
-import { applyAll } from "../testbed/run.js";
+import { applyAll } from "../testbed/real-run.js";
 import { drain } from "./drain.js";
 import { openEntrance } from "./entrance.js";
 import { endTcpInSlice } from "./far-end.js";
@@ -63,7 +64,6 @@ interface Session {
   readonly exitStatus: number;
   readonly endedMs: number;
   readonly sampler: Sampler;
-  readonly sliceIds: ReadonlyMap<string, string>;
   readonly notes: readonly string[];
 }
 
@@ -106,27 +106,25 @@ async function sit(site: Site, plan: Plan, home: Home, { command, start }: Shell
   const wantsEcn = plan.setUp.some((change) => change.kind === "queue" && change.queue.ecn);
   const entering = openEntrance(home, network, wantsEcn);
   try {
-    const changes = plan.moments[0]?.changes ?? [];
     const [entrance] = await Promise.all([
       entering,
       endTcpInSlice(site, own, warn),
       saturate(site, neighbours, plan.cells, warn),
-      lease.prepare(changes, signal),
+      lease.prepare(plan.start, signal),
     ]);
     const sampler = new Sampler(lease);
-    await applyAll(site, changes);
+    await applyAll(site, plan.start);
     await sampler.start();
     const environment = { AIRSLICE_HOST: ROUTE_OUT.gatewayIp };
     const runToEnd = async (): Promise<{ exitStatus: number; endedMs: number }> => {
       const exitStatus = await start([...entrance.prefix, ...command], environment, signal);
       // Whoever ends a command by a signal does not want to wait for it.
-      if (exitStatus <= 128) await drain(network, plan.backhaulMs, signal);
+      if (exitStatus <= 128) await drain(network, new LongestBackhaul(plan.cells).follow(plan.setUp).ms, signal);
       return { exitStatus, endedMs: sampler.nowMs() };
     };
     const { exitStatus, endedMs } = await runToEnd().finally(() => sampler.stop());
     signal.throwIfAborted();
-    const sliceIds = new Map(plan.slices.map((slice) => [slice.name, lease.idOf(slice)]));
-    return { exitStatus, endedMs, sampler, sliceIds, notes };
+    return { exitStatus, endedMs, sampler, notes };
   } finally {
     (await entering.catch(() => undefined))?.close();
   }
@@ -143,34 +141,36 @@ function resultsOf(
   traces: TraceFiles,
   folder: ResultsFolder | undefined,
 ): ShellResults {
-  const { exitStatus, sampler, sliceIds } = session;
+  const { exitStatus, sampler } = session;
   const { intervalMs, reports } = sampler;
   const { study, plans } = shellExperiment(link, command, { intervalMs, samples: reports.length - 1 }, traces);
   const [[point], [plan]] = [study.points, plans];
   if (!point || !plan) throw new RangeError("the experiment has no point");
-  const recording = new Recording(plan);
-  const endedMs = Math.min(plan.durationMs, Math.max(session.endedMs, plan.durationMs - intervalMs + 1));
-  for (const [index, report] of reports.entries())
-    recording.read(report, index === 0 ? undefined : index - 1, ({ name }) => sliceIds.get(name) ?? "");
-  const [stdout, stderr] = [Buffer.alloc(0), Buffer.alloc(0)];
-  for (const own of plan.commands) recording.commands.set(own, { exitStatus, startedMs: 0, endedMs, stdout, stderr });
-  for (const note of session.notes) recording.notes.add(note);
-
   const results = new Results(
     study,
     { mode: "run", versions: versionsWith({ linux: release() }) },
     { folder, keepRuns: false },
   );
-  results.add(point, study.experiment.seed, recording);
+  const run = results.begin(point, plan);
+  const { recording } = run;
+  const endedMs = Math.min(plan.durationMs, Math.max(session.endedMs, plan.durationMs - intervalMs + 1));
+  const outcome = { exitStatus, startedMs: 0, endedMs, stdout: Buffer.alloc(0), stderr: Buffer.alloc(0) };
+  for (const own of plan.commands) {
+    recording.commandRuns.set(own, outcome);
+    recording.commands.set(own, outcome);
+  }
+  for (const [index, report] of reports.entries()) recording.read(report, index * intervalMs);
+  for (const note of session.notes) recording.notes.add(note);
+  results.complete(run);
   const { notes, report } = results.finish(plans);
-  const traffic = DIRECTIONS.map((direction) => [direction, trafficOf(recording, direction, endedMs)]);
+  const traffic = DIRECTIONS.map((direction) => [direction, trafficOf(run, direction, endedMs)]);
   return { exitStatus, seconds: endedMs / 1000, ...Object.fromEntries(traffic), notes, report };
 }
 
-function trafficOf(recording: Recording, way: LinkDirection, spanMs: number): ShellTraffic {
-  const { commandStreams, samples, nodes } = recording.plan;
-  const streams = commandStreams.filter(({ direction }) => direction === way);
-  const [{ bytes = 0, packets = 0, totalDelayMs = 0 } = {}] = commandTotals(recording, streams, 0, samples);
+function trafficOf({ recording, scoreboard }: RunBook, way: LinkDirection, spanMs: number): ShellTraffic {
+  const { nodes } = recording.plan;
+  const tallies = [...scoreboard.subjects].flatMap(([{ direction }, tally]) => (direction === way ? tally : []));
+  const [{ bytes = 0, packets = 0, totalDelayMs = 0 } = {}] = tallies.flatMap((tally) => tally.commandTotals());
   const own = [...recording.drops.values()].filter(({ node, direction }) => node === nodes[0] && direction === way);
   return {
     goodputMbps: mbps(bytes, spanMs),

@@ -2,9 +2,10 @@ import type { Terminal } from "#libs/air";
 import { type Cell, ChannelModel, type RadioNetwork } from "#libs/air";
 import type { Clock } from "#libs/clock";
 import { type ReorderCommand, ReorderOp, ReorderQueue } from "#libs/i2400m";
-import type { LinkDirection } from "#libs/radio";
+import { bothWays, type LinkDirection } from "#libs/radio";
 import type { PlannedNode } from "../plan/plan.js";
 import { type Addresses, deliver, type Packet, type Wire } from "./packets.js";
+import type { SimulatedShaper } from "./simulated-shaper.js";
 
 /** The connection manager's back-off for a node that is out of range. */
 const [FIRST_RETRY_MS, LAST_RETRY_MS] = [250, 2000];
@@ -27,6 +28,7 @@ export class SimulatedNode implements Terminal, Wire {
     { sliceIp, nodeIp }: Addresses,
     private readonly network: RadioNetwork,
     private readonly clock: Clock,
+    private readonly shaper: SimulatedShaper,
   ) {
     this.msid = planned.msid;
     this.sliceIp = sliceIp;
@@ -34,13 +36,21 @@ export class SimulatedNode implements Terminal, Wire {
     this.channel = new ChannelModel(planned.entryChannel, this.msid, clock.nowMs());
   }
 
-  /** In the downlink this is the switch's part: to choose the flow. */
   send(direction: LinkDirection, packet: Packet): void {
-    const { cell, network } = this;
-    const flow = direction === "downlink" ? cell?.stations.get(this.msid)?.classify(direction, packet) : undefined;
-    if (direction === "uplink") network.transmit(this, packet);
-    else if (flow) cell?.throughBackhaul(flow, packet);
-    else (cell ?? network).countDrops("no_flow");
+    if (direction === "uplink") this.network.transmit(this, packet);
+    else this.throughSwitch(packet, false);
+  }
+
+  /** Its CINR in its cell. A channel that the cell has yet to follow counts without its fading. */
+  cinrDb(): Record<LinkDirection, number> | undefined {
+    const { cell, channel } = this;
+    const station = cell?.stations.get(this.msid);
+    if (!station) return undefined;
+    const { links } = station;
+    if (channel === station.channel) return bothWays((way) => links[way].cinrDb);
+    const meanDb = this.network.heard(this.msid).find((one) => one.cell === cell)?.cinrDb;
+    if (meanDb === undefined || !cell || !channel.isInRange(cell, meanDb)) return undefined;
+    return bothWays((way) => meanDb + links[way].meanCinrDb - links.downlink.meanCinrDb);
   }
 
   receive(packet: Packet, order: ReorderCommand | undefined): boolean {
@@ -68,4 +78,14 @@ export class SimulatedNode implements Terminal, Wire {
     this.clock.after(this.retryMs, () => this.network.join(this));
     this.retryMs = Math.min(LAST_RETRY_MS, 2 * this.retryMs);
   }
+
+  /** The switch's part: to shape, and to choose the flow. */
+  private throughSwitch(packet: Packet, isShaped: boolean): void {
+    const { cell } = this;
+    const flow = cell?.stations.get(this.msid)?.classify("downlink", packet);
+    if (!flow) (cell ?? this.network).countDrops("no_flow");
+    else if (isShaped || !this.shaper.takes(flow, packet, this.fromShaper)) cell?.throughBackhaul(flow, packet);
+  }
+
+  private readonly fromShaper = (packet: Packet): void => this.throughSwitch(packet, true);
 }

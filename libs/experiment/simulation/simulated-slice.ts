@@ -1,4 +1,3 @@
-import type { Cell } from "#libs/air";
 import {
   type BackhaulDelay,
   type cellApi,
@@ -7,6 +6,7 @@ import {
   type McsPolicy,
   type Queue,
   type RadioChoices,
+  type SliceScheduling,
 } from "#libs/contracts";
 import {
   type ClientLoad,
@@ -22,7 +22,7 @@ import {
   shortfallOf,
   tooManyFlows,
 } from "#libs/radio";
-import type { PlannedNode, PlannedSlice } from "../plan/plan.js";
+import type { PlannedCell, PlannedNode, PlannedSlice } from "../plan/plan.js";
 import type { SimulatedNode } from "./simulated-node.js";
 
 export interface Client {
@@ -41,8 +41,29 @@ export class SimulatedSlice {
   shares: SharePair = NO_SHARES;
   delay: BackhaulDelay | undefined;
   queue: Queue | undefined;
+  scheduling: SliceScheduling | undefined;
 
   constructor(readonly planned: PlannedSlice) {}
+
+  get hasGuarantees(): boolean {
+    return this.planned.record.flows.some(hasGuarantee);
+  }
+
+  /** Returns a function that puts everything back as it is now. */
+  save(): () => void {
+    const { shares, delay, queue, scheduling } = this;
+    const copyOf = ({ classIds, mcs }: RadioChoices): RadioChoices => ({ classIds, mcs: { ...mcs } });
+    const choices = copyOf(this.choices);
+    const clients = this.clientsOf(undefined).map((client) => ({
+      client,
+      before: { shares: client.shares, flows: client.flows, choices: copyOf(client.choices) },
+      channel: client.node.channel,
+    }));
+    return () => {
+      Object.assign(this, { shares, delay, queue, scheduling, choices });
+      for (const { client, before, channel } of clients) Object.assign(client, before).node.channel = channel;
+    };
+  }
 
   clientsOf(nodes: readonly PlannedNode[] | undefined): Client[] {
     return nodes ? nodes.flatMap((node) => this.clients.get(node) ?? []) : [...this.clients.values()];
@@ -81,13 +102,15 @@ export class SimulatedSlice {
   }
 
   /** A client in a cell counts there, at its present MCS. One in no cell counts at the fastest, if at all. */
-  shortfallIn(cell: Cell, percent: Record<LinkDirection, number>, withAbsent: boolean): Shortfall | undefined {
-    if (!this.planned.record.flows.some(hasGuarantee)) return undefined;
+  shortfallIn(cell: PlannedCell, percent: Record<LinkDirection, number>, withAbsent: boolean): Shortfall | undefined {
+    if (!this.hasGuarantees) return undefined;
     const loads = [...this.clients.values()].flatMap((client): ClientLoad[] => {
-      const { msid, cell: own } = client.node;
-      if (own ? own !== cell : !withAbsent) return [];
-      const links = own?.stations.get(msid)?.links;
-      const cinrDb = links && { downlink: links.downlink.cinrDb, uplink: links.uplink.cinrDb };
+      const { node } = client;
+      const { msid } = node;
+      // A cell that is about to get another radio loses its clients.
+      const isLeaving = node.cell?.name === cell.name && !node.cell.canTake(cell.carrier);
+      const cinrDb = isLeaving ? undefined : node.cinrDb();
+      if (cinrDb ? node.cell?.name !== cell.name : !withAbsent) return [];
       return [{ msid, cinrDb, share: client.shares.downlink, flows: this.cellFlows(client) }];
     });
     return shortfallOf(cell.carrier, percent, loads);
@@ -106,7 +129,13 @@ export class SimulatedSlice {
 
   private cellFlows({ node: { msid }, choices, flows }: Client): cellApi.CellFlow[] {
     return cellFlowsOf(
-      { ...this.planned.record, choices: this.choices, delay: this.delay, queue: this.queue },
+      {
+        ...this.planned.record,
+        choices: this.choices,
+        delay: this.delay,
+        queue: this.queue,
+        scheduling: this.scheduling,
+      },
       { msid, sliceId: this.planned.name, choices },
       flows,
     );

@@ -12,9 +12,11 @@ import {
   withMend,
   withShare,
 } from "#libs/radio";
+import { causeOf } from "#libs/rpc";
 import { finishesWithin } from "#libs/scheduler-modules";
 import {
   type Action,
+  type Change,
   type Plan,
   type PlannedCell,
   type PlannedNode,
@@ -23,6 +25,7 @@ import {
 } from "../plan/plan.js";
 import { deliver } from "./packets.js";
 import { SimulatedNode } from "./simulated-node.js";
+import { SimulatedShaper } from "./simulated-shaper.js";
 import { type Client, SimulatedSlice } from "./simulated-slice.js";
 
 const { StationEvent } = baseStationApi;
@@ -33,11 +36,14 @@ const RECONCILE_MS = 5000;
 export class SimulatedTestbed {
   readonly clock = new VirtualClock();
   readonly network: RadioNetwork;
-  private readonly cells: Map<string, PlannedCell>;
+  private readonly shaper: SimulatedShaper;
+  private cells: Map<string, PlannedCell>;
   private readonly slices: ReadonlyMap<PlannedSlice, SimulatedSlice>;
   private readonly clients = new Map<string, Client>();
   private readonly waiting = new Set<Client>();
   private lastKey = 0;
+  /** A trial changes the stored settings alone. What has passed one is not checked again. */
+  private stage: "trial" | "checked" | "passed" = "checked";
 
   constructor(
     plan: Plan,
@@ -50,6 +56,7 @@ export class SimulatedTestbed {
       toSwitch: (_, packet) => deliver(packet),
       announce: (cell, event, msid) => this.announced(cell, event, msid),
     });
+    this.shaper = new SimulatedShaper(this.clock, this.network);
     this.cells = new Map(plan.cells.map((cell) => [cell.name, withBuiltInScheduler(cell)]));
     this.setCells();
     this.slices = new Map(plan.slices.map((slice) => [slice, new SimulatedSlice(slice)]));
@@ -58,7 +65,7 @@ export class SimulatedTestbed {
       // As on a new testbed, slice N is 10.N.0.1, and its clients follow it.
       const sliceIp = (10 << 24) + ((plan.slices.indexOf(planned.slice) + 1) << 16) + 1;
       const addresses = { sliceIp, nodeIp: sliceIp + 1 + slice.clients.size };
-      const node = new SimulatedNode(planned, addresses, this.network, this.clock);
+      const node = new SimulatedNode(planned, addresses, this.network, this.clock, this.shaper);
       const client = { node, choices: { classIds: [], mcs: {} }, shares: NO_SHARES, flows: [] };
       slice.clients.set(planned, client);
       this.clients.set(node.msid, client);
@@ -72,17 +79,48 @@ export class SimulatedTestbed {
   }
 
   /** Throws what a testbed would refuse. The simulation is then over, so nothing is undone. */
-  apply(action: Action): void {
+  apply(changes: readonly Change[]): void {
+    for (const change of changes) {
+      try {
+        this.make(change);
+      } catch (error) {
+        throw change.fault(causeOf(error));
+      }
+    }
+  }
+
+  /** As `apply`, but a refusal leaves no trace, so the simulation can go on. */
+  applyAllOrNone(changes: readonly Change[]): void {
+    const { cells } = this;
+    const restores = Array.from(this.slices.values(), (slice) => slice.save());
+    try {
+      try {
+        this.stage = "trial";
+        this.cells = new Map(cells);
+        this.apply(changes);
+      } finally {
+        this.cells = cells;
+        for (const restore of restores) restore();
+      }
+      this.stage = "passed";
+      this.apply(changes);
+    } finally {
+      this.stage = "checked";
+    }
+  }
+
+  private make(action: Action): void {
+    const isTrial = this.stage === "trial";
     if (action.kind === "channel") {
       for (const node of action.nodes)
         this.nodeOf(node).channel = new ChannelModel(action.channel, node.msid, this.clock.nowMs());
-      this.network.followChannels(action.nodes.map(({ msid }) => msid));
+      if (!isTrial) this.network.followChannels(action.nodes.map(({ msid }) => msid));
       return;
     }
     if (action.kind === "cell") {
       this.require([...this.slices.values()], undefined, "keep more slots in that direction", () => {
         this.cells.set(action.cell.name, action.cell);
-        this.setCells();
+        if (!isTrial) this.setCells();
       });
       return;
     }
@@ -95,16 +133,18 @@ export class SimulatedTestbed {
         for (const holder of slice.holders(nodes))
           holder.shares = withShare(holder.shares, action.share, action.direction);
       });
-      this.setShares();
+      if (!isTrial) this.setShares();
       return;
     }
     if (action.kind === "delay") {
       slice.delay = action.delay;
     } else if (action.kind === "queue") {
       slice.queue = action.queue;
+    } else if (action.kind === "scheduling") {
+      slice.scheduling = action.scheduling;
     } else if (action.kind === "mcs") {
-      if (action.policy.mcs !== Mcs.UNSPECIFIED) {
-        const carriers = this.network.cells.map(({ carrier }) => carrier);
+      if (action.policy.mcs !== Mcs.UNSPECIFIED && this.stage !== "passed") {
+        const carriers = Array.from(this.cells.values(), ({ carrier }) => carrier);
         const radios = slice.clientsOf(nodes).map(({ node }) => node.cell?.carrier.radio);
         requireProfile(action.policy.mcs, carriers, radios);
       }
@@ -116,7 +156,7 @@ export class SimulatedTestbed {
     } else {
       slice.uninstall(nodes, action.classId);
     }
-    for (const client of slice.clientsOf(nodes)) slice.provision(client, () => ++this.lastKey);
+    if (!isTrial) for (const client of slice.clientsOf(nodes)) slice.provision(client, () => ++this.lastKey);
   }
 
   /** All clients must have room for the class. One that is in no cell is checked again when it enters. */
@@ -141,7 +181,7 @@ export class SimulatedTestbed {
     change: () => void,
   ): void {
     const obstacle = this.obstacleTo(slices, own, change);
-    if (obstacle) throw new Error(withMend(obstacle, mend));
+    if (obstacle && this.stage !== "passed") throw new Error(withMend(obstacle, mend));
   }
 
   /** Makes a change, and returns why it does not fit. One that makes nothing worse fits. */
@@ -150,8 +190,12 @@ export class SimulatedTestbed {
     own: SimulatedSlice | undefined,
     change: () => void,
   ): string | undefined {
+    if (!slices.some(({ hasGuarantees }) => hasGuarantees)) {
+      change();
+      return undefined;
+    }
     const survey = () => {
-      const { cells } = this.network;
+      const cells = [...this.cells.values()];
       const held = bothWays((way) => Array.from(this.slices.values(), ({ shares }) => shares[way]));
       return slices.map((slice) => {
         const percent = bothWays((way) => grantedPercent(slice.shares[way], held[way]));
@@ -214,6 +258,7 @@ export class SimulatedTestbed {
         schedulers: this.schedulers.get(cell.site.scheduler) ?? BUILT_IN,
       })),
     );
+    this.shaper.follow();
   }
 
   private setShares(): void {

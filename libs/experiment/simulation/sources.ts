@@ -1,39 +1,41 @@
-import type { Clock } from "#libs/clock";
-import type { StreamLog } from "../measure/recording.js";
-import type { Stream } from "../plan/plan.js";
-import { opposite, sender, type Wire } from "./packets.js";
-import { startTcpModel } from "./tcp-model.js";
+import { departuresOf } from "../plan/departures.js";
+import { type Arrival, sender } from "./packets.js";
+import { type SourceParts, startTcpModel, stopOf } from "./tcp-model.js";
+import { startWebModel } from "./web-model.js";
 
 /** As the testbed's senders, a source wakes at most once a millisecond, and sends all that is due. */
 const MIN_SLEEP_MS = 1;
 
 /** The clock's time is the experiment's, and is 0. */
-export function startSource(clock: Clock, wire: Wire, stream: Stream, log: StreamLog, backhaulMs: number): void {
-  if (stream.type === "tcp") {
-    clock.after(stream.startMs, () => startTcpModel(clock, wire, stream, log, backhaulMs));
-    return;
-  }
-  const arrive =
-    stream.type === "ping"
-      ? sender(wire, { ...stream, direction: opposite(stream.direction) }, (sentMs) =>
-          log.arrived(sentMs, clock.nowMs()),
-        )
-      : (sentMs: number): void => {
-          log.arrived(sentMs, clock.nowMs());
-          log.carried(clock.nowMs(), stream.bytes);
-        };
-  const send = sender(wire, stream, arrive);
-  const firstMs = stream.startMs + stream.phaseMs;
-  let sent = 0;
-  let dueMs = firstMs;
-  const wake = (): void => {
-    const nowMs = clock.nowMs();
-    do {
-      log.sending(nowMs);
-      send(nowMs);
-      dueMs = firstMs + ++sent * stream.gapMs;
-    } while (dueMs <= nowMs && dueMs < stream.stopMs);
-    if (dueMs < stream.stopMs) clock.after(Math.max(MIN_SLEEP_MS, dueMs - nowMs), wake);
+export function startSource(parts: SourceParts): void {
+  const { clock, stream } = parts;
+  if (stream.type === "tcp") clock.after(stream.startMs, () => startTcpModel(parts));
+  else if (stream.type === "web") clock.after(stream.startMs, () => startWebModel(parts));
+  else startPackets(parts);
+}
+
+function startPackets(parts: SourceParts): void {
+  const { clock, wire, stream, recording } = parts;
+  const log = recording.logOf(stream);
+  const kind = { stream, bytes: stream.bytes };
+  const arrive: Arrival = (sentMs, number, bytes) => {
+    log.arrived(number, sentMs, bytes, clock.nowMs());
+    if (stream.type !== "ping") log.carried(clock.nowMs(), bytes);
   };
-  clock.after(firstMs, wake);
+  const send = sender(wire, kind, stream.type === "ping" ? sender(wire, { ...kind, isAnswer: true }, arrive) : arrive);
+  const nextDeparture = departuresOf(stream);
+  let [number, due] = [0, nextDeparture()];
+  const wake = (): void => {
+    const [nowMs, stopMs] = [clock.nowMs(), stopOf(parts)];
+    if (due.atMs >= stopMs) return;
+    const firstMs = due.atMs;
+    // The clock's rounding may wake it a hair early.
+    while (due.atMs <= Math.max(nowMs, firstMs) && due.atMs < stopMs) {
+      log.sending(number, nowMs, due.bytes);
+      send(nowMs, number++, due.bytes);
+      due = nextDeparture();
+    }
+    if (due.atMs < stopMs) clock.after(Math.max(MIN_SLEEP_MS, due.atMs - nowMs), wake);
+  };
+  clock.after(due.atMs, wake);
 }

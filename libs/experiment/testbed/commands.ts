@@ -68,24 +68,36 @@ export async function prepareCommand(
 
   return async (timebase) => {
     await timebase.until(startMs);
+    if (timebase.cut.aborted) return;
     const heard = await Promise.all(waits.map((wait) => wait(timebase)));
+    if (timebase.cut.aborted) return;
     const deaf = waitsFor.find((_, index) => !heard[index]);
     const startedMs = waits.length > 0 ? Math.min(stopMs, timebase.nowMs()) : startMs;
     if (deaf)
       recording.notes.add(`${traffic} never began: nothing listened on port ${deaf.port} in ${placeName(deaf)}.`);
+    recording.commandRuns.set(planned, { startedMs, endedMs: stopMs });
     const exitStatus = deaf ? NEVER_BEGAN : await runUntil(program, timebase, stopMs);
     if (exitStatus === undefined && !planned.once)
       recording.notes.add(`The command ${traffic} was still running at its stop, and was killed.`);
+    const run = {
+      startedMs,
+      endedMs: Math.min(stopMs, Math.max(startedMs + 1, Math.min(recording.endMs, timebase.nowMs()))),
+    };
+    recording.commandRuns.set(planned, run);
     recording.commands.set(planned, {
       exitStatus,
-      startedMs,
-      endedMs: Math.min(stopMs, Math.max(startedMs + 1, timebase.nowMs())),
+      ...run,
       stdout: Buffer.concat(output.stdout),
       stderr: Buffer.concat(output.stderr),
     });
   };
 }
 
-async function runUntil(program: Launched, { nowMs }: Timebase, stopMs: number): Promise<number | undefined> {
-  return (await program.go("", AbortSignal.timeout(Math.max(0, Math.ceil(stopMs - nowMs()))))).exitStatus;
+async function runUntil(program: Launched, { until }: Timebase, stopMs: number): Promise<number | undefined> {
+  const stop = new AbortController();
+  until(stopMs).then(
+    () => stop.abort(),
+    () => {},
+  );
+  return (await program.go("", stop.signal)).exitStatus;
 }

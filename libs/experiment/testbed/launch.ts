@@ -18,6 +18,8 @@ export interface Launch {
 
 /** A program that has started and waits for its cue. */
 export interface Launched {
+  /** Writes to its standard input, once it has had its cue. */
+  tell(text: string): void;
   /** Sends it a line, and resolves with its exit status; or with undefined, if `stop` has ended it. */
   go(line: string, stop?: AbortSignal): Promise<{ exitStatus: number | undefined; complaint: string }>;
 }
@@ -72,6 +74,7 @@ export async function launch(
     throw new Error(`the traffic of ${placeName(place)} did not start: ${complaint.trim()}${mend}`);
   }
   return {
+    tell: (text) => void stdin.write(text),
     async go(line, stop) {
       let timer: NodeJS.Timeout | undefined;
       const askToEnd = (): void => {
@@ -92,5 +95,14 @@ export async function launch(
         stdin.end();
       }
     },
+  };
+}
+
+export function lineReader(read: (line: string) => void): (chunk: Buffer) => void {
+  let rest = "";
+  return (chunk) => {
+    const lines = (rest + chunk).split("\n");
+    rest = lines.pop() ?? "";
+    for (const line of lines) read(line);
   };
 }

@@ -11,7 +11,7 @@ import {
 import { sliceAddresses } from "#libs/home";
 import { type Channel, DIRECTION_CODES, plannedMsid } from "#libs/radio";
 import { causeOf, reasonOf } from "#libs/rpc";
-import type { Report } from "../measure/recording.js";
+import type { Reports } from "../measure/reading.js";
 import {
   type Action,
   type Place,
@@ -107,14 +107,17 @@ export class Lease {
     return { node: this.ips.get(this.nodeOf(node).msid) ?? "", slice: this.slices.get(node.slice)?.dataIp ?? "" };
   }
 
-  /** With the experiment's cell names and MSIDs. */
-  async reports(): Promise<Map<string, Report>> {
+  /** With the experiment's names for cells and slices, and its MSIDs. */
+  async reports(): Promise<Reports> {
+    const names = new Map(Array.from(this.slices, ([{ name }, { id }]) => [id, name]));
     const { cells } = await this.testbed.runs.listRunCells({ run: this.runId });
     return new Map(
       Array.from(this.cellNames, ([name, real]) => {
         const { report, reason = "it is gone" } = cells.find((cell) => cell.name === real) ?? {};
         if (!report) throw new Error(`cell ${name} gives no report: ${reason}`);
-        return [name, { ...report, stations: report.stations.map((one) => ({ ...one, msid: plannedMsid(one.msid) })) }];
+        const stations = report.stations.map((one) => ({ ...one, msid: plannedMsid(one.msid) }));
+        const slices = report.slices.map((one) => ({ ...one, sliceId: names.get(one.sliceId) ?? "" }));
+        return [name, { ...report, stations, slices }];
       }),
     );
   }
@@ -145,6 +148,8 @@ export class Lease {
     const slice = this.idOf(action.slice);
     if (action.kind === "delay") return radio.setBackhaulDelay({ slice, delay: action.delay });
     if (action.kind === "queue") return radio.setQueue({ slice, queue: action.queue });
+    if (action.kind === "scheduling")
+      return radio.setSliceScheduling({ slice, scheduler: "", priority: 0, ...action.scheduling });
     for (const msid of action.nodes ? this.msidsOf(action.nodes) : [""]) {
       if (action.kind === "share") {
         const direction = action.direction && DIRECTION_CODES[action.direction];

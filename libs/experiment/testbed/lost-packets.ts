@@ -12,11 +12,19 @@ const AT_ONCE = 8;
 /** Notes the packets that the machine lost, and the radio did not. A simulation loses none of these. */
 export async function noteLostPackets({ testbed, lease, signal }: Site, recording: Recording): Promise<void> {
   async function check(slice: PlannedSlice): Promise<void> {
-    const links = [...recording.links].flatMap(([node, own]) => (node.slice === slice ? own : []));
-    const carried = sum(links.map((link) => link?.carried.downlink.packets ?? 0));
+    const carried = recording.downlinkPackets.get(slice) ?? 0;
     if (carried === 0) return;
     const { switchDrops } = await testbed.radio.getSliceResource({ slice: lease.idOf(slice) }, { signal });
-    const { policed = 0, switch_overrun: overrun = 0 } = switchDrops;
+    const { policed = 0, switch_overrun: overrun = 0, shaped = 0 } = switchDrops;
+    if (shaped > 0)
+      recording.countDrop({
+        cell: "",
+        slice,
+        node: undefined,
+        direction: "downlink",
+        reason: "shaped",
+        packets: shaped,
+      });
     const stalled = sum(
       Array.from(recording.drops.values(), ({ node, reason, packets }) =>
         node?.slice === slice && reason === "receiver_stalled" ? packets : 0,

@@ -60,7 +60,7 @@ function settingsOf({ out }: ExperimentOptions): SimulateOptions {
 }
 
 /** A scheduler module may have left a timer or a socket open, which would keep the command from ending. */
-function exitSoon(): void {
+export function exitSoon(): void {
   setTimeout(() => process.stdout.write("", () => process.exit()), 100).unref();
 }
 

@@ -37,7 +37,11 @@ export function addShellCommand(program: Command): void {
   withFrameOptions(shell.optionsGroup("Cell:"), { asText: true })
     .option("--delay <ms>", "the backhaul's delay, each way")
     .option("--jitter <ms>", "vary each packet's delay evenly by up to this much, either way")
-    .option("--scheduler <name>", '"slices", "none", or a scheduler module\'s file', notEmpty)
+    .option(
+      "--scheduler <name>",
+      '"slices", "none", "vnts", "nvs", "static", "priority", or a scheduler module\'s file',
+      notEmpty,
+    )
     .option("--power <dBm>", "the transmit power")
     .option("--frequency <kHz>", "the centre frequency", positive);
 

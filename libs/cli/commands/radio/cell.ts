@@ -31,7 +31,7 @@ export function addCellCommands(program: Command): void {
     withDelayOptions(withNecOptions(command))
       .option(
         "--scheduler <name>",
-        '"slices", "vnts" to shape above the cell instead, "none", or a scheduler module\'s file',
+        '"slices", "vnts" to shape above the cell instead, "none", "nvs", "static", "priority", or a scheduler module\'s file',
         notEmpty,
       )
       .option("--position <X,Y>", "the mast's place, in metres", place)

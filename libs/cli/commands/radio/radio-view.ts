@@ -9,9 +9,10 @@ import {
   QueueDiscipline,
   type radioApi,
   SchedulingType,
+  type SliceScheduling,
 } from "#libs/client";
 import { delayText, frameText, linkMcsText, mcsText, overloadText, queueText } from "#libs/notation";
-import { fiveQiOf } from "#libs/radio";
+import { FLOW_SCHEDULERS, fiveQiOf, VNTS } from "#libs/radio";
 import { counters, fields, percent, type Row, table, word } from "../../text.js";
 
 export interface SliceRadioView {
@@ -20,6 +21,7 @@ export interface SliceRadioView {
   readonly clients: readonly radioApi.ClientInfo[];
   readonly delay?: BackhaulDelay;
   readonly queue?: Queue;
+  readonly scheduling?: SliceScheduling;
   readonly switchDrops?: Readonly<Record<string, number>>;
 }
 
@@ -51,12 +53,29 @@ export function inWords(report: object): unknown {
   });
 }
 
-export function sliceRadioText({ allotment, cells, clients, delay, queue, switchDrops = {} }: SliceRadioView): string {
+/** With the cells that follow neither. */
+export function schedulingText(
+  { scheduler, priority }: SliceScheduling,
+  cells: readonly radioApi.CellAirtime[],
+): string {
+  const exceptIn = (isDeaf: (scheduler: string) => boolean, why: string): string => {
+    const deaf = cells.filter((cell) => isDeaf(cell.scheduler)).map(({ cell }) => cell);
+    return deaf.length > 0 ? ` (not in ${deaf.join(", ")}: ${why})` : "";
+  };
+  const own =
+    scheduler === FLOW_SCHEDULERS[0] ? "" : exceptIn((name) => ["none", VNTS].includes(name), "slicing is off");
+  const rank = `, priority ${priority}${exceptIn((name) => name !== "priority", 'it needs the scheduler "priority"')}`;
+  return `${scheduler}${own}${priority > 0 ? rank : ""}`;
+}
+
+export function sliceRadioText(view: SliceRadioView): string {
+  const { allotment, cells, clients, delay, queue, scheduling, switchDrops = {} } = view;
   const summary = fields({
     share: allotmentText(allotment),
     ...Object.fromEntries(cells.map((cell) => [`in ${cell.cell}`, cellText(cell)])),
     delay: delay && delayText(delay),
     queue: queue && queueText(queue),
+    scheduler: scheduling && schedulingText(scheduling, cells),
     "switch drops": counters(switchDrops),
   });
   const clientRows = clients.map(({ msid, cell, cinrDb, uplinkCinrDb, rssiDbm, allotment: own, classIds, node }) => [
@@ -108,7 +127,7 @@ function cellText(cell: radioApi.CellAirtime): string {
     cell.delayMs && delayText(cell),
     cell.air?.arq === false && "no ARQ",
     scheduler === "none" && "shares not enforced",
-    scheduler === "vnts" && "shares enforced in the downlink only",
+    scheduler === VNTS && "shares enforced in the downlink only",
     lateFrames > 0 && `${lateFrames} late frames`,
     skippedFrames > 0 && `${skippedFrames} skipped`,
     overloadText(cell),

@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { Direction, Mcs, Queue, type QueueDiscipline, type Share, type Testbed } from "#libs/client";
 import { delayText, type FrameChoices, frameOf, frameText, mcsText, queueText } from "#libs/notation";
+import { FLOW_SCHEDULERS, type SchedulingChange } from "#libs/radio";
 import { interruption } from "#libs/signals";
 import { type Result, testbedAction, wantsJson } from "../../action.js";
 import { decimal, notEmpty, sliceOption } from "../../arguments.js";
@@ -16,8 +17,8 @@ import {
   queueOf,
   withQueueDetails,
 } from "./link-options.js";
-import { mcs, positive, rateKbps } from "./radio-arguments.js";
-import { allotmentText, inWords, sliceRadioText } from "./radio-view.js";
+import { mcs, positive, rateKbps, whole } from "./radio-arguments.js";
+import { allotmentText, inWords, schedulingText, sliceRadioText } from "./radio-view.js";
 
 interface Scope {
   slice: string;
@@ -91,6 +92,18 @@ export function addRadioCommands(program: Command): void {
     .argument("<kind>", "codel or tail-drop", queueDiscipline)
     .action(testbedAction(setQueue));
 
+  ofSlice("scheduler", "choose how a slice's airtime is divided among its clients")
+    .argument("<name>", FLOW_SCHEDULERS.join(", "), notEmpty)
+    .action(
+      testbedAction((testbed, scheduler: string, { slice }: Scope) => setScheduling(testbed, slice, { scheduler })),
+    );
+
+  ofSlice("priority", 'set the place of a slice in cells whose scheduler is "priority"')
+    .argument("<priority>", "0 to 7; the highest is served first", whole)
+    .action(
+      testbedAction((testbed, priority: number, { slice }: Scope) => setScheduling(testbed, slice, { priority })),
+    );
+
   withFrameOptions(radio.command("frame"), { withRadio: false })
     .description("set a cell's bandwidth, and how its time is split")
     .option("--cell <name>", "the cell, if there are several", notEmpty)
@@ -124,6 +137,12 @@ async function setQueue({ radio }: Testbed, kind: QueueDiscipline, options: Scop
     queue: queueOf({ ...options, queue: kind }),
   });
   return { value: inWords(queue), text: `${slice}: ${queueText(queue)}` };
+}
+
+async function setScheduling({ radio }: Testbed, slice: string, change: SchedulingChange): Promise<Result> {
+  const { scheduling } = await radio.setSliceScheduling({ slice, ...change });
+  const { cells } = await radio.getSliceResource({ slice });
+  return { value: scheduling, text: `${slice}: ${scheduling && schedulingText(scheduling, cells)}` };
 }
 
 async function setShare(

@@ -17,6 +17,7 @@ import {
   mcsFromJSON,
   mcsToNumber,
   Share,
+  SliceScheduling,
 } from "../../common/v1/radio.js";
 import { AirSettings } from "./air.js";
 
@@ -232,7 +233,8 @@ export interface SpecialSlot {
 export interface CellSettings {
   /**
    * "slices", which divides each frame; "vnts", which shapes the downlink above a cell that knows no slices; "none",
-   * which ignores shares; or the absolute path of a scheduler module. By default the first that the driver can do.
+   * which ignores shares; the baselines "nvs", "static" and "priority"; or the absolute path of a scheduler module.
+   * By default the first that the driver can do.
    */
   scheduler?:
     | string
@@ -361,7 +363,11 @@ export interface CellFlow {
     | McsPolicy
     | undefined;
   /** Its slice's. */
-  delay?: BackhaulDelay | undefined;
+  delay?:
+    | BackhaulDelay
+    | undefined;
+  /** Its slice's. */
+  scheduling?: SliceScheduling | undefined;
 }
 
 export interface Shares {
@@ -2481,6 +2487,7 @@ function createBaseCellFlow(): CellFlow {
     qos: undefined,
     mcsPolicy: undefined,
     delay: undefined,
+    scheduling: undefined,
   };
 }
 
@@ -2515,6 +2522,9 @@ export const CellFlow: MessageFns<CellFlow> = {
     }
     if (message.delay !== undefined) {
       BackhaulDelay.encode(message.delay, writer.uint32(82).fork()).join();
+    }
+    if (message.scheduling !== undefined) {
+      SliceScheduling.encode(message.scheduling, writer.uint32(90).fork()).join();
     }
     return writer;
   },
@@ -2612,6 +2622,14 @@ export const CellFlow: MessageFns<CellFlow> = {
             message.delay = BackhaulDelay.decode(reader, reader.uint32());
             continue;
           }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.scheduling = SliceScheduling.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2644,6 +2662,9 @@ export const CellFlow: MessageFns<CellFlow> = {
       : undefined;
     message.delay = (object.delay !== undefined && object.delay !== null)
       ? BackhaulDelay.fromPartial(object.delay)
+      : undefined;
+    message.scheduling = (object.scheduling !== undefined && object.scheduling !== null)
+      ? SliceScheduling.fromPartial(object.scheduling)
       : undefined;
     return message;
   },

@@ -425,6 +425,17 @@ export interface Share {
   maximumPercent?: number | undefined;
 }
 
+/** How a cell that divides its frames among slices serves one of them. */
+export interface SliceScheduling {
+  /**
+   * What divides the slice's slots among its clients: "round-robin", "proportional-fair", "max-rate" or
+   * "earliest-deadline". Empty or "fair" for the cell's own, which gives them equal airtime.
+   */
+  scheduler: string;
+  /** 0 to 7. A cell whose scheduler is "priority" serves the highest first. */
+  priority: number;
+}
+
 /** Airtime used in one direction. */
 export interface Airtime {
   /** Slots used so far. Between two readings, its growth divided by that of cell_slots is the part of the cell used. */
@@ -464,7 +475,12 @@ export interface Link {
     | number
     | undefined;
   /** In an NR cell's downlink: the channel quality indicator that the client last reported, in the cell's table. */
-  cqi?: number | undefined;
+  cqi?:
+    | number
+    | undefined;
+  /** The IP bytes that have not begun to cross the air, and how long the oldest of them has waited. */
+  queuedBytes: number;
+  oldestWaitMs: number;
 }
 
 export interface Link_DropsEntry {
@@ -594,6 +610,73 @@ export const Share: MessageFns<Share> = {
   },
 };
 
+function createBaseSliceScheduling(): SliceScheduling {
+  return { scheduler: "", priority: 0 };
+}
+
+export const SliceScheduling: MessageFns<SliceScheduling> = {
+  encode(message: SliceScheduling, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.scheduler !== "") {
+      writer.uint32(10).string(message.scheduler);
+    }
+    if (message.priority !== 0) {
+      writer.uint32(16).uint32(message.priority);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SliceScheduling {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSliceScheduling();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.scheduler = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.priority = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SliceScheduling>): SliceScheduling {
+    return SliceScheduling.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SliceScheduling>): SliceScheduling {
+    const message = createBaseSliceScheduling();
+    message.scheduler = object.scheduler ?? "";
+    message.priority = object.priority ?? 0;
+    return message;
+  },
+};
+
 function createBaseAirtime(): Airtime {
   return { usedSlots: 0, cellSlots: 0, measuredPercent: 0 };
 }
@@ -689,6 +772,8 @@ function createBaseLink(): Link {
     ecnMarks: 0,
     repetition: undefined,
     cqi: undefined,
+    queuedBytes: 0,
+    oldestWaitMs: 0,
   };
 }
 
@@ -735,6 +820,12 @@ export const Link: MessageFns<Link> = {
     }
     if (message.cqi !== undefined) {
       writer.uint32(112).uint32(message.cqi);
+    }
+    if (message.queuedBytes !== 0) {
+      writer.uint32(120).uint32(message.queuedBytes);
+    }
+    if (message.oldestWaitMs !== 0) {
+      writer.uint32(129).double(message.oldestWaitMs);
     }
     return writer;
   },
@@ -867,6 +958,22 @@ export const Link: MessageFns<Link> = {
             message.cqi = reader.uint32();
             continue;
           }
+          case 15: {
+            if (tag !== 120) {
+              break;
+            }
+
+            message.queuedBytes = reader.uint32();
+            continue;
+          }
+          case 16: {
+            if (tag !== 129) {
+              break;
+            }
+
+            message.oldestWaitMs = reader.double();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -908,6 +1015,8 @@ export const Link: MessageFns<Link> = {
     message.ecnMarks = object.ecnMarks ?? 0;
     message.repetition = object.repetition ?? undefined;
     message.cqi = object.cqi ?? undefined;
+    message.queuedBytes = object.queuedBytes ?? 0;
+    message.oldestWaitMs = object.oldestWaitMs ?? 0;
     return message;
   },
 };

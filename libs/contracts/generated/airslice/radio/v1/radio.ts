@@ -18,6 +18,7 @@ import {
   mcsFromJSON,
   mcsToNumber,
   Share,
+  SliceScheduling,
 } from "../../common/v1/radio.js";
 
 /** A flow type. */
@@ -331,6 +332,20 @@ export interface SetQueueResponse {
   queue: Queue | undefined;
 }
 
+export interface SetSliceSchedulingRequest {
+  slice: string;
+  /** As in SliceScheduling. What is absent stays. */
+  scheduler?:
+    | string
+    | undefined;
+  /** It can starve other slices, so outside a run only administrators change it. */
+  priority?: number | undefined;
+}
+
+export interface SetSliceSchedulingResponse {
+  scheduling: SliceScheduling | undefined;
+}
+
 export interface GetSliceResourceRequest {
   slice: string;
 }
@@ -344,6 +359,7 @@ export interface GetSliceResourceResponse {
   /** The slice's own, if it has set them. */
   delay?: BackhaulDelay | undefined;
   queue?: Queue | undefined;
+  scheduling?: SliceScheduling | undefined;
 }
 
 export interface GetSliceResourceResponse_SwitchDropsEntry {
@@ -3714,6 +3730,142 @@ export const SetQueueResponse: MessageFns<SetQueueResponse> = {
   },
 };
 
+function createBaseSetSliceSchedulingRequest(): SetSliceSchedulingRequest {
+  return { slice: "", scheduler: undefined, priority: undefined };
+}
+
+export const SetSliceSchedulingRequest: MessageFns<SetSliceSchedulingRequest> = {
+  encode(message: SetSliceSchedulingRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.slice !== "") {
+      writer.uint32(10).string(message.slice);
+    }
+    if (message.scheduler !== undefined) {
+      writer.uint32(18).string(message.scheduler);
+    }
+    if (message.priority !== undefined) {
+      writer.uint32(24).uint32(message.priority);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetSliceSchedulingRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetSliceSchedulingRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.slice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.scheduler = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.priority = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetSliceSchedulingRequest>): SetSliceSchedulingRequest {
+    return SetSliceSchedulingRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetSliceSchedulingRequest>): SetSliceSchedulingRequest {
+    const message = createBaseSetSliceSchedulingRequest();
+    message.slice = object.slice ?? "";
+    message.scheduler = object.scheduler ?? undefined;
+    message.priority = object.priority ?? undefined;
+    return message;
+  },
+};
+
+function createBaseSetSliceSchedulingResponse(): SetSliceSchedulingResponse {
+  return { scheduling: undefined };
+}
+
+export const SetSliceSchedulingResponse: MessageFns<SetSliceSchedulingResponse> = {
+  encode(message: SetSliceSchedulingResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.scheduling !== undefined) {
+      SliceScheduling.encode(message.scheduling, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetSliceSchedulingResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetSliceSchedulingResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.scheduling = SliceScheduling.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetSliceSchedulingResponse>): SetSliceSchedulingResponse {
+    return SetSliceSchedulingResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetSliceSchedulingResponse>): SetSliceSchedulingResponse {
+    const message = createBaseSetSliceSchedulingResponse();
+    message.scheduling = (object.scheduling !== undefined && object.scheduling !== null)
+      ? SliceScheduling.fromPartial(object.scheduling)
+      : undefined;
+    return message;
+  },
+};
+
 function createBaseGetSliceResourceRequest(): GetSliceResourceRequest {
   return { slice: "" };
 }
@@ -3770,7 +3922,14 @@ export const GetSliceResourceRequest: MessageFns<GetSliceResourceRequest> = {
 };
 
 function createBaseGetSliceResourceResponse(): GetSliceResourceResponse {
-  return { allotment: undefined, cells: [], switchDrops: {}, delay: undefined, queue: undefined };
+  return {
+    allotment: undefined,
+    cells: [],
+    switchDrops: {},
+    delay: undefined,
+    queue: undefined,
+    scheduling: undefined,
+  };
 }
 
 export const GetSliceResourceResponse: MessageFns<GetSliceResourceResponse> = {
@@ -3789,6 +3948,9 @@ export const GetSliceResourceResponse: MessageFns<GetSliceResourceResponse> = {
     }
     if (message.queue !== undefined) {
       Queue.encode(message.queue, writer.uint32(42).fork()).join();
+    }
+    if (message.scheduling !== undefined) {
+      SliceScheduling.encode(message.scheduling, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -3849,6 +4011,14 @@ export const GetSliceResourceResponse: MessageFns<GetSliceResourceResponse> = {
             message.queue = Queue.decode(reader, reader.uint32());
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.scheduling = SliceScheduling.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -3883,6 +4053,9 @@ export const GetSliceResourceResponse: MessageFns<GetSliceResourceResponse> = {
       ? BackhaulDelay.fromPartial(object.delay)
       : undefined;
     message.queue = (object.queue !== undefined && object.queue !== null) ? Queue.fromPartial(object.queue) : undefined;
+    message.scheduling = (object.scheduling !== undefined && object.scheduling !== null)
+      ? SliceScheduling.fromPartial(object.scheduling)
+      : undefined;
     return message;
   },
 };
@@ -4764,6 +4937,15 @@ export const RadioServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** Chooses the scheduler within a slice, or its priority among slices. No packet is lost. */
+    setSliceScheduling: {
+      name: "SetSliceScheduling",
+      requestType: SetSliceSchedulingRequest as typeof SetSliceSchedulingRequest,
+      requestStream: false,
+      responseType: SetSliceSchedulingResponse as typeof SetSliceSchedulingResponse,
+      responseStream: false,
+      options: {},
+    },
     getSliceResource: {
       name: "GetSliceResource",
       requestType: GetSliceResourceRequest as typeof GetSliceResourceRequest,
@@ -4905,6 +5087,11 @@ export interface RadioServiceImplementation<CallContextExt = {}> {
   ): Promise<DeepPartial<SetBackhaulDelayResponse>>;
   /** Sets the queue of each of the slice's flows whose type names none, as the default flows do. No packet is lost. */
   setQueue(request: SetQueueRequest, context: CallContext & CallContextExt): Promise<DeepPartial<SetQueueResponse>>;
+  /** Chooses the scheduler within a slice, or its priority among slices. No packet is lost. */
+  setSliceScheduling(
+    request: SetSliceSchedulingRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SetSliceSchedulingResponse>>;
   getSliceResource(
     request: GetSliceResourceRequest,
     context: CallContext & CallContextExt,
@@ -5021,6 +5208,11 @@ export interface RadioServiceClient<CallOptionsExt = {}> {
   ): Promise<SetBackhaulDelayResponse>;
   /** Sets the queue of each of the slice's flows whose type names none, as the default flows do. No packet is lost. */
   setQueue(request: DeepPartial<SetQueueRequest>, options?: CallOptions & CallOptionsExt): Promise<SetQueueResponse>;
+  /** Chooses the scheduler within a slice, or its priority among slices. No packet is lost. */
+  setSliceScheduling(
+    request: DeepPartial<SetSliceSchedulingRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SetSliceSchedulingResponse>;
   getSliceResource(
     request: DeepPartial<GetSliceResourceRequest>,
     options?: CallOptions & CallOptionsExt,

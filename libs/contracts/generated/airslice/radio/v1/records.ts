@@ -4,7 +4,7 @@
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import { BackhaulDelay, McsPolicy, Queue } from "../../common/v1/qos.js";
-import { Direction, directionFromJSON, directionToNumber, Share } from "../../common/v1/radio.js";
+import { Direction, directionFromJSON, directionToNumber, Share, SliceScheduling } from "../../common/v1/radio.js";
 import { ServiceClass, ServiceFlow } from "./radio.js";
 
 /** Bucket "shares", by the id of the slice or client that holds the share. */
@@ -32,6 +32,7 @@ export interface SliceRadioRecord {
   choices: RadioChoices | undefined;
   delay?: BackhaulDelay | undefined;
   queue?: Queue | undefined;
+  scheduling?: SliceScheduling | undefined;
 }
 
 /** Bucket "client-radio", by client id. */
@@ -195,6 +196,7 @@ function createBaseSliceRadioRecord(): SliceRadioRecord {
     choices: undefined,
     delay: undefined,
     queue: undefined,
+    scheduling: undefined,
   };
 }
 
@@ -220,6 +222,9 @@ export const SliceRadioRecord: MessageFns<SliceRadioRecord> = {
     }
     if (message.queue !== undefined) {
       Queue.encode(message.queue, writer.uint32(58).fork()).join();
+    }
+    if (message.scheduling !== undefined) {
+      SliceScheduling.encode(message.scheduling, writer.uint32(66).fork()).join();
     }
     return writer;
   },
@@ -293,6 +298,14 @@ export const SliceRadioRecord: MessageFns<SliceRadioRecord> = {
             message.queue = Queue.decode(reader, reader.uint32());
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.scheduling = SliceScheduling.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -321,6 +334,9 @@ export const SliceRadioRecord: MessageFns<SliceRadioRecord> = {
       ? BackhaulDelay.fromPartial(object.delay)
       : undefined;
     message.queue = (object.queue !== undefined && object.queue !== null) ? Queue.fromPartial(object.queue) : undefined;
+    message.scheduling = (object.scheduling !== undefined && object.scheduling !== null)
+      ? SliceScheduling.fromPartial(object.scheduling)
+      : undefined;
     return message;
   },
 };

@@ -1,9 +1,17 @@
 import { type cellApi, type datapathApi, Mcs, type Share } from "#libs/contracts";
-import { grantedPercent } from "#libs/radio";
+import { grantedPercent } from "./shares.js";
+import type { Carrier } from "./standard.js";
 
 /** The scheduler setting that shapes above the base station, after Bhanage et al., ICC 2010. */
 export const VNTS = "vnts";
 
+/** The rates follow the link reports this often. A client is busy for so long after its counter last grew. */
+export const SHAPING = { periodMs: 250, busyMs: 1000 } as const;
+/** Of each client's queue in the shaper: its length, and what it may make up for after a late timer. */
+export const SHAPER_QUEUE = { ms: 100, minPackets: 12, burstMs: 10 } as const;
+
+/** The rest is for headers, map entries and ARQ. A cell without slices isolates nothing once it is full. */
+const USABLE_PART = 0.9;
 /** The part of a slice that its idle clients keep between them, so that they can be seen to wake. */
 const IDLE_PART = 0.05;
 
@@ -21,6 +29,13 @@ interface Member {
   readonly share: Share | undefined;
   readonly cellKbps: number;
   readonly isBusy: boolean;
+}
+
+/** What the shaper takes an emulated cell to carry to one client. */
+export function emulatedDownlinkKbps(carrier: Carrier, mcs: Mcs): number {
+  const { table, mostRobust } = carrier.adaptation.downlink;
+  const { bytesPerSlot } = table.find(({ code, repetition }) => code === mcs && !repetition) ?? mostRobust;
+  return (USABLE_PART * carrier.sharedSlots("downlink") * bytesPerSlot * 8) / carrier.frameMs;
 }
 
 /**
