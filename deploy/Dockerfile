@@ -20,7 +20,9 @@ RUN sh /tmp/install-packages.sh /tmp/image-packages.txt && rm -rf /tmp/* /var/li
 WORKDIR /opt/airslice
 COPY --from=build /build/node_modules node_modules
 COPY --from=build /build/dist dist
-COPY package.json ./
+COPY package.json pyproject.toml LICENSE ./
+COPY python/airslice python/airslice
+COPY python/building python/building
 COPY deploy/apt-install.sh deploy/
 COPY deploy/container deploy/container
 RUN ln -s /opt/airslice/dist/libs/cli/main.js /usr/local/bin/airslice \

@@ -30,7 +30,8 @@ export interface Change {
   readonly clients?: ReadonlyMap<string, ClientRadioRecord>;
   /** Clients that are about to be added. */
   readonly newcomers?: readonly sliceApi.Client[];
-  readonly share?: { readonly holderId: string; readonly pair: SharePair };
+  /** By the id of the slice or client. */
+  readonly shares?: ReadonlyMap<string, SharePair>;
   /** A new airtime limit for the owner of these slices. */
   readonly limit?: { readonly sliceIds: readonly string[]; readonly percent: number };
   readonly frame?: { readonly cell: string; readonly profile: FrameProfile; readonly air: AirSettings | undefined };
@@ -73,8 +74,7 @@ export async function surveySlice(
   );
 
   function shortfallIn(cell: cellApi.Cell, change: Change, withAbsent: boolean): Shortfall | undefined {
-    const shareOf = ({ id }: { id: string }): SharePair =>
-      change.share?.holderId === id ? change.share.pair : shares.of({ id });
+    const shareOf = ({ id }: { id: string }): SharePair => change.shares?.get(id) ?? shares.of({ id });
     const slice = change.slice ?? records.ofSlice(sliceId);
     const { profile: frame, air } =
       change.frame?.cell === cell.name ? change.frame : { profile: cell.frame, air: cell.settings?.air };
@@ -108,7 +108,7 @@ export async function surveySlice(
     const isNeighbour =
       change.frame ||
       change.limit ||
-      (change.share && change.share.holderId !== sliceId && !clients.some(({ id }) => id === change.share?.holderId));
+      (change.shares && !change.shares.has(sliceId) && !clients.some(({ id }) => change.shares?.has(id)));
     return `in ${cell.name}, ${isNeighbour ? `slice ${own?.name}'s ` : ""}${after.arithmetic}`;
   }
 

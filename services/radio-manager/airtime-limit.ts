@@ -1,19 +1,19 @@
 import type { radioApi, Share, sliceApi } from "#libs/contracts";
-import { DIRECTIONS, type LinkDirection, PERCENT_ROUNDING } from "#libs/radio";
+import { DIRECTIONS, type LinkDirection, PERCENT_ROUNDING, type SharePair } from "#libs/radio";
 import { exhausted, invalid, notNow } from "#libs/refusals";
 import { hasGuarantees, surveySlice } from "./admission-control.js";
 import type { RadioParts } from "./parts.js";
 
 /** Refuses a share that would take a slice's owner past their limit. */
 export function requireWithinLimit(
-  { shares }: RadioParts,
+  pairOf: (slice: sliceApi.Slice) => SharePair,
   slice: sliceApi.Slice,
   slices: readonly sliceApi.Slice[],
   share: Share,
   direction: LinkDirection,
 ): void {
   const siblings = slices.filter(({ id, owner }) => owner === slice.owner && id !== slice.id);
-  const held = siblings.reduce((sum, other) => sum + (shares.of(other)[direction]?.percent ?? 0), 0);
+  const held = siblings.reduce((sum, other) => sum + (pairOf(other)[direction]?.percent ?? 0), 0);
   if (held + share.percent <= slice.airtimeLimitPercent + PERCENT_ROUNDING) return;
   throw exhausted(
     "OVER_LIMIT",

@@ -15,6 +15,7 @@ await runService("radio-manager", async ({ store, peers, log }) => {
       await store.collection("client-radio", ClientRadioRecord),
     ),
     waiting: new Map(),
+    lastPass: undefined,
     sliceManager: peers.client("slice-manager", sliceApi.SliceServiceDefinition),
     cellControl: peers.client("bsfb-feedback", cellApi.CellServiceDefinition),
     datapath: peers.client("datapath-controller", datapathApi.DatapathServiceDefinition),

@@ -12,4 +12,6 @@ export interface RadioParts {
   readonly sliceManager: sliceApi.SliceServiceClient;
   readonly cellControl: cellApi.CellServiceClient;
   readonly datapath: datapathApi.DatapathServiceClient;
+  /** What the reconciler last saw. The cells have no reports. */
+  lastPass: { readonly clients: readonly sliceApi.Client[]; readonly cells: readonly cellApi.Cell[] } | undefined;
 }

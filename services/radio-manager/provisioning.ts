@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { carrierOf } from "#libs/air";
 import { cellApi, Direction, datapathApi, type sliceApi } from "#libs/contracts";
 import { SLICE_METER } from "#libs/home";
-import { AIR_MTU, bothWays, cellShares, peakKbps } from "#libs/radio";
+import { AIR_MTU, peakKbps } from "#libs/radio";
 import { endFrameLoans } from "./cell-frame.js";
 import { admitFlows } from "./flow-admission.js";
 import type { RadioParts } from "./parts.js";
@@ -22,18 +22,12 @@ export async function provisionAll(parts: RadioParts): Promise<void> {
   ]);
   await shares.keepOnly([...slices, ...clients]);
   await records.keepOnly([...slices, ...clients]);
-  const sharesIn = (run: string): cellApi.Shares => {
-    const own = slices.filter((slice) => slice.run === run);
-    const grants = bothWays((way) => shares.grants(own, way));
-    return cellShares(
-      own.map(({ id }) => [id, bothWays((way) => grants[way].get(id)?.inCell)]),
-      clients.flatMap((client) =>
-        grants.downlink.has(client.sliceId) ? [[client.msid, shares.ofClient(client)]] : [],
-      ),
-    );
-  };
+  parts.lastPass = { clients, cells: cells.map((cell) => ({ ...cell, report: undefined })) };
   for (const { name, report, run } of cells) {
-    const wanted = sharesIn(run);
+    const wanted = shares.forCells(
+      slices.filter((slice) => slice.run === run),
+      clients,
+    );
     if (report && !isDeepStrictEqual(report.shares, wanted))
       await cellControl.setShares({ cell: name, shares: wanted });
   }

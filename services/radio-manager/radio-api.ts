@@ -11,6 +11,7 @@ import { setDelay, setQueue, setScheduling } from "./link-settings.js";
 import type { RadioParts } from "./parts.js";
 import { provisionClients } from "./provisioning.js";
 import { cellAirtime, clientsInfo } from "./reports.js";
+import { setShareBatch } from "./share-batch.js";
 
 const ACCESS = {
   createServiceFlow: "user",
@@ -27,6 +28,7 @@ const ACCESS = {
   setMinimalMcs: "user",
   setFixedMcs: "user",
   setRadioResource: "user",
+  setSliceShares: "user",
   setBandwidthUlDlRatio: "user",
   setBackhaulDelay: "user",
   setQueue: "user",
@@ -164,6 +166,9 @@ export function radioService(parts: RadioParts, reconciler: Reconciler): Api {
       await reconciler.settle();
       return { allotment };
     },
+    setSliceShares: async (request, { caller }) => ({
+      allotments: await setShareBatch(parts, reconciler, request.shares, caller),
+    }),
     setBandwidthUlDlRatio: (request, { caller }) => store.exclusive(() => setFrame(parts, request, caller)),
     setBackhaulDelay: (request, { caller }) =>
       changeFlows(request, caller, (scope) => setDelay(parts, scope, request.delay)),

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
-import type { radioApi, Share, ShareRecord } from "#libs/contracts";
+import type { cellApi, radioApi, Share, ShareRecord, sliceApi } from "#libs/contracts";
 import {
   bothWays,
+  cellShares,
   grantedPercent,
   type LinkDirection,
   type OwnedSlice,
@@ -33,6 +34,15 @@ export class Shares {
   /** Takes all the slices. */
   grants(slices: readonly OwnedSlice[], direction: LinkDirection): Map<string, SliceGrant> {
     return sliceGrants(slices, (slice) => this.of(slice)[direction]);
+  }
+
+  /** What a cell is told. Takes all the slices that share it, and any clients. */
+  forCells(slices: readonly OwnedSlice[], clients: readonly sliceApi.Client[]): cellApi.Shares {
+    const grants = bothWays((way) => this.grants(slices, way));
+    return cellShares(
+      slices.map(({ id }) => [id, bothWays((way) => grants[way].get(id)?.inCell)]),
+      clients.flatMap((client) => (grants.downlink.has(client.sliceId) ? [[client.msid, this.ofClient(client)]] : [])),
+    );
   }
 
   sliceAllotment({ id }: Holder, slices: readonly OwnedSlice[]): radioApi.Allotment {

@@ -44,7 +44,7 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
     owner: `CreateServiceFlow ListServiceFlows DeleteServiceFlow CreateServiceClass ListServiceClasses
       InstallServiceClass UninstallServiceClass DeleteServiceClass SetMinimalMcs SetFixedMcs SetRadioResource
       SetBandwidthUlDlRatio GetSliceResource GetAllClientsInfo GetClientInfo WatchLinkReports CaptureSlice CaptureAir
-      SetBackhaulDelay SetQueue SetSliceScheduling`,
+      SetBackhaulDelay SetQueue SetSliceScheduling SetSliceShares`,
     service: "CheckServiceClass CheckAirtimeLimit CheckFrame",
   },
   DatapathService: {

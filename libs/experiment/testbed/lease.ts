@@ -141,6 +141,21 @@ export class Lease {
     });
   }
 
+  /** Makes them all in one call, or none. False if they are not all shares of slices, or if they were refused. */
+  async applyAsShares(actions: readonly Action[]): Promise<boolean> {
+    const shares = actions.flatMap((action) => (action.kind === "share" && !action.nodes ? action : []));
+    if (shares.length < actions.length) return false;
+    const requests = shares.map(({ slice, share, direction }) => ({
+      slice: this.idOf(slice),
+      share,
+      direction: direction && DIRECTION_CODES[direction],
+    }));
+    return this.testbed.radio.setSliceShares({ shares: requests }).then(
+      () => true,
+      () => false,
+    );
+  }
+
   private async call(action: Action, unixMs: number | undefined): Promise<unknown> {
     const { radio } = this.testbed;
     if (action.kind === "cell") return this.setCell(action.cell);

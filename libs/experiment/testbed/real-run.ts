@@ -86,8 +86,11 @@ export class RealRun implements LiveRun {
     if (changes.some(({ kind }) => kind === "cell")) recording.noteFaults(await site.lease.reports(), atMs);
     const unixMs = this.timebase.zeroUnixMs + atMs;
     const undoings: Made[][] = [];
+    // One at a time, a refusal names the change that it is for.
+    const isMade = await site.lease.applyAsShares(changes);
+    if (isMade) for (const change of changes) standing.remember(change);
     try {
-      for (const change of changes) {
+      for (const change of isMade ? [] : changes) {
         const undoing = standing.undoing(change);
         // A change for several nodes is several calls, and may be refused at any.
         const isSeveral = "nodes" in change && (change.nodes?.length ?? 0) > 1;

@@ -72,9 +72,11 @@ export class StandingSettings {
           unset: isSliceWide ? undefined : { ...one, kind: "uninstall" },
         };
       }
+      // An uplink takes a reserved rate only as the percentage that it amounts to.
+      const inUplink = one.share && { ...one.share, rateKbps: 0, referenceRateKbps: 0 };
       return (one.nodes || one.direction ? [one.direction] : DIRECTIONS).map((direction) => ({
         key: `${direction} share of ${whose}`,
-        action: { ...one, direction },
+        action: { ...one, direction, share: direction === "uplink" ? inUplink : one.share },
         unset: { ...one, direction, share: undefined },
       }));
     });

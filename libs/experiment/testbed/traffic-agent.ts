@@ -117,7 +117,6 @@ sub read_from {
     accept my $accepted, $socket or return;
     unblock $accepted;
     if ($kind eq 'listen') { @$end{qw(socket kind)} = ($accepted, 'tcp'); return }
-    @ends = grep { $_->{socket} || $_->{kind} ne 'answer' } @ends;
     push @ends, { kind => 'answer', socket => $accepted, stop => $end->{stop} };
   } elsif (my $bytes = sysread $socket, my $data, 1 << 20) {
     if ($kind eq 'answer') { $end->{owed} = 0 + $data; return }
@@ -154,6 +153,7 @@ obey;
 
 while ((my $now = now) < $last) {
   if ($now >= $flushed + FLUSH_MS) { $| = 1; $| = 0; $flushed = $now }
+  @ends = grep { $_->{socket} || $_->{kind} ne 'answer' } @ends;
   my ($readable, $writable) = ('', '');
   vec($readable, fileno STDIN, 1) = 1;
   $wake = $flushed + FLUSH_MS;

@@ -1,6 +1,7 @@
 import type { McsStep } from "../view.js";
 
-const SLICE_COLOURS = ["#2f6fed", "#e8790c", "#c13fa0", "#0aa3b5", "#8a5cf0", "#a9832a", "#e0455a", "#5a8a2c"];
+/** Okabe and Ito's, as in the plots of results, which readers with any colour vision can tell apart; then two more. */
+const SLICE_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8a5cf0", "#8c6d31"];
 /** Slowest first: from red through yellow to a deep green, so that lightness tells them apart too. */
 const MCS_COLOURS = ["#c2272d", "#ea6a3c", "#f6a84b", "#efd453", "#b4d35a", "#6dbf63", "#2da06e", "#0b7a6b"];
 export const GREY = "#98a2b3";

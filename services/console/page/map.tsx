@@ -3,12 +3,13 @@ import { useRef, useState } from "preact/hooks";
 import type { CellView, MapNode, Point, View, Way } from "../view.js";
 import { type Camera, fitted, rulerM, shifted, toScreen } from "./camera.js";
 import { GREY, mcsColour, sliceColour } from "./colours.js";
+import { MapLabels } from "./map-labels.js";
 import { Panel, Problem, Swatch } from "./parts.js";
 import { causeOf, post, type Session } from "./session.js";
 import { useSize } from "./size.js";
 import { distance } from "./words.js";
 
-/** With more nodes than this, labels would hide each other. */
+/** With more nodes than this, there is no room for labels. */
 const MOST_LABELLED = 24;
 /** A press that moves fewer pixels is a click, and must not replace a channel. */
 const LEAST_DRAG = 4;
@@ -42,6 +43,14 @@ export function MapPanel({ view, way, session }: { view: View; way: Way; session
     node.msid === held?.msid && performance.now() < held.untilMs ? { ...node, ...held.at, placed: true } : node,
   );
   const clients = new Map(view.slices.flatMap((slice) => slice.clients.map((one) => [one.msid, { ...one, slice }])));
+  const isLabelled = nodes.length <= MOST_LABELLED;
+  const radius = isLabelled ? 8 : 4;
+  const labelled = (isLabelled ? nodes : []).map((node) => {
+    const cell = view.cells.find(({ name }) => name === clients.get(node.msid)?.radio?.cell);
+    // A label is best on the side away from the mast.
+    return { key: node.msid, label: node.label, ...screen(node), radius, isSouth: node.yM < (cell?.yM ?? node.yM) };
+  });
+  const masts = view.cells.map((cell) => ({ key: cell.name, label: cell.name, ...screen(cell) }));
 
   function move({ msid }: MapNode, at: Point): void {
     setHeld({ msid, at, untilMs: performance.now() + HOLD_MS });
@@ -124,10 +133,6 @@ export function MapPanel({ view, way, session }: { view: View; way: Way; session
     const mcs = radio?.mcs[way];
     const place = node.placed ? `at ${node.xM.toFixed(0)},${node.yM.toFixed(0)} m` : "no position";
     const state = mcs ? `${mcs}, ${radio?.cinrDb?.toFixed(1)} dB` : reason;
-    const isLabelled = nodes.length <= MOST_LABELLED;
-    const radius = isLabelled ? 8 : 4;
-    // On the side away from the mast, whose own label is near.
-    const isSouth = node.yM < (view.cells.find(({ name }) => name === radio?.cell)?.yM ?? node.yM);
     return (
       // biome-ignore lint/a11y/noStaticElementInteractions: no role fits a thing that arrow keys move in two directions
       <g
@@ -147,7 +152,6 @@ export function MapPanel({ view, way, session }: { view: View; way: Way; session
           rx={node.placed ? radius : 2}
           fill={mcsColour(view.mcsSteps, mcs)}
         />
-        {isLabelled && <text y={isSouth ? radius + 12 : -radius - 5}>{node.label}</text>}
       </g>
     );
   }
@@ -184,6 +188,7 @@ export function MapPanel({ view, way, session }: { view: View; way: Way; session
         >
           <g>{zones}</g>
           <g class="links">{nodes.map(link)}</g>
+          <MapLabels nodes={labelled} masts={masts} size={size} />
           <g>{view.cells.map(mast)}</g>
           <g>{nodes.map(dot)}</g>
           <g class="ruler" transform={`translate(8 ${size.height - 8})`}>

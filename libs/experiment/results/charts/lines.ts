@@ -1,5 +1,6 @@
 import { scaleLinear, scaleLog } from "d3-scale";
 import { line } from "d3-shape";
+import { quantile } from "../../measure/statistics.js";
 import { html, type Markup } from "../markup.js";
 import type { Distribution, Line, Plot } from "../plot-data.js";
 import { type Pen, type Penned, withPens } from "./pens.js";
@@ -15,7 +16,7 @@ type Corner = readonly [x: number, y: number] | undefined;
 export function timeChart(plot: Plot, slices: readonly string[] = []): Chart {
   const { edgesS, marksS, levels, top = 0 } = plot;
   const lines = withPens(plot.lines.slice(0, MAX_SERIES), slices);
-  const groups = plot.hasPanels ? bySize(lines, ({ values }) => peak(values)) : [lines];
+  const groups = plot.hasPanels ? bySize(lines, usualPeak) : [lines];
   const panels = stack(plot, groups, (series, range, index) =>
     levels
       ? levelAxis(levels, range)
@@ -41,7 +42,7 @@ export function timeChart(plot: Plot, slices: readonly string[] = []): Chart {
 
 export function distributionChart({ title, unit, parts, lines: all }: Distribution, slices: readonly string[]): Chart {
   const lines = withPens(all.slice(0, MAX_SERIES), slices);
-  const heading = { title: `${title} CDF`, unit: "part at or below" };
+  const heading = { title: `${title} CDF`, unit: "of those that arrived" };
   const panels = stack(heading, [lines], (_, range) => valueAxis([1], range));
   const x = timeAxis(lines, [leftOf(panels), RIGHT]);
   const content = panels.map(({ y }) =>
@@ -77,6 +78,11 @@ function drawLines(lines: readonly Penned<Line>[], cornersOf: (line: Line) => Co
   return html`${drawn.map(({ pen, corners, name }) => pen.line(toPath(corners) ?? "", name))}${markers}`;
 }
 
+/** A few spikes do not make a small flow a large one. */
+function usualPeak({ values }: Line): number {
+  return quantile(Float64Array.from(values.flatMap((value) => value || [])).sort(), 0.8) ?? 0;
+}
+
 function swatch(pen: Pen, x: number, y: number): Markup {
   return html`${pen.line(`M${Math.round(x)} ${y}h19`)}${pen.marker(x + 3, y)}`;
 }
@@ -95,7 +101,10 @@ function timeAxis(lines: readonly Line[], range: readonly [number, number]): Axi
   if (!(leastMedian > 0 && most > WIDE_RANGE * leastMedian)) return { ...valueAxis(values, range), isLog: false };
   const least = Math.max(leastMedian / 10, Math.min(...values));
   const place = scaleLog([10 ** Math.floor(Math.log10(least)), most], range).clamp(true);
-  const labelled = most / least > 1000 ? /^1e/ : /^[13]e/;
-  const ticks = place.ticks(100).filter((value) => labelled.test(value.toExponential(0)));
+  const firstPower = Math.floor(Math.log10(least));
+  const powers = Array.from({ length: Math.floor(Math.log10(most)) - firstPower + 1 }, (_, at) => firstPower + at);
+  const ticks = powers
+    .flatMap((power) => (powers.length > 4 ? [1] : [1, 3]).map((digit) => Number(`${digit}e${power}`)))
+    .filter((value) => value <= most);
   return { place, ticks: ticks.map((value) => ({ at: place(value), label: String(value) })), isLog: true };
 }

@@ -13,7 +13,7 @@ import type { Series } from "../plot-data.js";
 /** Okabe and Ito's colours, which readers with any colour vision can tell apart. Their yellow is too pale for a line. */
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
 /** For what belongs to no one slice. */
-const NEUTRAL = "#707070";
+const NEUTRALS = ["#808080", "#7b4fc0"];
 /** There is one fewer than of the colours, so the first 30 slices all differ in one or the other. */
 const MARKERS: readonly SymbolType[] = [symbolCircle, symbolSquare, symbolTriangle, symbolDiamond, symbolCross];
 const DASHES = ["", "6 3", "1.5 2.5", "8 3 1.5 3", "3 3", "11 3", "6 2 1.5 2 1.5 2", "1.5 6"];
@@ -54,9 +54,10 @@ export function withPens<Own extends Series>(series: readonly Own[], slices: rea
     const place = slices.length > 0 ? slices.indexOf(own.slice ?? "") : index;
     const variant = counts.get(place) ?? 0;
     counts.set(place, variant + 1);
+    const colour = COLOURS[place % COLOURS.length] ?? NEUTRALS[variant % NEUTRALS.length] ?? "";
     return {
       ...own,
-      pen: new Pen(COLOURS[place % COLOURS.length] ?? NEUTRAL, MARKERS[place % MARKERS.length], variant),
+      pen: new Pen(colour, MARKERS[place % MARKERS.length], variant),
     };
   });
 }

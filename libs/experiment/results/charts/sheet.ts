@@ -10,7 +10,7 @@ const FONT_PX = 11;
 export const LETTER_PX = 6.1;
 const ROW_PX = 14;
 const PLOT_PX = 140;
-const PANEL = { heightPx: 84, gapPx: 14, most: 3 } as const;
+const PANEL = { heightPx: 84, gapPx: 20, most: 3 } as const;
 /** A series whose peak is this many times lower than its panel's gets the next. */
 const DWARFED = 8;
 export const RIGHT = WIDTH - 14;
@@ -85,7 +85,7 @@ export function valueAxis(values: readonly (number | undefined)[], range: readon
 
 /** Where the plot begins, with room for the panels' labels. */
 export function leftOf(panels: readonly Panel<unknown>[]): number {
-  return 10 + LETTER_PX * Math.max(3, ...panels.flatMap(({ y }) => y.ticks.map(({ label }) => label.length)));
+  return 10 + 1.1 * LETTER_PX * Math.max(3, ...panels.flatMap(({ y }) => y.ticks.map(({ label }) => label.length)));
 }
 
 export function fitted(text: string, widthPx: number): string {
@@ -115,9 +115,12 @@ export function draw<Own extends Series>(drawing: Drawing<Own>): Chart {
         html`<path class="rule" d="M${left} ${at}H${RIGHT}" stroke="#dcdfe4"/><text x="${left - 5}" y="${at + 4}" text-anchor="end">${label}</text>`,
     ),
   );
+  const frames = panels.map(
+    (one) => html`<path d="M${left} ${one.top}V${one.bottom}H${RIGHT}" fill="none" stroke="#909090"/>`,
+  );
   const labels = across.ticks.map(
     ({ at, label }) =>
-      html`<path class="rule" d="M${at} ${bottom}v4" stroke="#909090"/><text x="${at}" y="${bottom + 15}" text-anchor="middle">${label}</text>`,
+      html`<path d="M${at} ${bottom}v4" stroke="#909090"/><text x="${at}" y="${bottom + 15}" text-anchor="middle">${label}</text>`,
   );
   let [x, y] = [4, bottom + 46];
   const keys = panels
@@ -141,7 +144,7 @@ export function draw<Own extends Series>(drawing: Drawing<Own>): Chart {
   const svg = html`<svg ${size} role="img" aria-label="${title}" font-family="Helvetica, Arial, sans-serif" font-size="${FONT_PX}" fill="#1c2430">
 <rect class="paper" width="${WIDTH}" height="${heightPx}" fill="#fff"/>
 <text x="4" y="${ROW_PX}"><tspan font-weight="bold">${title}</tspan><tspan ${unitPlace}>${unit}</tspan></text>
-${rules}${labels}<text x="${(left + RIGHT) / 2}" y="${bottom + 29}" text-anchor="middle">${fitted(across.title, RIGHT - left)}</text>
+${rules}${frames}${labels}<text x="${(left + RIGHT) / 2}" y="${bottom + 29}" text-anchor="middle">${fitted(across.title, RIGHT - left)}</text>
 ${content}
 ${keys}${remarks}
 </svg>\n`;

@@ -296,6 +296,16 @@ export interface SetRadioResourceResponse {
   allotment: Allotment | undefined;
 }
 
+export interface SetSliceSharesRequest {
+  /** Without MSIDs. The slices are all of one run, or of none. */
+  shares: SetRadioResourceRequest[];
+}
+
+export interface SetSliceSharesResponse {
+  /** In the order of the request. */
+  allotments: Allotment[];
+}
+
 export interface SetBandwidthUlDlRatioRequest {
   /** Needed only if there are several. */
   cell: string;
@@ -3338,6 +3348,116 @@ export const SetRadioResourceResponse: MessageFns<SetRadioResourceResponse> = {
   },
 };
 
+function createBaseSetSliceSharesRequest(): SetSliceSharesRequest {
+  return { shares: [] };
+}
+
+export const SetSliceSharesRequest: MessageFns<SetSliceSharesRequest> = {
+  encode(message: SetSliceSharesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.shares) {
+      SetRadioResourceRequest.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetSliceSharesRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetSliceSharesRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.shares.push(SetRadioResourceRequest.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetSliceSharesRequest>): SetSliceSharesRequest {
+    return SetSliceSharesRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetSliceSharesRequest>): SetSliceSharesRequest {
+    const message = createBaseSetSliceSharesRequest();
+    message.shares = object.shares?.map((e) => SetRadioResourceRequest.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseSetSliceSharesResponse(): SetSliceSharesResponse {
+  return { allotments: [] };
+}
+
+export const SetSliceSharesResponse: MessageFns<SetSliceSharesResponse> = {
+  encode(message: SetSliceSharesResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.allotments) {
+      Allotment.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetSliceSharesResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetSliceSharesResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.allotments.push(Allotment.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SetSliceSharesResponse>): SetSliceSharesResponse {
+    return SetSliceSharesResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SetSliceSharesResponse>): SetSliceSharesResponse {
+    const message = createBaseSetSliceSharesResponse();
+    message.allotments = object.allotments?.map((e) => Allotment.fromPartial(e)) || [];
+    return message;
+  },
+};
+
 function createBaseSetBandwidthUlDlRatioRequest(): SetBandwidthUlDlRatioRequest {
   return { cell: "", frame: undefined };
 }
@@ -4908,6 +5028,18 @@ export const RadioServiceDefinition = {
       options: {},
     },
     /**
+     * Sets the shares of several slices, or else of none. Only the outcome has to fit, so slices can swap shares, and each
+     * cell gets them all in one frame. It is the quick way for a controller.
+     */
+    setSliceShares: {
+      name: "SetSliceShares",
+      requestType: SetSliceSharesRequest as typeof SetSliceSharesRequest,
+      requestStream: false,
+      responseType: SetSliceSharesResponse as typeof SetSliceSharesResponse,
+      responseStream: false,
+      options: {},
+    },
+    /**
      * Cell-wide, so for administrators and for the owner of the only slice. The owner's setting holds while that slice
      * is the only one, and then the administrator's returns. What an administrator leaves out is as they last set it.
      */
@@ -5073,6 +5205,14 @@ export interface RadioServiceImplementation<CallContextExt = {}> {
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<SetRadioResourceResponse>>;
   /**
+   * Sets the shares of several slices, or else of none. Only the outcome has to fit, so slices can swap shares, and each
+   * cell gets them all in one frame. It is the quick way for a controller.
+   */
+  setSliceShares(
+    request: SetSliceSharesRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<SetSliceSharesResponse>>;
+  /**
    * Cell-wide, so for administrators and for the owner of the only slice. The owner's setting holds while that slice
    * is the only one, and then the administrator's returns. What an administrator leaves out is as they last set it.
    */
@@ -5193,6 +5333,14 @@ export interface RadioServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<SetRadioResourceRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<SetRadioResourceResponse>;
+  /**
+   * Sets the shares of several slices, or else of none. Only the outcome has to fit, so slices can swap shares, and each
+   * cell gets them all in one frame. It is the quick way for a controller.
+   */
+  setSliceShares(
+    request: DeepPartial<SetSliceSharesRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<SetSliceSharesResponse>;
   /**
    * Cell-wide, so for administrators and for the owner of the only slice. The owner's setting holds while that slice
    * is the only one, and then the administrator's returns. What an administrator leaves out is as they last set it.
