@@ -31,8 +31,12 @@ export function mcsName(code: Mcs): McsName | undefined {
 /** By their index in an NR cell's MCS table. */
 export const NR_MCS_CODES: readonly Mcs[] = Object.values(Mcs).filter((code) => code.startsWith("MCS_NR_"));
 
+const LABELS: ReadonlyMap<Mcs, string> = new Map([
+  ...MCS_NAMES.map((name) => [MCS_CODES[name], name] as const),
+  ...NR_MCS_CODES.map((code, index) => [code, `nr-${index}`] as const),
+]);
+
 /** The name of any radio's MCS, such as "16qam-1/2" or "nr-27". */
 export function mcsLabel(code: Mcs): string | undefined {
-  const index = NR_MCS_CODES.indexOf(code);
-  return index < 0 ? mcsName(code) : `nr-${index}`;
+  return LABELS.get(code);
 }

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { cellApi, Share } from "#libs/contracts";
+import { type cellApi, Share } from "#libs/contracts";
 import { exhausted, invalid, Refusal } from "#libs/refusals";
 import { bothWays, DIRECTIONS, type LinkDirection } from "./link.js";
 import { remainderPercent, type SharePair } from "./shares.js";
@@ -33,12 +33,19 @@ export function cellShares(
   slices: readonly (readonly [string, SharePair])[],
   clients: readonly (readonly [string, Share | undefined])[],
 ): cellApi.Shares {
-  const { downlink, uplink } = bothWays((way) => Object.fromEntries(slices.map(([id, pair]) => [id, pair[way]])));
-  return cellApi.Shares.fromPartial({
-    slices: downlink,
-    clients: Object.fromEntries(clients),
-    uplink: isDeepStrictEqual(downlink, uplink) ? undefined : { slices: uplink },
-  });
+  const isApart = slices.some(([, { downlink, uplink }]) => !isDeepStrictEqual(downlink, uplink));
+  const inWay = (way: LinkDirection): Record<string, Share> => recordOf(slices.map(([id, pair]) => [id, pair[way]]));
+  return {
+    slices: inWay("downlink"),
+    clients: recordOf(clients),
+    uplink: isApart ? { slices: inWay("uplink") } : undefined,
+  };
+}
+
+function recordOf(shares: readonly (readonly [string, Share | undefined])[]): Record<string, Share> {
+  const all: Record<string, Share> = {};
+  for (const [id, share] of shares) if (share) all[id] = Share.fromPartial(share);
+  return all;
 }
 
 /** Checks a share against those that its siblings hold. A rate reservation gets the percentage that it amounts to. */

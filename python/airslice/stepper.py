@@ -5,15 +5,20 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import select
 import subprocess
 import sys
 import threading
+import time
 import weakref
 from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
 from .command import FAILURE, AirsliceError, FilePath, step_command
 from .lines import Action, Observation, Policy, encode
+
+EAGER_S = 0.001
+"""A short step is over sooner than a sleeping process wakes, so the stepper stays awake for this long."""
 
 
 class Refused(ValueError):
@@ -58,6 +63,9 @@ class Stepper:
         self._relay = threading.Thread(target=_relay, args=(self._process.stderr, self._failures), daemon=True)
         self._relay.start()
         self._end = weakref.finalize(self, _end, self._process, self._relay, os.getpid())
+        self._poll = select.poll() if hasattr(select, "poll") and not real else None
+        if self._poll:
+            self._poll.register(self._output)
         self._unanswered = 1
         self._read()
 
@@ -100,6 +108,9 @@ class Stepper:
         return observation
 
     def _read(self) -> Observation:
+        sleep_at = time.perf_counter() + EAGER_S
+        while self._poll and not self._poll.poll(0) and time.perf_counter() < sleep_at:
+            os.sched_yield()
         # A call that was interrupted, as in a notebook, has left its answer unread.
         while self._unanswered > 0:
             line = self._output.readline()

@@ -11,11 +11,13 @@ export interface ReportFilter {
   readonly msids?: readonly string[];
   readonly sliceId?: string;
   readonly withoutStations?: boolean;
+  /** Leaves out the stations' single flows, and the last frame's bursts. */
+  readonly withoutFlows?: boolean;
 }
 
 export function reportOf(
   cell: Cell,
-  { msids = [], sliceId, withoutStations }: ReportFilter = {},
+  { msids = [], sliceId, withoutStations, withoutFlows }: ReportFilter = {},
 ): Omit<cellApi.CellReport, "tunnelIp"> {
   const { carrier } = cell;
   const { subframes, timer } = cell.frames;
@@ -25,7 +27,6 @@ export function reportOf(
   const stations = withoutStations
     ? []
     : [...named].filter((station) => station.stage === "entered" && (!sliceId || station.sliceId === sliceId));
-  const flows = stations.flatMap((station) => DIRECTIONS.flatMap((direction) => station.flows[direction]));
   const used = (direction: LinkDirection, id: string): Meter =>
     subframes[direction].usedBySlice.get(id) ?? new Meter(carrier.frameMs);
   return {
@@ -37,7 +38,7 @@ export function reportOf(
     drops: { ...cell.drops },
     restarts: cell.restarts || undefined,
     fault: cell.frames.fault,
-    stations: stations.map((station) => stationReport(station, offers, nowMs)),
+    stations: stations.map((station) => stationReport(station, offers, nowMs, withoutFlows)),
     shares: msids.length > 0 ? undefined : cell.shares,
     slices: Array.from(new Set(DIRECTIONS.flatMap((way) => [...subframes[way].usedBySlice.keys()])), (id) => ({
       sliceId: id,
@@ -46,13 +47,14 @@ export function reportOf(
     })),
     downlink: airtimeOf(subframes.downlink.used, offers.downlink),
     uplink: airtimeOf(subframes.uplink.used, offers.uplink),
-    lastFrame: lastBursts(cell, flows),
+    lastFrame: withoutFlows ? [] : lastBursts(cell, stations),
     // The frames that pass while a module hangs are skipped too.
     overload: cell.frames.fault ? undefined : timer.overload.at(timer.frames),
   };
 }
 
-function lastBursts({ frames: { subframes, timer }, carrier }: Cell, flows: readonly AirFlow[]): cellApi.Burst[] {
+function lastBursts({ frames: { subframes, timer }, carrier }: Cell, stations: readonly Station[]): cellApi.Burst[] {
+  const flows = stations.flatMap((station) => DIRECTIONS.flatMap((direction) => station.flows[direction]));
   const burstOf = (
     { config: { sliceId, msid, key, direction } }: AirFlow,
     slots: number,
@@ -62,7 +64,7 @@ function lastBursts({ frames: { subframes, timer }, carrier }: Cell, flows: read
     return flows
       .filter(({ lastBurst }) => lastBurst.frame === timer.frames - 1 && lastBurst.slots > 0)
       .map((flow) => burstOf(flow, flow.lastBurst.slots, flow.mcs));
-  const shown = new Set(flows);
+  const shown = new Set<AirFlow>(flows);
   return DIRECTIONS.flatMap((direction) => subframes[direction].log?.lastCycle(timer.frames) ?? [])
     .filter(({ flow }) => shown.has(flow))
     .map(({ flow, frame, slots, mcs }) => ({ ...burstOf(flow, slots, mcs), nrSlot: frame % carrier.cycleFrames }));
@@ -78,7 +80,12 @@ function queuedIn(flows: readonly AirFlow[], nowMs: number): Queued {
   return queued;
 }
 
-function stationReport(station: Station, offers: Record<LinkDirection, Offer>, nowMs: number): cellApi.Station {
+function stationReport(
+  station: Station,
+  offers: Record<LinkDirection, Offer>,
+  nowMs: number,
+  withoutFlows = false,
+): cellApi.Station {
   const linkOf = (direction: LinkDirection): Link => {
     const flows = station.flows[direction];
     return station.counters[direction].report(
@@ -101,7 +108,7 @@ function stationReport(station: Station, offers: Record<LinkDirection, Offer>, n
     uplinkCinrDb: isApart ? uplink.cinrDb : undefined,
     downlink: linkOf("downlink"),
     uplink: linkOf("uplink"),
-    flows: DIRECTIONS.flatMap((direction) =>
+    flows: (withoutFlows ? [] : DIRECTIONS).flatMap((direction) =>
       station.flows[direction].map((flow) => ({
         flow: flow.config,
         link: flow.counters.report(offers[direction], flow.mcs, queuedIn([flow], nowMs), station.links[direction].cqi),

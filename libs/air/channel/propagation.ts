@@ -40,13 +40,18 @@ export function fadingProcess(random: Random, dopplerHz: number, ricianK: number
     phase: 2 * Math.PI * random(),
   }));
   const [direct, scattered] = [Math.sqrt(ricianK / (ricianK + 1)), Math.sqrt(1 / ((ricianK + 1) * WAVES))];
+  // A frame asks for the same time more than once.
+  let [lastMs, lastDb] = [Number.NaN, 0];
   return (timeMs) => {
+    if (timeMs === lastMs) return lastDb;
     let inPhase = direct;
     let quadrature = 0;
     for (const { radiansPerMs, phase } of waves) {
       inPhase += scattered * Math.cos(radiansPerMs * timeMs + phase);
       quadrature += scattered * Math.sin(radiansPerMs * timeMs + phase);
     }
-    return 10 * Math.log10(Math.max(1e-6, inPhase ** 2 + quadrature ** 2));
+    lastMs = timeMs;
+    lastDb = 10 * Math.log10(Math.max(1e-6, inPhase ** 2 + quadrature ** 2));
+    return lastDb;
   };
 }

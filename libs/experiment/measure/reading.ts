@@ -2,7 +2,6 @@ import { type Airtime, cellApi, type Link } from "#libs/contracts";
 import { linkMcsText } from "#libs/notation";
 import { DIRECTIONS, type LinkDirection } from "#libs/radio";
 import type { Plan, PlannedCell, PlannedNode, PlannedSlice } from "../plan/plan.js";
-import { sum } from "./statistics.js";
 
 /** Percentages of a cell's slots. */
 export type AirtimeUse = Readonly<Record<LinkDirection, number>>;
@@ -82,8 +81,8 @@ export class Reader {
         now: Counts = {},
         then: Counts = {},
       ): void => {
-        for (const [reason, total] of Object.entries(now)) {
-          const packets = growth(total, then[reason]);
+        for (const reason in now) {
+          const packets = growth(now[reason], then[reason]);
           if (packets > 0) drops.push({ cell, slice: node?.slice, node, direction, reason, packets });
         }
       };
@@ -130,23 +129,25 @@ export function baseOf(earlier: Report, report: Report): Report {
 }
 
 function carriedBy(now: Link | undefined, then: Link | undefined): Carried {
-  const grown = (pick: (link: Link) => number): number => growth(now && pick(now), then && pick(then));
-  const packets = grown((link) => link.packets);
+  const packets = growth(now?.packets, then?.packets);
   const backhaulMs =
-    grown((link) => link.totalBackhaulDelayMs) /
-    Math.max(
-      1,
-      grown((link) => link.backhaulPackets),
-    );
+    growth(now?.totalBackhaulDelayMs, then?.totalBackhaulDelayMs) /
+    Math.max(1, growth(now?.backhaulPackets, then?.backhaulPackets));
   return {
-    bytes: grown((link) => link.bytes),
+    bytes: growth(now?.bytes, then?.bytes),
     packets,
-    dropped: grown((link) => sum(Object.values(link.drops))),
-    totalDelayMs: grown((link) => link.totalQueueDelayMs) + packets * backhaulMs,
+    dropped: growth(totalOf(now?.drops), totalOf(then?.drops)),
+    totalDelayMs: growth(now?.totalQueueDelayMs, then?.totalQueueDelayMs) + packets * backhaulMs,
     queuedPackets: now?.queuedPackets ?? 0,
     queuedBytes: now?.queuedBytes ?? 0,
     oldestWaitMs: now?.oldestWaitMs ?? 0,
   };
+}
+
+function totalOf(counts: Counts | undefined): number {
+  let total = 0;
+  for (const reason in counts) total += counts[reason] ?? 0;
+  return total;
 }
 
 /** A client's counters start again when it enters a cell. */

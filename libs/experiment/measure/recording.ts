@@ -35,7 +35,7 @@ export interface CommandOutcome extends CommandRun {
 /** One interval, once nothing in it can change. */
 export interface Sample extends Omit<Reading, "drops"> {
   readonly index: number;
-  /** By the streams' ids. */
+  /** By the streams' ids. They are used again, so a listener must not keep them. */
   readonly streams: readonly StreamSample[];
   /** At its beginning. */
   readonly entitlements: Entitlements;

@@ -6,12 +6,16 @@ export const EXACT_VALUES = 100_000;
 /** Beyond that, each is within this part of the true one. */
 export const RELATIVE_ERROR = 0.001;
 
+const NO_ROOM = new Float64Array(0);
+
 /** Times, in memory that does not grow with their number. The count, the mean and the extremes are always exact. */
 export class Sketch {
   count = 0;
   sum = 0;
-  private values: number[] = [];
-  private sorted: Float64Array | undefined;
+  /** While there are no buckets, it begins with all the values. */
+  private room = NO_ROOM;
+  private kept = 0;
+  private isSorted = true;
   private buckets: DDSketch | undefined;
 
   get mean(): number | undefined {
@@ -28,15 +32,25 @@ export class Sketch {
     this.count += other.count;
     this.sum += other.sum;
     if (other.buckets) this.coarsen().merge(other.buckets);
-    for (const value of other.values) this.keep(value);
+    for (const value of other.room.subarray(0, other.kept)) this.keep(value);
+  }
+
+  /** It keeps its memory, for the next values. */
+  clear(): void {
+    this.count = 0;
+    this.sum = 0;
+    this.kept = 0;
+    this.buckets = undefined;
   }
 
   /** By nearest rank. */
   quantile(part: number): number | undefined {
     const { buckets, count } = this;
     if (!buckets) {
-      if (this.sorted?.length !== count) this.sorted = Float64Array.from(this.values).sort();
-      return quantile(this.sorted, part);
+      const values = this.room.subarray(0, count);
+      if (!this.isSorted) values.sort();
+      this.isSorted = true;
+      return quantile(values, part);
     }
     const rank = Math.max(0, Math.ceil(part * count) - 1);
     if (rank === 0 || rank === count - 1) return rank === 0 ? buckets.min : buckets.max;
@@ -47,13 +61,25 @@ export class Sketch {
   private keep(value: number): void {
     // Clocks that differ can give a negative delay, which DDSketch's merge would lose.
     if (this.buckets) this.buckets.accept(Math.max(0, value));
-    else if (this.values.push(value) > EXACT_VALUES) this.coarsen();
+    else if (this.kept === EXACT_VALUES) this.coarsen().accept(Math.max(0, value));
+    else {
+      if (this.kept === this.room.length) this.grow();
+      this.room[this.kept++] = value;
+      this.isSorted = false;
+    }
+  }
+
+  private grow(): void {
+    const room = new Float64Array(Math.min(EXACT_VALUES, Math.max(8, 2 * this.kept)));
+    room.set(this.room);
+    this.room = room;
   }
 
   private coarsen(): DDSketch {
     this.buckets ??= new DDSketch({ relativeAccuracy: RELATIVE_ERROR });
-    for (const value of this.values) this.keep(value);
-    this.values = [];
+    for (const value of this.room.subarray(0, this.kept)) this.keep(value);
+    this.room = NO_ROOM;
+    this.kept = 0;
     return this.buckets;
   }
 }

@@ -26,6 +26,15 @@ export class StreamSample {
   readonly delaysMs = new Sketch();
   incomplete = 0;
   completionsMs: Sketch | undefined;
+
+  clear(): this {
+    this.sent = 0;
+    this.bytes = 0;
+    this.delaysMs.clear();
+    this.incomplete = 0;
+    this.completionsMs?.clear();
+    return this;
+  }
 }
 
 /** What a stream's log needs of its run. */
@@ -51,6 +60,8 @@ export class StreamLog {
   /** By number: the packets whose fate has not been passed on, where single packets matter. */
   private readonly pending: Map<number, PacketRecord> | undefined;
   private oldest = 0;
+  /** Samples live too long for the young generation, so new ones would pile up until a full collection. */
+  private readonly spare: StreamSample[] = [];
   private readonly departures: (() => Departure) | undefined;
   private frame: Transfer | undefined;
 
@@ -113,9 +124,10 @@ export class StreamLog {
     }
   }
 
+  /** What it returns holds only until the next packet is logged. */
   close(sample: number): StreamSample {
     const closed = this.open.get(sample) ?? NOTHING;
-    this.open.delete(sample);
+    if (this.open.delete(sample)) this.spare.push(closed);
     return closed;
   }
 
@@ -131,6 +143,6 @@ export class StreamLog {
     const index = this.keeper.openSampleAt(ms);
     if (index === undefined) return undefined;
     const sample = this.open.get(index);
-    return sample ?? this.open.set(index, new StreamSample()).get(index);
+    return sample ?? this.open.set(index, this.spare.pop()?.clear() ?? new StreamSample()).get(index);
   }
 }

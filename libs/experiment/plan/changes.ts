@@ -84,13 +84,15 @@ export class Changes {
   /** What frees airtime goes before what takes it. */
   private services(entries: readonly Entry[]): Change[] {
     const isEnforced = [...this.cells.values()].some(({ site }) => site.scheduler !== "none");
+    // A controller sets shares at every step, and mostly nothing else.
+    const others = entries.filter(({ keys }) => Object.keys(keys).some((key) => key !== "share"));
     return [
-      ...entries.flatMap((entry) => this.classes("uninstall", entry)),
+      ...others.flatMap((entry) => this.classes("uninstall", entry)),
       ...this.shares.book(entries, isEnforced).map(({ path, action }) => this.change(path, action)),
-      ...entries.flatMap(({ holder, keys, path }) => this.mcs(holder, DEFAULT_CLASS, keys, path)),
-      ...entries.flatMap((entry) => this.classes("install", entry)),
-      ...entries.flatMap((entry) => this.link(entry)),
-      ...entries.flatMap((entry) => this.schedulingOf(entry)),
+      ...others.flatMap(({ holder, keys, path }) => this.mcs(holder, DEFAULT_CLASS, keys, path)),
+      ...others.flatMap((entry) => this.classes("install", entry)),
+      ...others.flatMap((entry) => this.link(entry)),
+      ...others.flatMap((entry) => this.schedulingOf(entry)),
     ];
   }
 
@@ -150,6 +152,6 @@ export class Changes {
   }
 
   private change(path: Path, action: Action): Change {
-    return { ...action, fault: (cause) => this.cast.source.fault(path, cause) };
+    return Object.assign(action, { fault: (cause: string) => this.cast.source.fault(path, cause) });
   }
 }

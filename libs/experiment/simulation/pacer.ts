@@ -4,6 +4,8 @@ import type { VirtualClock } from "#libs/clock";
 
 /** Virtual time passes in such steps, between which Ctrl-C is heard. */
 const STEP_MS = 1000;
+/** The event loop gets a turn at most this often in real time, since a turn costs more than a short step. */
+const TURN_MS = 5;
 /** With a scheduler module a step ends after this much real time, which leaves nearly all of the time limit to a frame. */
 const WATCHED_STEP_MS = 50;
 /** A process that used less of the processor during the time limit was suspended, or its module sleeps. */
@@ -11,6 +13,8 @@ const LOOP_CPU_MS = TIME_LIMIT_MS / 5;
 
 /** Lets a simulation's time pass, under the time limit for scheduler modules. */
 export class Pacer {
+  private turnDueMs = 0;
+
   /** `heldUpAtMs` is the virtual time at which an earlier attempt at this run was held up. */
   constructor(
     private readonly clock: VirtualClock,
@@ -25,7 +29,10 @@ export class Pacer {
     while (leftMs() > 0) {
       if (network.cells.some(({ frames }) => frames.hasModule)) this.watchedStep(leftMs);
       else clock.advance(Math.min(STEP_MS, leftMs()));
-      await nextTurn();
+      if (performance.now() >= this.turnDueMs) {
+        await nextTurn();
+        this.turnDueMs = performance.now() + TURN_MS;
+      }
       signal.throwIfAborted();
     }
   }

@@ -96,6 +96,6 @@ export class SimulatedRun implements LiveRun {
   }
 
   private reports(): Reports {
-    return new Map(this.parts.testbed.network.cells.map((cell) => [cell.name, reportOf(cell)]));
+    return new Map(this.parts.testbed.network.cells.map((cell) => [cell.name, reportOf(cell, { withoutFlows: true })]));
   }
 }

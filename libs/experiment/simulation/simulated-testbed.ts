@@ -42,6 +42,7 @@ export class SimulatedTestbed {
   private readonly clients = new Map<string, Client>();
   private readonly waiting = new Set<Client>();
   private lastKey = 0;
+  private hasUntoldShares = false;
   /** A trial changes the stored settings alone. What has passed one is not checked again. */
   private stage: "trial" | "checked" | "passed" = "checked";
 
@@ -87,11 +88,17 @@ export class SimulatedTestbed {
         throw change.fault(causeOf(error));
       }
     }
+    if (this.hasUntoldShares) this.setShares();
   }
 
   /** As `apply`, but a refusal leaves no trace, so the simulation can go on. */
   applyAllOrNone(changes: readonly Change[]): void {
     const { cells } = this;
+    const isRefusable = [...this.slices.values()].some(({ hasGuarantees }) => hasGuarantees);
+    if (!isRefusable && changes.every(({ kind }) => kind === "share")) {
+      this.apply(changes);
+      return;
+    }
     const restores = Array.from(this.slices.values(), (slice) => slice.save());
     try {
       try {
@@ -133,7 +140,7 @@ export class SimulatedTestbed {
         for (const holder of slice.holders(nodes))
           holder.shares = withShare(holder.shares, action.share, action.direction);
       });
-      if (!isTrial) this.setShares();
+      this.hasUntoldShares ||= !isTrial;
       return;
     }
     if (action.kind === "delay") {
@@ -262,6 +269,7 @@ export class SimulatedTestbed {
   }
 
   private setShares(): void {
+    this.hasUntoldShares = false;
     const all = cellShares(
       Array.from(this.slices.values(), ({ planned, shares }) => [planned.name, shares]),
       Array.from(this.clients, ([msid, { shares }]) => [msid, shares.downlink]),
