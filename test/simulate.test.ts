@@ -1,10 +1,10 @@
 import { execFile } from "node:child_process";
 import { createHash } from "node:crypto";
-import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import * as experiments from "#libs/experiment";
-import { EXAMPLES, EXAMPLES_FOLDER, means, readCsv, scratch, UDP_MIX } from "./support/experiments.js";
+import { contents, EXAMPLES, EXAMPLES_FOLDER, means, readCsv, scratch, UDP_MIX } from "./support/experiments.js";
 import { MAIN } from "./support/rig.js";
 
 /** Only a corrected result, or a changed example, is a reason to change one. */
@@ -22,12 +22,6 @@ async function simulate(experiment: string, options = {}, files = {}) {
   const path = scratch({ "e.yaml": experiment, ...files });
   const file = experiment.includes("\n") ? path("e.yaml") : experiment;
   return experiments.simulate(file, { out: path("out"), keepRuns: false, ...options });
-}
-
-function contents(folder: string) {
-  const names = readdirSync(folder, { recursive: true, encoding: "utf8" }).sort();
-  const files = names.filter((name) => statSync(join(folder, name)).isFile());
-  return Object.fromEntries(files.map((name) => [name, readFileSync(join(folder, name), "utf8")]));
 }
 
 const column = (folder: string, table: string, name: string, where = {}) =>

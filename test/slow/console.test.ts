@@ -136,6 +136,22 @@ test("an administrator follows a link that works once, and drags a node to the e
   await shown(page, "Events").toContain("theirs node 100,2 left cell0");
 });
 
+test("the map keeps the labels of a crowd apart", async () => {
+  const crowd = "[7,1..12]";
+  await rig.json(["node", "create", crowd]);
+  onTestFinished(() => rig.json(["node", "destroy", crowd]));
+  await rig.json(["channel", "set", crowd, "--position", "150,-100"]);
+  const page = await open((await rig.json("console")).link);
+  const labels = page.locator(".labels text", { hasText: /^7,/ });
+  await expect.poll(() => labels.count()).toBe(12);
+  const boxes = await page
+    .locator(".ground text")
+    .evaluateAll((all) => all.map((one) => one.getBoundingClientRect().toJSON()));
+  const overlap = (a, b) =>
+    a !== b && a.left < b.right && b.left < a.right && a.top < b.bottom - 2 && b.top < a.bottom - 2;
+  expect(boxes.filter((a) => boxes.some((b) => overlap(a, b)))).toEqual([]);
+});
+
 test("a user's stream holds nothing of another's slice, and a user can change nothing of it", async () => {
   const headers = await adasHeaders();
   const reader = (await fetch(`${address}api/views`, { headers })).body.getReader();

@@ -3,11 +3,9 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { afterEach, beforeAll, expect, onTestFinished, test, vi } from "vitest";
-import { parse } from "yaml";
 import { run, simulate } from "#libs/experiment";
 import {
   burstyTrace,
-  EXAMPLES,
   EXAMPLES_FOLDER,
   expectToCarry,
   expectWithinPercent,
@@ -42,24 +40,6 @@ async function carryOut(experiment: string, mode = run, files = {}) {
   const path = scratch({ "e.yaml": experiment, ...files });
   return mode(path("e.yaml"), { out: path("out") });
 }
-
-/** The slow suite runs them whole. Here each takes a second, at the last point of its sweep, and expects nothing. */
-function shortened(file: string) {
-  const { sweep, expect: _, ...example } = parse(readFileSync(file, "utf8"));
-  const scale = Number.parseFloat(example.duration);
-  const parameters = Object.entries<string[]>(sweep?.parameters ?? {}).map(([key, values]) => [key, values.slice(-1)]);
-  return JSON.stringify({ ...example, sweep: { parameters: Object.fromEntries(parameters) } })
-    .replace(/"(\d+)s"/g, (_, seconds) => `"${Math.round((1000 * seconds) / scale)}ms"`)
-    .replace(/"([\w-]+\.(?:csv|mjs))"/g, (_, name) => JSON.stringify(join(EXAMPLES_FOLDER, name)));
-}
-
-test.each(EXAMPLES)("$name runs with real packets", async ({ file }) => {
-  const result = await carryOut(shortened(file));
-  expect(Math.max(...Object.values(means(result, "goodput")))).toBeGreaterThan(0.2);
-  expect(Math.max(...Object.values(means(result, "airtime")))).toBeGreaterThan(1);
-  for (const delayMs of Object.values(means(result, "delay"))) expect(delayMs).toBeGreaterThan(0);
-  expect(readFileSync(result.report, "utf8")).toContain("Run with real packets");
-});
 
 test("UDP agrees with the simulation within 3%", async ({ skip }) => {
   const delivered = (result) =>

@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { EXAMPLES, expectWithinPercent, means, scratch, UDP_MIX } from "../support/experiments.js";
@@ -8,6 +8,7 @@ test.each(EXAMPLES)("$name meets its expectations on a private testbed", async (
   const rig = ownRig();
   const result = await rig.json(["run", file, "--seeds", "1", "--out", scratch()("out")]);
   expect(result).toMatchObject({ mode: "run", passed: true });
+  expect(readFileSync(result.report, "utf8")).toContain("Run with real packets");
   expect(existsSync(join(rig.home, "demo"))).toBe(false);
 });
 

@@ -43,6 +43,19 @@ test("your own application over a cellular link", async () => {
   expect(existsSync(join(path("results/fetch-run"), "inputs/files/site/file"))).toBe(true);
 });
 
+test("a controller, from ten lines to a plot", async () => {
+  const { stdout, path } = await follow("controller");
+  const delaysMs = (folder: string) =>
+    readCsv(path("results", folder), "summary").flatMap((row) =>
+      row.metric === "delay" && row.subject === "stream" ? Number(row.mean) : [],
+    );
+  const [fixed, controlled] = delaysMs("live-simulate");
+  expect([fixed > 200, controlled < 30]).toEqual([true, true]);
+  expect(new Set(readCsv(path("results/live-run"), "actions").map((row) => row.action)).size).toBeGreaterThan(2);
+  expect(delaysMs("live-run")[0]).toBeLessThan(fixed);
+  expect(stdout).toMatch(/time_s,late_ms\n0,\d+\n.*delay-cdf.svg.*share-by-slice.svg.*\{"timeS":0.4,/s);
+});
+
 test("a testbed for a class", async () => {
   const { stdout, path } = await follow("class");
   expect(stdout).toContain("3 packets transmitted");

@@ -4,7 +4,7 @@ import { appendFileSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { execInSlice } from "#libs/client";
-import { withLinuxLibrary } from "../support/guest.js";
+import { FIXED_ADDRESSES, withLinuxLibrary } from "../support/guest.js";
 import { tar } from "../support/images.js";
 import { Rig } from "../support/rig.js";
 import { UUTILS, upWithUutils } from "../support/uutils.js";
@@ -59,6 +59,7 @@ beforeAll(async () => {
   await rig.json("slice create guest --backend vm --image machine");
   // The kernel loads the module of each when it is opened, and "airslice up" opens the first.
   await inGuest("mkdir /dev/net; mknod /dev/net/tun c 10 200; mknod /dev/loop-control c 10 237; : </dev/net/tun");
+  await inGuest(FIXED_ADDRESSES);
 });
 
 test("in a pod, containers have what its limits leave, and run out of memory before it does", async () => {

@@ -5,7 +5,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { execInSlice, sliceApi } from "#libs/client";
 import { backendContract } from "../support/backend-contract.js";
 import { scratch } from "../support/experiments.js";
-import { withLinuxLibrary } from "../support/guest.js";
+import { FIXED_ADDRESSES, withLinuxLibrary } from "../support/guest.js";
 import { FAR_IP, fetchEach, outsideWorld } from "../support/outside-world.js";
 import { ping, sharedRig } from "../support/rig.js";
 
@@ -35,7 +35,8 @@ test("Debian is built, and runs on both backends", async () => {
 test("quotas hold on cgroup v2, and a disk grows live, as tried under a virtual machine's kernel", async () => {
   await rig.json("slice create guest --backend vm");
   const stdin = [withLinuxLibrary("test/slow/quotas-in-guest.mjs")];
-  const script = "tar -x && mkdir /mnt && mknod /dev/loop-control c 10 237 && ./node test/slow/quotas-in-guest.mjs";
+  const script = `${FIXED_ADDRESSES} && tar -x && mkdir /mnt && mknod /dev/loop-control c 10 237 &&
+    ./node test/slow/quotas-in-guest.mjs`;
   const result = await execInSlice(rig.api, "guest", ["sh", "-c", script], { stdin });
   expect(result, result.stderr).toMatchObject({ exitStatus: 0 });
   expect(JSON.parse(result.stdout)).toEqual({

@@ -1,4 +1,4 @@
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -74,3 +74,31 @@ export function expectToCarry(goodputsMbps: number[], packets: number[]) {
   );
   expect(misses).toEqual([]);
 }
+
+/** Matches a number that is within this part of the value. */
+export function near(value: number, part: number) {
+  return expect.toSatisfy((own: number) => Math.abs(own / value - 1) < part, `within ${part} of ${value}`);
+}
+
+/** Every file of a folder, by its path in it. */
+export function contents(folder: string) {
+  const names = readdirSync(folder, { recursive: true, encoding: "utf8" }).sort();
+  const files = names.filter((name) => statSync(join(folder, name)).isFile());
+  return Object.fromEntries(files.map((name) => [name, readFileSync(join(folder, name), "utf8")]));
+}
+
+/** The bursty kinds of traffic, in a cell that has room for them. */
+export const BURSTY = {
+  duration: "4s",
+  packets: true,
+  slices: { media: { share: 60, scheduler: "proportional-fair" }, pages: { share: 40 } },
+  nodes: { tv: { slice: "media" }, laptop: { slice: "pages", count: 2 } },
+  traffic: {
+    film: { type: "video", nodes: "tv", rate: "2M" },
+    bursts: { type: "onoff", nodes: "tv", rate: "1M", on: "200ms", off: "300ms" },
+    readings: { type: "poisson", nodes: "laptop", rate: "40k", size: 100, direction: "both" },
+    pages: { type: "web", nodes: "laptop", size: "50K", think: "200ms" },
+    posts: { type: "web", nodes: "laptop-1", size: "5K", think: "200ms", direction: "uplink" },
+    echo: { type: "ping", nodes: "tv" },
+  },
+};

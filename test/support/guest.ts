@@ -13,3 +13,6 @@ export function withLinuxLibrary(...more: string[]) {
     ...["-C", dirname(process.execPath), "node"],
   );
 }
+
+/** QEMU translates a program's code anew at each new address, so without random ones programs start twice as fast. */
+export const FIXED_ADDRESSES = "echo 0 >/proc/sys/kernel/randomize_va_space";

@@ -1,7 +1,7 @@
 """Trains an agent to keep the slice "live" under 20 ms, and to give "bulk" the rest. Then it puts it to the test.
 
-    python train.py          # train, save agent.zip, and compare with the best fixed share in virtual time
-    python train.py --real   # compare the saved agent with that share on real packets
+python train.py          # train, save agent.zip, and compare with the best fixed share in virtual time
+python train.py --real   # compare the saved agent with that share on real packets
 """
 
 from __future__ import annotations

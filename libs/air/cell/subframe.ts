@@ -50,7 +50,8 @@ export class Subframe {
   private claims: SliceQueue[] = [];
   private shares: ReadonlyMap<string, Share> = new Map();
   private remainder = 100;
-  private readonly scheduling = new Map<string, SliceScheduling>();
+  /** Of every slice that has flows here. */
+  private readonly scheduling = new Map<string, SliceScheduling | undefined>();
   /** Schedulers are made when a frame first needs them, since a module's code may run only within a frame. */
   private scheduler: SliceScheduler | undefined;
   private spentSlots = 0;
@@ -93,7 +94,7 @@ export class Subframe {
     this.starvation.reset();
     this.queues.clear();
     this.claims = [];
-    if (!schedulers.builtIn.lends) for (const sliceId of this.usedBySlice.keys()) this.queueOf(sliceId);
+    if (!schedulers.builtIn.lends) for (const sliceId of this.scheduling.keys()) this.queueOf(sliceId);
     for (const flow of flows) {
       flow.listed = false;
       this.list(flow);
@@ -114,9 +115,9 @@ export class Subframe {
 
   setScheduling(sliceId: string, own: SliceScheduling | undefined): void {
     const isNew = own?.scheduler !== this.scheduling.get(sliceId)?.scheduler;
-    if (own) this.scheduling.set(sliceId, own);
-    else this.scheduling.delete(sliceId);
-    const queue = this.queues.get(sliceId);
+    this.scheduling.set(sliceId, own);
+    // Without lending, a slice claims its part before it has sent anything.
+    const queue = this.schedulers.builtIn.lends ? this.queues.get(sliceId) : this.queueOf(sliceId);
     if (queue) queue.priority = own?.priority ?? 0;
     if (queue && isNew) queue.scheduler = undefined;
   }

@@ -300,7 +300,6 @@ export type TraceKeys = z.output<typeof traceFile>;
 export type ServiceKeys = Pick<z.output<typeof slice>, keyof typeof sliceKeys> & { uninstall?: string[] };
 /** A timeline entry without its time. */
 export type Action = z.input<typeof ChangeSet>;
-export type ChangeKeys = z.output<typeof ChangeSet>;
 export type TimelineKeys = z.output<typeof TimelineEntry>;
 export type ExpectationKeys = z.output<typeof expectation>;
 

@@ -4,7 +4,7 @@ import { DIRECTIONS, type LinkDirection } from "#libs/radio";
 import type { Plan, PlannedCell, PlannedNode, PlannedSlice } from "../plan/plan.js";
 
 /** Percentages of a cell's slots. */
-export type AirtimeUse = Readonly<Record<LinkDirection, number>>;
+type AirtimeUse = Readonly<Record<LinkDirection, number>>;
 
 export interface LinkSample extends AirtimeUse {
   readonly cell: string;
@@ -18,7 +18,7 @@ export interface LinkSample extends AirtimeUse {
 }
 
 /** A cell's count of one node's IP packets, one way. */
-export interface Carried {
+interface Carried {
   readonly bytes: number;
   readonly packets: number;
   readonly dropped: number;

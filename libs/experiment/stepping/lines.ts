@@ -1,7 +1,7 @@
 import { causeOf } from "#libs/rpc";
 import { MAX_SEED } from "../file/schema.js";
 
-export const MAX_LINE_CHARACTERS = 2 ** 24;
+const MAX_LINE_CHARACTERS = 2 ** 24;
 
 /** What a controller says after an observation. */
 export type Reply =

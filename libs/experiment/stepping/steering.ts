@@ -9,6 +9,9 @@ import type { RunBook } from "../results/run-book.js";
 import type { Reply } from "./lines.js";
 import { type Observation, observe } from "./observation.js";
 
+/** In real time, a controller that is silent for this long at the end has not just missed the last interval. */
+const SILENCE_MS = 1000;
+
 /** Whoever decides the changes. It is told an observation, then asked for a reply, in turn. */
 export interface Controller {
   /** With false, a refused reply counts as no change, so that one which is repeated cannot stop the clock. */
@@ -54,6 +57,8 @@ export class Steering implements Pilot {
       if (error && refusals++ === 0)
         recording.notes.add(`Warning: the controller had a line refused, first at ${timeText(heardMs)}: ${error}.`);
       const lateMs = Math.max(0, run.nowMs() - snapshot.atMs);
+      if (!reply && lateMs > Math.max(SILENCE_MS, 2 * this.plan.intervalMs))
+        recording.notes.add(`Warning: the controller gave no answer from ${timeText(snapshot.atMs)} to the run's end.`);
       const before = snapshot;
       snapshot = await run.next(Math.max(heardMs, before.atMs));
       seen = observe(recording, before, snapshot, lateMs);
@@ -101,7 +106,7 @@ export class Steering implements Pilot {
       }
       if (!error) book?.replay?.add(atMs, action);
       const lateMs = Math.max(0, run.nowMs() - seenMs);
-      book?.files?.action({ timeS: seenMs / 1000, lateMs, action: JSON.stringify(action), error });
+      book?.files?.action({ timeS: seenMs / 1000, lateMs, action: textOf(action), error });
       return error;
     });
   }
@@ -111,6 +116,14 @@ export class Steering implements Pilot {
     const news = [...notes].slice(this.toldNotes);
     this.toldNotes = notes.size;
     return { ...observation, notes: news };
+  }
+}
+
+function textOf(action: object): string {
+  try {
+    return JSON.stringify(action);
+  } catch {
+    return "(nested too deeply to write)";
   }
 }
 

@@ -7,7 +7,7 @@ const HEIGHT_PX = 15;
 const PADDING_PX = 5;
 const RULER: Omit<Box, "y"> = { x: 58, width: 116, height: 26 };
 
-export interface Named {
+interface Named {
   readonly key: string;
   readonly label: string;
   readonly x: number;

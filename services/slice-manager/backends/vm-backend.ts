@@ -256,5 +256,7 @@ function qemuCommand(slice: SliceRecord, diskName: string): string[] {
     share("modules", "/kernel/lib/modules"),
   ];
   const kernelOptions = "console=ttyS0 loglevel=0 panic=-1 ipv6.disable_ipv6=1 cryptomgr.notests no_timer_check";
-  return ["qemu-system-x86_64", ...options.join(" ").split(" "), "-append", kernelOptions];
+  // An emulated processor does not speculate, and the defence against Meltdown makes its system calls seven times slower.
+  const append = hasKvm() ? kernelOptions : `${kernelOptions} nopti`;
+  return ["qemu-system-x86_64", ...options.join(" ").split(" "), "-append", append];
 }

@@ -4,7 +4,7 @@ import { asArgument } from "../../arguments.js";
 
 /** A number that fits the API's unsigned fields. */
 export function whole(text: string): number {
-  if (/^\d{1,9}$/.test(text.trim())) return Number(text);
+  if (/^\d+$/.test(text.trim()) && Number(text) < 2 ** 31) return Number(text);
   throw new InvalidArgumentError("Give a whole number.");
 }
 

@@ -17,7 +17,7 @@ export const RIGHT = WIDTH - 14;
 export const MAX_SERIES = 24;
 const SWATCH_PX = 24;
 
-export interface Tick {
+interface Tick {
   readonly at: number;
   readonly label: string;
 }
