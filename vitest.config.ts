@@ -9,15 +9,16 @@ const named: string[] = large.filter((folder) => process.argv.some((word) => wor
 const paired: string[] = [
   "test/{access,api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors}.test.ts",
   "test/{images,node-files,queues,radio-model,radio-properties,radio-targets,releases}.test.ts",
-  "test/{container-slices,examples,nr-*,set-up,simulate,trace-experiments,usb,users,without-root}.test.ts",
+  "test/{examples,nr-*,set-up,simulate,trace-experiments,usb,without-root}.test.ts",
   "test/{baselines,plots,stepping,traffic}.test.ts",
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
   "test/slow/{cell-settings,class,experiment-files,guides,network,route-out,shell,stepping,traces,ways}.test.ts",
-  "test/slow/{geni,geni-labs,lifecycle,nr,site,site-hosts,without-root}.test.ts",
+  "test/slow/{container-slices,geni,geni-labs,lifecycle,nr,site,site-hosts,users,without-root}.test.ts",
   "test/slow/{console,device,openflow,outside-clients,ports,recover,state-damage,uutils,vm-other-machines,vm-slices}.test.ts",
   "libs/{air,cli/commands/{nodes,radio},experiment,i2400m,launcher/{site,store},linux,nr,radio,traces}/**/*.test.ts",
   "services/{console,datapath-controller,device-agent/{connection,driver,usb},radio-emulator}/**/*.test.ts",
-  "services/bsfb-feedback/*.test.ts",
+  "services/{bsfb-feedback,device-agent/wimaxcu,slice-manager/{accounts,backends,geni}}/*.test.ts",
+  "libs/{clock,launcher,service-kit}/*.test.ts",
 ];
 const unnamed: string[] = large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`);
 

@@ -88,6 +88,7 @@ async function call(service: string, name: string, who: string, admitted: boolea
     password: "ada's password",
     msid,
     msids: [msid],
+    shares: [{ slice: "mine" }],
     node,
     run: service === "RunService" ? await ownersRun() : undefined,
     exec: { input: { $case: "start", value: start } },

@@ -280,7 +280,7 @@ test.each([
 
 test("a run that fails after many of its rows were written takes them back", async () => {
   const path = scratch();
-  const controller = { command: "for n in $(seq 1500); do read a; echo {}; done" };
+  const controller = { command: `perl -ne '$| = 1; print "{}\\n"; exit if $. == 1500'` };
   const experiment = {
     ...TWO,
     duration: "20s",

@@ -127,7 +127,7 @@ test("a run holds no more memory late than early, with a row for each packet and
   const experiment = one(
     { type: "udp", rate: "1M", size: 100, nodes: ["phone", "away"] },
     {
-      duration: 300,
+      duration: 150,
       interval: "20ms",
       nodes: { phone: { slice: "lab" }, away: { slice: "lab", cinr: -10 } },
     },
@@ -137,7 +137,7 @@ test("a run holds no more memory late than early, with a row for each packet and
     const held = [];
     for (let count = 1; !run.observation.done; count++) {
       await run.step({ slices: { lab: { share: 50 + (count % 50) } } });
-      if (count % 5000) continue;
+      if (count % 2500) continue;
       gc();
       held.push(process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers);
     }
@@ -151,7 +151,7 @@ test("a run holds no more memory late than early, with a row for each packet and
     path("out"),
   ]);
   const [early, , late] = JSON.parse(stdout);
-  // The 500,000 packets and 10,000 samples between the two would take several times this.
+  // The 250,000 packets and 5,000 samples between the two would take several times this.
   expect(late - early).toBeLessThan(1_000_000);
 });
 

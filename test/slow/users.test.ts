@@ -6,8 +6,8 @@ import { authApi, execInSlice, idempotent, reasonOf, Status } from "#libs/client
 import { datapathApi } from "#libs/contracts";
 import { Home, readToken } from "#libs/home";
 import { Channels } from "#libs/rpc";
-import { footprint, processesOf } from "./support/host.js";
-import { refusal, sharedRig } from "./support/rig.js";
+import { footprint, processesOf } from "../support/host.js";
+import { refusal, sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();
 const home = new Home(rig.home);

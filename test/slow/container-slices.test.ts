@@ -2,9 +2,9 @@ import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { execInNode, execInSlice, sliceApi } from "#libs/client";
 import { CONTAINER_IDS } from "#libs/linux";
-import { backendContract } from "./support/backend-contract.js";
-import { processesOf } from "./support/host.js";
-import { sharedRig } from "./support/rig.js";
+import { backendContract } from "../support/backend-contract.js";
+import { processesOf } from "../support/host.js";
+import { sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();
 
