@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { afterEach, beforeAll, expect, onTestFinished, test, vi } from "vitest";
+import { parse } from "yaml";
 import { run, simulate } from "#libs/experiment";
 import {
   burstyTrace,

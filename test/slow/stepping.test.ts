@@ -72,7 +72,9 @@ test("the command begins a new run at a reset, ends one while its caller thinks,
   };
   expect(await answer("")).toMatchObject({ timeS: 0, done: false });
   await expect.poll(async () => (await rig.api.runs.listRuns({})).runs).toEqual([]);
-  expect(await answer("{}\n")).toMatchObject({
+  const last = await answer('{"slices": {"a": {"share": 1}}}\n');
+  expect(last.error).toBeUndefined();
+  expect(last).toMatchObject({
     timeS: 2,
     done: true,
     notes: expect.arrayContaining([expect.stringContaining("no answer from 0s")]),

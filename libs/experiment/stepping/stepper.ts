@@ -169,9 +169,8 @@ class Episodes {
       const { latest } = exchange;
       const error =
         reply.kind === "malformed" ? reply.error : 'the run is over; send {"reset": SEED}, or close the input';
-      // The run ended in real time while the caller was thinking. An empty action has missed nothing.
-      if (last)
-        exchange.tell(reply.kind === "action" && Object.keys(reply.action).length === 0 ? last : { ...last, error });
+      // The run ended in real time while the caller was thinking, which no controller can avoid.
+      if (last) exchange.tell(reply.kind === "action" ? last : { ...last, error });
       else if (latest) exchange.tell({ ...latest, notes: undefined, error });
     }
   }

@@ -13,6 +13,7 @@ import { type Made, StandingSettings } from "./standing-settings.js";
 /** From the cue to time 0, for the cue to reach every program, and the last flows to be set up. */
 const LEAD_MS = 300;
 const LATE_MS = 250;
+const LATE_SAMPLE_MS = 1000;
 /** Long traces are sent this far ahead of their changes. */
 export const PREPARE_MS = 30_000;
 /** The longest that one of Node's timers waits. */
@@ -143,6 +144,8 @@ export class RealRun implements LiveRun {
       await this.timebase.until(atMs);
       const reports = await this.site.lease.reports();
       if (this.cut.signal.aborted) return;
+      if (this.nowMs() - atMs > LATE_SAMPLE_MS)
+        recording.noteOverload("the samples", "the cells were read over a second late, so give a longer interval");
       recording.read(reports, atMs);
       this.latest = { atMs, reports };
       if (atMs === 0) this.first = this.latest;
