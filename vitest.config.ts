@@ -2,7 +2,7 @@ import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 // The suites in these folders build or boot whole systems, and run only when they are named.
-const large: string[] = ["test/slow", "test/containers", "test/cluster"];
+const large: string[] = ["test/slow", "test/containers", "test/cluster", "test/other-machines"];
 const named: string[] = large.filter((folder) => process.argv.some((word) => word.startsWith(folder)));
 
 // The testbeds under test/ run in real time, and would take the processor from each other. These measure no speed.
@@ -14,7 +14,7 @@ const paired: string[] = [
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
   "test/slow/{cell-settings,class,experiment-files,guides,network,route-out,shell,stepping,traces,ways}.test.ts",
   "test/slow/{container-slices,geni,geni-labs,lifecycle,nr,site,site-hosts,users,without-root}.test.ts",
-  "test/slow/{console,device,openflow,outside-clients,ports,recover,state-damage,uutils,vm-other-machines,vm-slices}.test.ts",
+  "test/slow/{console,device,openflow,outside-clients,ports,recover,state-damage,uutils,vm-slices}.test.ts",
   "libs/{air,cli/commands/{nodes,radio},experiment,i2400m,launcher/{site,store},linux,nr,radio,traces}/**/*.test.ts",
   "services/{console,datapath-controller,device-agent/{connection,driver,usb},radio-emulator}/**/*.test.ts",
   "services/{bsfb-feedback,device-agent/wimaxcu,slice-manager/{accounts,backends,geni}}/*.test.ts",
@@ -23,7 +23,7 @@ const paired: string[] = [
 const unnamed: string[] = large.filter((folder) => !named.includes(folder)).map((folder) => `${folder}/**`);
 
 /** Each takes minutes. Started late, it would end long after the rest, beside an idle worker. */
-const LONGEST = /test\/slow\/(geni-labs|recover|state-damage|vm-other-machines|vm-slices|without-root)\.test\.ts$/;
+const LONGEST = /test\/slow\/(geni-labs|recover|state-damage|vm-slices|without-root)\.test\.ts$/;
 
 /** With no earlier run to go by, as in CI, vitest orders files by their size. */
 class LongestFirst extends BaseSequencer {

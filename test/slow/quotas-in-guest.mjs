@@ -25,8 +25,15 @@ found.diskAfter = await sh("head -c 20M /dev/zero >fill");
 await sh("sh -c 'while :; do :; done' >/dev/null 2>&1 &");
 await containers.limit("one", { ...limits, cpuPercent: 25 });
 const sample = async () => [(await containers.use("one")).cpuSeconds, performance.now() / 1000];
-const [before, , after] = [await sample(), await sleep(10_000), await sample()];
-found.cpuPercent = (100 * (after[0] - before[0])) / (after[1] - before[1]);
+// The first reading also compiles its code, which takes seconds on an emulated processor.
+await sample();
+// A reading that is held up spoils a short span, so the span grows until the figure is right, for up to 40 s.
+const before = await sample();
+for (let spans = 0; spans < 4 && !(Math.abs(found.cpuPercent - 25) <= 3); spans++) {
+  await sleep(10_000);
+  const after = await sample();
+  found.cpuPercent = (100 * (after[0] - before[0])) / (after[1] - before[1]);
+}
 
 await containers.limit("one", limits);
 found.forks = await sh("for n in $(seq 100); do sleep 1000 >/dev/null 2>&1 & done");

@@ -4,7 +4,7 @@ import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { run, simulate, step } from "#libs/experiment";
-import { BURSTY, means, near, readCsv, scratch } from "../support/experiments.js";
+import { BURSTY, near, readCsv, scratch } from "../support/experiments.js";
 import { refusal, sharedRig } from "../support/rig.js";
 
 // These hold on a busy machine too: they compare airtime and what was offered, and no delays.
@@ -59,7 +59,9 @@ test("with real packets the clock does not wait, an action says how late it was,
   await expectNoRun();
   expect(readCsv(results.folder, "traffic").filter((row) => Number(row.lost) < 0)).toEqual([]);
   const replay = await simulate(join(results.folder, "experiment.yaml"));
-  expect(means(replay, "airtime")["a downlink"]).toEqual(near(means(results, "airtime")["a downlink"], 0.25));
+  expect(replay.notes).toEqual([expect.stringContaining("recorded by run")]);
+  const replayed = replay.runs[0].airtime.filter(({ slice, direction }) => slice === "a" && direction === "downlink");
+  expect([replayed[4].airtimePercent, replayed.at(-1).airtimePercent]).toEqual([near(70, 0.1), near(20, 0.15)]);
 });
 
 test("the command begins a new run at a reset, ends one while its caller thinks, and cleans up when its input closes", async () => {
