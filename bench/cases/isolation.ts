@@ -77,7 +77,7 @@ export const benchmark: Case = {
     const [sliced, unsliced] = [await besideNeighbour(context, "slices"), await besideNeighbour(context, "none")];
     context.draw(
       timeChart({
-        title: "A slice whose neighbour falls to QPSK 1/2 and adds 20 clients",
+        title: "A slice beside a neighbour that goes bad",
         unit: "Mbit/s",
         edgesS: Array.from({ length: TOTAL_S }, (_, second) => second),
         marksS: [CALM_S],
