@@ -51,7 +51,7 @@ export function openFolder(
   { study: { source, name }, plans }: LoadedExperiment,
   mode: Mode,
   out: ConductOptions["out"],
-  suffix: string = mode.name,
+  { isStepped = false }: { readonly isStepped?: boolean } = {},
 ): ResultsFolder | undefined {
   if (out === "") throw new Error("the option out is empty; name a folder, or leave it out");
   for (const plan of plans) mode.check?.(plan, source);
@@ -59,14 +59,16 @@ export function openFolder(
   // Steps without a folder keep nothing at all, so the same file serves for training.
   const [kept] = [
     ...plans.flatMap(({ cargo }) => keysForResults(cargo)),
-    ...(withRows && suffix === mode.name ? ["packets"] : []),
+    ...(withRows && !isStepped ? ["packets"] : []),
   ];
   if (kept && out === undefined) throw source.fault([kept], "it needs a results folder; give the option out");
   const holder = plans
     .flatMap(({ cargo }) => [...cargo.files])
     .find(([, path]) => out !== undefined && isBelow(path, resolve(out === true ? "results" : out)));
   if (holder) throw source.fault(["files"], `the results would lie in ${holder[0]}, and be copied; give another --out`);
-  return out === undefined ? undefined : new ResultsFolder(out === true ? undefined : out, `${name}-${suffix}`);
+  return out === undefined
+    ? undefined
+    : new ResultsFolder(out === true ? undefined : out, `${name}-${isStepped ? "step" : mode.name}`);
 }
 
 /** With a number, the run has a folder of its own among the files and captures. */

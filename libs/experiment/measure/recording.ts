@@ -93,6 +93,11 @@ export class Recording implements LogKeeper {
     return graceMs(this.settings.backhaul.ms);
   }
 
+  /** On a testbed, traffic goes on for a moment after a run is cut short. What is sent then does not count. */
+  isAfterCut(sentMs: number): boolean {
+    return this.samples < this.plan.samples && sentMs > this.endMs;
+  }
+
   logOf({ id }: Pick<Stream, "id">): StreamLog {
     const log = this.logs[id];
     if (!log) throw new RangeError(`there is no stream ${id}`);

@@ -1,6 +1,6 @@
 import { nodesOf, type PlannedNode, type PlannedSlice, type Scope, type Stream } from "../plan/plan.js";
 import { type CommandTotals, CommandTraffic } from "./command-traffic.js";
-import { METRICS, type MetricName } from "./metric-names.js";
+import type { MetricName } from "./metric-names.js";
 import type { Recording, Sample } from "./recording.js";
 import { Sketch } from "./sketch.js";
 
@@ -42,7 +42,7 @@ export class Tally {
     this.commands = new CommandTraffic(recording, scope.commandStreams);
     this.needs = {
       quantiles: metrics.some((metric) => metric.startsWith("delay_")),
-      completions: metrics.some((metric) => METRICS[metric].types === METRICS.completion.types),
+      completions: metrics.some((metric) => metric.startsWith("completion") || metric === "incomplete"),
       airtime: metrics.includes("airtime"),
       fairness: metrics.includes("fairness"),
     };

@@ -8,9 +8,14 @@ export interface Table {
   readonly rows: Iterable<readonly Field[]>;
 }
 
+/** To the four places that tables and observations have. */
+export function rounded(value: number): number {
+  return Math.round(value * 1e4) / 1e4;
+}
+
 /** A spreadsheet runs text that begins as a formula does; an apostrophe keeps it text. */
 export function csvField(field: Field): string {
-  if (typeof field !== "string") return field === undefined ? "" : String(Math.round(field * 1e4) / 1e4);
+  if (typeof field !== "string") return field === undefined ? "" : String(rounded(field));
   const text = /^\s*[=+\-@]|^[\t\r\n]/.test(field) ? `'${field}` : field;
   return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }

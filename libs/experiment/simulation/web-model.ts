@@ -28,8 +28,8 @@ export function startWebModel(parts: SourceParts): void {
     });
   };
   think();
-  // The run's end may come before the stream's stop.
   clock.after(stream.stopMs - clock.nowMs(), () => end(undefined));
+  // The run's end may come before the stream's stop.
   log.onFinish = () => end(undefined);
 }
 

@@ -3,6 +3,7 @@ import { mbps } from "../measure/command-traffic.js";
 import type { LinkSample } from "../measure/reading.js";
 import type { Recording } from "../measure/recording.js";
 import type { Snapshot } from "../mode.js";
+import { rounded } from "../results/tables.js";
 
 /** One direction of a slice or node, since the last observation, by the cells' own counters. */
 export interface LinkObservation {
@@ -103,9 +104,4 @@ function sumOf(links: readonly LinkSample[], way: LinkDirection, airtimePercent:
     packets,
     drops,
   };
-}
-
-/** As in the results' tables. */
-function rounded(value: number): number {
-  return Math.round(value * 1e4) / 1e4;
 }

@@ -56,7 +56,7 @@ export async function openStepper(
       kind: "controller",
       message: "The experiment's own controller is not started: your lines take its place",
     });
-  const folder = openFolder(experiment, mode, options.out, "step");
+  const folder = openFolder(experiment, mode, options.out, { isStepped: true });
   const exchange = new Exchange();
   const episodes = new Episodes(experiment, point, folder, exchange);
   const abort = (): void => exchange.fail(signal.reason);

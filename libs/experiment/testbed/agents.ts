@@ -27,7 +27,6 @@ export async function prepareAgent(parts: TrafficParts, place: Place, streams: r
     const request = requests.get(stream)?.();
     if (request) agent.tell(`w ${stream.id} ${request.thinkMs} ${request.bytes}\n`);
   };
-  let cut: AbortSignal | undefined;
   const onStdout = lineReader((line) => {
     const [event, ...numbers] = line.split(" ");
     const [id = -1, atMs = 0, first = 0, second = 0, sentMs = atMs] = numbers.map(Number);
@@ -36,21 +35,18 @@ export async function prepareAgent(parts: TrafficParts, place: Place, streams: r
     const stream = recording.plan.streams[id];
     if (!stream) return;
     const log = recording.logOf(stream);
-    // Traffic goes on for a moment after a run is cut short.
-    const isAfterEnd = (ms: number): boolean => !!cut?.aborted && ms > recording.endMs;
-    if (event === "s" && !isAfterEnd(atMs)) log.sending(first, atMs, second);
-    if (event === "r" && !isAfterEnd(sentMs)) log.arrived(first, sentMs, second, atMs);
+    if (event === "s" && !recording.isAfterCut(atMs)) log.sending(first, atMs, second);
+    if (event === "r" && !recording.isAfterCut(sentMs)) log.arrived(first, sentMs, second, atMs);
     if (event === "r" || event === "c") log.carried(atMs, event === "r" ? second : first);
     if (event === "e") recording.notes.add(`The TCP connection of ${stream.traffic} with ${stream.node.name} failed.`);
     if (event !== "t" && event !== "u") return;
-    if (!isAfterEnd(second))
+    if (!recording.isAfterCut(second))
       log.transferred({ startMs: second, bytes: first, endMs: event === "t" ? atMs : undefined }, atMs);
     orderTransfer(stream);
   });
   const preamble = `${socketLines(parts, place, streams).join("")}\n`;
   const agent = await launch(parts, place, ["perl", "-e", TRAFFIC_AGENT], { preamble, onStdout });
   return async (timebase) => {
-    cut = timebase.cut;
     const ended = agent.go(`${timebase.zeroUnixMs}`).then(({ exitStatus, complaint }) => {
       if (exitStatus !== 0)
         throw new Error(`the traffic of ${placeName(place)} ended with status ${exitStatus}: ${complaint}`);

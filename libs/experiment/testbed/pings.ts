@@ -22,11 +22,10 @@ export async function preparePing(parts: TrafficParts, stream: Stream): Promise<
   let [transmitted, sequence, logged, lagMs] = [0, 0, 0, 0];
   let nowMs = (): number => 0;
   const dueMs = (number: number): number => firstMs + number * gapMs + lagMs;
-  const isAfterEnd = (ms: number): boolean => recording.samples < plan.samples && ms > recording.endMs;
   const logUpTo = (number: number): void => {
     for (; logged <= number; logged++) {
       unanswered.delete(logged - SEQUENCE_NUMBERS);
-      if (isAfterEnd(dueMs(logged))) continue;
+      if (recording.isAfterCut(dueMs(logged))) continue;
       unanswered.set(logged, dueMs(logged));
       log.sending(logged, dueMs(logged), bytes);
     }
@@ -41,7 +40,7 @@ export async function preparePing(parts: TrafficParts, stream: Stream): Promise<
     logUpTo(number);
     const sentMs = unanswered.get(number);
     unanswered.delete(number);
-    if (sentMs !== undefined && !isAfterEnd(sentMs)) log.arrived(number, sentMs, bytes, sentMs + roundTripMs);
+    if (sentMs !== undefined && !recording.isAfterCut(sentMs)) log.arrived(number, sentMs, bytes, sentMs + roundTripMs);
   });
   const waitMs = graceMs(new LongestBackhaul(plan.cells).follow(changesOf(plan)).ms);
   const options = { c: count, i: gapMs / 1000, s: bytes - IP_AND_ICMP_BYTES, W: waitMs / 1000 };

@@ -35,13 +35,9 @@ export class StandingSettings {
     const own = this.settingsOf(action).flatMap(
       ({ key, unset }) => this.latest.get(key) ?? (unset ? { action: unset } : []),
     );
+    if ((action.kind !== "install" && action.kind !== "uninstall") || action.nodes) return own;
     // A class that leaves a whole slice also leaves the nodes that had it for themselves.
-    const ofNodes = action.kind === "install" || action.kind === "uninstall" ? this.installationsOf(action) : [];
-    return [...own, ...(this.isForSlice(action) ? ofNodes.flatMap((key) => this.latest.get(key) ?? []) : [])];
-  }
-
-  private isForSlice(action: Action): boolean {
-    return "slice" in action && !("nodes" in action && action.nodes);
+    return [...own, ...this.installationsOf(action).flatMap((key) => this.latest.get(key) ?? [])];
   }
 
   private installationsOf({ slice, nodes, classId }: Action & { kind: "install" | "uninstall" }): string[] {
