@@ -10,7 +10,7 @@ const paired: string[] = [
   "test/{access,api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors}.test.ts",
   "test/{images,node-files,queues,radio-model,radio-properties,radio-targets,releases}.test.ts",
   "test/{examples,nr-*,set-up,simulate,trace-experiments,usb,without-root}.test.ts",
-  "test/{baselines,plots,stepping,traffic}.test.ts",
+  "test/{baselines,plots,sockets,stepping,traffic}.test.ts",
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
   "test/slow/{cell-settings,class,experiment-files,guides,network,route-out,shell,stepping,traces,ways}.test.ts",
   "test/slow/{container-slices,geni,geni-labs,lifecycle,nr,site,site-hosts,users,without-root}.test.ts",

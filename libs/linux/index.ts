@@ -28,7 +28,7 @@ export * from "./privilege.js";
 export * from "./processes.js";
 export type { RootPlace, View } from "./root-view.js";
 export * from "./socket-folder.js";
-export { connectIn, connectLoopback, listenIn } from "./sockets.js";
+export { connectIn, connectInTurn, listenIn } from "./sockets.js";
 export * from "./switch-daemons.js";
 export * from "./switch-sockets.js";
 export * from "./tap.js";

@@ -141,7 +141,7 @@ export function backendContract(rig: Rig, backend: sliceApi.Backend) {
     ];
     // ssh stays until every forwarded connection has ended, and the server ends each at once.
     const fetch = "bash -c 'cat </dev/tcp/127.0.0.1/7100'";
-    const wait = `until ${fetch}; do sleep 0.2; done; for n in $(seq 8); do ${fetch} >/dev/null & done; wait
+    const wait = `until ${fetch}; do sleep 0.2; done; for n in $(seq 8); do ${fetch} & done; wait
       until test -e /tmp/over; do sleep 0.1; done`;
     const session = run("ssh", [...forwards, "airslice-lab", wait], { key });
     await expect.poll(() => text(connect(socket))).toBe("from the host");
@@ -151,7 +151,7 @@ export function backendContract(rig: Rig, backend: sliceApi.Backend) {
     void session.then((result) => {
       ended = result;
     });
-    await expect.poll(() => ended).toMatchObject({ status: 0, stdout: "from the host" });
+    await expect.poll(() => ended).toMatchObject({ status: 0, stdout: "from the host".repeat(9) });
   });
 
   test("knows its client by name, is known by its own, and routes between its nodes", async () => {

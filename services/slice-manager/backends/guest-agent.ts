@@ -1,12 +1,12 @@
 import { randomBytes } from "node:crypto";
-import type { Socket } from "node:net";
+import { Socket } from "node:net";
 import { addAbortSignal, Duplex } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { setImmediate } from "node:timers/promises";
 import {
   type CommandOutput,
   type ContainerCommand,
-  connectLoopback,
+  connectInTurn,
   mergeOutput,
   type NetworkNamespace,
   onlyBytes,
@@ -21,6 +21,7 @@ const ANSWER_MS = 20_000;
 /** The guest is the user's, and may answer anything. */
 const MAX_ANSWER_BYTES = 4096;
 const REFUSED = "refused";
+const SILENT = "the virtual machine does not answer; stop and start the slice";
 const MAX_EARLY_CONNECTIONS = 256;
 const STATUS_DIGITS = 3;
 /** What ssh also gives when the other side has gone. */
@@ -32,29 +33,19 @@ export class GuestAgent {
 
   /** Returns the one line of the answer. */
   async ask(request: readonly string[], withinMs: number = ANSWER_MS): Promise<string> {
-    const socket = this.open(request);
-    const timer = setTimeout(() => socket.destroy(), withinMs);
-    try {
-      for await (const line of lines(socket)) return line;
-      throw new Error("the virtual machine does not answer; stop and start the slice");
-    } finally {
-      clearTimeout(timer);
-      socket.destroy();
-    }
+    const control = await this.open(request, AbortSignal.timeout(withinMs));
+    const { value: line } = await lines(control).next();
+    control.destroy();
+    if (line === undefined) throw new Error(SILENT);
+    return line;
   }
 
   async *exec(command: ContainerCommand): AsyncGenerator<CommandOutput> {
     command.signal.throwIfAborted();
     const job = newJob();
-    const sockets: Socket[] = [];
-    const open = (...request: string[]): Socket => {
-      const socket = this.open(request);
-      sockets.push(socket);
-      return socket;
-    };
-    const hangUp = (): void => {
-      for (const socket of sockets) socket.destroy();
-    };
+    const over = new AbortController();
+    const open: Open = (...request) => this.open(request, over.signal);
+    const hangUp = (): void => over.abort();
     command.signal.addEventListener("abort", hangUp);
     let ended = false;
     try {
@@ -71,7 +62,7 @@ export class GuestAgent {
   }
 
   async dial(ips: readonly string[], port: number, signal: AbortSignal): Promise<Duplex> {
-    const control = addAbortSignal(signal, this.open(["dial", newJob(), `${port}`, ...ips]));
+    const control = await this.open(["dial", newJob(), `${port}`, ...ips], signal);
     const { value: name } = await lines(control).next();
     control.destroy();
     if (!name || name === REFUSED) throw new Error(`cannot connect to ${ips.at(-1)}:${port}`);
@@ -81,7 +72,7 @@ export class GuestAgent {
   /** BusyBox listens on all of the guest's addresses, and cannot say which port it was given. */
   async listen({ port, signal, accept, ended }: ListenRequest): Promise<number> {
     if (port === 0) throw new Error("a virtual machine cannot choose a port; give one");
-    const control = addAbortSignal(signal, this.open(["listen", newJob(), `${port}`]));
+    const control = await this.open(["listen", newJob(), `${port}`], signal);
     const answers = lines(control);
     // A connection may come before the word that the port listens.
     const early: string[] = [];
@@ -93,27 +84,32 @@ export class GuestAgent {
     void (async () => {
       // Whoever asked has to hear of the port first.
       await setImmediate();
-      for (const name of early) accept(this.attach(name));
-      for await (const name of answers) accept(this.attach(name));
+      for (const name of early) accept(await this.attach(name));
+      for await (const name of answers) accept(await this.attach(name));
     })()
       .catch(() => control.destroy())
       .finally(ended);
     return port;
   }
 
-  private attach(connection: string): Duplex {
-    const [from, to] = [this.open(["from", connection]), this.open(["to", connection]).resume()];
-    return Duplex.from({ readable: from, writable: to }).once("close", () => {
+  private async attach(connection: string): Promise<Duplex> {
+    const [from, to] = await Promise.all([this.open(["from", connection]), this.open(["to", connection])]);
+    if (from.destroyed || to.destroyed) {
+      for (const way of [from, to]) way.destroy();
+      throw new Error(SILENT);
+    }
+    return Duplex.from({ readable: from, writable: to.resume() }).once("close", () => {
       from.destroy();
       to.destroySoon();
     });
   }
 
-  private open(request: readonly string[]): Socket {
-    // A broken connection shows as an answer that does not come.
-    const socket = connectLoopback(this.network, AGENT_PORT).on("error", () => {});
-    socket.write(`${request.map(shellWord).join(" ")}\n`);
-    return socket;
+  /** A connection that is broken or never made shows as an answer that does not come. */
+  private async open(request: readonly string[], signal?: AbortSignal): Promise<Socket> {
+    // QEMU listens on the agent's port with a backlog of 1.
+    const socket = await connectInTurn(this.network, AGENT_PORT, signal).catch(() => new Socket().destroy());
+    socket.on("error", () => {}).write(`${request.map(shellWord).join(" ")}\n`);
+    return signal ? addAbortSignal(signal, socket) : socket;
   }
 }
 
@@ -121,19 +117,20 @@ function newJob(): string {
   return randomBytes(8).toString("hex");
 }
 
-type Open = (...request: string[]) => Socket;
+type Open = (...request: string[]) => Promise<Socket>;
 
 async function* onPipes(
   open: Open,
   job: string,
   { command, stdin, signal }: ContainerCommand,
 ): AsyncGenerator<CommandOutput> {
-  const control = open("run", job, ...command);
+  const control = await open("run", job, ...command);
   const answers = lines(control);
   if ((await answers.next()).done) return yield LOST;
   pipeline(onlyBytes(stdin), control).catch(() => {});
   const status = answers.next();
-  yield* mergeOutput({ stdout: open("stdout", job), stderr: open("stderr", job) }, signal);
+  const [stdout, stderr] = await Promise.all([open("stdout", job), open("stderr", job)]);
+  yield* mergeOutput({ stdout, stderr }, signal);
   const { value } = await status;
   yield value && /^\d{1,3}$/.test(value) ? { $case: "exitStatus", value: Number(value) } : LOST;
 }
@@ -144,7 +141,14 @@ async function* onTerminal(
   { command, stdin }: ContainerCommand,
   terminal: Terminal,
 ): AsyncGenerator<CommandOutput> {
-  const socket = open("terminal", job, terminalType(terminal), `${terminal.columns}`, `${terminal.rows}`, ...command);
+  const socket = await open(
+    "terminal",
+    job,
+    terminalType(terminal),
+    `${terminal.columns}`,
+    `${terminal.rows}`,
+    ...command,
+  );
   async function* typed(): AsyncGenerator<Buffer> {
     for await (const input of stdin) yield encodeTelnet(input);
   }

@@ -12,6 +12,9 @@ export const AGENT_NETWORK = "192.0.2";
 /** So many fit in the agent's answer. */
 export const MAX_GUEST_ROUTES = 100;
 
+/** Each "l" of nc's lets one more connection wait. A burst that finds no room may be reset, or never be heard of. */
+const LISTEN = "l".repeat(1024);
+
 const BOOT_MODULES = "virtio_pci virtio_blk virtio_net virtio-rng 9pnet_virtio 9p crc32c_generic ext4 overlay";
 
 /** One word of a shell command, on one line. The reader sets NL to a line end. */
@@ -87,12 +90,11 @@ for group in 224.0.0.0/4 255.255.255.255/32; do ip route add $group dev eth0 met
 ip link set eth2 mtu "$mtu" name ${OUT_INTERFACE}
 
 # The agent has a network namespace to itself: nothing on the slice's link reaches it, and no setting there cuts it off.
-# Each "l" lets one more connection wait.
 echo -1000 >/proc/self/oom_score_adj
 unshare -n sh -c 'nsenter -n/proc/1/ns/net ip link set eth1 netns $$
   ip address add ${AGENT_NETWORK}.15/24 dev eth1
   ip link set eth1 up
-  exec nc -${"l".repeat(64)} -p ${AGENT_PORT} -e /agent'
+  exec nc -${LISTEN} -p ${AGENT_PORT} -e /agent'
 `;
 
 /** Serves one connection, whose first line is the request. */
@@ -142,7 +144,7 @@ case $1 in
     for ip; do $inside nc -w 10 $ip $port -e /connected $job 5>&1 && exit; done </dev/null 2>/dev/null
     echo refused ;;
   listen)
-    $inside nc -${"l".repeat(16)} -p $3 -e /connected $job 5>&1 >/dev/null 2>&1 &
+    $inside nc -${LISTEN} -p $3 -e /connected $job 5>&1 >/dev/null 2>&1 &
     hex=$(printf %04X $3)
     until grep -q ":$hex 0*:0000 0A" /proc/1/net/tcp /proc/1/net/tcp6 2>/dev/null || ! kill -0 $!; do sleep 0.05; done
     sleep 0.1
@@ -163,12 +165,12 @@ const CONNECTED = `#!/bin/sh
 way=$1-$$
 mkfifo $way.from $way.to
 echo \${way##*/} >&5
-exec 5>&- 6<&0
-cat <&6 >$way.from &
+# Opening the pipe waits for "from", which would otherwise wait for ever if it came after the end.
+exec 5>&- 6<&0 7>$way.from
+cat <&6 >&7 &
+exec 7>&-
 cat $way.to
 kill $! 2>/dev/null
-# A "from" that comes only now would wait for ever for a writer.
-exec 7<>$way.from
 rm -f $way.*
 `;
 
