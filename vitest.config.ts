@@ -14,7 +14,7 @@ const paired: string[] = [
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
   "test/slow/{cell-settings,class,experiment-files,guides,network,route-out,shell,stepping,traces,ways}.test.ts",
   "test/slow/{container-slices,geni,geni-labs,lifecycle,nr,site,site-hosts,users,without-root}.test.ts",
-  "test/slow/{console,device,openflow,outside-clients,ports,recover,state-damage,uutils,vm-slices}.test.ts",
+  "test/slow/{console,device,openflow,outside-clients,ports,recover,state-damage,switch-behind,uutils,vm-slices}.test.ts",
   "libs/{air,cli/commands/{nodes,radio},experiment,i2400m,launcher/{site,store},linux,nr,radio,traces}/**/*.test.ts",
   "services/{console,datapath-controller,device-agent/{connection,driver,usb},radio-emulator}/**/*.test.ts",
   "services/{bsfb-feedback,device-agent/wimaxcu,slice-manager/{accounts,backends,geni}}/*.test.ts",

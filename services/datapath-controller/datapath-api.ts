@@ -56,8 +56,8 @@ export function datapathService({
 
   function changeFlows(added: readonly datapathApi.DatapathFlow[], removedKeys: readonly number[]): Promise<object> {
     return store.exclusive(async () => {
-      await datapath.reprogram(await records.changeFlows(added, removedKeys)).catch(() => reconciler.trigger());
-      return {};
+      await datapath.changeFlows(added, removedKeys).finally(() => datapath.isBehind && reconciler.trigger());
+      return { switchIsBehind: datapath.isBehind };
     });
   }
 
@@ -138,9 +138,10 @@ export function datapathService({
     checkEntry: async ({ msids }) => ({ allowedMsids: msids.filter((msid) => clients.get(parseMsid(msid))) }),
     getDatapath: async ({ clientIds }) =>
       clientIds.length > 0
-        ? { flows: clientIds.flatMap((id) => records.flowsOf(id)) }
+        ? { flows: clientIds.flatMap((id) => records.flowsOf(id)), switchIsBehind: datapath.isBehind }
         : {
             ...records.state(),
+            switchIsBehind: datapath.isBehind,
             readyClientIds: datapath.readyClientIds(),
             trunkFaults: Object.fromEntries(
               records.mappings.values().map(({ vlan, trunk }) => [vlan, trunks.faultNow(trunk?.name ?? "")]),

@@ -32,11 +32,28 @@ export class Datapath {
   private readonly ready = new Map<string, datapathApi.DatapathClient>();
   /** Undefined unless the last programming succeeded. */
   private portNumbers: PortNumbers | undefined;
+  private hasConfirmedFlows = false;
 
   constructor(private readonly parts: DatapathParts) {}
 
   readyClientIds(): string[] {
     return [...this.ready.keys()];
+  }
+
+  /** Whether the switch may be forwarding by other flows than the stored ones. */
+  get isBehind(): boolean {
+    return !this.hasConfirmedFlows;
+  }
+
+  /** Rejects if the change may not be stored. If only the switch fails, that shows in `isBehind`. */
+  async changeFlows(added: readonly datapathApi.DatapathFlow[], removedKeys: readonly number[]): Promise<void> {
+    const wasBehind = this.isBehind;
+    this.hasConfirmedFlows = false;
+    const clientIds = await this.parts.records.changeFlows(added, removedKeys);
+    this.hasConfirmedFlows = await (wasBehind ? this.program() : this.reprogram(clientIds)).then(
+      () => true,
+      () => false,
+    );
   }
 
   async program(): Promise<void> {
@@ -77,13 +94,14 @@ export class Datapath {
       await this.introduce(ready, portNumbers);
       connected = ready;
       this.portNumbers = portNumbers;
+      this.hasConfirmedFlows = true;
     } finally {
       this.announce([...this.ready.keys()], connected);
     }
   }
 
   /** Follows a change to some clients' flows, in a time that does not depend on how many other flows there are. */
-  async reprogram(clientIds: readonly string[]): Promise<void> {
+  private async reprogram(clientIds: readonly string[]): Promise<void> {
     const { portNumbers } = this;
     const { records, table } = this.parts;
     const flows = clientIds.flatMap((id) => records.flowsOf(id));

@@ -69,10 +69,12 @@ export class DatapathRecords {
       (key) => this.flows.get(String(key)) ?? [],
     );
     for (const flow of added) this.index(flow);
-    await Promise.all([
+    const writes = [
       ...added.map((flow) => this.flows.put(String(flow.key), flow)),
       ...removedKeys.map((key) => this.flows.delete(String(key))),
-    ]);
+    ];
+    // When one fails, no other may land after the switch has been programmed again.
+    await Promise.all(writes).finally(() => Promise.allSettled(writes));
     return [...new Set([...replaced, ...added].map((flow) => flow.clientId))];
   }
 

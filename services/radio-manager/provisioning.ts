@@ -14,7 +14,7 @@ const METER_HEADROOM = 1.25;
 /** Gives every cell the shares and every client its flows, and releases what has no holder. Call it under the store's lock. */
 export async function provisionAll(parts: RadioParts): Promise<void> {
   const { sliceManager, cellControl, datapath, shares, records, waiting } = parts;
-  const [{ slices }, { clients }, { cells }, { flows }] = await Promise.all([
+  const [{ slices }, { clients }, { cells }, inSwitch] = await Promise.all([
     sliceManager.listSlices({}),
     sliceManager.listClients({}),
     cellControl.listCells({}),
@@ -34,28 +34,28 @@ export async function provisionAll(parts: RadioParts): Promise<void> {
   await endFrameLoans(parts, slices, cells);
   const ids = new Set(clients.map(({ id }) => id));
   for (const id of waiting.keys()) if (!ids.has(id)) waiting.delete(id);
-  await provision(parts, clients, cells, flows);
+  await provision(parts, clients, cells, inSwitch);
 }
 
 /** As `provisionAll`, for some clients' flows alone, in a time that does not depend on how many other flows there are. */
 export async function provisionClients(parts: RadioParts, clients: readonly sliceApi.Client[]): Promise<void> {
   if (clients.length === 0) return;
-  const [{ cells }, { flows }] = await Promise.all([
+  const [{ cells }, inSwitch] = await Promise.all([
     parts.cellControl.listCells({ msids: clients.map(({ msid }) => msid) }),
     parts.datapath.getDatapath({ clientIds: clients.map(({ id }) => id) }),
   ]);
-  await provision(parts, clients, cells, flows);
+  await provision(parts, clients, cells, inSwitch);
 }
 
 /**
  * No packet is lost if the end that receives a flow learns of it first and forgets it last. In the downlink that is
- * the base station, and in the uplink the switch.
+ * the base station, and in the uplink the switch. So a cell's flows change only once the switch has confirmed its own.
  */
 async function provision(
   parts: RadioParts,
   clients: readonly sliceApi.Client[],
   cells: readonly cellApi.Cell[],
-  inSwitch: readonly datapathApi.DatapathFlow[],
+  inSwitch: datapathApi.GetDatapathResponse,
 ): Promise<void> {
   const { cellControl, datapath } = parts;
   const places = cells.flatMap((cell) => {
@@ -71,7 +71,7 @@ async function provision(
   );
   const clientIds = new Map(clients.map(({ msid, id }) => [msid, id]));
 
-  const switchHas = new Map(inSwitch.map((flow) => [flow.key, flow]));
+  const switchHas = new Map(inSwitch.flows.map((flow) => [flow.key, flow]));
   const forSwitch: datapathApi.DatapathFlow[] = [];
   const forCells = new Map(
     cells.map(({ name }): [string, { add: cellApi.CellFlow[]; remove: number[] }] => [name, { add: [], remove: [] }]),
@@ -104,21 +104,26 @@ async function provision(
   const unseen = new Set(
     cells.every(({ report }) => report) ? [] : clients.filter(({ msid }) => !entered.has(msid)).map(({ id }) => id),
   );
-  const surplus = inSwitch
+  const surplus = inSwitch.flows
     .filter(({ key, clientId, gatewayTunnel }) => !keep.has(key) && (gatewayTunnel || !unseen.has(clientId)))
     .map(({ key }) => key);
 
+  let { switchIsBehind } = inSwitch;
   const addToSwitch = (direction: Direction): Promise<void> =>
     inBatches(
       forSwitch.filter((flow) => flow.direction === direction),
-      (flows) => datapath.addServiceFlow({ flows }),
+      async (flows) => ({ switchIsBehind } = await datapath.addServiceFlow({ flows })),
     );
+  const tellCell = <T>(items: readonly T[], send: (batch: T[]) => Promise<unknown>): Promise<void> => {
+    if (switchIsBehind && items.length > 0) throw new Error("the switch has not confirmed its flows yet");
+    return inBatches(items, send);
+  };
   await addToSwitch(Direction.UPLINK);
-  for (const [cell, { add }] of forCells) await inBatches(add, (flows) => cellControl.addServiceFlow({ cell, flows }));
+  for (const [cell, { add }] of forCells) await tellCell(add, (flows) => cellControl.addServiceFlow({ cell, flows }));
   await addToSwitch(Direction.DOWNLINK);
-  await inBatches(surplus, (keys) => datapath.removeServiceFlow({ keys }));
+  await inBatches(surplus, async (keys) => ({ switchIsBehind } = await datapath.removeServiceFlow({ keys })));
   for (const [cell, { remove }] of forCells)
-    await inBatches(remove, (keys) => cellControl.removeServiceFlow({ cell, keys }));
+    await tellCell(remove, (keys) => cellControl.removeServiceFlow({ cell, keys }));
 }
 
 /** Undefined where a slice's usual meter lets that many pass. */

@@ -122,6 +122,8 @@ export interface AddServiceFlowRequest {
 }
 
 export interface AddServiceFlowResponse {
+  /** As in GetDatapathResponse. */
+  switchIsBehind: boolean;
 }
 
 export interface RemoveServiceFlowRequest {
@@ -129,6 +131,8 @@ export interface RemoveServiceFlowRequest {
 }
 
 export interface RemoveServiceFlowResponse {
+  /** As in GetDatapathResponse. */
+  switchIsBehind: boolean;
 }
 
 export interface GetSwitchLoadRequest {
@@ -169,7 +173,7 @@ export interface CaptureSliceResponse {
 }
 
 export interface GetDatapathRequest {
-  /** If there are any, the response has only these clients' flows, and nothing else. */
+  /** If there are any, the response has only these clients' flows, and `switch_is_behind`. */
   clientIds: string[];
 }
 
@@ -181,6 +185,8 @@ export interface GetDatapathResponse {
   readyClientIds: string[];
   /** For each slice that is mapped to an outside machine, by VLAN: why its trunk carries nothing, or else empty. */
   trunkFaults: { [key: number]: string };
+  /** The switch has not confirmed the flows that are stored, and may still forward by earlier ones. */
+  switchIsBehind: boolean;
 }
 
 export interface GetDatapathResponse_TrunkFaultsEntry {
@@ -1433,11 +1439,14 @@ export const AddServiceFlowRequest: MessageFns<AddServiceFlowRequest> = {
 };
 
 function createBaseAddServiceFlowResponse(): AddServiceFlowResponse {
-  return {};
+  return { switchIsBehind: false };
 }
 
 export const AddServiceFlowResponse: MessageFns<AddServiceFlowResponse> = {
-  encode(_: AddServiceFlowResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+  encode(message: AddServiceFlowResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.switchIsBehind !== false) {
+      writer.uint32(8).bool(message.switchIsBehind);
+    }
     return writer;
   },
 
@@ -1454,6 +1463,14 @@ export const AddServiceFlowResponse: MessageFns<AddServiceFlowResponse> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.switchIsBehind = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1469,8 +1486,9 @@ export const AddServiceFlowResponse: MessageFns<AddServiceFlowResponse> = {
   create(base?: DeepPartial<AddServiceFlowResponse>): AddServiceFlowResponse {
     return AddServiceFlowResponse.fromPartial(base ?? {});
   },
-  fromPartial(_: DeepPartial<AddServiceFlowResponse>): AddServiceFlowResponse {
+  fromPartial(object: DeepPartial<AddServiceFlowResponse>): AddServiceFlowResponse {
     const message = createBaseAddServiceFlowResponse();
+    message.switchIsBehind = object.switchIsBehind ?? false;
     return message;
   },
 };
@@ -1545,11 +1563,14 @@ export const RemoveServiceFlowRequest: MessageFns<RemoveServiceFlowRequest> = {
 };
 
 function createBaseRemoveServiceFlowResponse(): RemoveServiceFlowResponse {
-  return {};
+  return { switchIsBehind: false };
 }
 
 export const RemoveServiceFlowResponse: MessageFns<RemoveServiceFlowResponse> = {
-  encode(_: RemoveServiceFlowResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+  encode(message: RemoveServiceFlowResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.switchIsBehind !== false) {
+      writer.uint32(8).bool(message.switchIsBehind);
+    }
     return writer;
   },
 
@@ -1566,6 +1587,14 @@ export const RemoveServiceFlowResponse: MessageFns<RemoveServiceFlowResponse> = 
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.switchIsBehind = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1581,8 +1610,9 @@ export const RemoveServiceFlowResponse: MessageFns<RemoveServiceFlowResponse> = 
   create(base?: DeepPartial<RemoveServiceFlowResponse>): RemoveServiceFlowResponse {
     return RemoveServiceFlowResponse.fromPartial(base ?? {});
   },
-  fromPartial(_: DeepPartial<RemoveServiceFlowResponse>): RemoveServiceFlowResponse {
+  fromPartial(object: DeepPartial<RemoveServiceFlowResponse>): RemoveServiceFlowResponse {
     const message = createBaseRemoveServiceFlowResponse();
+    message.switchIsBehind = object.switchIsBehind ?? false;
     return message;
   },
 };
@@ -2151,7 +2181,7 @@ export const GetDatapathRequest: MessageFns<GetDatapathRequest> = {
 };
 
 function createBaseGetDatapathResponse(): GetDatapathResponse {
-  return { ports: [], clients: [], flows: [], readyClientIds: [], trunkFaults: {} };
+  return { ports: [], clients: [], flows: [], readyClientIds: [], trunkFaults: {}, switchIsBehind: false };
 }
 
 export const GetDatapathResponse: MessageFns<GetDatapathResponse> = {
@@ -2171,6 +2201,9 @@ export const GetDatapathResponse: MessageFns<GetDatapathResponse> = {
     globalThis.Object.entries(message.trunkFaults).forEach(([key, value]: [string, string]) => {
       GetDatapathResponse_TrunkFaultsEntry.encode({ key: key as any, value }, writer.uint32(42).fork()).join();
     });
+    if (message.switchIsBehind !== false) {
+      writer.uint32(48).bool(message.switchIsBehind);
+    }
     return writer;
   },
 
@@ -2230,6 +2263,14 @@ export const GetDatapathResponse: MessageFns<GetDatapathResponse> = {
             }
             continue;
           }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.switchIsBehind = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2260,6 +2301,7 @@ export const GetDatapathResponse: MessageFns<GetDatapathResponse> = {
       },
       {},
     );
+    message.switchIsBehind = object.switchIsBehind ?? false;
     return message;
   },
 };
