@@ -12,7 +12,7 @@ const paired: string[] = [
   "test/{examples,nr-*,set-up,simulate,trace-experiments,usb,without-root}.test.ts",
   "test/{baselines,plots,sockets,stepping,traffic}.test.ts",
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
-  "test/slow/{cell-settings,class,experiment-files,guides,network,route-out,shell,stepping,traces,ways}.test.ts",
+  "test/slow/{cell-settings,experiment-files,network,route-out,shell,stepping,traces,ways}.test.ts",
   "test/slow/{container-slices,geni,geni-labs,lifecycle,nr,site,site-hosts,users,without-root}.test.ts",
   "test/slow/{console,device,openflow,outside-clients,ports,recover,state-damage,switch-behind,uutils,vm-slices}.test.ts",
   "libs/{air,cli/commands/{nodes,radio},experiment,i2400m,launcher/{site,store},linux,nr,radio,traces}/**/*.test.ts",
@@ -38,6 +38,8 @@ export default defineConfig({
   ssr: { resolve: { conditions: ["airslice-source", "node"] } },
   test: {
     exclude: unnamed,
+    // Node.js 20 reads this file at each start, which would add a quarter to every command that a test gives.
+    env: { NODE_EXTRA_CA_CERTS: "" },
     sequence: { sequencer: LongestFirst },
     testTimeout: named.length > 0 ? 600_000 : 90_000,
     hookTimeout: named.length > 0 ? 600_000 : 90_000,
