@@ -7,12 +7,12 @@ const named: string[] = large.filter((folder) => process.argv.some((word) => wor
 
 // The testbeds under test/ run in real time, and would take the processor from each other. These measure no speed.
 const paired: string[] = [
-  "test/{access,api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors}.test.ts",
-  "test/{images,node-files,queues,radio-model,radio-properties,radio-targets,releases}.test.ts",
+  "test/{api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors}.test.ts",
+  "test/{node-files,queues,radio-model,radio-properties,radio-targets,releases}.test.ts",
   "test/{examples,nr-*,set-up,simulate,trace-experiments,usb,without-root}.test.ts",
   "test/{baselines,plots,sockets,stepping,traffic}.test.ts",
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
-  "test/slow/{cell-settings,experiment-files,network,route-out,shell,stepping,traces,ways}.test.ts",
+  "test/slow/{access,cell-settings,experiment-files,images,network,route-out,shell,stepping,traces,ways}.test.ts",
   "test/slow/{container-slices,geni,geni-labs,lifecycle,nr,site,site-hosts,users,without-root}.test.ts",
   "test/slow/{console,device,openflow,outside-clients,ports,recover,state-damage,switch-behind,uutils,vm-slices}.test.ts",
   "libs/{air,cli/commands/{nodes,radio},experiment,i2400m,launcher/{site,store},linux,nr,radio,traces}/**/*.test.ts",

@@ -3,9 +3,9 @@ import { chownSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSyn
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { execInSlice, importImage, Status, saveSlice } from "#libs/client";
-import { tar, tinyRoot } from "./support/images.js";
-import { refusal, sharedRig } from "./support/rig.js";
-import { openSsh } from "./support/ssh.js";
+import { tar, tinyRoot } from "../support/images.js";
+import { refusal, sharedRig } from "../support/rig.js";
+import { openSsh } from "../support/ssh.js";
 
 const rig = sharedRig();
 const sh = async (slice: string, script: string) => (await execInSlice(rig.api, slice, ["sh", "-c", script])).stdout;

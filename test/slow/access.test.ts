@@ -7,8 +7,8 @@ import { reasonOf, Status, saveSlice } from "#libs/client";
 import * as contracts from "#libs/contracts";
 import { Home, readToken } from "#libs/home";
 import { bearer, Channels } from "#libs/rpc";
-import { ACCESS_RULES } from "./support/access-rules.js";
-import { sharedRig } from "./support/rig.js";
+import { ACCESS_RULES } from "../support/access-rules.js";
+import { sharedRig } from "../support/rig.js";
 
 const rig = sharedRig();
 const home = new Home(rig.home);
