@@ -1,3 +1,4 @@
+export { allEnded, batched } from "./batches.js";
 export * from "./clock.js";
 export { Conditions } from "./conditions.js";
 export { Feed } from "./feed.js";

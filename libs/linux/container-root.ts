@@ -31,6 +31,8 @@ export interface ContainerRoot extends View {
   /** What goes before the usual PATH. */
   readonly programFolders: readonly string[];
   readonly devices: readonly { source: string; path: string; major: number; minor: number }[];
+  /** Those that runc is to mount, with SCRATCH_OPTIONS. */
+  readonly scratchFolders: readonly string[];
   /** Shell commands that mount it, run in the bundle. Paths reach them through links, so they hold no outside text. */
   readonly mounting: readonly string[];
 }
@@ -39,6 +41,13 @@ export const TOOLS_FOLDER = "/run/airslice";
 
 /** Any user of a container may write to these. They are in memory. */
 const SCRATCH_FOLDERS = ["/dev/shm", "/tmp", "/var/tmp"];
+export const SCRATCH_OPTIONS: readonly string[] = ["mode=1777", "size=256m"];
+
+/** The mode of the folder `files` in a container's storage. Undefined if it has none. */
+export function filesModeOf({ image, bareStorage }: RootOptions): number | undefined {
+  if (bareStorage) return undefined;
+  return image?.isRoot ? 0o755 : 0o700;
+}
 
 /** Prepares a container's files in its bundle. They are mounted only in runc's own mount namespace, never on the host. */
 export function prepareRoot(place: RootPlace, options: RootOptions): ContainerRoot {
@@ -56,8 +65,8 @@ export function prepareRoot(place: RootPlace, options: RootOptions): ContainerRo
     symlinkSync(storage, inBundle("storage"));
   }
   const owner = containerIds().first;
-  const mode = image?.isRoot ? 755 : 700;
-  if (!bareStorage) {
+  const mode = filesModeOf(options)?.toString(8);
+  if (mode) {
     // The `install` of uutils refuses or ignores an owner who has no name. storage/work comes last, as the mark of the end.
     const make = `mkdir -p storage/files; chown ${owner}:${owner} storage/files; chmod ${mode} storage/files`;
     mounting.push(`[ -d storage/work ] || { ${make}; mkdir -m 700 storage/work; }`);
@@ -89,11 +98,16 @@ export function prepareRoot(place: RootPlace, options: RootOptions): ContainerRo
     views.push({ binds: [{ source: inBundle("tools"), destination: TOOLS_FOLDER }], hiddenPaths: [] });
   }
 
-  // runc would give a tmpfs of its own the mode of the image's folder, whatever its options say.
-  const scratch = SCRATCH_FOLDERS.map((destination, index) => {
+  // runc gives a tmpfs of its own the mode of the folder under it, whatever its options say. An image's may be any.
+  const scratchFolders = image?.isRoot ? [] : SCRATCH_FOLDERS;
+  for (const folder of scratchFolders)
+    if (existsSync(inBundle("root", folder))) chmodSync(inBundle("root", folder), 0o1777);
+  const scratch = (image?.isRoot ? SCRATCH_FOLDERS : []).map((destination, index) => {
     const name = `scratch${index}`;
     mkdirSync(inBundle(name));
-    mounting.push(`mount -n -t tmpfs -o nosuid,nodev,mode=1777,size=256m,uid=${owner},gid=${owner} tmpfs ${name}`);
+    mounting.push(
+      `mount -n -t tmpfs -o nosuid,nodev,${SCRATCH_OPTIONS.join()},uid=${owner},gid=${owner} tmpfs ${name}`,
+    );
     return { source: inBundle(name), destination, writable: true };
   });
   views.unshift({ binds: scratch, hiddenPaths: [] });
@@ -126,6 +140,7 @@ export function prepareRoot(place: RootPlace, options: RootOptions): ContainerRo
     binds: views.flatMap((view) => view.binds),
     hiddenPaths: views.flatMap((view) => view.hiddenPaths),
     devices,
+    scratchFolders,
     mounting,
   };
 }

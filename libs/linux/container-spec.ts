@@ -1,6 +1,6 @@
 import type { Limits } from "#libs/units";
 import type { ContainerCgroup } from "./container-cgroups.js";
-import type { ContainerRoot } from "./container-root.js";
+import { type ContainerRoot, SCRATCH_OPTIONS } from "./container-root.js";
 import { cgroupResources } from "./limits.js";
 import { containerIds, isRootless } from "./privilege.js";
 import { SECCOMP_PROFILE } from "./seccomp.js";
@@ -34,10 +34,12 @@ export interface ContainerLayout {
   readonly init: readonly string[];
   readonly limits: Limits;
   readonly cgroup: ContainerCgroup;
+  /** The paths of namespaces that it joins. The others are new. */
+  readonly joined: Readonly<Record<string, string>>;
 }
 
 /** The OCI runtime configuration of a slice or node. */
-export function containerSpec({ hostname, root, init, limits, cgroup }: ContainerLayout): object {
+export function containerSpec({ hostname, root, init, limits, cgroup, joined }: ContainerLayout): object {
   const { first, count } = containerIds();
   const idMappings = [{ containerID: 0, hostID: first, size: count }];
   const virtual = (type: string, destination: string, ...options: string[]): object => ({
@@ -70,6 +72,7 @@ export function containerSpec({ hostname, root, init, limits, cgroup }: Containe
       virtual("tmpfs", "/dev", "mode=755", "size=1m"),
       virtual("devpts", "/dev/pts", "noexec", "newinstance", "ptmxmode=0666", "mode=0620", "max=64"),
       virtual("tmpfs", "/run", "nodev", "mode=755", "size=64m"),
+      ...root.scratchFolders.map((folder) => virtual("tmpfs", folder, "nodev", ...SCRATCH_OPTIONS)),
       ...root.binds.map(({ source, destination, writable }) => ({
         type: "bind",
         source,
@@ -79,7 +82,7 @@ export function containerSpec({ hostname, root, init, limits, cgroup }: Containe
       ...root.devices.map(({ source, path }) => ({ type: "bind", source, destination: path, options: ["bind"] })),
     ],
     linux: {
-      namespaces: ["user", "pid", "network", "ipc", "uts", "mount"].map((type) => ({ type })),
+      namespaces: ["user", "pid", "network", "ipc", "uts", "mount"].map((type) => ({ type, path: joined[type] })),
       uidMappings: idMappings,
       gidMappings: idMappings,
       ...(isRootless() ? {} : cgroups),

@@ -8,10 +8,11 @@ import { run } from "./command.js";
 import { containerCgroup, removeLeftCgroups } from "./container-cgroups.js";
 import { type CommandOutput, type ContainerCommand, execInContainer } from "./container-exec.js";
 import { ContainerNames } from "./container-names.js";
-import { prepareRoot, type RootOptions } from "./container-root.js";
+import { filesModeOf, prepareRoot, type RootOptions } from "./container-root.js";
 import { containerSpec } from "./container-spec.js";
 import { Disk } from "./disk.js";
 import { runErrand } from "./errands.js";
+import { HeldNetworks } from "./held-networks.js";
 import { type CgroupUse, cgroupResources, defaultLimits, parseCgroupUse } from "./limits.js";
 import { NetworkNamespace } from "./namespace.js";
 import { containerIds, isRootless } from "./privilege.js";
@@ -53,24 +54,28 @@ const IDLE = [
 export class Containers {
   private readonly runc: readonly string[];
   private readonly networks = new Map<string, NetworkNamespace>();
+  private readonly held: HeldNetworks;
   private readonly aliveUntilMs = new WeakMap<NetworkNamespace, number>();
   private readonly namesByNetwork = new WeakMap<NetworkNamespace, ContainerNames>();
 
   private constructor(readonly folders: ContainerFolders) {
     this.runc = ["runc", "--root", join(folders.run, "runc")];
+    this.held = new HeldNetworks(join(folders.run, "networks"));
   }
 
   static async open(folders: ContainerFolders): Promise<Containers> {
     const containers = new Containers(folders);
     await mkdir(containers.bundle(""), { recursive: true, mode: 0o700 });
-    if ((await containers.ids()).length > 0) await containers.adopt();
+    if ((await readdir(containers.bundle(""))).length > 0) await containers.adopt();
     return containers;
   }
 
   /** The network of another owner's container, by its host name. It changes nothing, and needs no privileges. */
   static async networkOf(folders: ContainerFolders, hostname: string): Promise<NetworkNamespace | undefined> {
     const containers = new Containers(folders);
-    for (const id of await containers.ids()) {
+    const held = containers.held.named(hostname);
+    if (held) return held;
+    for (const id of await readdir(containers.bundle(""))) {
       const read = (name: string): Promise<string> => readFile(join(containers.bundle(id), name), "utf8");
       const isNamed = JSON.parse(await read("config.json")).hostname === hostname;
       const init = isNamed && identify(Number(await read("init.pid")));
@@ -79,9 +84,9 @@ export class Containers {
     return undefined;
   }
 
-  /** Those that run, and those of which something is left. */
-  ids(): Promise<string[]> {
-    return readdir(this.bundle(""));
+  /** Those that run or have a held network, and those of which something is left. */
+  async ids(): Promise<string[]> {
+    return [...new Set([...(await readdir(this.bundle(""))), ...this.held.ids()])];
   }
 
   /** Those that have files, whether or not they run. */
@@ -91,13 +96,27 @@ export class Containers {
 
   /** Undefined unless the container runs. */
   network(id: string): NetworkNamespace | undefined {
-    const network = this.networks.get(id);
-    if (!network) return undefined;
-    const nowMs = performance.now();
-    if (nowMs < (this.aliveUntilMs.get(network) ?? 0)) return network;
-    if (!isAlive(network.holder)) return undefined;
-    this.aliveUntilMs.set(network, nowMs + ALIVE_MS);
-    return network;
+    return this.ifAlive(this.networks.get(id));
+  }
+
+  /** Makes containers' networks ahead of them. Each is the one that `start` then uses, and lasts until `stop`. */
+  holdNetworks(wanted: readonly { readonly id: string; readonly hostname: string }[]): Promise<void> {
+    return this.held.hold(wanted);
+  }
+
+  heldNetwork(id: string): NetworkNamespace | undefined {
+    return this.ifAlive(this.held.get(id));
+  }
+
+  /** A container that has started keeps the network. */
+  releaseNetwork(id: string): Promise<void> {
+    return this.held.release(id);
+  }
+
+  /** Whether it has started or has a held network, and neither has ended since. */
+  isWhole(id: string): boolean {
+    const parts = [this.networks.get(id), this.held.get(id)].filter((part) => part !== undefined);
+    return parts.length > 0 && parts.every((part) => this.ifAlive(part));
   }
 
   /** Undefined unless the container runs. */
@@ -126,20 +145,18 @@ export class Containers {
     await chown(folder, containerIds().first, containerIds().first);
   }
 
-  /** Starts a container, by default on the `host` image. Its only interface is loopback. */
+  /** Starts a container, by default on the `host` image. Unless its network is held, its only interface is loopback. */
   async start(id: string, hostname: string, hostIp: string, options: ContainerOptions = {}): Promise<NetworkNamespace> {
-    await this.stop(id);
+    await this.end(id);
     const { limits = defaultLimits(), storage = this.storage(id), init = IDLE } = options;
     const bundle = this.bundle(id);
     try {
       await this.makeStorage(storage);
       const onDisk = limits.diskBytes > 0;
-      if (onDisk) await new Disk(storage).createIfMissing(limits.diskBytes);
+      if (onDisk) await new Disk(storage).createIfMissing(limits.diskBytes, filesModeOf(options));
       const secret = realpathSync(this.folders.secret);
       const root = prepareRoot({ bundle, storage, onDisk, secret, hostname, hostIp }, options);
       const cgroup = containerCgroup(this.cgroupName(id));
-      const spec = containerSpec({ hostname, root, init, limits, cgroup });
-      await writeFile(join(bundle, "config.json"), JSON.stringify(spec));
       if (options.init) await writeFile(join(bundle, "ends-itself"), "");
 
       // The log is closed before runc starts, or the container would inherit a file on the host to write to.
@@ -156,7 +173,11 @@ export class Containers {
         "init.pid",
         id,
       ];
-      await runErrand(["unshare", "--mount", ...mountThen, ...create], { withoutPipes: true, cwd: bundle });
+      await this.held.withPaths(id, async (joined) => {
+        const spec = containerSpec({ hostname, root, init, limits, cgroup, joined });
+        await writeFile(join(bundle, "config.json"), JSON.stringify(spec));
+        await runErrand(["unshare", "--mount", ...mountThen, ...create], { withoutPipes: true, cwd: bundle });
+      });
       await cgroup.made();
       const first = identify(Number(await readFile(join(bundle, "init.pid"), "utf8")));
       if (!first) throw new Error("its first process ended at once");
@@ -165,7 +186,7 @@ export class Containers {
       return network;
     } catch (cause) {
       const log = (await readFile(join(bundle, "start.log"), "utf8").catch(() => "")).trim();
-      await this.stop(id);
+      await this.end(id);
       const logged = /msg="(.*)"$/.exec(log)?.[1] ?? log.split("\n")[0];
       throw new Error(`the container did not start: ${logged || cause}`, { cause });
     }
@@ -186,8 +207,17 @@ export class Containers {
     return isRootless() ? undefined : parseCgroupUse(await run([...this.runc, "events", "--stats", id]));
   }
 
-  /** Ends a container and keeps its files. */
+  /** Ends a container and its held network, and keeps its files. */
   async stop(id: string): Promise<void> {
+    await this.end(id);
+    await this.releaseNetwork(id);
+  }
+
+  async removeFiles(id: string): Promise<void> {
+    await rm(this.storage(id), { recursive: true, force: true });
+  }
+
+  private async end(id: string): Promise<void> {
     const init = this.networks.get(id)?.holder;
     this.networks.delete(id);
     if (!existsSync(this.bundle(id))) return;
@@ -199,8 +229,13 @@ export class Containers {
     await rm(this.bundle(id), { recursive: true, force: true });
   }
 
-  async removeFiles(id: string): Promise<void> {
-    await rm(this.storage(id), { recursive: true, force: true });
+  private ifAlive(network: NetworkNamespace | undefined): NetworkNamespace | undefined {
+    if (!network) return undefined;
+    const nowMs = performance.now();
+    if (nowMs < (this.aliveUntilMs.get(network) ?? 0)) return network;
+    if (!isAlive(network.holder)) return undefined;
+    this.aliveUntilMs.set(network, nowMs + ALIVE_MS);
+    return network;
   }
 
   private async adopt(): Promise<void> {

@@ -1,14 +1,13 @@
 import { closeSync, existsSync, openSync, readdirSync, readFileSync, readSync, statSync } from "node:fs";
-import { chown, rename, truncate, writeFile } from "node:fs/promises";
+import { chown, rename, truncate } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { BLOCK_BYTES, writeBlankDisk } from "./blank-disk.js";
 import { run } from "./command.js";
-import { runErrand } from "./errands.js";
 import { libc } from "./libc.js";
 import { containerIds } from "./privilege.js";
 
 const FILE_NAME = "disk.ext4";
-const BLOCK_BYTES = 4096;
 const EXT4_IOC_RESIZE_FS = 0x40086610;
 const UNMOUNT_WAIT_MS = 60_000;
 /** Where the superblock is in the disk, and where its fields are in it. */
@@ -43,22 +42,11 @@ export class Disk {
     return `its disk ${this.file} has only ${this.bytes} of its ${needed} bytes; put it back from a backup`;
   }
 
-  async createIfMissing(bytes: number): Promise<void> {
+  /** See `BlankDisk` for `filesMode`. */
+  async createIfMissing(bytes: number, filesMode?: number): Promise<void> {
     if (existsSync(this.file)) return;
     const draft = `${this.file}.new`;
-    await writeFile(draft, "", { mode: 0o600 });
-    await truncate(draft, bytes);
-    // The smallest journal, so that nearly all of a small disk is the user's. A new sparse file is all zeros already.
-    const layout = ["-b", `${BLOCK_BYTES}`, "-i", "16384", "-m", "0", "-J", "size=4", "-O", "^resize_inode,meta_bg"];
-    await runErrand([
-      "mkfs.ext4",
-      "-q",
-      "-F",
-      ...layout,
-      "-E",
-      "lazy_itable_init=1,lazy_journal_init=1,nodiscard",
-      draft,
-    ]);
+    await writeBlankDisk(draft, { bytes, filesMode });
     await chown(draft, containerIds().first, containerIds().first);
     await rename(draft, this.file);
   }

@@ -35,6 +35,12 @@ export function raisePointToPoint(network: NetworkNamespace, name: string, mac: 
   );
 }
 
+export function raiseLoopback(network: NetworkNamespace): void {
+  withRtnetlink(network, "configure lo", (request, indexOf) =>
+    request(MessageType.setLink, 0, [words(0, indexOf("lo"), LinkFlag.up, LinkFlag.up)]),
+  );
+}
+
 /** Removes an interface's addresses. Unless `ip` is empty, it then is up, with that one alone. */
 export function setOnlyAddress(network: NetworkNamespace, name: string, ip: string, prefixLength: number): void {
   withRtnetlink(network, `configure ${name}`, (request, indexOf) => {

@@ -10,6 +10,7 @@ export interface Libc {
   ioctlValue(fd: number, request: number, argument: number): number;
   read(fd: number, into: Buffer, bytes: number): number;
   write(fd: number, from: Buffer, bytes: number): number;
+  lseek(fd: number, offset: number, whence: number): number;
   socket(domain: number, type: number, protocol: number): number;
   bind(fd: number, address: Buffer, bytes: number): number;
   connect(fd: number, address: Buffer, bytes: number): number;
@@ -45,6 +46,7 @@ export function libc(): Libc {
     ioctlValue: library.func("int ioctl(int, unsigned long, unsigned long)"),
     read: library.func("int read(int, void *, size_t)"),
     write: library.func("int write(int, const void *, size_t)"),
+    lseek: library.func("long lseek(int, long, int)"),
     socket: library.func("int socket(int, int, int)"),
     bind: library.func("int bind(int, const void *, unsigned int)"),
     connect: library.func("int connect(int, const void *, unsigned int)"),

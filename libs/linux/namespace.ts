@@ -5,7 +5,10 @@ import { isAlive, type ProcessId } from "./processes.js";
 
 const CLONE_NEWNET = 0x40000000;
 
-type Kind = "net" | "uts";
+type Kind = "net" | "uts" | "user";
+
+/** The one in which `within` is running its action. */
+let visited: NetworkNamespace | undefined;
 
 /** The network namespace of a process. It has no name or mount on the host, and ends with its last process. */
 export class NetworkNamespace {
@@ -37,12 +40,16 @@ export class NetworkNamespace {
 
   /** Runs synchronous code inside. Sockets and devices that it opens stay there. */
   within<T>(action: () => T): T {
+    if (visited === this) return action();
+    const outer = visited;
     const origin = openSync("/proc/thread-self/ns/net", "r");
     try {
       this.enter();
+      visited = this;
       try {
         return action();
       } finally {
+        visited = outer;
         checked(libc().setns(origin, CLONE_NEWNET), "leave a network namespace");
       }
     } finally {

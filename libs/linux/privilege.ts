@@ -17,9 +17,13 @@ export function mappedIds(): IdRange[] {
     .map(([first = 0, , count = 0]) => ({ first, count }));
 }
 
+let hasOneId: boolean | undefined;
+
 /** An ordinary user, even one who is root in a user namespace of their own. */
 export function isRootless(): boolean {
-  return process.geteuid?.() !== 0 || mappedIds().every(({ count }) => count === 1);
+  if (process.geteuid?.() !== 0) return true;
+  hasOneId ??= mappedIds().every(({ count }) => count === 1);
+  return hasOneId;
 }
 
 /** An ordinary user has only one id to give: their own. */

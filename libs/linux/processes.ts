@@ -14,6 +14,8 @@ export interface ProcessId {
 const POLL_MS = 10;
 const KILL_WAIT_MS = 10_000;
 
+let bootId: string | undefined;
+
 /** The state and, 19 fields on, the start time. The name before them may hold anything, and is left out. */
 function statusFields(pid: number): string[] | undefined {
   try {
@@ -33,7 +35,8 @@ export function isStopped({ pid }: ProcessId): boolean {
 export function identify(pid: number): ProcessId | undefined {
   const fields = statusFields(pid);
   if (!fields || fields[0] === "Z" || fields[0] === "X") return undefined;
-  return { pid, birth: `${readFileSync("/proc/sys/kernel/random/boot_id", "utf8").trim()}/${fields[19]}` };
+  bootId ??= readFileSync("/proc/sys/kernel/random/boot_id", "utf8").trim();
+  return { pid, birth: `${bootId}/${fields[19]}` };
 }
 
 export function isAlive(id: ProcessId): boolean {

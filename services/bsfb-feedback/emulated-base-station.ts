@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { type CellSetUp, cellSetUp } from "#libs/air";
+import { batched } from "#libs/clock";
 import { baseStationApi, type CellRecord, cellApi, type Mcs } from "#libs/contracts";
 import { emulatedDownlinkKbps } from "#libs/radio";
 import { causeOf } from "#libs/rpc";
@@ -28,6 +29,11 @@ export class EmulatedBaseStation implements BaseStation {
     restart: () => this.restart(),
   };
   private readonly cell: string;
+  private readonly answer = batched((answers: { msid: string; allow: boolean }[]) => {
+    const msidsIf = (allowed: boolean): string[] =>
+      answers.flatMap(({ msid, allow }) => (allow === allowed ? msid : []));
+    return this.emulator.answerEntries({ cell: this.cell, allowedMsids: msidsIf(true), deniedMsids: msidsIf(false) });
+  });
 
   constructor(
     private readonly record: () => CellRecord,
@@ -93,7 +99,7 @@ export class EmulatedBaseStation implements BaseStation {
   /** Without an answer the request times out, and the station asks again. */
   private async decide(msid: string, listener: StationListener): Promise<void> {
     try {
-      await this.emulator.answerEntry({ cell: this.cell, msid, allow: await listener.mayEnter(msid) });
+      await this.answer({ msid, allow: await listener.mayEnter(msid) });
     } catch (error) {
       this.log.warn({ msid, cause: causeOf(error) }, "cannot answer an entry request");
     }

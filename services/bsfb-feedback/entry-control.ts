@@ -1,9 +1,12 @@
+import { batched } from "#libs/clock";
 import type { datapathApi } from "#libs/contracts";
 import type { Bus } from "#libs/service-kit";
 import type { BaseStation, StationListener } from "./base-station.js";
 
 /** Lets into one cell only the stations that the datapath knows, and tells the other services who comes and goes. */
 export class EntryControl implements StationListener {
+  private readonly checkEntry = batched((msids: string[]) => this.datapath.checkEntry({ msids }));
+
   constructor(
     private readonly cell: string,
     private readonly baseStation: BaseStation,
@@ -20,7 +23,7 @@ export class EntryControl implements StationListener {
   }
 
   async mayEnter(msid: string): Promise<boolean> {
-    const { allowedMsids } = await this.datapath.checkEntry({ msids: [msid] });
+    const { allowedMsids } = await this.checkEntry(msid);
     const allowed = allowedMsids.includes(msid);
     if (!allowed) this.bus.publish({ $case: "stationDenied", value: { cell: this.cell, msid } });
     return allowed;

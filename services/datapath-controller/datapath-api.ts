@@ -1,3 +1,4 @@
+import { allEnded } from "#libs/clock";
 import { datapathApi, type hostApi } from "#libs/contracts";
 import { type NetworkNamespace, SilentSwitchError } from "#libs/linux";
 import { parseMsid } from "#libs/mac-address";
@@ -54,6 +55,26 @@ export function datapathService({
     return {};
   }
 
+  async function changeClients(request: datapathApi.ChangeClientsRequest): Promise<object> {
+    const removed = request.removed.map(({ msid, vlan }) => ({ msid: parseMsid(msid), vlan }));
+    const added = new Map(request.added.map(parseClient).map((client) => [client.msid, client]));
+    const remove = async (msid: string): Promise<void> => {
+      await clients.delete(msid);
+      bus.publish({ $case: "clientRemoved", value: { msid } });
+    };
+    const add = async (client: datapathApi.DatapathClient): Promise<void> => {
+      await clients.put(client.msid, client);
+      bus.publish({ $case: "clientAdmitted", value: { msid: client.msid } });
+    };
+    return change(async () => {
+      const present = new Set(removed.flatMap(({ msid, vlan }) => (clients.get(msid)?.vlan === vlan ? msid : [])));
+      await allEnded([...present].map(remove));
+      // A new slice may have the VLAN of a destroyed one, whose outside machine must never meet its clients.
+      if (request.added.some(({ vlan }) => records.mappings.get(String(vlan)))) await mappings.forgetDestroyed();
+      await allEnded([...added.values()].map(add));
+    });
+  }
+
   function changeFlows(added: readonly datapathApi.DatapathFlow[], removedKeys: readonly number[]): Promise<object> {
     return store.exclusive(async () => {
       await datapath.changeFlows(added, removedKeys).finally(() => datapath.isBehind && reconciler.trigger());
@@ -76,28 +97,9 @@ export function datapathService({
         });
       }),
     detachSlice: ({ vlan }) => change(() => ports.delete(String(vlan))),
-    addClient: (request) =>
-      change(async () => {
-        const given = required(request.client, "client");
-        const client = {
-          id: given.id,
-          vlan: parseVlan(given.vlan),
-          msid: parseMsid(given.msid),
-          ip: parseIp(given.ip),
-          otherIps: given.otherIps.map(parseIp),
-        };
-        // A new slice may have the VLAN of a destroyed one, whose outside machine must never meet its clients.
-        if (records.mappings.get(String(client.vlan))) await mappings.forgetDestroyed();
-        await clients.put(client.msid, client);
-        bus.publish({ $case: "clientAdmitted", value: { msid: client.msid } });
-      }),
-    removeClient: (request) =>
-      change(async () => {
-        const msid = parseMsid(request.msid);
-        if (clients.get(msid)?.vlan !== request.vlan) return;
-        await clients.delete(msid);
-        bus.publish({ $case: "clientRemoved", value: { msid } });
-      }),
+    addClient: async ({ client }) => changeClients({ added: [required(client, "client")], removed: [] }),
+    removeClient: (request) => changeClients({ added: [], removed: [request] }),
+    changeClients,
     addServiceFlow: async ({ flows }) => changeFlows(flows.map(parseFlow), []),
     removeServiceFlow: ({ keys }) => changeFlows([], keys),
     async *captureSlice({ vlan }, { signal }) {
@@ -148,6 +150,10 @@ export function datapathService({
             ),
           },
   });
+}
+
+function parseClient({ id, vlan, msid, ip, otherIps }: datapathApi.DatapathClient): datapathApi.DatapathClient {
+  return { id, vlan: parseVlan(vlan), msid: parseMsid(msid), ip: parseIp(ip), otherIps: otherIps.map(parseIp) };
 }
 
 function parseFlow(flow: datapathApi.DatapathFlow): datapathApi.DatapathFlow {

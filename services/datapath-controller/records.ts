@@ -1,3 +1,4 @@
+import { allEnded } from "#libs/clock";
 import { datapathApi, switchApi } from "#libs/contracts";
 import { sliceAddresses } from "#libs/home";
 import type { Collection, Store } from "#libs/service-kit";
@@ -74,7 +75,7 @@ export class DatapathRecords {
       ...removedKeys.map((key) => this.flows.delete(String(key))),
     ];
     // When one fails, no other may land after the switch has been programmed again.
-    await Promise.all(writes).finally(() => Promise.allSettled(writes));
+    await allEnded(writes);
     return [...new Set([...replaced, ...added].map((flow) => flow.clientId))];
   }
 

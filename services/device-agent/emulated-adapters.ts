@@ -1,6 +1,7 @@
 import { connect } from "node:net";
 import { join } from "node:path";
 import type { Duplex } from "node:stream";
+import { batched } from "#libs/clock";
 import { adapterApi, cellApi, type NodeRecord, type nodeApi } from "#libs/contracts";
 import { socketFolder } from "#libs/linux";
 import { findCell } from "#libs/radio";
@@ -70,15 +71,15 @@ export class EmulatedAdapters {
   private async plugAt(emulator: adapterApi.AdapterServiceClient, nodes: readonly NodeRecord[]): Promise<void> {
     const agent = this.context.testbed.site?.instance ?? "";
     const adapters = (await emulator.listAdapters({})).adapters.filter((adapter) => adapter.agent === agent);
-    const plugged = new Map(adapters.map((adapter) => [adapter.nodeId, adapter]));
+    const present = new Map(adapters.map((adapter) => [adapter.nodeId, adapter]));
     const wanted = nodes.map(
       ({ id, msid, model, firstCinrDb, firstCell, run }) =>
-        plugged.get(id) ?? { msid, nodeId: id, model, cinrDb: firstCinrDb, cell: firstCell, agent, run },
+        present.get(id) ?? { msid, nodeId: id, model, cinrDb: firstCinrDb, cell: firstCell, agent, run },
     );
     await applyDifference(adapters, wanted, {
       key: (adapter) => adapter.nodeId,
-      add: (adapter) => emulator.plugAdapter({ adapter }),
-      remove: ({ msid }) => emulator.unplugAdapter({ msid }),
+      add: batched((plugged) => emulator.changeAdapters({ plugged })),
+      remove: batched((gone) => emulator.changeAdapters({ unpluggedMsids: gone.map(({ msid }) => msid) })),
     });
   }
 }

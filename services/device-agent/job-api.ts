@@ -12,17 +12,22 @@ function cutOff(): Error {
 }
 
 export function jobService(access: NodeAccess, jobs: ContainerJobs): Api {
-  const run = access.stream(async function* ({ container }, signal, { command, stdin }: JobWithInput, caller) {
-    for await (const output of jobs.run(container, caller.id, command, { stdin, signal })) {
+  const run = access.stream(async function* (node, signal, { command, stdin }: JobWithInput, caller) {
+    await access.forCommands(node);
+    if (signal.aborted) throw cutOff();
+    for await (const output of jobs.run(node.container, caller.id, command, { stdin, signal })) {
       if (signal.aborted) throw cutOff();
       yield output;
     }
   });
 
   return api(jobApi.JobServiceDefinition, "user", {
-    startJob: access.unary(async ({ container }, { command }: jobApi.StartJobRequest, caller) => ({
-      job: await jobs.start(container, caller.id, command),
-    })),
+    startJob: access.unary(async (node, { command }: jobApi.StartJobRequest, caller) => {
+      const { tenancy } = node;
+      await access.forCommands(node);
+      if (tenancy.signal.aborted) throw cutOff();
+      return { job: await jobs.start(node.container, caller.id, command) };
+    }),
     async *runJob(request, context) {
       for await (const output of run({ ...request, stdin: [] }, context)) yield { exec: { output } };
     },

@@ -4,6 +4,7 @@ import { FirmwareLibrary } from "#libs/firmware-folder";
 import { ImageCopies } from "#libs/image-copies";
 import { Containers } from "#libs/linux";
 import { Reconciler, runService } from "#libs/service-kit";
+import { announcer } from "./announcer.js";
 import { attachments } from "./attachments.js";
 import { connectionService } from "./connection-api.js";
 import { DefaultPlans } from "./default-plans.js";
@@ -18,7 +19,7 @@ import { nodeService } from "./node-api.js";
 import { NodeHost } from "./node-host.js";
 import { NodeImages } from "./node-images.js";
 import { nodeJobs } from "./node-jobs.js";
-import { keepNames } from "./node-names.js";
+import { NodeNames } from "./node-names.js";
 import { NodeRegistry } from "./node-registry.js";
 import { UsbPorts } from "./usb/ports.js";
 
@@ -34,11 +35,14 @@ await runService("device-agent", async (context) => {
   const copies = new ImageCopies(context, home.path("state", "node-images"));
   const images = new NodeImages(copies, peers.client("slice-manager", imageApi.ImageServiceDefinition));
   const jobs = nodeJobs(containers, home.path("run", "node-jobs"));
+  const names = new NodeNames(containers, log);
+  const confirmFiles = (): Promise<void> => registry.confirmFiles((id) => containers.network(id) !== undefined);
   const plans = new DefaultPlans(context);
   const host = new NodeHost({
     name: testbed.site?.instance ?? "",
     containers,
     images,
+    names,
     jobs,
     firmware,
     store,
@@ -48,7 +52,8 @@ await runService("device-agent", async (context) => {
     defaultPlan: (record) => plans.of(record),
     clearFaults: (msid) => adapters.switchFaults({ msid, clear: true }),
     released: (record) => registry.reset(record).then(() => reconciler.trigger()),
-    changed: (msid) => bus.publish({ $case: "nodeChanged", value: { msid } }),
+    changed: announcer((msid) => bus.publish({ $case: "nodeChanged", value: { msid } })),
+    madeFiles: confirmFiles,
   });
 
   async function keepNodes(): Promise<NodeRecord[]> {
@@ -57,7 +62,7 @@ await runService("device-agent", async (context) => {
     await adapters.plug(nodes).finally(async () => {
       await host.keep(nodes, ids);
       await discarded.forget(ids);
-      await registry.confirmFiles((container) => containers.network(container) !== undefined);
+      await confirmFiles();
     });
     return nodes;
   }
@@ -67,7 +72,7 @@ await runService("device-agent", async (context) => {
     const { clients } = await slices.listClients({});
     const clientByMsid = new Map(clients.map((client) => [client.msid, client]));
     if (await registry.handOver(clientByMsid)) nodes = await keepNodes();
-    await keepNames(containers, nodes, clients, log);
+    await names.keep(nodes, clients);
     await host.follow(nodes, clientByMsid);
   });
 

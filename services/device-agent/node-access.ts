@@ -51,6 +51,14 @@ export class NodeAccess {
     throw notNow("NOT_RUNNING", `node ${label(record)} is not running: ${this.host.describe(record).reason}`);
   }
 
+  /** Resolves once commands can run in a node that the caller has been let at. */
+  async forCommands({ msid, container }: RunningNode): Promise<void> {
+    const record = this.registry.find(msid);
+    // Other files may be another user's.
+    if (containerOf(record) === container) await this.host.forCommands(record);
+    else throw notNow("NOT_RUNNING", `node ${label(record)} is getting new files; try again`);
+  }
+
   /** The handler of a call about one node. */
   unary<Request extends { node: string }, Response>(
     handle: (node: RunningNode, request: Request, caller: Caller) => Response | Promise<Response>,

@@ -16,7 +16,7 @@ import type { FleetRouting } from "./fleet-routing.js";
 import type { NodeAccess } from "./node-access.js";
 import type { NodeHost } from "./node-host.js";
 import type { NodeImages } from "./node-images.js";
-import { containerOf, label, type NodeRegistry } from "./node-registry.js";
+import { label, type NodeRegistry } from "./node-registry.js";
 
 const { NodeState, Power } = nodeApi;
 const ENTRY_WAIT_MS = 10_000;
@@ -127,11 +127,9 @@ export function nodeService({
         return change(node, caller, (record) => registry.setImage(record, chosen));
       },
       execNode: (requests, { caller, signal }) =>
-        serveExec(requests, signal, containers, async (target) => {
-          const node = await access.record(target, caller);
-          if (containers.network(containerOf(node))) return containerOf(node);
-          throw notNow("NOT_RUNNING", `node ${target} is not running: ${host.describe(node).reason}`);
-        }),
+        serveExec(requests, signal, containers, async (target) =>
+          host.forCommands(await access.record(target, caller)),
+        ),
       captureNode: access.stream(async function* ({ wmx0 }, signal) {
         for await (const { items, missed } of wmx0.frames.read(signal)) yield { frames: items, missed };
       }),

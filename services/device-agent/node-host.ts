@@ -1,19 +1,12 @@
 import { setMaxListeners } from "node:events";
 import pMap from "p-map";
 import type { Logger } from "pino";
-import { systemClock } from "#libs/clock";
+import { allEnded, batched, systemClock, Turns } from "#libs/clock";
 import { type NodeRecord, type NodeSettingsRecord, nodeApi, type sliceApi } from "#libs/contracts";
 import type { FirmwareLibrary } from "#libs/firmware-folder";
-import { nodeHostname } from "#libs/home";
 import type { ContainerJobs } from "#libs/jobs";
-import {
-  type Containers,
-  Disk,
-  defaultLimits,
-  hasPlainFolder,
-  type NetworkNamespace,
-  startOnOwnFiles,
-} from "#libs/linux";
+import type { Containers } from "#libs/linux";
+import { notNow } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
 import { type Collection, parseFamily, type Store } from "#libs/service-kit";
 import type { DefaultPlan } from "./connection/channel-plan.js";
@@ -21,7 +14,9 @@ import { probeFrom } from "./connection/probe.js";
 import type { Attachment } from "./driver/bus.js";
 import { Journal } from "./journal.js";
 import { HOST_IMAGE, type NodeImages } from "./node-images.js";
-import { hostnameOf, UNASSIGNED_IP } from "./node-names.js";
+import type { Membership } from "./node-link.js";
+import { NodeMachines } from "./node-machines.js";
+import { hostnameOf, type NodeNames } from "./node-names.js";
 import { containerOf, label } from "./node-registry.js";
 import { withDefaults } from "./node-settings.js";
 import { Station } from "./station.js";
@@ -30,7 +25,9 @@ import { runWimaxcu } from "./wimaxcu/commands.js";
 import { WimaxcuMailbox } from "./wimaxcu/mailbox.js";
 
 const { NodeState } = nodeApi;
-const AT_ONCE = { concurrency: 4 };
+const STOPS_AT_ONCE = { concurrency: 8 };
+/** Enough that their records are written together, and few enough that packets pass between their steps. */
+const AT_ONCE = { concurrency: 64 };
 
 export interface RunningNode {
   readonly msid: string;
@@ -40,6 +37,8 @@ export interface RunningNode {
   readonly wmx0: WimaxInterface;
   readonly station: Station;
   readonly wimaxcu: WimaxcuMailbox;
+  /** For what starts its container or changes it from outside. */
+  readonly turns: Turns;
   /** Aborts when the node stops or leaves its slice. */
   tenancy: AbortController;
 }
@@ -49,6 +48,7 @@ export interface NodeHostParts {
   readonly name: string;
   readonly containers: Containers;
   readonly images: NodeImages;
+  readonly names: NodeNames;
   readonly jobs: ContainerJobs;
   readonly firmware: FirmwareLibrary;
   readonly store: Store;
@@ -60,6 +60,8 @@ export interface NodeHostParts {
   /** The node has left a slice. Its power and image are to be reset, and another pass is to follow. */
   released(record: NodeRecord): Promise<void>;
   changed(msid: string): void;
+  /** A node has been given its files. */
+  madeFiles(): Promise<void>;
 }
 
 function newTenancy(): AbortController {
@@ -68,12 +70,21 @@ function newTenancy(): AbortController {
   return tenancy;
 }
 
-/** The nodes that do exist on this machine: each a container, its `wmx0`, and a station for its adapter. */
+/** The nodes that do exist on this machine: each a machine, its `wmx0`, and a station for its adapter. */
 export class NodeHost {
   private readonly running = new Map<string, RunningNode>();
   private readonly failures = new Map<string, string>();
+  /** By container. One must not be stopped, or its files removed, halfway through its start. */
+  private readonly starting = new Map<string, Promise<unknown>>();
+  private readonly machines: NodeMachines;
+  private readonly save = batched((changes: [id: string, NodeSettingsRecord][]) => {
+    const { store, settings } = this.parts;
+    return store.exclusive(() => allEnded([...new Map(changes)].map(([id, saved]) => settings.put(id, saved))));
+  });
 
-  constructor(private readonly parts: NodeHostParts) {}
+  constructor(private readonly parts: NodeHostParts) {
+    this.machines = new NodeMachines(parts.containers, parts.images);
+  }
 
   /** A node that fails is noted and holds up no other. The files of the `discarded` containers and images are removed. */
   async keep(records: readonly NodeRecord[], discarded: readonly string[]): Promise<void> {
@@ -81,13 +92,14 @@ export class NodeHost {
     const powered = records.filter((record) => !record.poweredOff);
     const toRun = new Set(powered.map(containerOf));
     for (const [id, { container, msid }] of this.running) {
-      if (toRun.has(container) && containers.network(container)) continue;
+      if (toRun.has(container) && containers.isWhole(container)) continue;
       this.detach(id);
       changed(msid);
     }
-    for (const id of this.failures.keys()) if (!powered.some((record) => record.id === id)) this.failures.delete(id);
+    const poweredIds = new Set(powered.map(({ id }) => id));
+    for (const id of this.failures.keys()) if (!poweredIds.has(id)) this.failures.delete(id);
     const surplus = (await containers.ids()).filter((container) => !toRun.has(container));
-    await pMap(surplus, (container) => this.stop(container), AT_ONCE);
+    await pMap(surplus, (container) => this.stop(container), STOPS_AT_ONCE);
 
     for (const id of discarded) await containers.removeFiles(id);
     await images.keep(
@@ -98,7 +110,8 @@ export class NodeHost {
     const missing = powered.filter((record) => !this.running.has(record.id));
     await pMap(missing, (record) => this.noting(record, () => this.start(record)), AT_ONCE);
     const ids = new Set(records.map((record) => record.id));
-    for (const id of settings.keys()) if (!ids.has(id)) await store.exclusive(() => settings.delete(id));
+    const left = settings.keys().filter((id) => !ids.has(id));
+    if (left.length > 0) await store.exclusive(() => allEnded(left.map((id) => settings.delete(id))));
   }
 
   /** Gives each node the address that it has as a client. A client that is not in the cell tries again at once. */
@@ -107,11 +120,35 @@ export class NodeHost {
       const node = this.running.get(record.id);
       const client = clientByMsid.get(record.msid);
       if (node?.wmx0.link.isSetFor(client)) node.wmx0.link.setClient(client);
-      else if (node) await this.noting(record, () => this.setClient(record, node, client));
+      else if (node) await this.noting(record, () => node.turns.run(() => this.setClient(record, node, client)));
       if (client) node?.station.manager.connector.nudge();
       await this.moveTo(record, client?.sliceId ?? "");
     };
     await pMap(records, followOne, { ...AT_ONCE, stopOnError: false });
+  }
+
+  /** Makes a node ready for commands, which for a new one starts its container. Returns the container. */
+  async forCommands(record: NodeRecord): Promise<string> {
+    const { containers, names, madeFiles } = this.parts;
+    const container = containerOf(record);
+    const node = this.running.get(record.id);
+    const complete = async (node: RunningNode): Promise<void> => {
+      if (containers.network(container) || !containers.isWhole(container)) return;
+      if (this.running.get(record.id) !== node || node.container !== container) return;
+      const started = this.machines
+        .complete(record)
+        .then(() => this.setClient(record, node, node.wmx0.link.client))
+        .finally(() => this.starting.delete(container));
+      this.starting.set(container, started);
+      await started.catch((error) => {
+        throw notNow("START_FAILED", `node ${label(record)} did not start: ${causeOf(error)}; see "airslice doctor"`);
+      });
+      // The next pass notes the files, if the store is away now.
+      await Promise.all([names.give(record), madeFiles().catch(() => {})]);
+    };
+    await node?.turns.run(() => complete(node));
+    if (containers.network(container)) return container;
+    throw notNow("NOT_RUNNING", `node ${label(record)} is not running: ${this.describe(record).reason}`);
   }
 
   find(id: string): RunningNode | undefined {
@@ -154,16 +191,17 @@ export class NodeHost {
   }
 
   /** The link comes last, so that a client which is ready has its host name and its wimaxcu. */
-  private async setClient(record: NodeRecord, node: RunningNode, client: sliceApi.Client | undefined): Promise<void> {
-    node.wimaxcu.remove();
-    await this.parts.containers.names(node.container)?.setHostname(hostnameOf(record, client));
+  private async setClient(record: NodeRecord, node: RunningNode, client: Membership | undefined): Promise<void> {
+    const names = this.parts.containers.names(node.container);
+    if (names) node.wimaxcu.remove();
+    await names?.setHostname(hostnameOf(record, client));
     if (this.running.get(record.id) !== node) return;
-    if (client?.geniHostname) node.wimaxcu.install();
+    if (names && client?.geniHostname) node.wimaxcu.install();
     node.wmx0.link.setClient(client);
   }
 
   private async moveTo(record: NodeRecord, sliceId: string): Promise<void> {
-    const { store, settings } = this.parts;
+    const { settings } = this.parts;
     const stored = withDefaults(settings.get(record.id));
     if (stored.sliceId === sliceId) return;
     if (stored.sliceId) await this.release(record);
@@ -173,7 +211,7 @@ export class NodeHost {
       await node.station.settings.update((draft) => Object.assign(draft, { sliceId }));
     } else {
       const kept = stored.sliceId ? withDefaults(undefined) : stored;
-      await store.exclusive(() => settings.put(record.id, { ...kept, sliceId }));
+      await this.save([record.id, { ...kept, sliceId }]);
     }
   }
 
@@ -207,10 +245,11 @@ export class NodeHost {
   }
 
   private async start(record: NodeRecord): Promise<void> {
-    const { containers, firmware, store, settings, log, attach, changed } = this.parts;
+    const { containers, firmware, settings, log, attach, changed } = this.parts;
     const { id, msid, model, usbPort } = record;
     const container = containerOf(record);
-    const network = containers.network(container) ?? (await this.startContainer(record));
+    await this.starting.get(container)?.catch(() => {});
+    const network = await this.machines.open(record);
     const wmx0 = WimaxInterface.open(network, msid, {
       transmit: (packet) => this.running.get(id)?.station.transmit(packet),
       lost: () => {
@@ -230,29 +269,24 @@ export class NodeHost {
       journal: new Journal((module, text) => log.warn({ msid, module }, text)),
       probe: probeFrom(network),
       stored: settings.get(id),
-      save: (saved) => store.exclusive(() => settings.put(id, saved)),
+      save: async (saved) => void (await this.save([id, saved])),
       changed: () => changed(msid),
     });
     const wimaxcu = new WimaxcuMailbox(containers.tools(container), (words) => runWimaxcu(station, words), log);
-    this.running.set(id, { msid, container, usbPort, wmx0, station, wimaxcu, tenancy: newTenancy() });
-  }
-
-  private startContainer(record: NodeRecord): Promise<NetworkNamespace> {
-    const { containers, images } = this.parts;
-    const image = record.image && images.files(record.image);
-    const disk = new Disk(containers.storage(containerOf(record)));
-    // A node that was made where no disk can be mounted keeps its folder.
-    const limits = { ...defaultLimits(), ...(hasPlainFolder(disk) && { diskBytes: 0 }) };
-    return startOnOwnFiles(disk, { onDisk: limits.diskBytes > 0, isPending: record.filesPending }, () =>
-      containers.start(containerOf(record), nodeHostname(label(record)), UNASSIGNED_IP, {
-        image,
-        limits,
-        withTools: true,
-      }),
-    );
+    this.running.set(id, {
+      msid,
+      container,
+      usbPort,
+      wmx0,
+      station,
+      wimaxcu,
+      turns: new Turns(),
+      tenancy: newTenancy(),
+    });
   }
 
   private async stop(container: string): Promise<void> {
+    await this.starting.get(container)?.catch(() => {});
     await this.parts.containers.stop(container);
     await this.parts.jobs.forget(container);
   }

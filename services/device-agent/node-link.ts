@@ -20,7 +20,10 @@ export interface NodeLinkListener {
   changed(): void;
 }
 
-export type Membership = Pick<sliceApi.Client, "id" | "ip" | "assignedIp" | "sliceAddress" | "hasRouteOut">;
+export type Membership = Pick<
+  sliceApi.Client,
+  "id" | "ip" | "assignedIp" | "sliceAddress" | "hasRouteOut" | "geniHostname"
+>;
 
 /**
  * The address and routes of a node's interface. What the node's root changes on purpose stays, and `fault` says if that
@@ -53,10 +56,19 @@ export class NodeLink {
 
   /** The route to the slice's subnet is the kernel's own, and returns with the link. */
   setClient(client: Membership | undefined): void {
-    const { network, name } = this;
-    const [isFirst, isSame] = [!this.isSet, this.isSetFor(client)];
+    const isSame = this.isSetFor(client);
     this.client = client;
-    if (isSame) return;
+    if (!isSame) this.network.within(() => this.setUp(client));
+  }
+
+  close(): void {
+    this.watch?.close();
+    this.watch = undefined;
+  }
+
+  private setUp(client: Membership | undefined): void {
+    const { network, name } = this;
+    const isFirst = !this.isSet;
     this.close();
     [this.isSet, this.ips, this.fault] = [true, [], ""];
     // A node that outlived the last device-agent keeps the address that it has set.
@@ -67,11 +79,6 @@ export class NodeLink {
     setDefaultRoute(network, name);
     this.watch = watchNetwork(network, (mayHaveLostRoutes) => this.look(client, mayHaveLostRoutes));
     this.look(client, () => false);
-  }
-
-  close(): void {
-    this.watch?.close();
-    this.watch = undefined;
   }
 
   private look(client: Membership, mayHaveLostRoutes: (index: number) => boolean): void {

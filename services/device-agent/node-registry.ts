@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import pMap from "p-map";
+import { allEnded } from "#libs/clock";
 import { AdapterModel, type NodeImage, NodeRecord, type nodeApi } from "#libs/contracts";
 import type { FirmwareLibrary } from "#libs/firmware-folder";
 import { nodeHostname } from "#libs/home";
@@ -73,7 +73,7 @@ export class NodeRegistry {
         return record;
       });
       try {
-        for (const record of created) await this.records.put(record.id, record);
+        await allEnded(created.map((record) => this.records.put(record.id, record)));
       } catch (error) {
         await Promise.allSettled(created.map((record) => this.records.delete(record.id)));
         throw error;
@@ -84,11 +84,12 @@ export class NodeRegistry {
 
   remove(records: readonly NodeRecord[]): Promise<void> {
     return this.store.exclusive(async () => {
-      for (const { id } of records) {
+      const removeOne = async (id: string): Promise<void> => {
         const record = this.records.get(id);
         if (record) await this.discard(record);
         await this.records.delete(id);
-      }
+      };
+      await allEnded([...new Set(records.map(({ id }) => id))].map(removeOne));
     });
   }
 
@@ -104,10 +105,7 @@ export class NodeRegistry {
   confirmFiles(runs: (container: string) => boolean): Promise<void> {
     return this.store.exclusive(async () => {
       const made = this.records.values().filter((record) => record.filesPending && runs(containerOf(record)));
-      await pMap(made, (record) => this.change(record, { filesPending: false }), {
-        concurrency: 64,
-        stopOnError: false,
-      });
+      await allEnded(made.map((record) => this.change(record, { filesPending: false })));
     });
   }
 
@@ -123,15 +121,13 @@ export class NodeRegistry {
   /** A node that another user had loses its files, and so its container. Returns whether any did. */
   handOver(clientByMsid: ReadonlyMap<string, { readonly ownerId: string }>): Promise<boolean> {
     return this.store.exclusive(async () => {
-      let anyEmptied = false;
-      for (const record of this.records.values()) {
+      const moves = this.records.values().flatMap((record) => {
         const tenant = clientByMsid.get(record.msid)?.ownerId;
-        if (!tenant || tenant === record.tenant) continue;
-        const emptied = record.tenant ? { image: undefined, diskId: randomUUID() } : undefined;
-        await this.change(record, { ...emptied, tenant });
-        if (emptied) anyEmptied = true;
-      }
-      return anyEmptied;
+        if (!tenant || tenant === record.tenant) return [];
+        return { record, change: { ...(record.tenant && { image: undefined, diskId: randomUUID() }), tenant } };
+      });
+      await allEnded(moves.map(({ record, change }) => this.change(record, change)));
+      return moves.some(({ change }) => change.diskId);
     });
   }
 

@@ -48,6 +48,11 @@ export function baseStationService(
       cellOf(cell).answerEntry(parseMsid(msid), allow);
       return {};
     },
+    async answerEntries({ cell, allowedMsids, deniedMsids }) {
+      for (const msid of allowedMsids) cellOf(cell).answerEntry(parseMsid(msid), true);
+      for (const msid of deniedMsids) cellOf(cell).answerEntry(parseMsid(msid), false);
+      return {};
+    },
     async deregister({ cell, msid }) {
       cellOf(cell).expel(parseMsid(msid), "deregistered");
       return {};

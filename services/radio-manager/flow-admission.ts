@@ -1,4 +1,5 @@
-import { type cellApi, lackOf, type sliceApi } from "#libs/contracts";
+import { allEnded } from "#libs/clock";
+import { type ClientRadioRecord, type cellApi, lackOf, type sliceApi } from "#libs/contracts";
 import { cellFlowsOf, DEFAULT_CLASS, flowsOfClass, tooManyFlows } from "#libs/radio";
 import { type FitCheck, hasGuarantees, surveySlice } from "./admission-control.js";
 import type { RadioParts } from "./parts.js";
@@ -11,7 +12,11 @@ export async function admitFlows(
 ): Promise<Map<string, cellApi.CellFlow[]>> {
   const { records, waiting } = parts;
   const checks = new Map<string, FitCheck>();
-  const admitted = new Map<string, cellApi.CellFlow[]>();
+  const unsaved = new Map<string, ClientRadioRecord>();
+  async function save(): Promise<void> {
+    await allEnded([...unsaved].map(([id, record]) => records.saveClient(id, record)));
+    unsaved.clear();
+  }
   for (const client of clients) {
     const slice = records.ofSlice(client.sliceId);
     const stored = records.ofClient(client);
@@ -25,6 +30,8 @@ export async function admitFlows(
       const more = [...flows, ...flowsOfClass(slice, classId)];
       let obstacle = lackFor(classId) ?? tooManyFlows(more);
       if (!obstacle && hasGuarantees(slice, classId)) {
+        // The check counts the guarantees that are stored.
+        await save();
         const check = checks.get(client.sliceId) ?? (await surveySlice(parts, client.sliceId));
         checks.set(client.sliceId, check);
         obstacle = check({ clients: new Map([[client.id, { ...stored, flows: more }]]) });
@@ -34,11 +41,13 @@ export async function admitFlows(
     }
     waiting.set(client.id, obstacles);
     if (flows.length !== stored.flows.length || flows.some(({ key }) => key === 0))
-      await records.saveClient(client.id, { ...stored, flows });
-    admitted.set(
-      client.msid,
-      cellFlowsOf(slice, { ...client, choices: stored.choices }, records.ofClient(client).flows),
-    );
+      unsaved.set(client.id, { ...stored, flows });
   }
-  return admitted;
+  await save();
+  return new Map(
+    clients.map((client) => {
+      const { choices, flows } = records.ofClient(client);
+      return [client.msid, cellFlowsOf(records.ofSlice(client.sliceId), { ...client, choices }, flows)];
+    }),
+  );
 }

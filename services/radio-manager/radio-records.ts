@@ -1,4 +1,5 @@
 import { randomInt } from "node:crypto";
+import { allEnded } from "#libs/clock";
 import { ClientRadioRecord, type FlowKey, type RadioChoices, SliceRadioRecord, type sliceApi } from "#libs/contracts";
 import type { Collection } from "#libs/service-kit";
 
@@ -56,7 +57,7 @@ export class RadioRecords {
   async keepOnly(holders: readonly { readonly id: string }[]): Promise<void> {
     const alive = new Set(holders.map(({ id }) => id));
     for (const collection of [this.slices, this.clients]) {
-      for (const id of collection.keys()) if (!alive.has(id)) await collection.delete(id);
+      await allEnded(collection.keys().flatMap((id) => (alive.has(id) ? [] : collection.delete(id))));
     }
     this.keysInUse = this.storedKeys();
   }

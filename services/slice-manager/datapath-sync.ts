@@ -1,3 +1,4 @@
+import { batched } from "#libs/clock";
 import type { datapathApi, SliceRecord } from "#libs/contracts";
 import { applyDifference } from "#libs/service-kit";
 
@@ -29,8 +30,8 @@ export async function syncDatapath(
   // Clients first: a new slice may have the VLAN of a destroyed one, and must never meet that one's clients.
   const clientsChanged = await applyDifference(actual.clients, clients, {
     key: (client) => client.msid,
-    add: (client) => datapath.addClient({ client }),
-    remove: ({ vlan, msid }) => datapath.removeClient({ vlan, msid }),
+    add: batched((added) => datapath.changeClients({ added })),
+    remove: batched((removed) => datapath.changeClients({ removed })),
     updates: (client, old) => client.id === old.id,
   });
   const portsChanged = await applyDifference(actual.ports, ports, {

@@ -50,7 +50,7 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
   DatapathService: {
     on: "datapath-controller",
     service: `AttachSlice DetachSlice AddClient RemoveClient AddServiceFlow RemoveServiceFlow GetSliceDrops GetSwitchLoad CaptureSlice
-      CheckEntry SetShaping GetDatapath`,
+      ChangeClients CheckEntry SetShaping GetDatapath`,
   },
   SwitchService: {
     on: "datapath-controller",
@@ -87,9 +87,13 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
   },
   FaultService: { on: "device-agent", owner: "InjectFault ClearFaults ListFaults" },
   ChannelService: { on: "radio-emulator", user: "ListChannels", owner: "SetChannel StoreSeries" },
-  AdapterService: { on: "radio-emulator", service: "PlugAdapter UnplugAdapter ListAdapters SwitchFaults" },
+  AdapterService: {
+    on: "radio-emulator",
+    service: "PlugAdapter UnplugAdapter ChangeAdapters ListAdapters SwitchFaults",
+  },
   BaseStationService: {
     on: "radio-emulator",
-    service: "SetCells WatchStations AnswerEntry Deregister AddFlows RemoveFlows SetShares GetReport Capture",
+    service:
+      "SetCells WatchStations AnswerEntry AnswerEntries Deregister AddFlows RemoveFlows SetShares GetReport Capture",
   },
 };

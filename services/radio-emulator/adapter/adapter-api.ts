@@ -1,3 +1,4 @@
+import { allEnded } from "#libs/clock";
 import { adapterApi } from "#libs/contracts";
 import { parseMsid } from "#libs/mac-address";
 import { parseCinrDb } from "#libs/radio";
@@ -11,21 +12,21 @@ export function adapterService(
   reconciler: Reconciler,
   rack: Rack,
 ): Api {
-  async function change(write: () => Promise<void>): Promise<object> {
-    await store.exclusive(write);
+  async function change(unpluggedMsids: readonly string[], plugged: readonly adapterApi.Adapter[]): Promise<object> {
+    const gone = new Set(unpluggedMsids.map((msid) => parseMsid(msid)));
+    const added = new Map(plugged.map(parseAdapter).map((adapter) => [adapter.msid, adapter]));
+    await store.exclusive(async () => {
+      await allEnded([...gone].map((msid) => adapters.delete(msid)));
+      await allEnded([...added].map(([msid, adapter]) => adapters.put(msid, adapter)));
+    });
     await reconciler.settle();
     return {};
   }
 
   return api(adapterApi.AdapterServiceDefinition, "service", {
-    async plugAdapter(request) {
-      const { msid, nodeId, model, cinrDb, cell, agent, run } = required(request.adapter, "adapter");
-      if (!/^[\w-]{1,64}$/.test(nodeId)) throw invalid("BAD_NODE", `${quoted(nodeId)} is not a node id`);
-      parseFamily(model);
-      const adapter = { msid: parseMsid(msid), nodeId, model, cinrDb: parseCinrDb(cinrDb), cell, agent, run };
-      return change(() => adapters.put(adapter.msid, adapter));
-    },
-    unplugAdapter: ({ msid }) => change(() => adapters.delete(parseMsid(msid))),
+    plugAdapter: async ({ adapter }) => change([], [required(adapter, "adapter")]),
+    unplugAdapter: ({ msid }) => change([msid], []),
+    changeAdapters: ({ unpluggedMsids, plugged }) => change(unpluggedMsids, plugged),
     listAdapters: async () => ({ adapters: adapters.values() }),
     async switchFaults({ msid, clear, inject }) {
       const adapter = rack.find(parseMsid(msid));
@@ -34,4 +35,11 @@ export function adapterService(
       return { faults: adapter.faults.list() };
     },
   });
+}
+
+function parseAdapter(given: adapterApi.Adapter): adapterApi.Adapter {
+  const { msid, nodeId, model, cinrDb } = given;
+  if (!/^[\w-]{1,64}$/.test(nodeId)) throw invalid("BAD_NODE", `${quoted(nodeId)} is not a node id`);
+  parseFamily(model);
+  return { ...given, msid: parseMsid(msid), cinrDb: parseCinrDb(cinrDb) };
 }

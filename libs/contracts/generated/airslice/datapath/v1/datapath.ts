@@ -117,6 +117,14 @@ export interface RemoveClientRequest {
 export interface RemoveClientResponse {
 }
 
+export interface ChangeClientsRequest {
+  removed: RemoveClientRequest[];
+  added: DatapathClient[];
+}
+
+export interface ChangeClientsResponse {
+}
+
 export interface AddServiceFlowRequest {
   flows: DatapathFlow[];
 }
@@ -1383,6 +1391,116 @@ export const RemoveClientResponse: MessageFns<RemoveClientResponse> = {
   },
 };
 
+function createBaseChangeClientsRequest(): ChangeClientsRequest {
+  return { removed: [], added: [] };
+}
+
+export const ChangeClientsRequest: MessageFns<ChangeClientsRequest> = {
+  encode(message: ChangeClientsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.removed) {
+      RemoveClientRequest.encode(v!, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.added) {
+      DatapathClient.encode(v!, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ChangeClientsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseChangeClientsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.removed.push(RemoveClientRequest.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.added.push(DatapathClient.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ChangeClientsRequest>): ChangeClientsRequest {
+    return ChangeClientsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ChangeClientsRequest>): ChangeClientsRequest {
+    const message = createBaseChangeClientsRequest();
+    message.removed = object.removed?.map((e) => RemoveClientRequest.fromPartial(e)) || [];
+    message.added = object.added?.map((e) => DatapathClient.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseChangeClientsResponse(): ChangeClientsResponse {
+  return {};
+}
+
+export const ChangeClientsResponse: MessageFns<ChangeClientsResponse> = {
+  encode(_: ChangeClientsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ChangeClientsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseChangeClientsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ChangeClientsResponse>): ChangeClientsResponse {
+    return ChangeClientsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<ChangeClientsResponse>): ChangeClientsResponse {
+    const message = createBaseChangeClientsResponse();
+    return message;
+  },
+};
+
 function createBaseAddServiceFlowRequest(): AddServiceFlowRequest {
   return { flows: [] };
 }
@@ -2415,6 +2533,15 @@ export const DatapathServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** Any number of both at once. It removes first. */
+    changeClients: {
+      name: "ChangeClients",
+      requestType: ChangeClientsRequest as typeof ChangeClientsRequest,
+      requestStream: false,
+      responseType: ChangeClientsResponse as typeof ChangeClientsResponse,
+      responseStream: false,
+      options: {},
+    },
     /** From radio-manager. */
     addServiceFlow: {
       name: "AddServiceFlow",
@@ -2502,6 +2629,11 @@ export interface DatapathServiceImplementation<CallContextExt = {}> {
     request: RemoveClientRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<RemoveClientResponse>>;
+  /** Any number of both at once. It removes first. */
+  changeClients(
+    request: ChangeClientsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<ChangeClientsResponse>>;
   /** From radio-manager. */
   addServiceFlow(
     request: AddServiceFlowRequest,
@@ -2556,6 +2688,11 @@ export interface DatapathServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<RemoveClientRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<RemoveClientResponse>;
+  /** Any number of both at once. It removes first. */
+  changeClients(
+    request: DeepPartial<ChangeClientsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<ChangeClientsResponse>;
   /** From radio-manager. */
   addServiceFlow(
     request: DeepPartial<AddServiceFlowRequest>,

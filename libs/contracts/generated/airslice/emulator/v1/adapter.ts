@@ -37,6 +37,14 @@ export interface UnplugAdapterRequest {
 export interface UnplugAdapterResponse {
 }
 
+export interface ChangeAdaptersRequest {
+  unpluggedMsids: string[];
+  plugged: Adapter[];
+}
+
+export interface ChangeAdaptersResponse {
+}
+
 export interface ListAdaptersRequest {
 }
 
@@ -380,6 +388,116 @@ export const UnplugAdapterResponse: MessageFns<UnplugAdapterResponse> = {
   },
 };
 
+function createBaseChangeAdaptersRequest(): ChangeAdaptersRequest {
+  return { unpluggedMsids: [], plugged: [] };
+}
+
+export const ChangeAdaptersRequest: MessageFns<ChangeAdaptersRequest> = {
+  encode(message: ChangeAdaptersRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.unpluggedMsids) {
+      writer.uint32(10).string(v!);
+    }
+    for (const v of message.plugged) {
+      Adapter.encode(v!, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ChangeAdaptersRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseChangeAdaptersRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.unpluggedMsids.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.plugged.push(Adapter.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ChangeAdaptersRequest>): ChangeAdaptersRequest {
+    return ChangeAdaptersRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ChangeAdaptersRequest>): ChangeAdaptersRequest {
+    const message = createBaseChangeAdaptersRequest();
+    message.unpluggedMsids = object.unpluggedMsids?.map((e) => e) || [];
+    message.plugged = object.plugged?.map((e) => Adapter.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseChangeAdaptersResponse(): ChangeAdaptersResponse {
+  return {};
+}
+
+export const ChangeAdaptersResponse: MessageFns<ChangeAdaptersResponse> = {
+  encode(_: ChangeAdaptersResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ChangeAdaptersResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseChangeAdaptersResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ChangeAdaptersResponse>): ChangeAdaptersResponse {
+    return ChangeAdaptersResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<ChangeAdaptersResponse>): ChangeAdaptersResponse {
+    const message = createBaseChangeAdaptersResponse();
+    return message;
+  },
+};
+
 function createBaseListAdaptersRequest(): ListAdaptersRequest {
   return {};
 }
@@ -640,6 +758,15 @@ export const AdapterServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** Any number of both at once. It unplugs first. */
+    changeAdapters: {
+      name: "ChangeAdapters",
+      requestType: ChangeAdaptersRequest as typeof ChangeAdaptersRequest,
+      requestStream: false,
+      responseType: ChangeAdaptersResponse as typeof ChangeAdaptersResponse,
+      responseStream: false,
+      options: {},
+    },
     listAdapters: {
       name: "ListAdapters",
       requestType: ListAdaptersRequest as typeof ListAdaptersRequest,
@@ -670,6 +797,11 @@ export interface AdapterServiceImplementation<CallContextExt = {}> {
     request: UnplugAdapterRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<UnplugAdapterResponse>>;
+  /** Any number of both at once. It unplugs first. */
+  changeAdapters(
+    request: ChangeAdaptersRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<ChangeAdaptersResponse>>;
   listAdapters(
     request: ListAdaptersRequest,
     context: CallContext & CallContextExt,
@@ -691,6 +823,11 @@ export interface AdapterServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<UnplugAdapterRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<UnplugAdapterResponse>;
+  /** Any number of both at once. It unplugs first. */
+  changeAdapters(
+    request: DeepPartial<ChangeAdaptersRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<ChangeAdaptersResponse>;
   listAdapters(
     request: DeepPartial<ListAdaptersRequest>,
     options?: CallOptions & CallOptionsExt,

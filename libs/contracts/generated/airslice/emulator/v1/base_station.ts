@@ -101,6 +101,15 @@ export interface AnswerEntryRequest {
 export interface AnswerEntryResponse {
 }
 
+export interface AnswerEntriesRequest {
+  cell: string;
+  allowedMsids: string[];
+  deniedMsids: string[];
+}
+
+export interface AnswerEntriesResponse {
+}
+
 export interface DeregisterRequest {
   cell: string;
   msid: string;
@@ -504,6 +513,128 @@ export const AnswerEntryResponse: MessageFns<AnswerEntryResponse> = {
   },
   fromPartial(_: DeepPartial<AnswerEntryResponse>): AnswerEntryResponse {
     const message = createBaseAnswerEntryResponse();
+    return message;
+  },
+};
+
+function createBaseAnswerEntriesRequest(): AnswerEntriesRequest {
+  return { cell: "", allowedMsids: [], deniedMsids: [] };
+}
+
+export const AnswerEntriesRequest: MessageFns<AnswerEntriesRequest> = {
+  encode(message: AnswerEntriesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    for (const v of message.allowedMsids) {
+      writer.uint32(18).string(v!);
+    }
+    for (const v of message.deniedMsids) {
+      writer.uint32(26).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): AnswerEntriesRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAnswerEntriesRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.allowedMsids.push(reader.string());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.deniedMsids.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<AnswerEntriesRequest>): AnswerEntriesRequest {
+    return AnswerEntriesRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<AnswerEntriesRequest>): AnswerEntriesRequest {
+    const message = createBaseAnswerEntriesRequest();
+    message.cell = object.cell ?? "";
+    message.allowedMsids = object.allowedMsids?.map((e) => e) || [];
+    message.deniedMsids = object.deniedMsids?.map((e) => e) || [];
+    return message;
+  },
+};
+
+function createBaseAnswerEntriesResponse(): AnswerEntriesResponse {
+  return {};
+}
+
+export const AnswerEntriesResponse: MessageFns<AnswerEntriesResponse> = {
+  encode(_: AnswerEntriesResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): AnswerEntriesResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAnswerEntriesResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<AnswerEntriesResponse>): AnswerEntriesResponse {
+    return AnswerEntriesResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<AnswerEntriesResponse>): AnswerEntriesResponse {
+    const message = createBaseAnswerEntriesResponse();
     return message;
   },
 };
@@ -1271,6 +1402,14 @@ export const BaseStationServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    answerEntries: {
+      name: "AnswerEntries",
+      requestType: AnswerEntriesRequest as typeof AnswerEntriesRequest,
+      requestStream: false,
+      responseType: AnswerEntriesResponse as typeof AnswerEntriesResponse,
+      responseStream: false,
+      options: {},
+    },
     deregister: {
       name: "Deregister",
       requestType: DeregisterRequest as typeof DeregisterRequest,
@@ -1334,6 +1473,10 @@ export interface BaseStationServiceImplementation<CallContextExt = {}> {
     request: AnswerEntryRequest,
     context: CallContext & CallContextExt,
   ): Promise<DeepPartial<AnswerEntryResponse>>;
+  answerEntries(
+    request: AnswerEntriesRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<AnswerEntriesResponse>>;
   deregister(
     request: DeregisterRequest,
     context: CallContext & CallContextExt,
@@ -1363,6 +1506,10 @@ export interface BaseStationServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<AnswerEntryRequest>,
     options?: CallOptions & CallOptionsExt,
   ): Promise<AnswerEntryResponse>;
+  answerEntries(
+    request: DeepPartial<AnswerEntriesRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<AnswerEntriesResponse>;
   deregister(
     request: DeepPartial<DeregisterRequest>,
     options?: CallOptions & CallOptionsExt,
