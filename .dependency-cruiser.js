@@ -10,7 +10,7 @@ const FLOORS = [
   ["home", "i2400m", "ieee80216", "linux", "nr", "openflow", "rpc"],
   ["radio"],
   ["mac-address", "notation", "pcap"],
-  ["clock", "contracts", "random", "refusals", "signals", "text-file", "units"],
+  ["bundles", "clock", "contracts", "random", "refusals", "signals", "text-file", "units"],
 ];
 
 /** These run in real and in virtual time alike, so they do no I/O and know no gRPC. */

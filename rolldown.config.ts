@@ -1,9 +1,11 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
-import { defineConfig, type Plugin } from "rolldown";
+import { defineConfig, type Plugin, type RolldownOptions } from "rolldown";
+import { Visitor } from "rolldown/utils";
 
 // Node.js takes several times longer to find and load a program's 600 modules than to read them as one file, so each
 // program that a testbed starts is bundled from what tsc wrote. The libraries stay as they are, for those who import them.
+// A bundle is a script, as only that can be compiled ahead, so no program has an `await` at its top level.
 const PROGRAMS: Record<string, string> = {
   airslice: "libs/cli/program.js",
   launcher: "libs/launcher/daemon.js",
@@ -46,25 +48,83 @@ const keepLicences: Plugin = {
   },
 };
 
-export default defineConfig(
-  Object.entries(PROGRAMS).map(([name, file]) => {
-    const dir = resolve("dist/programs", name);
-    return {
-      input: { main: join("dist", file) },
-      platform: "node" as const,
-      external: LEFT_OUT,
-      checks: { ineffectiveChunkOptimization: false, pluginTimings: false },
-      // Importing one thing from a library's index must not load all the rest of it.
-      treeshake: { moduleSideEffects: (id: string) => !id.startsWith(resolve("dist")) },
-      plugins: [keepOwnUrls(dir), keepLicences],
-      output: {
-        dir,
-        chunkFileNames: "[name].js",
-        comments: false,
-        // V8 keeps an ASCII source in half the memory. Names and lines stay, for the stack traces in logs.
-        minify: { compress: false, mangle: false, codegen: { removeWhitespace: false, asciiOnly: true } },
-        codeSplitting: { groups: name === "airslice" ? [{ name: "start", tags: ["$initial" as const] }] : [] },
+/** Leaves the modules that a program names at run time, such as users' schedulers, to the loader. */
+const importThroughLoader: Plugin = {
+  name: "import-through-loader",
+  transform: {
+    filter: { id: `${resolve("dist")}/**`, code: /\bimport\(\s*[^"\s]/ },
+    handler(code) {
+      const starts: number[] = [];
+      new Visitor({
+        ImportExpression: ({ source, start }) => void (source.type === "Literal" || starts.push(start)),
+      }).visit(this.parse(code));
+      return starts.reduceRight(
+        (text, start) => `${text.slice(0, start)}__importModule${text.slice(start + "import".length)}`,
+        code,
+      );
+    },
+  },
+};
+
+/** Node.js starts sooner with CommonJS. */
+const asCommonJs: Plugin = {
+  name: "as-commonjs",
+  generateBundle() {
+    this.emitFile({ type: "asset", fileName: "package.json", source: '{ "type": "commonjs" }\n' });
+  },
+};
+
+const addMain: Plugin = {
+  name: "add-main",
+  generateBundle() {
+    const source = 'require("../loader/main.js").runChunk(__dirname + "/program.js");\n';
+    this.emitFile({ type: "asset", fileName: "main.js", source });
+  },
+};
+
+function bundleOf(name: string, file: string): RolldownOptions {
+  const dir = resolve("dist/programs", name);
+  return {
+    input: { program: join("dist", file) },
+    platform: "node",
+    external: LEFT_OUT,
+    checks: { ineffectiveChunkOptimization: false, pluginTimings: false },
+    // Importing one thing from a library's index must not load all the rest of it.
+    treeshake: { moduleSideEffects: (id: string) => !id.startsWith(resolve("dist")) },
+    plugins: [keepOwnUrls(dir), importThroughLoader, keepLicences, asCommonJs, addMain],
+    output: {
+      dir,
+      format: "cjs",
+      strict: true,
+      dynamicImportInCjs: false,
+      // libs/bundles/loader.ts passes these.
+      postBanner: "(function (exports, require, module, __filename, __dirname, __importModule) {",
+      postFooter: "})",
+      chunkFileNames: "[name].js",
+      comments: false,
+      // V8 keeps an ASCII source in half the memory. Names and lines stay, for the stack traces in logs.
+      minify: { compress: false, mangle: false, codegen: { removeWhitespace: false, asciiOnly: true } },
+      codeSplitting: {
+        groups: [
+          {
+            name: "contracts",
+            test: /contracts\/generated\//,
+            tags: ["$initial"],
+            includeDependenciesRecursively: true,
+          },
+          ...(name === "airslice" ? [{ name: "start", tags: ["$initial" as const] }] : []),
+        ],
       },
-    };
-  }),
-);
+    },
+  };
+}
+
+export default defineConfig([
+  {
+    input: { main: "dist/libs/bundles/loader.js" },
+    platform: "node",
+    plugins: [asCommonJs],
+    output: { dir: "dist/programs/loader", format: "cjs" },
+  },
+  ...Object.entries(PROGRAMS).map(([name, file]) => bundleOf(name, file)),
+]);

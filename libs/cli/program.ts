@@ -37,7 +37,6 @@ addOperationCommands(program);
 // A reader such as `head` may leave early, and a terminal may close. Neither is a reason to skip a clean-up.
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
 
-// Not awaited: in the bundle, what is loaded on demand imports this module, and would wait for it.
 program.parseAsync().catch((error) => {
   process.stderr.write(`airslice: ${causeOf(error)}\n`);
   process.exitCode ||= 1;

@@ -1,23 +1,25 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { eachService } from "#libs/contracts";
 import { apiAddress, readIfPresent, ServiceAddressList } from "#libs/home";
 
-const Profile = z
-  .object({
-    /** The address that serves every public service. Without `services`, every call goes there. */
-    api: z.string().optional(),
-    services: ServiceAddressList.optional(),
-    /** The web console's URL. */
-    console: z.string().optional(),
-    ca: z.string().optional(),
-    token: z.string().optional(),
-  })
-  .refine(({ api, services }) => api || services)
-  .transform(({ api = "", services = eachService(() => api), ...rest }) => ({
+const Profile = z.pipe(
+  z
+    .object({
+      /** The address that serves every public service. Without `services`, every call goes there. */
+      api: z.optional(z.string()),
+      services: z.optional(ServiceAddressList),
+      /** The web console's URL. */
+      console: z.optional(z.string()),
+      ca: z.optional(z.string()),
+      token: z.optional(z.string()),
+    })
+    .check(z.refine(({ api, services }) => api || services)),
+  z.transform(({ api = "", services = eachService(() => api), ...rest }) => ({
     ...rest,
     api: api || apiAddress({ services }),
     services,
-  }));
+  })),
+);
 /** How to reach a testbed from outside its home, as `airslice profile` prints it. */
 export type Profile = z.infer<typeof Profile>;
 

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 
 // A route out ends in the host's own network, which the services of an ordinary user's testbed cannot enter. So the
 // launcher runs the gateways. It takes the ids of the slices that need one, as a JSON list, and ends all others.

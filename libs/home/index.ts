@@ -1,10 +1,10 @@
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
-import { z } from "zod";
+import * as z from "zod/mini";
 import { RunningTestbed } from "./running-testbed.js";
 
-const ProcessRecord = z.object({ pid: z.number().int().positive(), birth: z.string() });
+const ProcessRecord = z.object({ pid: z.int().check(z.positive()), birth: z.string() });
 
 export * from "./gateway-requests.js";
 export * from "./host-names.js";

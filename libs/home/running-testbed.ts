@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { z } from "zod";
+import * as z from "zod/mini";
 import { SERVICE_NAMES, type ServiceName } from "#libs/contracts";
 
 /** HOST:PORT for each service. Replicas have several, with commas between. */
@@ -25,13 +25,13 @@ export const RunningTestbed = z.object({
   /** Where users reach slice-manager's SSH port. */
   ssh: z.string(),
   /** Where browsers reach this machine's console, if it has one. */
-  console: z.string().optional(),
+  console: z.optional(z.string()),
   firmwareDir: z.string(),
   /** In PEM: what the site's certificates are signed with. */
-  ca: z.string().optional(),
+  ca: z.optional(z.string()),
   /** Only on one of several hosts. */
-  site: z
-    .object({
+  site: z.optional(
+    z.object({
       /** This machine's name in site.yaml. */
       host: z.string(),
       /** Tells this process from others of the same service. */
@@ -40,7 +40,7 @@ export const RunningTestbed = z.object({
       advertised: z.string(),
       listen: z.string(),
       parts: z.array(z.string()),
-      tls: z.object({ caFile: z.string(), certFile: z.string(), keyFile: z.string() }).optional(),
+      tls: z.optional(z.object({ caFile: z.string(), certFile: z.string(), keyFile: z.string() })),
       natsReplicas: z.number(),
       /** The services that work only while they hold a lease. */
       leased: z.array(z.string()),
@@ -48,14 +48,14 @@ export const RunningTestbed = z.object({
       /** Empty where the only slice-manager runs the slices itself. */
       sliceHosts: z.array(Peer),
       /** Where this machine's slice-host listens, if it has one. */
-      sliceHost: z.object({ address: z.string(), probes: z.string() }).optional(),
+      sliceHost: z.optional(z.object({ address: z.string(), probes: z.string() })),
       /** This machine, if its switch is not the datapath's. */
-      edge: Peer.optional(),
+      edge: z.optional(Peer),
       sshListen: z.string(),
       /** Where browsers reach the first of the site's consoles. */
-      console: z.string().optional(),
-    })
-    .optional(),
+      console: z.optional(z.string()),
+    }),
+  ),
 });
 export type RunningTestbed = z.infer<typeof RunningTestbed>;
 

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { z } from "zod";
+import * as z from "zod/mini";
 import type { jobApi } from "#libs/contracts";
 import { readIfPresent } from "#libs/home";
 import { JOB_VARIABLE, type ProcessTable } from "./process-table.js";

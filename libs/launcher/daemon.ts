@@ -14,7 +14,6 @@ function tellParent(outcome: true | string): void {
   if (process.connected) process.send?.(outcome, () => {});
 }
 
-// Not awaited: in the bundle, what is loaded on demand imports this module, and would wait for it.
 upAttached(
   {
     home,

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { z } from "zod";
+import * as z from "zod/mini";
 import { FirmwareLibrary } from "#libs/firmware-folder";
 import { type Home, readIfPresent } from "#libs/home";
 import { buildFirmware, FAMILIES, type Family, generateSigningKey } from "#libs/i2400m";

@@ -11,7 +11,7 @@ const { services, probes, ssh, nats } = home.requireTestbed();
 const options = { allowHalfOpen: true, noDelay: true };
 let isInside = false;
 
-for (const address of [...Object.values(services), ...Object.values(probes), ssh, nats]) {
+async function relay(address: string): Promise<void> {
   const { host, port } = splitAddress(address);
   const server = createServer(options, (outer) => {
     // Until the move, a connection would come back to this same listener.
@@ -22,6 +22,9 @@ for (const address of [...Object.values(services), ...Object.values(probes), ssh
   });
   await once(server.listen(port, host), "listening");
 }
-new NetworkNamespace(home.namespaceHolder("control-namespace")).enter();
-isInside = true;
-answerLauncher();
+
+void Promise.all([...Object.values(services), ...Object.values(probes), ssh, nats].map(relay)).then(() => {
+  new NetworkNamespace(home.namespaceHolder("control-namespace")).enter();
+  isInside = true;
+  answerLauncher();
+});

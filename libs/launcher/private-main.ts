@@ -18,7 +18,6 @@ function tellParent(report: HolderReport): Promise<unknown> {
   return new Promise((resolve) => (process.connected ? process.send?.(report, resolve) : resolve(undefined)));
 }
 
-// Not awaited: in the bundle, what is loaded on demand imports this module, and would wait for it.
 void withPrivateTestbed(
   { firmwareDir: undefined, signal: AbortSignal.any([interruption(), orphaned.signal]), images: process.argv.slice(2) },
   async (_, signal, home) => {

@@ -41,9 +41,9 @@ async function call(tunnelIp: string, address: string): Promise<never> {
 const edge = testbed.site?.edge;
 if (edge) {
   const end = standIn(BASE_STATION_TUNNEL.ownIp, "the datapath's switch");
-  await listenForStreams(home, testbed, edge.streams, (purpose, socket) =>
+  void listenForStreams(home, testbed, edge.streams, (purpose, socket) =>
     purpose === TUNNEL ? end.use(socket) : socket.destroy(),
   );
 } else {
-  await Promise.all(tunnelPeers(testbed).map(({ tunnelIp, streams }) => call(tunnelIp, streams)));
+  for (const { tunnelIp, streams } of tunnelPeers(testbed)) void call(tunnelIp, streams);
 }

@@ -2,7 +2,7 @@ import { createHash, randomUUID } from "node:crypto";
 import { existsSync, realpathSync } from "node:fs";
 import { chown, mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod/mini";
 import type { Limits } from "#libs/units";
 import { run } from "./command.js";
 import { containerCgroup, removeLeftCgroups } from "./container-cgroups.js";
@@ -35,7 +35,7 @@ export interface ContainerOptions extends RootOptions {
   readonly init?: readonly string[];
 }
 
-const RuncList = z.array(z.object({ id: z.string(), pid: z.number(), status: z.string() })).nullable();
+const RuncList = z.nullable(z.array(z.object({ id: z.string(), pid: z.number(), status: z.string() })));
 const INIT_GRACE_MS = 30_000;
 /** How long a look at a container's first process is believed. A look costs more than the rest of most calls. */
 const ALIVE_MS = 10;

@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod/mini";
 import { eachLimit, type LimitName, type Limits } from "#libs/units";
 import { CGROUP_ROOT, isCgroupV2 } from "./cgroup-ceilings.js";
 import { hasProgram } from "./command.js";
@@ -50,11 +50,11 @@ export interface CgroupUse {
   readonly processes: number;
 }
 
-const count = z.number().default(0);
+const count = z._default(z.number(), 0);
 const RuncStats = z.object({
   data: z.object({
     cpu: z.object({ usage: z.object({ total: count }) }),
-    memory: z.object({ usage: z.object({ usage: count }), raw: z.object({ inactive_file: count }).optional() }),
+    memory: z.object({ usage: z.object({ usage: count }), raw: z.optional(z.object({ inactive_file: count })) }),
     pids: z.object({ current: count }),
   }),
 });

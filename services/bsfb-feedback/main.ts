@@ -4,7 +4,7 @@ import { cellService } from "./cell-api.js";
 import { CellSettings } from "./cell-settings.js";
 import { Cells } from "./cells.js";
 
-await runService("bsfb-feedback", async (context) => {
+void runService("bsfb-feedback", async (context) => {
   const { store, bus, peers, log } = context;
   const slices = peers.client("slice-manager", sliceApi.SliceServiceDefinition);
   const radio = peers.client("radio-manager", radioApi.RadioServiceDefinition);

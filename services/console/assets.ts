@@ -1,6 +1,8 @@
 import { createHash } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { extname } from "node:path";
+import { pathToFileURL } from "node:url";
 
 const PAGE = new URL("page/", import.meta.url);
 
@@ -50,9 +52,13 @@ export const CONTENT_SECURITY_POLICY: string = [
   "require-trusted-types-for 'script'",
 ].join("; ");
 
+function packageFile(name: string): URL {
+  return pathToFileURL(createRequire(import.meta.url).resolve(name));
+}
+
 const FILES = new Map<string, URL>([
-  ["/lib/uplot.css", new URL(import.meta.resolve("uplot/dist/uPlot.min.css"))],
-  ...Object.entries(LIBRARIES).map(([name, file]) => [`/lib/${name}.js`, new URL(import.meta.resolve(file))] as const),
+  ["/lib/uplot.css", packageFile("uplot/dist/uPlot.min.css")],
+  ...Object.entries(LIBRARIES).map(([name, file]) => [`/lib/${name}.js`, packageFile(file)] as const),
   ...readdirSync(PAGE).map((name) => [`/page/${name}`, new URL(name, PAGE)] as const),
 ]);
 

@@ -17,7 +17,7 @@ import { SliceMappings } from "./slice-mappings.js";
 import { switchService } from "./switch-api.js";
 import { Trunks } from "./trunks.js";
 
-await runService("datapath-controller", async (context) => {
+void runService("datapath-controller", async (context) => {
   const { home, testbed, store, bus, peers, log } = context;
   const edges = new Map(
     testbed.site?.sliceHosts.map(({ tunnelIp, address }) => [

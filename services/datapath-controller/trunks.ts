@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import type { Interface, switchApi } from "#libs/contracts";
 import { NamedNamespace, type NetworkNamespace, readInterfaceState } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
@@ -6,7 +6,7 @@ import { causeOf } from "#libs/rpc";
 const Links = z.array(
   z.object({
     link_type: z.string(),
-    master: z.string().optional(),
+    master: z.optional(z.string()),
     addr_info: z.array(z.object({ local: z.string(), scope: z.string() })),
   }),
 );

@@ -75,5 +75,6 @@ async function tellProgress(device: Device, signal: AbortSignal): Promise<void> 
 }
 
 process.on("disconnect", () => process.exit());
-const [order] = await once(process, "message");
-await tellParent(await boot(order).catch((error) => ({ kind: "failed" as const, cause: causeOf(error) })));
+void once(process, "message").then(async ([order]) =>
+  tellParent(await boot(order).catch((error) => ({ kind: "failed" as const, cause: causeOf(error) }))),
+);

@@ -1,5 +1,5 @@
 import type { Client, ServerMiddleware } from "nice-grpc";
-import { z } from "zod";
+import * as z from "zod/mini";
 import { type NodeRecord, nodeApi } from "#libs/contracts";
 import { notFound, quoted } from "#libs/refusals";
 import { causeOf, type DeadlineOption } from "#libs/rpc";
@@ -14,11 +14,18 @@ const LIST_TIMEOUT_MS = 1500;
 
 /** Requests name a node in `node` or `msid`, or as the target of a command. */
 const NamedNode = z.union([
-  z.object({ node: z.string() }).transform(({ node }) => node),
-  z.object({ msid: z.string() }).transform(({ msid }) => msid),
-  z
-    .object({ exec: z.object({ input: z.object({ value: z.object({ target: z.string() }) }) }) })
-    .transform(({ exec }) => exec.input.value.target),
+  z.pipe(
+    z.object({ node: z.string() }),
+    z.transform(({ node }) => node),
+  ),
+  z.pipe(
+    z.object({ msid: z.string() }),
+    z.transform(({ msid }) => msid),
+  ),
+  z.pipe(
+    z.object({ exec: z.object({ input: z.object({ value: z.object({ target: z.string() }) }) }) }),
+    z.transform(({ exec }) => exec.input.value.target),
+  ),
 ]);
 
 export class FleetRouting {

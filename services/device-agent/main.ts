@@ -23,7 +23,7 @@ import { NodeNames } from "./node-names.js";
 import { NodeRegistry } from "./node-registry.js";
 import { UsbPorts } from "./usb/ports.js";
 
-await runService("device-agent", async (context) => {
+void runService("device-agent", async (context) => {
   const { home, testbed, store, bus, peers, log } = context;
   const slices = peers.client("slice-manager", sliceApi.SliceServiceDefinition);
   const adapters = new EmulatedAdapters(context, (msid) => registry.find(msid));

@@ -16,7 +16,7 @@ import { StoredChannels, seriesIdsIn } from "./stored-channels.js";
 import { StoredSeries } from "./stored-series.js";
 import { type Backhaul, sendToSwitch } from "./tunnel.js";
 
-await runService("radio-emulator", async (context) => {
+void runService("radio-emulator", async (context) => {
   const { testbed, store, log, metrics, peers } = context;
   const own = ownEmulator(testbed);
   // The first emulator's buckets are those of an only one, so that adding a second costs nothing that is stored.

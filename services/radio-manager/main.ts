@@ -6,7 +6,7 @@ import { radioService } from "./radio-api.js";
 import { RadioRecords } from "./radio-records.js";
 import { Shares } from "./shares.js";
 
-await runService("radio-manager", async ({ store, peers, log }) => {
+void runService("radio-manager", async ({ store, peers, log }) => {
   const parts: RadioParts = {
     store,
     shares: new Shares(await store.collection("shares", ShareRecord)),

@@ -45,7 +45,7 @@ import { SliceRegistry } from "./slice-registry.js";
 import { SshGateway } from "./ssh/gateway.js";
 import { Workshops } from "./workshops.js";
 
-await runService("slice-manager", async (context) => {
+void runService("slice-manager", async (context) => {
   const { home, testbed, store, bus, peers, log } = context;
   const datapath = peers.client("datapath-controller", datapathApi.DatapathServiceDefinition);
   const agent = peers.client("device-agent", nodeApi.NodeServiceDefinition);

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import { z } from "zod";
+import * as z from "zod/mini";
 import type { Home } from "#libs/home";
 import { run, tryLock } from "#libs/linux";
 import { causeOf } from "#libs/rpc";

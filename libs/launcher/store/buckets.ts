@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { type BucketEntry, type Bus, decodeRecord, type RecordType } from "#libs/service-kit";
 
 /** By bucket, then by key, in Base64. */

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod/mini";
 import type { Home } from "#libs/home";
 import { type BucketEntry, FORMAT_VERSION } from "#libs/service-kit";
 import { base64 } from "./buckets.js";

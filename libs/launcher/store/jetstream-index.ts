@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { BinaryReader } from "@bufbuild/protobuf/wire";
-import { z } from "zod";
+import * as z from "zod/mini";
 import type { Home } from "#libs/home";
 import { isLasting, USUAL_BUCKETS } from "./buckets.js";
 import { DAMAGED, readSealed, writeSealed } from "./sealed-file.js";

@@ -1,5 +1,5 @@
 import pMap from "p-map";
-import { z } from "zod";
+import * as z from "zod/mini";
 import type { Home } from "#libs/home";
 import { type Bus, readBucket } from "#libs/service-kit";
 import { RELOADS, Records } from "./buckets.js";
@@ -9,7 +9,7 @@ import { DAMAGED, readSealed, writeSealed } from "./sealed-file.js";
 const Pending = z.object({
   records: Records,
   /** The buckets to make anew first. The others keep the keys that they have besides. */
-  replaced: z.array(z.string()).default([]),
+  replaced: z._default(z.array(z.string()), []),
 });
 export type Pending = z.infer<typeof Pending>;
 

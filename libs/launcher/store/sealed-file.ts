@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { mkdir, open, rename } from "node:fs/promises";
 import { dirname } from "node:path";
-import type { z } from "zod";
+import type * as z from "zod/mini";
 import { readIfPresent } from "#libs/home";
 
 // A sealed file is one line of JSON, and a second with that line's SHA-256.
@@ -27,7 +27,7 @@ export async function writeSealed(path: string, value: unknown): Promise<void> {
 /** Undefined if there is no such file. One that `mayBeUnsealed` may lack its second line. */
 export function readSealed<T>(
   path: string,
-  schema: z.ZodType<T>,
+  schema: z.ZodMiniType<T>,
   { mayBeUnsealed } = { mayBeUnsealed: false },
 ): T | typeof DAMAGED | undefined {
   const text = readIfPresent(path);

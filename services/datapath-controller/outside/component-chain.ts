@@ -2,7 +2,7 @@ import { statSync } from "node:fs";
 import { isAbsolute } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Logger } from "pino";
-import { z } from "zod";
+import * as z from "zod/mini";
 import { switchApi } from "#libs/contracts";
 import type { ComponentDefinition, ComponentEvents, Dialect, Rule, Switch } from "#libs/openflow";
 import { alreadyExists, invalid, notFound, notNow, quoted } from "#libs/refusals";
@@ -10,9 +10,9 @@ import { causeOf } from "#libs/rpc";
 import { LoadedComponent } from "./loaded-component.js";
 
 const Definition = z.object({
-  name: z.string().regex(/^[A-Za-z][\w-]{0,31}$/),
-  dependsOn: z.array(z.string()).optional(),
-  create: z.function(),
+  name: z.string().check(z.regex(/^[A-Za-z][\w-]{0,31}$/)),
+  dependsOn: z.optional(z.array(z.string())),
+  create: z.custom((value) => typeof value === "function"),
 });
 
 /** The components, in the order in which they see each event. One comes after all that it depends on. */

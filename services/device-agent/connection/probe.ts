@@ -1,5 +1,5 @@
 import { fileURLToPath } from "node:url";
-import { z } from "zod";
+import * as z from "zod/mini";
 import { connectionApi } from "#libs/contracts";
 import type { NetworkNamespace } from "#libs/linux";
 import { causeOf } from "#libs/rpc";

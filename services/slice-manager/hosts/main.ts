@@ -12,7 +12,7 @@ import { hostService } from "./host-api.js";
 import { LocalHost } from "./local-host.js";
 
 // Where a site has several machines for slices, this process runs those of one, whichever slice-manager has the lease.
-await runService("slice-host", async (context) => {
+void runService("slice-host", async (context) => {
   const { home, testbed, store, bus, log } = context;
   const { site } = testbed;
   const slices = await store.ofInstance(undefined, "slices", SliceRecord);

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { json } from "node:stream/consumers";
 import type { Command } from "commander";
-import { z } from "zod";
+import * as z from "zod/mini";
 import { defaultToken, readProfile } from "#libs/client";
 import { consoleUrl, Home } from "#libs/home";
 import { TLS_SERVER_NAME } from "#libs/rpc";
