@@ -11,6 +11,7 @@ import { addSliceSide } from "./commands/slices/index.js";
 import { addConsoleCommand } from "./commands/testbed/console.js";
 import { addOperationCommands } from "./commands/testbed/operation.js";
 import { addTestbedCommands } from "./commands/testbed/testbed.js";
+import { groupHelp } from "./help-groups.js";
 
 const manifest: { version: string; description: string } = createRequire(import.meta.url)("airslice/package.json");
 
@@ -33,6 +34,7 @@ addExperimentCommands(program);
 addShellCommand(program);
 addRunsCommands(program);
 addOperationCommands(program);
+groupHelp(program);
 
 // A reader such as `head` may leave early, and a terminal may close. Neither is a reason to skip a clean-up.
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
