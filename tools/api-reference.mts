@@ -21,6 +21,37 @@ const MEMBERS = 2;
 /** How the comment of a service says that users' tokens do not open it. */
 const INTERNAL = /^Served by [\w-]+, for [\w -]+ only\b/;
 
+const TERMS: Record<string, string> = {
+  "5QI": "5G QoS identifier; QoS is quality of service",
+  ARQ: "Automatic repeat request",
+  ASN: "Access service network",
+  BE: "Best effort",
+  CINR: "Carrier to interference and noise ratio",
+  CoDel: "Controlled delay, a queue discipline",
+  CQI: "Channel quality indicator",
+  ECN: "Explicit congestion notification",
+  ertPS: "Extended real-time polling service",
+  FDD: "Frequency division duplex",
+  GENI: "Global Environment for Network Innovations",
+  HARQ: "Hybrid automatic repeat request",
+  L4S: "Low latency, low loss and scalable throughput",
+  MCS: "Modulation and coding scheme",
+  MSID: "Mobile station identifier, the MAC address of a client's adapter",
+  NR: "New Radio, the radio of 5G",
+  nrtPS: "Non-real-time polling service",
+  NVS: "Network virtualization substrate, a slice scheduler",
+  OCI: "Open Container Initiative",
+  PDU: "Protocol data unit",
+  QAM: "Quadrature amplitude modulation",
+  QoS: "Quality of service",
+  QPSK: "Quadrature phase-shift keying",
+  RSSI: "Received signal strength indicator",
+  rtPS: "Real-time polling service",
+  SNMP: "Simple Network Management Protocol",
+  TDD: "Time division duplex",
+  UGS: "Unsolicited grant service",
+};
+
 type Type = DescMessage | DescEnum;
 
 function pathOf(owner: Type | DescService): number[] {
@@ -127,7 +158,9 @@ for (const type of mentioned) types.set(shortName(type), typeSection(type));
 
 const blocks = [
   "# API reference",
-  "`npm run generate` writes this page from the `.proto` files. [API](api.md) covers tokens, errors and clients.",
+  "This page lists every public gRPC call and field. [API](api.md) covers tokens, errors and clients.",
+  "`npm run generate` writes it from the comments in the `.proto` files, which use these abbreviations:",
+  table(["Term", "Stands for"], Object.entries(TERMS)),
   table(
     ["Service", "Calls"],
     services.map(({ name, methods }) => [
