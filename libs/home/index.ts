@@ -180,6 +180,8 @@ export const FABRIC = {
   bridge: "slices",
   /** The interface that carries every tunnel. */
   backhaulPort: "to-radio",
+  /** Interfaces whose names begin so are further ways from the emulator to the switch. */
+  lanePrefix: "lane",
 
   tunnelUdpPort: 4789,
   switchIp: "192.0.2.1",

@@ -3,11 +3,22 @@ export const Endpoint = { bulkOut: 0x01, coldReset: 0x03, notification: 0x82, bu
 
 const HEADER_BYTES = 4;
 
+let newest: { readonly frame: Buffer; readonly transfer: Buffer } | undefined;
+
+/** Memory for a transfer, with room before it. Framing it takes no copy if that happens before the next is made. */
+export function newTransfer(bytes: number): Buffer {
+  const frame = Buffer.allocUnsafe(HEADER_BYTES + bytes);
+  newest = { frame, transfer: frame.subarray(HEADER_BYTES) };
+  return newest.transfer;
+}
+
 export function encodeBusFrame(endpoint: number, transfer: Buffer): Buffer {
-  const frame = Buffer.allocUnsafe(HEADER_BYTES + transfer.length);
+  const around = newest?.transfer === transfer ? newest.frame : undefined;
+  newest = undefined;
+  const frame = around ?? Buffer.allocUnsafe(HEADER_BYTES + transfer.length);
   frame.writeUInt16LE(endpoint, 0);
   frame.writeUInt16LE(transfer.length, 2);
-  transfer.copy(frame, HEADER_BYTES);
+  if (!around) frame.set(transfer, HEADER_BYTES);
   return frame;
 }
 

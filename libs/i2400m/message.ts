@@ -1,3 +1,4 @@
+import { newTransfer } from "./bus-frames.js";
 import { type BusProfile, USB } from "./bus-profile.js";
 import { FILLER, hex32, roundUp, WireError } from "./wire.js";
 
@@ -19,6 +20,7 @@ const MAX_PAYLOADS = 60;
 const MAX_MESSAGE_BYTES = 16384;
 
 const LAST_LEGAL_TYPE = 5;
+const NO_PREFIX: Buffer = Buffer.alloc(0);
 
 function tableEnd(payloads: number): number {
   return roundUp(HEADER_BYTES + 4 * payloads, ALIGNMENT);
@@ -51,16 +53,18 @@ export class MessageWriter {
     if (payloads.length === 0) return;
     let offset = tableEnd(payloads.length);
     const used = offset + this.payloadBytes;
-    const message = Buffer.allocUnsafe(roundUp(used, this.profile.blockBytes)).fill(FILLER).fill(0, 0, offset);
+    const message = newTransfer(roundUp(used, this.profile.blockBytes)).fill(0, 0, offset).fill(FILLER, used);
     message.writeUInt16LE(message.length - used, 12);
     message.writeUInt32LE(this.barker, 0);
     message.writeUInt32LE(this.sequence, 4);
     message.writeUInt16LE(payloads.length, 8);
-    for (const [index, { type, prefix, bytes }] of payloads.entries()) {
-      let length = prefix?.copy(message, offset) ?? 0;
-      length += bytes.copy(message, offset + length);
-      message.writeUInt32LE((type << 16) | length, HEADER_BYTES + 4 * index);
-      offset += roundUp(length, ALIGNMENT);
+    let descriptor = HEADER_BYTES;
+    for (const { type, prefix = NO_PREFIX, bytes } of payloads) {
+      const length = prefix.length + bytes.length;
+      descriptor = message.writeUInt32LE((type << 16) | length, descriptor);
+      message.set(prefix, offset);
+      message.set(bytes, offset + prefix.length);
+      for (offset += length; offset % ALIGNMENT !== 0; offset++) message[offset] = FILLER;
     }
     this.sequence = (this.sequence + 1) >>> 0;
     this.payloads = [];

@@ -15,6 +15,8 @@ export interface Libc {
   bind(fd: number, address: Buffer, bytes: number): number;
   connect(fd: number, address: Buffer, bytes: number): number;
   sendto(fd: number, from: Buffer, bytes: number, flags: number, address: Buffer, addressBytes: number): number;
+  recvmmsg(fd: number, headers: Uint32Array, count: number, flags: number, timeout: null): number;
+  sendmmsg(fd: number, headers: Uint32Array, count: number, flags: number): number;
   /** For calls that an older C library has no function for. */
   syscall(number: number, first: number, second: number, third: number): number;
   setScheduler(pid: number, policy: number, settings: Buffer): number;
@@ -51,6 +53,8 @@ export function libc(): Libc {
     bind: library.func("int bind(int, const void *, unsigned int)"),
     connect: library.func("int connect(int, const void *, unsigned int)"),
     sendto: library.func("int sendto(int, const void *, size_t, int, const void *, unsigned int)"),
+    recvmmsg: library.func("int recvmmsg(int, void *, unsigned int, int, void *)"),
+    sendmmsg: library.func("int sendmmsg(int, void *, unsigned int, int)"),
     syscall: library.func("long syscall(long, long, long, long)"),
     setScheduler: library.func("int sched_setscheduler(int, int, const void *)"),
     tcgetattr: library.func("int tcgetattr(int, void *)"),

@@ -55,7 +55,10 @@ export class TapInterface {
   /** False if the kernel refused the frame, as it does while the interface is down. */
   write(...parts: readonly Buffer[]): boolean {
     let bytes = 0;
-    for (const part of parts) bytes += part.copy(scratch, bytes);
+    for (const part of parts) {
+      scratch.set(part, bytes);
+      bytes += part.length;
+    }
     return this.open && libc().write(this.fd, scratch, bytes) >= 0;
   }
 

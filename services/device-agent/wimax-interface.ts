@@ -36,6 +36,9 @@ export class WimaxInterface implements NetworkPort {
       mac: (mac) => this.inboundHeader.set(macBytes(mac)),
       changed: () => listener.changed(),
     });
+    const take = (packet: Buffer): void => {
+      if (!this.answersItself(packet)) listener.transmit(packet);
+    };
     this.tap = new TapInterface(network, INTERFACE_NAME, {
       lost: () => listener.lost(),
       frames: (frames) => {
@@ -43,8 +46,7 @@ export class WimaxInterface implements NetworkPort {
           this.capture(frame);
           if (frame.length <= ETHERNET_HEADER_BYTES || frame.readUInt16BE(12) !== IPV4) this.drop("not_ipv4");
           else if (frame.length > ETHERNET_HEADER_BYTES + AIR_MTU) this.refuseTooLarge(frame);
-          else if (!this.answersItself(frame.subarray(ETHERNET_HEADER_BYTES)))
-            listener.transmit(frame.subarray(ETHERNET_HEADER_BYTES));
+          else take(frame.subarray(ETHERNET_HEADER_BYTES));
         }
       },
     });

@@ -1,7 +1,7 @@
 import { connect } from "node:net";
 import { join } from "node:path";
 import { pipeline } from "node:stream";
-import { BASE_STATION_TUNNEL, ownEmulator } from "#libs/home";
+import { BASE_STATION_TUNNEL, FABRIC, ownEmulator } from "#libs/home";
 import { NetworkNamespace, socketFolder, UdpTunnel } from "#libs/linux";
 import { listenForStreams, TUNNEL, TunnelEnd } from "#libs/relay";
 import type { ServiceContext } from "#libs/service-kit";
@@ -14,7 +14,8 @@ export function openBackhaul(context: ServiceContext, listener: TunnelListener):
 
 async function besideSwitch({ home }: ServiceContext, listener: TunnelListener): Promise<Backhaul> {
   const namespace = new NetworkNamespace(home.namespaceHolder("radio-namespace"));
-  return new UdpTunnel(namespace, BASE_STATION_TUNNEL, (datagram) => receiveFromSwitch(datagram, listener));
+  const moreLanes = namespace.interfaces().filter((name) => name.startsWith(FABRIC.lanePrefix));
+  return new UdpTunnel(namespace, { ...BASE_STATION_TUNNEL, moreLanes }, (datagram) => receiveFromSwitch(datagram, listener));
 }
 
 /** In a site, one port takes the tunnel from the switch's relay, and each adapter's bus from its agent. */

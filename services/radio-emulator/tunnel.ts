@@ -7,7 +7,8 @@ const IPV4 = 0x0800;
 
 /** What carries the tunnel's datagrams to and from the switch. */
 export interface Backhaul {
-  send(parts: Buffer[]): void;
+  /** It copies the parts before it returns. Datagrams with the same key keep their order. */
+  send(parts: Buffer[], key: number): void;
   /** Datagrams that were dropped on the way, either way, because somebody fell behind. */
   overruns(): number;
 }
@@ -26,10 +27,11 @@ export function receiveFromSwitch(datagram: Buffer, listener: TunnelListener): v
 }
 
 /** The frame's addresses stay zero: the switch fills them in from the key. */
+const header = Buffer.alloc(PACKET_OFFSET);
+header.writeUInt8(KEY_IS_VALID, 0);
+header.writeUInt16BE(IPV4, ETHER_TYPE_OFFSET);
+
 export function sendToSwitch(backhaul: Backhaul, key: number, packet: Buffer): void {
-  const header = Buffer.allocUnsafe(PACKET_OFFSET).fill(0);
-  header.writeUInt8(KEY_IS_VALID, 0);
   header.writeUIntBE(key, KEY_OFFSET, 3);
-  header.writeUInt16BE(IPV4, ETHER_TYPE_OFFSET);
-  backhaul.send([header, packet]);
+  backhaul.send([header, packet], key);
 }
