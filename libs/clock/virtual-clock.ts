@@ -6,6 +6,8 @@ interface Timer {
   readonly order: number;
   /** Undefined once it is cancelled. */
   action: (() => void) | undefined;
+  /** The one behind it in the line. */
+  next: Timer | undefined;
 }
 
 function isBefore(a: Timer, b: Timer): boolean {
@@ -17,6 +19,9 @@ export class VirtualClock implements Clock {
   private timeMs = 0;
   /** A binary heap: a simulation has a timer for each of thousands of sources. */
   private readonly timers: Timer[] = [];
+  /** Timers that were set in the order in which they are due, as those of sources with one period are, need no heap. */
+  private firstInLine: Timer | undefined;
+  private lastInLine: Timer | undefined;
   private timersSet = 0;
 
   nowMs(): number {
@@ -24,16 +29,17 @@ export class VirtualClock implements Clock {
   }
 
   after(delayMs: number, action: () => void): Cancel {
-    const { timers } = this;
-    const timer: Timer = { dueMs: this.timeMs + Math.max(0, delayMs), order: this.timersSet++, action };
-    let at = timers.length;
-    while (at > 0) {
-      const parent = timers[(at - 1) >> 1];
-      if (!parent || isBefore(parent, timer)) break;
-      timers[at] = parent;
-      at = (at - 1) >> 1;
+    const dueMs = this.timeMs + Math.max(0, delayMs);
+    const timer: Timer = { dueMs, order: this.timersSet++, action, next: undefined };
+    const last = this.lastInLine;
+    if (last && last.dueMs > dueMs) {
+      this.addToHeap(timer);
+      if (last === this.firstInLine) this.dissolveLine(last);
+    } else {
+      if (last) last.next = timer;
+      else this.firstInLine = timer;
+      this.lastInLine = timer;
     }
-    timers[at] = timer;
     return () => {
       timer.action = undefined;
     };
@@ -59,12 +65,39 @@ export class VirtualClock implements Clock {
   }
 
   private runNext(endMs: number): boolean {
-    const timer = this.timers[0];
+    const { timers, firstInLine } = this;
+    const top = timers.length > 0 ? timers[0] : undefined;
+    const timer = firstInLine && !(top && isBefore(top, firstInLine)) ? firstInLine : top;
     if (!timer || timer.dueMs > endMs) return false;
-    this.removeFirst();
-    this.timeMs = Math.max(this.timeMs, timer.dueMs);
+    if (timer === top) this.removeFirst();
+    else this.leaveLine(timer);
+    if (timer.dueMs > this.timeMs) this.timeMs = timer.dueMs;
     timer.action?.();
     return true;
+  }
+
+  /** One timer that is far off must not keep all others out of the line. */
+  private dissolveLine(only: Timer): void {
+    this.leaveLine(only);
+    this.addToHeap(only);
+  }
+
+  private leaveLine(first: Timer): void {
+    this.firstInLine = first.next;
+    if (!first.next) this.lastInLine = undefined;
+    first.next = undefined;
+  }
+
+  private addToHeap(timer: Timer): void {
+    const { timers } = this;
+    let at = timers.length;
+    while (at > 0) {
+      const parent = timers[(at - 1) >> 1];
+      if (!parent || isBefore(parent, timer)) break;
+      timers[at] = parent;
+      at = (at - 1) >> 1;
+    }
+    timers[at] = timer;
   }
 
   private removeFirst(): void {
