@@ -34,6 +34,8 @@ export interface Terminal {
    * packet. Returns false if the adapter has no room, because its host is not reading.
    */
   receive(packet: Buffer, order: ReorderCommand | undefined): boolean;
+  /** A queue has dropped this packet, which was to or from the terminal. The air no longer holds its buffer. */
+  discarded?(packet: Buffer): void;
 }
 
 /** The cells, as an adapter's radio sees them. */

@@ -77,6 +77,7 @@ const SLOTTED: Carrier = {
   minBurstSlots: { downlink: 5, uplink: 5 },
   dissector: { name: "data" },
   slotsIn: (frame, direction) => ((kindOf(frame) === "U") === (direction === "uplink") ? SLOTS : 0),
+  layoutOf: bytesPerSlot,
   sharedSlots: meanSlots,
   totalSlots: meanSlots,
   maxBursts: () => MAX_GRANTS,

@@ -31,13 +31,15 @@ export class Connection implements FlowMac {
   }
 
   get isSteady(): boolean {
-    return !this.access && !this.transmitter.hasRetries;
+    // With packets that the base station knows of, a flow that is not polled has nothing to ask for.
+    const isAsking = !!this.access && (this.access.isPeriodic || this.waiting.knownPackets === 0);
+    return !isAsking && !this.transmitter.hasRetries;
   }
 
   beginFrame(nowMs: number): void {
     const { waiting, transmitter, access } = this;
     transmitter.updateDue(nowMs);
-    const hasKnown = waiting.knownPackets + transmitter.duePackets + transmitter.harq.dueBytes > 0;
+    const hasKnown = waiting.knownPackets + transmitter.duePackets + transmitter.copyBytes > 0;
     if (!access || access.open(nowMs, waiting.packets > waiting.knownPackets, hasKnown)) waiting.reveal();
   }
 
@@ -78,8 +80,8 @@ export class Connection implements FlowMac {
   }
 
   private dataBytes({ packets, bytes }: Load): number {
-    const { duePackets, dueBytes, harq } = this.transmitter;
+    const { duePackets, dueBytes, copyBytes } = this.transmitter;
     const burstBytes = burstBytesFor(packets + duePackets, bytes + dueBytes);
-    return harq.dueBytes + (burstBytes > 0 && this.access ? burstBytes + PIGGYBACK_BYTES : burstBytes);
+    return copyBytes + (burstBytes > 0 && this.access ? burstBytes + PIGGYBACK_BYTES : burstBytes);
   }
 }

@@ -39,8 +39,6 @@ function isDamaged(random: Random, errorRate: number, bytes: number): boolean {
  */
 export class Harq {
   retransmissions = 0;
-  /** Of the copies that are due. */
-  dueBytes = 0;
   /** The packets that end in PDUs that it holds. */
   packets = 0;
   private readonly pdus: Pdu[] = [];
@@ -54,9 +52,9 @@ export class Harq {
     return this.pdus.length === 0;
   }
 
-  updateDue(nowMs: number): void {
-    this.dueBytes = 0;
-    for (const { dueMs, owedBytes } of this.pdus) if (dueMs <= nowMs) this.dueBytes += owedBytes;
+  /** Of the copies that are due. */
+  dueBytes(nowMs: number): number {
+    return this.pdus.reduce((sum, { dueMs, owedBytes }) => sum + (dueMs <= nowMs ? owedBytes : 0), 0);
   }
 
   /** Takes a PDU that has been sent for the first time. */

@@ -22,7 +22,11 @@ export class Transmitter {
   /** What is owed to packets that have begun: the rest of a fragmented one, and the retries that are due. */
   duePackets = 0;
   dueBytes = 0;
-  readonly harq: Harq;
+  /** The copies of PDUs that are due. */
+  copyBytes = 0;
+  /** ARQ or HARQ holds something. */
+  hasRetries = false;
+  private readonly harq: Harq;
   private retried = 0;
   private current: Sdu | undefined;
   /** The bytes of the current packet that are still to go. */
@@ -39,18 +43,14 @@ export class Transmitter {
   }
 
   get packets(): number {
-    return this.retries.length + (this.current ? 1 : 0) + this.harq.packets;
-  }
-
-  get hasRetries(): boolean {
-    return this.retries.length > 0 || !this.harq.isEmpty;
+    return (this.current ? 1 : 0) + (this.hasRetries ? this.retries.length + this.harq.packets : 0);
   }
 
   updateDue(nowMs: number): void {
     this.duePackets = this.current ? 1 : 0;
     this.dueBytes = this.current ? this.end - this.start : 0;
-    this.harq.updateDue(nowMs);
-    if (this.retries.length === 0) return;
+    this.copyBytes = this.hasRetries ? this.harq.dueBytes(nowMs) : 0;
+    if (!this.hasRetries) return;
     for (const { readyMs, missing, packet } of this.retries) {
       if (readyMs > nowMs) return;
       this.duePackets++;
@@ -60,23 +60,26 @@ export class Transmitter {
 
   /** Fills a burst, and returns the bytes used. */
   send(burst: Burst, { extraBytes, tap }: Framing): number {
-    const resent = this.harq.isEmpty ? 0 : this.harq.resend(burst, tap && ((parts) => tap(parts, false)));
+    const resent = this.hasRetries ? this.harq.resend(burst, tap && ((parts) => tap(parts, false))) : 0;
     let used = resent;
     for (;;) {
       const isFirst = used === resent;
       const parts: Part[] = [];
       const pduBytes = this.pack(parts, burst.roomBytes - used, isFirst ? extraBytes : 0, burst.nowMs);
-      if (parts.length === 0) return used;
+      if (parts.length === 0) break;
       tap?.(parts, isFirst);
       this.harq.sent(parts, pduBytes, burst);
       used += pduBytes;
     }
+    this.hasRetries = this.retries.length > 0 || !this.harq.isEmpty;
+    return used;
   }
 
   /** Forgets the packets that have begun, and returns them. */
   abandon(): Sdu[] {
     const begun = [...this.harq.abandon(), ...this.retries.splice(0), ...(this.current ? [this.current] : [])];
     this.current = undefined;
+    this.hasRetries = false;
     return begun;
   }
 
@@ -102,7 +105,7 @@ export class Transmitter {
   }
 
   private begin(nowMs: number): Sdu | undefined {
-    const isRetry = (this.retries[0]?.readyMs ?? Number.POSITIVE_INFINITY) <= nowMs;
+    const isRetry = this.retries.length > 0 && (this.retries[0]?.readyMs ?? 0) <= nowMs;
     if (isRetry) this.retried++;
     const sdu = isRetry ? this.retries.shift() : this.flow.take();
     if (!sdu) return undefined;

@@ -8,8 +8,6 @@ import { UplinkAccess } from "./uplink-access.js";
 /** One flow as a radio bearer. In a slot it sends the copies that are due, and then at most one new transport block. */
 export class Bearer implements FlowMac {
   readonly keepsOrder = true;
-  /** Slots differ in what they hold. */
-  readonly isSteady = false;
   private readonly rlc: Rlc;
   private readonly harq: Harq;
   private readonly access: UplinkAccess | undefined;
@@ -30,6 +28,10 @@ export class Bearer implements FlowMac {
 
   get isPeriodic(): boolean {
     return !!this.access?.grant?.isKept;
+  }
+
+  get isSteady(): boolean {
+    return this.harq.isSteady && !this.rlc.hasRetries && (this.access?.isSteady ?? true);
   }
 
   get isPreGranted(): boolean {

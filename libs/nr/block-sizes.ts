@@ -9,8 +9,8 @@ import { transportBlockBits } from "./transport-block.js";
 export class BlockSizes {
   private readonly schemes: readonly Scheme[];
   private readonly pilots: number;
-  /** By a block's resource elements and the MCS: the bytes for 0, 1, 2 and more blocks. */
-  private readonly known = new Map<number, Map<Mcs, Uint32Array>>();
+  /** By the MCS and a block's resource elements: the bytes for 0, 1, 2 and more blocks. */
+  private readonly known = new Map<Mcs, (Uint32Array | undefined)[]>();
 
   constructor(
     private readonly plan: SlotPlan,
@@ -18,6 +18,11 @@ export class BlockSizes {
   ) {
     this.schemes = mcsTable(nr.mcsTable).schemes;
     this.pilots = nr.pilots || Math.ceil(plan.numerology.layers / 2);
+  }
+
+  /** Of one resource block. */
+  elementsIn(slot: number, direction: LinkDirection): number {
+    return this.plan.elementsIn(slot, direction, this.pilots);
   }
 
   /** No block is larger than the whole band's. */
@@ -29,7 +34,8 @@ export class BlockSizes {
   /** For more bytes than a slot holds, as many resource blocks as they would take of such slots. */
   prbsFor(bytes: number, format: BurstFormat): number {
     const sizes = this.sizesOf(format);
-    let [low, high] = [0, sizes.length - 1];
+    let low = 0;
+    let high = sizes.length - 1;
     const most = sizes[high] ?? 0;
     if (bytes > most) return Math.ceil((bytes * high) / most);
     while (low < high) {
@@ -45,7 +51,7 @@ export class BlockSizes {
     const { plan } = this;
     let bytes = 0;
     for (let slot = 0; slot < plan.cycleSlots; slot++)
-      bytes += this.blockBytes(plan.prbsIn(slot, direction), plan.elementsIn(slot, direction, this.pilots), scheme);
+      bytes += this.blockBytes(plan.prbsIn(slot, direction), this.elementsIn(slot, direction), scheme);
     return bytes / (plan.cycleSlots * plan.meanPrbs(direction));
   }
 
@@ -54,15 +60,19 @@ export class BlockSizes {
   }
 
   private sizesOf({ frame, direction, mcs }: BurstFormat): Uint32Array {
-    const elements = this.plan.elementsIn(frame, direction, this.pilots);
-    const known = this.known.get(elements)?.get(mcs.code);
-    if (known) return known;
+    const elements = this.elementsIn(frame, direction);
+    return this.known.get(mcs.code)?.[elements] ?? this.learn(elements, mcs.code);
+  }
+
+  private learn(elements: number, code: Mcs): Uint32Array {
     // A flow may hold the last index of table 1 for a moment after its cell has changed to table 2.
-    const scheme = this.schemes[NR_MCS_CODES.indexOf(mcs.code)] ?? this.schemes.at(-1);
+    const scheme = this.schemes[NR_MCS_CODES.indexOf(code)] ?? this.schemes.at(-1);
     const sizes = Uint32Array.from({ length: this.plan.numerology.prbs + 1 }, (_, prbs) =>
       scheme ? this.blockBytes(prbs, elements, scheme) : 0,
     );
-    this.known.set(elements, (this.known.get(elements) ?? new Map<Mcs, Uint32Array>()).set(mcs.code, sizes));
+    const byElements = this.known.get(code) ?? [];
+    byElements[elements] = sizes;
+    this.known.set(code, byElements);
     return sizes;
   }
 }

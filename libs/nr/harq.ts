@@ -39,9 +39,14 @@ export class Harq {
     private readonly settle: (block: TransportBlock, isDamaged: boolean, nowMs: number) => void,
   ) {}
 
+  /** Nothing that comes due lets it send more. */
+  get isSteady(): boolean {
+    return this.hasFreeProcess && this.failed.length === 0;
+  }
+
   beginSlot(slot: number): void {
     const { failed, freeSlots } = this;
-    while ((freeSlots[0] ?? Number.POSITIVE_INFINITY) <= slot) freeSlots.shift();
+    while (freeSlots.length > 0 && (freeSlots[0] ?? 0) <= slot) freeSlots.shift();
     this.dueBytes = 0;
     for (const { block, dueSlot } of failed) if (dueSlot <= slot) this.dueBytes += block.bytes;
     this.hasFreeProcess = failed.length + freeSlots.length < PROCESSES;

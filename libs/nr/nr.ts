@@ -42,6 +42,7 @@ export const NR: RadioStandard = {
       hasBlockSizes: true,
       dissector: DISSECTOR,
       slotsIn: (slot, direction) => plan.prbsIn(slot, direction),
+      layoutOf: (slot, direction) => sizes.elementsIn(slot, direction),
       sharedSlots: (direction) => shared[direction],
       totalSlots: () => prbs,
       maxBursts: () => air.nr.grants,

@@ -46,9 +46,14 @@ export class Rlc {
 
   constructor(private readonly flow: FlowParts) {}
 
+  get hasRetries(): boolean {
+    return this.retries.length > 0;
+  }
+
   updateDue(nowMs: number): void {
     const { current } = this;
     this.dueBytes = current ? SEGMENT_HEADER_BYTES + current.end - current.start : 0;
+    if (!this.hasRetries) return;
     for (const { start, end, dueMs } of this.retries) {
       if (dueMs > nowMs) return;
       this.dueBytes += SEGMENT_HEADER_BYTES + end - start;
@@ -64,7 +69,8 @@ export class Rlc {
       if (!unsent) break;
       const { held, start, tries } = unsent;
       const { packet, sequence } = held.sdu;
-      const [room, isFirst] = [roomBytes - used, start === 0];
+      const room = roomBytes - used;
+      const isFirst = start === 0;
       let { end } = unsent;
       let pduBytes =
         rlcHeaderBytes(isAcknowledged, isFirst, isFirst && end === packet.length + PDCP_BYTES) + end - start;
@@ -113,7 +119,7 @@ export class Rlc {
   }
 
   private begin(nowMs: number): Unsent | undefined {
-    if ((this.retries[0]?.dueMs ?? Number.POSITIVE_INFINITY) <= nowMs) {
+    if (this.hasRetries && (this.retries[0]?.dueMs ?? 0) <= nowMs) {
       this.retransmissions++;
       return this.retries.shift();
     }

@@ -30,7 +30,9 @@ export class SlotPlan {
 
   /** Refuses a pattern that carries data only one way. */
   static of(profile: FrameProfile): SlotPlan {
-    const plan = plans.get(profile) ?? new SlotPlan(numerologyOf(profile));
+    const known = plans.get(profile);
+    if (known) return known;
+    const plan = new SlotPlan(numerologyOf(profile));
     plans.set(profile, plan);
     return plan;
   }
@@ -85,8 +87,8 @@ export class SlotPlan {
   }
 
   private at(slot: number, direction: LinkDirection): Slot {
-    const { cycleSlots } = this;
-    return this.slots[direction][(slot + cycleSlots) % cycleSlots] ?? NO_SLOT;
+    const { cycleSlots, slots } = this;
+    return (direction === "downlink" ? slots.downlink : slots.uplink)[(slot + cycleSlots) % cycleSlots] ?? NO_SLOT;
   }
 }
 

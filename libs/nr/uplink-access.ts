@@ -44,6 +44,11 @@ export class UplinkAccess {
     this.grant = configuredGrantOf(flow.qos);
   }
 
+  /** It waits for nothing but its turn. */
+  get isSteady(): boolean {
+    return !this.grant && this.knownBytes > 0 && this.onTheWay.length === 0;
+  }
+
   beginSlot(slot: number, nowMs: number, bufferedBytes: number): void {
     const { onTheWay, grant } = this;
     while ((onTheWay[0]?.slot ?? Number.POSITIVE_INFINITY) <= slot)

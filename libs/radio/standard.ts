@@ -56,6 +56,8 @@ export interface Carrier {
 
   /** What the schedulers divide in one frame, counted from the cell's start. A TDD pattern may make it 0. */
   slotsIn(frame: number, direction: LinkDirection): number;
+  /** Frames with the same number give the same `bytesIn` and `slotsFor`. Without it, all frames do. */
+  layoutOf?(frame: number, direction: LinkDirection): number;
   /** The mean of `slotsIn`, which shares are percentages of. */
   sharedSlots(direction: LinkDirection): number;
   /** Those of a whole frame of this direction, with what the cell takes for itself. */
@@ -214,7 +216,7 @@ export interface FlowMac {
   readonly retransmissions: number;
   /** It takes airtime even when it has nothing to send. */
   readonly isPeriodic: boolean;
-  /** Time alone does not change its demand. */
+  /** Time alone does not change the bytes that it demands, so `beginFrame` may be left out. */
   readonly isSteady: boolean;
   /** Its next burst was granted in advance, so that it does not count towards `Carrier.maxBursts`. */
   readonly isPreGranted?: boolean;

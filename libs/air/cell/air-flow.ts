@@ -17,12 +17,16 @@ import {
   type Sdu,
 } from "#libs/radio";
 import type { Random } from "#libs/random";
+import type { Terminal } from "../air.js";
 import type { ChannelModel } from "../channel/channel-model.js";
 import { ArqWindow } from "./arq-window.js";
 import { Backlog } from "./backlog.js";
 import { LinkCounters } from "./link-counters.js";
 import type { SliceMemory } from "./slice-memory.js";
 import { TracedRate } from "./traced-rate.js";
+
+/** V8 folds a module's own constant into the code, and not an imported one. */
+const MAX_PACKET_BYTES = AIR_MTU;
 
 /** The far end of a flow. */
 export interface Outlet {
@@ -48,6 +52,7 @@ export interface LinkState {
 /** The station that a flow belongs to. */
 export interface FlowClient extends ClientClaim {
   readonly number: number;
+  readonly terminal: Terminal;
   readonly carrier: Carrier;
   readonly channel: ChannelModel;
   readonly links: Readonly<Record<LinkDirection, LinkState>>;
@@ -74,6 +79,8 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
   frame = 0;
   demandSlots = 0;
   guaranteedSlots = 0;
+  isPreGranted = false;
+  isClosed = false;
   /** Until its set-up messages have been exchanged, packets only queue. */
   established = false;
   /** It was removed. From this time on it goes as soon as it is empty. */
@@ -88,6 +95,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
 
   /** It is an uplink flow without unsolicited grants. */
   private readonly mustAsk: boolean;
+  private readonly link: LinkState;
   private readonly backlog: Backlog;
   private readonly mac: FlowMac;
   private readonly window: ArqWindow | undefined;
@@ -114,7 +122,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     this.mustAsk = direction === "uplink" && qos.grantIntervalMs === 0;
     this.takes = packetTest(config.classifier);
     this.counters = new LinkCounters(client.carrier.frameMs, client.counters[direction]);
-    this.backlog = new Backlog(qos, client.carrier, nowMs, memory, this.counters);
+    this.backlog = new Backlog(qos, client.carrier, nowMs, memory, this.counters, client.terminal);
     const parts: FlowParts = {
       direction,
       qos,
@@ -133,7 +141,8 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     const isReordered = !!qos.arq && !this.mac.keepsOrder;
     this.outlet = client.openOutlet(this, isReordered);
     this.window = isReordered ? new ArqWindow(this.outlet.ordered) : undefined;
-    this.mcs = client.links[direction].mcs;
+    this.link = client.links[direction];
+    this.mcs = this.link.mcs;
     this.chooseMcs();
   }
 
@@ -147,10 +156,6 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
 
   get queuedBytes(): number {
     return this.backlog.bytes;
-  }
-
-  get isPreGranted(): boolean {
-    return !!this.mac.isPreGranted;
   }
 
   get isBusy(): boolean {
@@ -175,8 +180,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
   }
 
   chooseMcs(): void {
-    const { links, carrier } = this.client;
-    this.mcs = mcsUnder(this.config.mcsPolicy, links[this.direction].mcs, carrier.adaptation[this.direction]);
+    this.mcs = mcsUnder(this.config.mcsPolicy, this.link.mcs, this.client.carrier.adaptation[this.direction]);
     this.bytesPerSlot = this.mcs.bytesPerSlot;
     this.errors.cinrDb = Number.NaN;
     this.steadyUntilMs = 0;
@@ -184,10 +188,10 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
 
   push(packet: Buffer, nowMs: number): void {
     this.steadyUntilMs = 0;
-    if (packet.length > AIR_MTU) this.counters.dropped("too_large");
+    if (packet.length > MAX_PACKET_BYTES) this.counters.dropped("too_large");
     else if (packet.length === 0) this.counters.dropped("not_ipv4");
     else if (!this.backlog.queue.push(packet, nowMs, this.mustAsk ? this.drawRequestDelayMs() : 0))
-      this.counters.dropped("queue_full");
+      this.backlog.drop(packet, "queue_full");
   }
 
   /** Sets the claim for a frame. */
@@ -198,7 +202,8 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     if (!this.established) return;
     mac.beginFrame(nowMs, frame);
     backlog.measure(nowMs);
-    this.followTrace(nowMs);
+    if (this.traced || this.client.channel.isTraced) this.followTrace(nowMs);
+    this.isPreGranted = !!mac.isPreGranted;
     const guaranteed = backlog.hasGuarantee ? backlog.guaranteed : undefined;
     this.demandSlots = this.slotsFor(mac.demandBytes(backlog.allowed), backlog.allowed.bytes);
     this.guaranteedSlots = this.slotsFor(mac.guaranteedBytes(guaranteed), guaranteed?.bytes);
@@ -237,6 +242,7 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
     const packets = this.queuedPackets;
     for (const sdu of this.mac.abandon()) this.lost(sdu, reason);
     while (this.backlog.queue.length > 0) this.backlog.discard(reason);
+    this.isClosed = true;
     this.drainedMs = 0;
     this.established = false;
     this.demandSlots = 0;
@@ -286,9 +292,9 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
   }
 
   private errorsAt(nowMs: number): { cinrDb?: number; rate: number } {
-    const { channel, carrier, links } = this.client;
+    const { channel, carrier } = this.client;
     if (channel.blockErrorRate !== undefined) return { rate: channel.blockErrorRate };
-    const cinrDb = links[this.direction].meanCinrDb + channel.fadeDb(nowMs);
+    const cinrDb = this.link.meanCinrDb + channel.fadeDb(nowMs);
     if (cinrDb !== this.errors.cinrDb)
       this.errors = { cinrDb, rate: carrier.adaptation[this.direction].blockErrorRate(this.mcs, cinrDb) };
     return this.errors;
@@ -296,8 +302,8 @@ export class AirFlow<Client extends FlowClient = FlowClient> implements FlowClai
 
   /** Without fading the reports are exact, and with a fixed rate or MCS no other choice would help. */
   private decoded(isDamaged: boolean): void {
-    const { channel, carrier, links } = this.client;
-    const link = links[this.direction];
+    const { link } = this;
+    const { channel, carrier } = this.client;
     if (!channel.fades || channel.blockErrorRate !== undefined || this.mcs !== link.mcs) return;
     link.marginDb = carrier.adaptation[this.direction].feedback?.marginAfter(link.marginDb, isDamaged) ?? 0;
   }

@@ -1,5 +1,6 @@
 import type { Qos, Queue } from "#libs/contracts";
 import { type Carrier, guaranteedKbps, type Sdu, type WaitingPackets } from "#libs/radio";
+import type { Terminal } from "../air.js";
 import { Ecn, ecnOf, markCongested } from "./ecn.js";
 import type { LinkCounters } from "./link-counters.js";
 import { PacketQueue } from "./packet-queue.js";
@@ -20,6 +21,7 @@ export class Backlog implements WaitingPackets {
   private readonly maximum: TokenBucket | undefined;
   private readonly reserved: TokenBucket | undefined;
   private readonly maxWaitMs: number;
+  private readonly hasDeadline: boolean;
   private marksEcn = false;
   private l4sThresholdMs = 0;
 
@@ -29,6 +31,7 @@ export class Backlog implements WaitingPackets {
     nowMs: number,
     memory: SliceMemory,
     private readonly counters: LinkCounters,
+    private readonly terminal: Pick<Terminal, "discarded">,
   ) {
     this.queue = new PacketQueue(memory);
     this.setQueue(qos.queue, queueBytes);
@@ -38,6 +41,7 @@ export class Backlog implements WaitingPackets {
       qos.maxLatencyMs || Number.POSITIVE_INFINITY,
       qos.jitterMs ? frameMs + qos.jitterMs : Number.POSITIVE_INFINITY,
     );
+    this.hasDeadline = Number.isFinite(this.maxWaitMs);
   }
 
   get packets(): number {
@@ -60,9 +64,10 @@ export class Backlog implements WaitingPackets {
     return (this.queue.at(0)?.arrivedMs ?? 0) + this.maxWaitMs;
   }
 
-  /** After `shed`: until when time alone changes nothing here. A rate allows more with every frame. */
+  /** After `shed`: until when time alone changes nothing here. A rate allows more with every frame, and so may a request's delay. */
   get steadyUntilMs(): number {
-    return (this.maximum ?? this.reserved) ? 0 : Math.min(this.deadlineMs, this.queue.sparedUntilMs);
+    if (this.maximum || this.reserved || this.requestDelayMs > 0) return 0;
+    return this.hasDeadline ? Math.min(this.deadlineMs, this.queue.sparedUntilMs) : this.queue.sparedUntilMs;
   }
 
   setQueue(queue: Queue | undefined, usualBytes: number): void {
@@ -78,7 +83,7 @@ export class Backlog implements WaitingPackets {
 
   /** Comes before scheduling, so that no slot is granted to a packet about to be dropped. */
   shed(nowMs: number): void {
-    while (this.queue.length > 0 && nowMs > this.deadlineMs) this.discard("late");
+    while (this.hasDeadline && this.queue.length > 0 && nowMs > this.deadlineMs) this.discard("late");
     while (this.queue.mustDrop(nowMs - this.requestDelayMs)) {
       const head = this.marksEcn ? this.queue.at(0)?.packet : undefined;
       if (head && ecnOf(head) !== Ecn.notCapable) this.mark(head);
@@ -108,8 +113,13 @@ export class Backlog implements WaitingPackets {
   }
 
   discard(reason: string): void {
-    this.shift();
+    const sdu = this.shift();
+    if (sdu) this.drop(sdu.packet, reason);
+  }
+
+  drop(packet: Buffer, reason: string): void {
     this.counters.dropped(reason);
+    this.terminal.discarded?.(packet);
   }
 
   private mark(packet: Buffer): void {

@@ -57,7 +57,7 @@ export class Cell {
     this.frames = new FrameRunner(around.clock, carrier, around.watchdog);
     this.backhaul = new Backhaul(around.clock, (flow, packet) => {
       if (flow.direction === "uplink") around.toSwitch(flow.key, packet);
-      else this.enqueue(this.flows.get(flow.key), packet);
+      else this.enqueue(flow.isClosed ? this.flows.get(flow.key) : flow, packet);
     });
   }
 
@@ -187,6 +187,8 @@ export class Cell {
     this.shares = shares;
     this.frames.subframes.downlink.setShares(new Map(Object.entries(shares.slices)));
     this.frames.subframes.uplink.setShares(new Map(Object.entries((shares.uplink ?? shares).slices)));
+    const capsClients = Object.values(shares.clients).some(({ capped }) => capped);
+    for (const direction of DIRECTIONS) this.frames.subframes[direction].capsClients = capsClients;
     for (const station of this.stations.values()) station.share = shares.clients[station.msid];
   }
 

@@ -7,6 +7,10 @@ export class DedicatedSlots {
   /** Less than a slot, carried from frame to frame. */
   private fraction = 0;
 
+  get isEmpty(): boolean {
+    return this.percents.length === 0;
+  }
+
   setShares(shares: ReadonlyMap<string, Share>): void {
     this.percents = [...shares].flatMap(([id, { dedicatedPercent }]) =>
       dedicatedPercent ? [[id, dedicatedPercent]] : [],
@@ -15,7 +19,7 @@ export class DedicatedSlots {
 
   /** Of a frame with this many slots. */
   withhold(slots: number, claims: ReadonlyMap<string, SliceClaim>): number {
-    if (this.percents.length === 0) return 0;
+    if (this.isEmpty) return 0;
     for (const [id, percent] of this.percents) {
       const claim = claims.get(id);
       this.fraction += Math.max(0, (slots * percent) / 100 - (claim ? claim.demandSlots + claim.spentSlots : 0));

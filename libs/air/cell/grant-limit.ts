@@ -7,6 +7,7 @@ const LEAST_PERCENT = 1e-6;
 interface Portion {
   readonly queue: SliceQueue;
   readonly slots: number;
+  /** Those that the slices before it must leave to it. */
   bursts: number;
   /** The bursts that its slots would fill, if its flows were all alike. */
   readonly neededBursts: number;
@@ -25,7 +26,8 @@ export function serveWithinLimit(
   const portions = portionsOf(queues, granted, frame.maxBursts);
   const weightOf = ({ queue }: Portion): number => (queue.maximumPercent < 100 ? 0 : queue.percent + LEAST_PERCENT);
   let weights = portions.reduce((sum, portion) => sum + weightOf(portion), 0);
-  let [spareSlots, keptBursts] = [0, portions.reduce((sum, { bursts }) => sum + bursts, 0)];
+  let keptBursts = portions.reduce((sum, { bursts }) => sum + bursts, 0);
+  let spareSlots = 0;
   for (const portion of portions) {
     const { queue, slots, bursts } = portion;
     const weight = weightOf(portion);
@@ -44,14 +46,14 @@ export function serveWithinLimit(
  * result, since the others can use the slots that they leave.
  */
 function portionsOf(queues: readonly SliceQueue[], slots: readonly number[], maxBursts: number): Portion[] {
-  const portions = queues
-    .flatMap((queue, index): Portion[] => {
-      const own = slots[index] ?? 0;
-      const neededBursts = Math.ceil((own * queue.wanting.length) / queue.demandSlots);
-      return own > 0 ? [{ queue, slots: own, bursts: 1, neededBursts }] : [];
-    })
-    .sort((a, b) => b.slots - a.slots)
-    .slice(0, maxBursts);
+  const all: Portion[] = [];
+  queues.forEach((queue, index) => {
+    const own = slots[index] ?? 0;
+    const neededBursts = Math.ceil((own * queue.wanting.length) / queue.demandSlots);
+    if (own > 0) all.push({ queue, slots: own, bursts: 1, neededBursts });
+  });
+  if (all.length === 1 && maxBursts > 0) return all;
+  const portions = all.sort((a, b) => b.slots - a.slots).slice(0, maxBursts);
   // A need comes before any share.
   const urgency = ({ queue, bursts, neededBursts }: Portion): number =>
     (bursts < neededBursts ? 100 : 0) +

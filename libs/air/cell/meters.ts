@@ -4,31 +4,31 @@ import type { Airtime } from "#libs/contracts";
 export class Meter {
   total = 0;
   readonly framesPerSecond: number;
-  private second = 0;
-  private thisSecond = 0;
+  /** The frame with which the next second begins. */
+  private turnFrame: number;
+  private totalAtTurn = 0;
   private before = 0;
 
   constructor(frameMs: number) {
     this.framesPerSecond = 1000 / frameMs;
+    this.turnFrame = this.framesPerSecond;
   }
 
   add(frame: number, amount: number): void {
-    this.turnTo(frame);
+    if (frame >= this.turnFrame) this.turnTo(frame);
     this.total += amount;
-    this.thisSecond += amount;
   }
 
   lastSecond(frame: number): number {
-    this.turnTo(frame);
+    if (frame >= this.turnFrame) this.turnTo(frame);
     return this.before;
   }
 
   private turnTo(frame: number): void {
-    const second = Math.floor(frame / this.framesPerSecond);
-    if (second <= this.second) return;
-    this.before = second === this.second + 1 ? this.thisSecond : 0;
-    this.thisSecond = 0;
-    this.second = second;
+    const { framesPerSecond } = this;
+    this.before = frame < this.turnFrame + framesPerSecond ? this.total - this.totalAtTurn : 0;
+    this.totalAtTurn = this.total;
+    this.turnFrame = (Math.floor(frame / framesPerSecond) + 1) * framesPerSecond;
   }
 }
 

@@ -1,5 +1,6 @@
 import { type Queue, QueueDiscipline } from "#libs/contracts";
 import { AIR_MTU, queueLimits, type Sdu, USUAL_QUEUE } from "#libs/radio";
+import { Ring } from "./ring.js";
 import type { SliceMemory } from "./slice-memory.js";
 
 // CoDel (RFC 8289), with a target of four WiMAX frames. It also spares a backlog of a few packets: at the cell's edge
@@ -14,17 +15,19 @@ const MAX_PACKETS = 16_384;
 /** The packets of a service flow that have not begun to cross the air. */
 export class PacketQueue {
   bytes = 0;
-  private readonly waiting: Sdu[] = [];
+  private readonly waiting = new Ring<Sdu>();
   private nextDropMs = Number.POSITIVE_INFINITY;
   private lastDropMs = Number.NEGATIVE_INFINITY;
   private dropsInARow = 0;
   private dropping = false;
-  private limits = queueLimits(undefined);
+  private limitPackets = 0;
+  private limitBytes = 0;
   private isCodel = true;
   private isLarge = false;
   /** Up to this much it takes packets even when its slice has no memory left. */
   private assuredBytes = 0;
 
+  /** It takes no packet until it has been configured. */
   constructor(private readonly memory: SliceMemory) {}
 
   /** Packets over a new limit stay. */
@@ -33,7 +36,8 @@ export class PacketQueue {
     this.assuredBytes = queue?.limitPackets || queue?.limitBytes ? 0 : USUAL_QUEUE.bytes;
     const isLarge = bytes > USUAL_QUEUE.bytes;
     this.memory.bytes += this.bytes * (Number(isLarge) - Number(this.isLarge));
-    this.limits = { packets: Math.min(packets, MAX_PACKETS), bytes };
+    this.limitPackets = Math.min(packets, MAX_PACKETS);
+    this.limitBytes = bytes;
     this.isLarge = isLarge;
     this.isCodel = queue?.discipline !== QueueDiscipline.TAIL_DROP;
   }
@@ -43,17 +47,17 @@ export class PacketQueue {
   }
 
   at(index: number): Sdu | undefined {
-    return this.waiting[index];
+    return this.waiting.at(index);
   }
 
   /** False if the queue is full. The packet is ready after `waitMs`, and not before those ahead of it. */
   push(packet: Buffer, nowMs: number, waitMs = 0): boolean {
-    if (this.bytes + packet.length > this.limits.bytes || this.waiting.length >= this.limits.packets) return false;
+    if (this.bytes + packet.length > this.limitBytes || this.waiting.length >= this.limitPackets) return false;
     if (this.isLarge && !this.memory.take(packet.length)) {
       if (this.bytes + packet.length > this.assuredBytes) return false;
       this.memory.bytes += packet.length;
     }
-    const readyMs = waitMs > 0 ? Math.max(nowMs + waitMs, this.waiting.at(-1)?.readyMs ?? 0) : 0;
+    const readyMs = waitMs > 0 ? Math.max(nowMs + waitMs, this.at(this.length - 1)?.readyMs ?? 0) : 0;
     this.waiting.push({ packet, arrivedMs: nowMs, sequence: 0, tries: 0, readyMs, missing: undefined });
     this.bytes += packet.length;
     return true;
@@ -68,14 +72,14 @@ export class PacketQueue {
 
   /** After a no from `mustDrop`: until when it would say the same of these same packets. */
   get sparedUntilMs(): number {
-    const head = this.waiting[0];
+    const head = this.waiting.at(0);
     if (!head || !this.isCodel || this.bytes <= CODEL_MIN_BACKLOG_BYTES) return Number.POSITIVE_INFINITY;
     return Number.isFinite(this.nextDropMs) ? this.nextDropMs : head.arrivedMs + CODEL_TARGET_MS - ROUNDING_MS;
   }
 
   /** CoDel's verdict on the oldest packet. After a yes, drop or mark it and ask again. */
   mustDrop(nowMs: number): boolean {
-    const head = this.waiting[0];
+    const head = this.waiting.at(0);
     if (!head || !this.isCodel || nowMs - head.arrivedMs < CODEL_TARGET_MS || this.bytes <= CODEL_MIN_BACKLOG_BYTES) {
       this.nextDropMs = Number.POSITIVE_INFINITY;
       this.dropping = false;

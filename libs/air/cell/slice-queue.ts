@@ -4,6 +4,8 @@ import type { AirFlow } from "./air-flow.js";
 
 /** The flows that one flow scheduler divides slots among, and their joint claim on the frame. */
 export class SliceQueue implements SliceClaim {
+  /** Undefined if it has none, or the frame is not divided among slices. */
+  share: Share | undefined;
   percent = 0;
   capped = false;
   priority = 0;
@@ -41,19 +43,21 @@ export class SliceQueue implements SliceClaim {
    */
   prepare(frame: number, nowMs: number, ownSlots: number | undefined, meanFrames: number): void {
     const { busy, wanting } = this;
-    let [kept, wanted] = [0, 0];
-    this.demandSlots = 0;
+    let kept = 0;
+    let wanted = 0;
+    let demandSlots = 0;
     for (const flow of busy) {
       if (nowMs >= flow.steadyUntilMs) {
         flow.prepare(frame, nowMs);
         flow.listed = flow.isBusy;
       }
-      if (flow.listed) busy[kept++] = flow;
+      if (flow.listed) put(busy, kept++, flow);
       if (ownSlots !== undefined && flow.client.share?.capped)
         this.cap(flow, frame, (ownSlots * flow.client.share.percent) / 100, meanFrames);
-      if (flow.demandSlots > 0) wanting[wanted++] = flow;
-      this.demandSlots += flow.demandSlots;
+      if (flow.demandSlots > 0) put(wanting, wanted++, flow);
+      demandSlots += flow.demandSlots;
     }
+    this.demandSlots = demandSlots;
     if (busy.length !== kept) busy.length = kept;
     if (wanting.length !== wanted) wanting.length = wanted;
   }
@@ -88,4 +92,10 @@ export class SliceQueue implements SliceClaim {
     flow.guaranteedSlots = Math.min(flow.guaranteedSlots, flow.demandSlots);
     allowance.free -= flow.demandSlots;
   }
+}
+
+/** Most flows keep their places from frame to frame, and reading a place costs less than writing it. */
+function put(flows: AirFlow[], index: number, flow: AirFlow): void {
+  if (index === flows.length) flows.push(flow);
+  else if (flows[index] !== flow) flows[index] = flow;
 }

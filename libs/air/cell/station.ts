@@ -83,6 +83,7 @@ export class Station implements FlowClient {
     if (isNew) {
       this.draw = channel.randomFor("block errors");
       this.jitter = jitterOf(channel);
+      for (const direction of DIRECTIONS) for (const flow of this.flows[direction]) flow.steadyUntilMs = 0;
     }
     this.channel = channel;
     this.signalDb = levels.signalDb;
@@ -108,7 +109,8 @@ export class Station implements FlowClient {
   }
 
   classify(direction: LinkDirection, packet: Buffer): AirFlow | undefined {
-    return this.flows[direction].find((flow) => flow.drainedMs === undefined && flow.takes(packet));
+    const flows = direction === "downlink" ? this.flows.downlink : this.flows.uplink;
+    return flows.find((flow) => flow.drainedMs === undefined && flow.takes(packet));
   }
 
   /** Order is restored by the adapter's host in the downlink, and in the uplink here. */

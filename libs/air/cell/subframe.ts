@@ -46,6 +46,8 @@ export class Subframe {
   readonly log: BurstLog | undefined;
   /** Of the frame that is under way. */
   slots = 0;
+  /** Whether any client's share is a cap. */
+  capsClients = false;
   private readonly queues = new Map<string, SliceQueue>();
   private claims: SliceQueue[] = [];
   private shares: ReadonlyMap<string, Share> = new Map();
@@ -54,6 +56,8 @@ export class Subframe {
   private readonly scheduling = new Map<string, SliceScheduling | undefined>();
   /** Schedulers are made when a frame first needs them, since a module's code may run only within a frame. */
   private scheduler: SliceScheduler | undefined;
+  /** That of the frame for which the flows' claims were made. */
+  private layout: number | undefined;
   private spentSlots = 0;
   private burstsLeft = 0;
   private readonly dedicated = new DedicatedSlots();
@@ -85,6 +89,7 @@ export class Subframe {
     const isResized = carrier.minBurstSlots[this.direction] !== this.carrier.minBurstSlots[this.direction];
     if (isResized && !this.schedulers.guarded?.own.createSliceScheduler) this.scheduler = undefined;
     this.carrier = carrier;
+    this.layout = undefined;
   }
 
   use(schedulers: FrameSchedulers): void {
@@ -109,6 +114,7 @@ export class Subframe {
 
   setShares(shares: ReadonlyMap<string, Share>): void {
     this.shares = shares;
+    for (const queue of this.claims) queue.share = this.shareOf(queue.id);
     this.dedicated.setShares(shares);
     this.remainder = Math.max(0, remainderPercent(shares.values()));
   }
@@ -161,7 +167,7 @@ export class Subframe {
   }
 
   run(run: SubframeRun): void {
-    if (this.slots === 0) return;
+    if (this.slots === 0 || this.isUnused) return;
     const { claims, slots } = this;
     this.prepare(run);
     const withheld = this.schedulers.builtIn.slicing ? this.dedicated.withhold(slots, this.queues) : 0;
@@ -169,7 +175,8 @@ export class Subframe {
     const { maxBursts } = run;
     const grants = this.sliceScheduler().divide(claims, left, slots, maxBursts);
     const usedBefore = this.used.total;
-    let [waitingPercent, wanting] = [0, 0];
+    let waitingPercent = 0;
+    let wanting = 0;
     for (const queue of claims) {
       if (queue.isHeldBack || queue.wanting.length > 0) waitingPercent += queue.percent;
       wanting += queue.wanting.length;
@@ -187,12 +194,18 @@ export class Subframe {
         this.serve(run, queue, own, this.burstsLeft - keptBursts),
       );
     } else {
-      for (const [index, queue] of claims.entries())
-        left -= this.serve(run, queue, within(grants[index], Math.min(left, queue.demandSlots)), maxBursts);
+      let index = 0;
+      for (const queue of claims)
+        left -= this.serve(run, queue, within(grants[index++], Math.min(left, queue.demandSlots)), maxBursts);
     }
     if (this.used.total > usedBefore) this.starvation.reset();
     else this.starvation.unserved((slots * waitingPercent) / 100, slots / this.sharedSlots);
     this.spentSlots = 0;
+  }
+
+  /** No slice has asked for any of it. A module still sees each frame, and dedicated slots add up. */
+  private get isUnused(): boolean {
+    return this.claims.length === 0 && this.spentSlots === 0 && !this.schedulers.guarded && this.dedicated.isEmpty;
   }
 
   /** Sends one slice's bursts, and returns the slots that they took. */
@@ -206,10 +219,11 @@ export class Subframe {
     // Where a user's scheduler serves too many, the flows take turns at going without.
     const first = isLimited ? queue.turn % wanting.length : 0;
     const floor = maxBursts < this.burstsLeft ? this.burstsLeft - maxBursts : 0;
-    let [left, goodBytes] = [slots, 0];
-    for (let step = 0; step < grants.length; step++) {
-      const at = (first + step) % grants.length;
-      const flow = wanting[at];
+    let left = slots;
+    let goodBytes = 0;
+    for (let step = first; step < first + grants.length; step++) {
+      const at = step < grants.length ? step : step - grants.length;
+      const flow = grants[at] ? wanting[at] : undefined;
       const granted = flow ? within(grants[at], Math.min(left, flow.demandSlots)) : 0;
       if (!flow || granted === 0) continue;
       const { isPreGranted } = flow;
@@ -220,7 +234,7 @@ export class Subframe {
       goodBytes += flow.burstGoodBytes;
       if (!isPreGranted) this.burstsLeft--;
       queue.turn = at + 1;
-      if (flow.client.share?.capped) flow.client.allowance[this.direction].slots -= used;
+      if (this.capsClients && flow.client.share?.capped) flow.client.allowance[this.direction].slots -= used;
       this.count(run.frame, used, flow.config.sliceId);
       this.log?.add({ flow, frame: run.frame, slots: used, mcs: flow.mcs });
       run.onBurst?.(flow);
@@ -232,20 +246,29 @@ export class Subframe {
   private prepare({ frame, nowMs, mayTransmit }: SubframeRun): void {
     const { slicing, lends } = this.schedulers.builtIn;
     const { sharedSlots } = this;
-    const shareOf = (queue: SliceQueue): Share | undefined => (slicing ? this.shares.get(queue.id) : undefined);
+    this.followLayout(frame);
     let unshared = 0;
-    for (const queue of this.claims) if (!shareOf(queue) && (queue.busy.length > 0 || !lends)) unshared++;
+    for (const queue of this.claims) if (!queue.share && (queue.busy.length > 0 || !lends)) unshared++;
     for (const queue of this.claims) {
-      const share = shareOf(queue);
+      const { share } = queue;
       queue.capped = !lends || !!share?.capped;
       queue.percent = share
         ? queue.percentOf(share, sharedSlots)
         : (slicing ? this.remainder : 100) / Math.max(1, unshared);
       queue.dedicatedPercent = share?.dedicatedPercent ?? 0;
       queue.maximumPercent = queue.capped ? queue.percent : (share?.maximumPercent ?? 100);
-      queue.prepare(frame, nowMs, slicing ? (sharedSlots * queue.percent) / 100 : undefined, this.slots / sharedSlots);
+      const ownSlots = slicing && this.capsClients ? (sharedSlots * queue.percent) / 100 : undefined;
+      queue.prepare(frame, nowMs, ownSlots, this.slots / sharedSlots);
       if (queue.demandSlots > 0 && !mayTransmit(queue.id)) queue.demandSlots = 0;
     }
+  }
+
+  /** No claim stands in a frame whose slots hold more or less than the last one's. */
+  private followLayout(frame: number): void {
+    const layout = this.carrier.layoutOf?.(frame, this.direction) ?? 0;
+    if (layout === this.layout) return;
+    this.layout = layout;
+    for (const { busy } of this.claims) for (const flow of busy) flow.steadyUntilMs = 0;
   }
 
   private count(frame: number, slots: number, sliceId: string | undefined): void {
@@ -261,11 +284,16 @@ export class Subframe {
     let queue = this.queues.get(id);
     if (!queue) {
       queue = new SliceQueue(id, this.direction, 1000 / this.carrier.frameMs);
+      queue.share = this.shareOf(id);
       queue.priority = this.scheduling.get(id)?.priority ?? 0;
       this.queues.set(id, queue);
       this.claims = [...this.queues.values()];
     }
     return queue;
+  }
+
+  private shareOf(sliceId: string): Share | undefined {
+    return this.schedulers.builtIn.slicing ? this.shares.get(sliceId) : undefined;
   }
 
   private sliceScheduler(): SliceScheduler {

@@ -35,6 +35,8 @@ export class ChannelModel {
   readonly fadeDb: (nowMs: number) => number;
   /** Where a trace, and not the MCS, says what a slot holds. */
   readonly capacity: Readonly<Record<LinkDirection, Capacity | undefined>>;
+  /** It has such a trace, either way. */
+  readonly isTraced: boolean;
   /** Where a channel that loops starts again. */
   private readonly endS: number;
   private readonly stillFromS: number;
@@ -64,6 +66,7 @@ export class ChannelModel {
       return own && new Capacity(own, this.periodOf(own), startMs);
     };
     this.capacity = { downlink: capacityOf("downlink"), uplink: capacityOf("uplink") };
+    this.isTraced = !!(this.capacity.downlink ?? this.capacity.uplink);
     const ricianK = fading?.ricianKDb === undefined ? 0 : 10 ** (fading.ricianKDb / 10);
     const fade = fading && fadingProcess(this.randomFor("fading"), fading.dopplerHz, ricianK);
     this.fadeDb = fade ? (nowMs) => fade(nowMs - startMs) : () => 0;

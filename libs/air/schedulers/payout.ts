@@ -3,6 +3,7 @@ import type { SliceClaim } from "#libs/radio";
 // Slices earn fractions of slots, and are paid in whole bursts.
 
 export const ROUNDING = 1e-6;
+const FEW_SLICES = 16;
 
 export interface Account {
   claim: SliceClaim;
@@ -27,8 +28,28 @@ export function isBounded({ capped, maximumPercent }: SliceClaim): boolean {
   return capped || maximumPercent < 100;
 }
 
-/** Sets what each of these busy slices is granted. */
-export function payOut(accounts: Account[], { slots, maxBursts, minBurstSlots }: FrameLimits): void {
+function isBusy({ claim }: Account): boolean {
+  return claim.demandSlots > 0;
+}
+
+/** As a stable sort, whose set-up costs more than ordering a cell's few slices. */
+function mostUrgentFirst(accounts: Account[]): Account[] {
+  if (accounts.length > FEW_SLICES) return accounts.sort((a, b) => b.urgency - a.urgency);
+  accounts.forEach((account, index) => {
+    let at = index;
+    for (; at > 0; at--) {
+      const before = accounts[at - 1];
+      if (!before || before.urgency >= account.urgency) break;
+      accounts[at] = before;
+    }
+    accounts[at] = account;
+  });
+  return accounts;
+}
+
+/** Sets what each of these slices is granted. */
+export function payOut(all: readonly Account[], { slots, maxBursts, minBurstSlots }: FrameLimits): void {
+  const accounts = all.every(isBusy) ? all.slice() : all.filter(isBusy);
   const served = accounts.length > maxBursts ? longestWaiting(accounts, maxBursts, minBurstSlots) : accounts;
   let left = pay(served, slots, minBurstSlots);
   // In a frame with few grants, what is being saved up is too much for one slice to take.
@@ -74,7 +95,7 @@ function pay(accounts: Account[], slots: number, minBurstSlots: number): number 
     account.urgency =
       account.credit + ROUNDING >= demandSlots ? Number.MAX_VALUE : account.credit / Math.max(percent, ROUNDING);
   }
-  for (const account of accounts.sort((a, b) => b.urgency - a.urgency)) {
+  for (const account of mostUrgentFirst(accounts)) {
     const earned = Math.min(Math.floor(account.credit + ROUNDING), left);
     if (earned >= Math.min(minBurstSlots, account.claim.demandSlots)) left -= grant(account, earned);
   }
