@@ -197,7 +197,7 @@ export class Recording implements LogKeeper {
       if (endMs > this.settledMs(nowMs, nowMs) || this.logs.some(isOpen)) return;
       for (const log of this.logs) log.settle(endMs);
       this.waiting.delete(this.closed++);
-      this.listener?.sample({ ...next, streams: this.logs.map((log) => log.close(index)) });
+      this.listener?.sample({ ...next, streams: this.logs.map((log) => log.close()) });
     }
   }
 

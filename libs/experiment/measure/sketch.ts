@@ -32,7 +32,7 @@ export class Sketch {
     this.count += other.count;
     this.sum += other.sum;
     if (other.buckets) this.coarsen().merge(other.buckets);
-    for (const value of other.room.subarray(0, other.kept)) this.keep(value);
+    for (let index = 0; index < other.kept; index++) this.keep(other.room[index] ?? 0);
   }
 
   /** It keeps its memory, for the next values. */

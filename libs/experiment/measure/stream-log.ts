@@ -56,7 +56,9 @@ export class StreamLog {
   clearMs = 0;
   /** The source's last chance to log what it has under way. */
   onFinish: (() => void) | undefined;
-  private readonly open = new Map<number, StreamSample>();
+  /** From the first that has not been closed. */
+  private readonly open: (StreamSample | undefined)[] = [];
+  private closed = 0;
   /** By number: the packets whose fate has not been passed on, where single packets matter. */
   private readonly pending: Map<number, PacketRecord> | undefined;
   private oldest = 0;
@@ -110,7 +112,7 @@ export class StreamLog {
 
   /** Whether packets of this sample have not arrived. */
   awaits(sample: number): boolean {
-    const { sent, delaysMs } = this.open.get(sample) ?? NOTHING;
+    const { sent, delaysMs } = this.open[sample - this.closed] ?? NOTHING;
     return delaysMs.count < sent;
   }
 
@@ -124,11 +126,12 @@ export class StreamLog {
     }
   }
 
-  /** What it returns holds only until the next packet is logged. */
-  close(sample: number): StreamSample {
-    const closed = this.open.get(sample) ?? NOTHING;
-    if (this.open.delete(sample)) this.spare.push(closed);
-    return closed;
+  /** Closes the oldest sample. What it returns holds only until the next packet is logged. */
+  close(): StreamSample {
+    const sample = this.open.shift();
+    this.closed++;
+    if (sample) this.spare.push(sample);
+    return sample ?? NOTHING;
   }
 
   private addToFrame({ sentMs, bytes, arrivedMs }: PacketRecord, { endsFrame }: Departure): void {
@@ -142,7 +145,14 @@ export class StreamLog {
   private at(ms: number): StreamSample | undefined {
     const index = this.keeper.openSampleAt(ms);
     if (index === undefined) return undefined;
-    const sample = this.open.get(index);
-    return sample ?? this.open.set(index, this.spare.pop()?.clear() ?? new StreamSample()).get(index);
+    const place = index - this.closed;
+    return (place < this.open.length && this.open[place]) || this.begin(place);
+  }
+
+  private begin(place: number): StreamSample {
+    const sample = this.spare.pop()?.clear() ?? new StreamSample();
+    while (this.open.length <= place) this.open.push(undefined);
+    this.open[place] = sample;
+    return sample;
   }
 }

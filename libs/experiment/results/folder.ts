@@ -89,7 +89,9 @@ export class ResultsFolder {
     const file = `${name}.csv`;
     const lead = Array.from(keys.values(), (key) => `${csvField(key)},`).join("");
     if (!this.tails.has(file)) this.appendText(file, `${[...keys.keys(), ...columns].map(csvField).join(",")}\n`);
-    for (const row of rows) this.appendText(file, `${lead}${row.map(csvField).join(",")}\n`);
+    let text = "";
+    for (const row of rows) text += `${lead}${row.map(csvField).join(",")}\n`;
+    this.appendText(file, text);
   }
 
   /** The text is sure to be in the file only after `commit`. */

@@ -2,6 +2,8 @@ import { type Point, valueText } from "../file/study.js";
 
 export type Field = string | number | undefined;
 
+const PLAIN_TEXT = /^\w[\w./-]*$/;
+
 /** One observation a row. */
 export interface Table {
   readonly columns: readonly string[];
@@ -16,6 +18,7 @@ export function rounded(value: number): number {
 /** A spreadsheet runs text that begins as a formula does; an apostrophe keeps it text. */
 export function csvField(field: Field): string {
   if (typeof field !== "string") return field === undefined ? "" : String(rounded(field));
+  if (PLAIN_TEXT.test(field)) return field;
   const text = /^\s*[=+\-@]|^[\t\r\n]/.test(field) ? `'${field}` : field;
   return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }

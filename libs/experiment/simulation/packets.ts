@@ -10,7 +10,7 @@ const CLIENT_PORT = 49_152;
 export type Arrival = (stamp: number, number: number, bytes: number) => void;
 
 /** Packets of one kind share their bytes, which nothing on the way changes. What differs rides beside them. */
-export type Packet = Buffer & { stamp?: number; number?: number; arrive?: Arrival };
+export type Packet = Buffer & { stamp?: number; number?: number; sender?: Sender };
 
 export interface Addresses {
   readonly sliceIp: number;
@@ -30,25 +30,49 @@ export interface PacketKind {
   readonly bytes: number;
 }
 
-/** Returns a function that sends one packet with the headers that classifiers read. */
-export function sender(
-  wire: Wire,
-  kind: PacketKind,
-  arrive: Arrival,
-): (stamp: number, number: number, bytes?: number) => void {
-  const isDown = (kind.stream.direction === "downlink") !== !!kind.isAnswer;
-  const template = packetOf(wire, kind, isDown);
-  return (stamp, number, bytes = kind.bytes) => {
-    const packet: Packet = bytes === kind.bytes ? template.subarray() : packetOf(wire, { ...kind, bytes }, isDown);
+/** Sends packets of one kind, with the headers that classifiers read. */
+export class Sender {
+  private readonly direction: LinkDirection;
+  private readonly usualBytes: number;
+  private readonly template: Buffer;
+  /** A new buffer costs as much as a packet's way through the cell, so those that have ended theirs are used again. */
+  private readonly spare: Packet[] = [];
+
+  constructor(
+    private readonly wire: Wire,
+    private readonly kind: PacketKind,
+    readonly arrive: Arrival,
+  ) {
+    this.direction = (kind.stream.direction === "downlink") !== !!kind.isAnswer ? "downlink" : "uplink";
+    this.usualBytes = kind.bytes;
+    this.template = packetOf(wire, kind, this.direction === "downlink");
+  }
+
+  send(stamp: number, number: number, bytes = this.usualBytes): void {
+    const packet = (bytes === this.usualBytes ? this.spare.pop() : undefined) ?? this.newPacket(bytes);
     packet.stamp = stamp;
     packet.number = number;
-    packet.arrive = arrive;
-    wire.send(isDown ? "downlink" : "uplink", packet);
-  };
+    this.wire.send(this.direction, packet);
+  }
+
+  /** Nothing else may still hold the packet. */
+  takeBack(packet: Packet): void {
+    if (packet.length === this.usualBytes) this.spare.push(packet);
+  }
+
+  private newPacket(bytes: number): Packet {
+    const packet =
+      bytes === this.usualBytes
+        ? this.template.subarray()
+        : packetOf(this.wire, { ...this.kind, bytes }, this.direction === "downlink");
+    return Object.assign(packet, { stamp: 0, number: 0, sender: this });
+  }
 }
 
 export function deliver(packet: Packet): void {
-  packet.arrive?.(packet.stamp ?? 0, packet.number ?? 0, packet.length);
+  const { sender, stamp = 0, number = 0 } = packet;
+  sender?.arrive(stamp, number, packet.length);
+  sender?.takeBack(packet);
 }
 
 function packetOf(wire: Wire, { stream, isAnswer, bytes }: PacketKind, isDown: boolean): Buffer {

@@ -7,6 +7,8 @@ import type { PlannedNode } from "../plan/plan.js";
 import { type Addresses, deliver, type Packet, type Wire } from "./packets.js";
 import type { SimulatedShaper } from "./simulated-shaper.js";
 
+type Station = NonNullable<ReturnType<Cell["stations"]["get"]>>;
+
 /** The connection manager's back-off for a node that is out of range. */
 const [FIRST_RETRY_MS, LAST_RETRY_MS] = [250, 2000];
 const NO_PACKET: Buffer = Buffer.alloc(0);
@@ -20,6 +22,7 @@ export class SimulatedNode implements Terminal, Wire {
   /** The cell that it has entered. */
   cell: Cell | undefined;
   isUp = false;
+  private station: Station | undefined;
   private readonly queues: (ReorderQueue<Packet> | undefined)[] = [];
   private retryMs = FIRST_RETRY_MS;
 
@@ -36,6 +39,12 @@ export class SimulatedNode implements Terminal, Wire {
     this.channel = new ChannelModel(planned.entryChannel, this.msid, clock.nowMs());
   }
 
+  /** Undefined once it has left its cell. */
+  entered(cell: Cell | undefined): void {
+    this.cell = cell;
+    this.station = cell?.stations.get(this.msid);
+  }
+
   send(direction: LinkDirection, packet: Packet): void {
     if (direction === "uplink") this.network.transmit(this, packet);
     else this.throughSwitch(packet, false);
@@ -43,8 +52,7 @@ export class SimulatedNode implements Terminal, Wire {
 
   /** Its CINR in its cell. A channel that the cell has yet to follow counts without its fading. */
   cinrDb(): Record<LinkDirection, number> | undefined {
-    const { cell, channel } = this;
-    const station = cell?.stations.get(this.msid);
+    const { cell, station, channel } = this;
     if (!station) return undefined;
     const { links } = station;
     if (channel === station.channel) return bothWays((way) => links[way].cinrDb);
@@ -55,13 +63,16 @@ export class SimulatedNode implements Terminal, Wire {
 
   receive(packet: Packet, order: ReorderCommand | undefined): boolean {
     if (order) {
-      const queue = this.queues[order.queue] ?? new ReorderQueue(deliver);
-      this.queues[order.queue] = queue;
-      queue.apply(order, packet);
+      this.queues[order.queue] ??= new ReorderQueue(deliver);
+      this.queues[order.queue]?.apply(order, packet);
     } else {
       deliver(packet);
     }
     return true;
+  }
+
+  discarded(packet: Packet): void {
+    packet.sender?.takeBack(packet);
   }
 
   registered(): void {
@@ -82,7 +93,7 @@ export class SimulatedNode implements Terminal, Wire {
   /** The switch's part: to shape, and to choose the flow. */
   private throughSwitch(packet: Packet, isShaped: boolean): void {
     const { cell } = this;
-    const flow = cell?.stations.get(this.msid)?.classify("downlink", packet);
+    const flow = this.station?.classify("downlink", packet);
     if (!flow) (cell ?? this.network).countDrops("no_flow");
     else if (isShaped || !this.shaper.takes(flow, packet, this.fromShaper)) cell?.throughBackhaul(flow, packet);
   }

@@ -59,7 +59,7 @@ export class SimulatedShaper {
 
   /** False if its client is not shaped. Otherwise `pass` gets the packet in its time, unless the queue is full. */
   takes(flow: AirFlow, packet: Packet, pass: (packet: Packet) => void): boolean {
-    const queue = this.queues.get(flow.config.msid);
+    const queue = this.queues.size > 0 ? this.queues.get(flow.config.msid) : undefined;
     if (!queue) return false;
     const limitBytes = Math.max(SHAPER_QUEUE.minPackets * FRAME_BYTES, (queue.rate.kbps * SHAPER_QUEUE.ms) / 8);
     const bytes = packet.length + ETHERNET_BYTES;

@@ -234,7 +234,7 @@ export class SimulatedTestbed {
     const cell = this.network.cells.find((found) => found.name === name);
     const client = this.clients.get(msid);
     if (event === StationEvent.ENTRY_REQUESTED) cell?.answerEntry(msid, true);
-    else if (client) client.node.cell = event === StationEvent.ENTERED ? cell : undefined;
+    else if (client) client.node.entered(event === StationEvent.ENTERED ? cell : undefined);
     if (client && event === StationEvent.ENTERED) this.admit(client);
   }
 

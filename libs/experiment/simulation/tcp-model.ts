@@ -1,7 +1,7 @@
 import type { Clock } from "#libs/clock";
 import type { Recording } from "../measure/recording.js";
 import type { Stream } from "../plan/plan.js";
-import { sender, type Wire } from "./packets.js";
+import { Sender, type Wire } from "./packets.js";
 
 export const TCP_MODEL_NOTE =
   "TCP is not the real thing here: a window that grows and halves as Reno's stands in for it. Use run for TCP results.";
@@ -50,13 +50,13 @@ export function startTcpModel(parts: SourceParts, payload?: Payload): void {
 
   const fill = (): void => {
     while (next - acknowledged < Math.min(Math.floor(window), segments - confirmed) && !isOver())
-      sendSegment(next++, 0);
+      segmentSender.send(next++, 0);
   };
   const backOff = (): void => {
     threshold = Math.max(2, window / 2);
     recoveredAt = next;
   };
-  const sendAck = sender(wire, { stream, isAnswer: true, bytes: HEADER_BYTES }, (upTo, count) => {
+  const ackSender = new Sender(wire, { stream, isAnswer: true, bytes: HEADER_BYTES }, (upTo, count) => {
     confirmed = Math.max(confirmed, count);
     if (upTo <= acknowledged) return;
     if (lastLost >= recoveredAt && lastLost < upTo) {
@@ -71,9 +71,9 @@ export function startTcpModel(parts: SourceParts, payload?: Payload): void {
   const acknowledge = (): void => {
     if (reported === expected) return;
     reported = expected;
-    sendAck(expected, received);
+    ackSender.send(expected, received);
   };
-  const sendSegment = sender(wire, { stream, bytes: segmentBytes + HEADER_BYTES }, (number) => {
+  const segmentSender = new Sender(wire, { stream, bytes: segmentBytes + HEADER_BYTES }, (number) => {
     if (isOver()) return;
     const bytes = Math.min(segmentBytes, leftBytes);
     log.carried(clock.nowMs(), bytes);

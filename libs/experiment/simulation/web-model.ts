@@ -1,5 +1,5 @@
 import { requestsOf } from "../plan/departures.js";
-import { sender } from "./packets.js";
+import { Sender } from "./packets.js";
 import { HEADER_BYTES, type SourceParts, startTcpModel, stopOf } from "./tcp-model.js";
 
 /** A client that has no answer asks again after this long, and then after twice as long each time. */
@@ -40,18 +40,18 @@ function fetch(parts: SourceParts, bytes: number, done: () => void): void {
     hasData = true;
     if (leftBytes === 0) done();
   };
-  const sendRequest = sender(wire, { stream, isAnswer: true, bytes: REQUEST_BYTES }, () => {
+  const requests = new Sender(wire, { stream, isAnswer: true, bytes: REQUEST_BYTES }, () => {
     if (!isServed) startTcpModel(parts, { bytes, progress });
     isServed = true;
   });
-  const sendSynAck = sender(wire, { stream, bytes: HEADER_BYTES }, () => {
-    if (!isConnected) sendRequest(0, 0);
+  const synAcks = new Sender(wire, { stream, bytes: HEADER_BYTES }, () => {
+    if (!isConnected) requests.send(0, 0);
     isConnected = true;
   });
-  const sendSyn = sender(wire, { stream, isAnswer: true, bytes: HEADER_BYTES }, () => sendSynAck(0, 0));
+  const syns = new Sender(wire, { stream, isAnswer: true, bytes: HEADER_BYTES }, () => synAcks.send(0, 0));
   const ask = (retryMs: number): void => {
     if (hasData || clock.nowMs() >= stopOf(parts)) return;
-    (isConnected ? sendRequest : sendSyn)(0, 0);
+    (isConnected ? requests : syns).send(0, 0);
     clock.after(retryMs, () => ask(2 * retryMs));
   };
   ask(FIRST_RETRY_MS);
