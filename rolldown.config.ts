@@ -8,6 +8,7 @@ import { Visitor } from "rolldown/utils";
 // A bundle is a script, as only that can be compiled ahead, so no program has an `await` at its top level.
 const PROGRAMS: Record<string, string> = {
   airslice: "libs/cli/program.js",
+  "airslice-up": "libs/cli/up-main.js",
   launcher: "libs/launcher/daemon.js",
   "port-relay": "libs/launcher/port-relay.js",
   "tunnel-relay": "libs/launcher/tunnel-relay.js",
@@ -18,7 +19,7 @@ const PROGRAMS: Record<string, string> = {
 };
 
 /** These find native code or data beside their own files, or are seldom if ever loaded. */
-const LEFT_OUT = ["koffi", "usb", "ssh2", "net-snmp", "@grpc/proto-loader", "@datadog/sketches-js"];
+const LEFT_OUT = ["koffi", "usb", "ssh2", "net-snmp", "prom-client", "@grpc/proto-loader", "@datadog/sketches-js"];
 
 /** A module still finds the files that lie beside its unbundled self. */
 function keepOwnUrls(folder: string): Plugin {
@@ -77,7 +78,7 @@ const asCommonJs: Plugin = {
 const addMain: Plugin = {
   name: "add-main",
   generateBundle() {
-    const source = 'require("../loader/main.js").runChunk(__dirname + "/program.js");\n';
+    const source = 'require("../loader/main.js").runProgram(__dirname);\n';
     this.emitFile({ type: "asset", fileName: "main.js", source });
   },
 };
@@ -109,8 +110,6 @@ function bundleOf(name: string, file: string): RolldownOptions {
           {
             name: "contracts",
             test: /contracts\/generated\//,
-            tags: ["$initial"],
-            includeDependenciesRecursively: true,
           },
           ...(name === "airslice" ? [{ name: "start", tags: ["$initial" as const] }] : []),
         ],

@@ -1,5 +1,6 @@
 import { readdirSync } from "node:fs";
-import { basename, join } from "node:path";
+import { join } from "node:path";
+import { withDefaultHeapFlags } from "./default-flags.js";
 import { writeCache } from "./write-cache.js";
 
 // A step of the build, for one program's folder.
@@ -11,4 +12,4 @@ const NOT_CACHED = /^(main|reflection|lib)\.js$/;
 
 const [, , folder = ""] = process.argv;
 for (const name of readdirSync(folder).filter((found) => found.endsWith(".js") && !NOT_CACHED.test(found)))
-  writeCache(join(folder, name), { whole: !MOSTLY_UNUSED.test(basename(name)) });
+  withDefaultHeapFlags(() => writeCache(join(folder, name), { whole: !MOSTLY_UNUSED.test(name) }));

@@ -1,4 +1,4 @@
-import { crc32 } from "node:zlib";
+import { createRequire } from "node:module";
 
 // V8 checks little of a code cache: of the source only the length, and of the cache's own bytes nothing. It would run
 // old code for an edited file, and may crash on a damaged cache. So a cache's file starts with a checksum of the source,
@@ -23,6 +23,8 @@ export function unsealCache(source: Buffer, sealed: Buffer, runtime: object = pr
 }
 
 function headerOf(source: Buffer, cache: Buffer, runtime: object): Buffer {
+  // Not imported, since that would load it before `withDefaultHeapFlags`.
+  const { crc32 }: typeof import("node:zlib") = createRequire(import.meta.url)("node:zlib");
   const header = Buffer.alloc(HEADER_BYTES);
   header.writeUInt32BE(crc32(source, crc32(JSON.stringify([process.arch, runtime]))), 0);
   header.writeUInt32BE(crc32(cache), 4);

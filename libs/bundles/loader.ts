@@ -3,9 +3,15 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { Script } from "node:vm";
 import { cacheFileOf, unsealCache } from "./code-cache.js";
+import { withDefaultHeapFlags } from "./default-flags.js";
 
 // A chunk is one file of a bundled program: a function in ASCII, with the parameters of a CommonJS module and one more.
 // rolldown.config.ts writes them.
+
+/** Starts the program whose chunks are in a folder. */
+export function runProgram(folder: string): void {
+  withDefaultHeapFlags(() => runChunk(join(folder, "program.js")));
+}
 
 /** Runs a chunk, and the chunks beside it as it asks for them. Returns its exports. */
 export function runChunk(file: string, loaded = new Map<string, { exports: unknown }>()): unknown {

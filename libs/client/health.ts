@@ -1,5 +1,5 @@
 import { HealthDefinition } from "nice-grpc-server-health";
-import { PUBLIC_SERVICES, SERVICE_NAMES, type ServiceName } from "#libs/contracts";
+import { HEALTH_NAMES, SERVICE_NAMES, type ServiceName } from "#libs/contracts";
 import { Channels } from "#libs/rpc";
 import type { Profile } from "./profile.js";
 
@@ -10,7 +10,7 @@ const SERVING = 1;
 export async function isServing(channels: Channels, name: ServiceName): Promise<boolean> {
   const answer = await channels
     .client(name, HealthDefinition)
-    .check({ service: PUBLIC_SERVICES[name][0].fullName })
+    .check({ service: HEALTH_NAMES[name] })
     .catch(() => undefined);
   return answer?.status === SERVING;
 }

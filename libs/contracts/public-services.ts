@@ -8,8 +8,8 @@ export interface PublicService {
   readonly methods: Readonly<Record<string, { name: string; requestStream: boolean; responseStream: boolean }>>;
 }
 
-/** By process: the gRPC services to which slice-manager passes users' calls on, and one of its own to ask health of. */
-export const PUBLIC_SERVICES: Readonly<Record<ServiceName, readonly [PublicService, ...PublicService[]]>> = {
+/** By process: the gRPC services to which slice-manager passes users' calls on. */
+export const PUBLIC_SERVICES: Readonly<Record<ServiceName, readonly PublicService[]>> = {
   "slice-manager": [sliceApi.SliceServiceDefinition],
   "radio-manager": [radioApi.RadioServiceDefinition],
   "datapath-controller": [switchApi.SwitchServiceDefinition],

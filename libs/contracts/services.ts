@@ -9,6 +9,16 @@ export const SERVICE_NAMES = [
 
 export type ServiceName = (typeof SERVICE_NAMES)[number];
 
+/** By process: a public gRPC service of its own, to ask the health of. Asking then needs none of the contracts loaded. */
+export const HEALTH_NAMES: Readonly<Record<ServiceName, string>> = {
+  "slice-manager": "airslice.slice.v1.SliceService",
+  "radio-manager": "airslice.radio.v1.RadioService",
+  "datapath-controller": "airslice.datapath.v1.SwitchService",
+  "bsfb-feedback": "airslice.cell.v1.CellService",
+  "device-agent": "airslice.device.v1.NodeService",
+  "radio-emulator": "airslice.emulator.v1.ChannelService",
+};
+
 /** Where each service listens, as HOST:PORT. */
 export type ServiceAddresses = Readonly<Record<ServiceName, string>>;
 

@@ -2,14 +2,14 @@ import { appendFileSync } from "node:fs";
 import { Home } from "#libs/home";
 import { causeOf } from "#libs/rpc";
 import { interruption } from "#libs/signals";
-import { upAttached } from "./up.js";
+import { type Started, upAttached } from "./up.js";
 
 // The launcher behind `airslice up --detach`.
 const [root, firmwareDir, folder, host] = process.argv.slice(2);
 const home = new Home(root);
 let wasUp = false;
 
-function tellParent(outcome: true | string): void {
+function tellParent(outcome: Started | string): void {
   // A parent that has gone changes nothing.
   if (process.connected) process.send?.(outcome, () => {});
 }
@@ -21,9 +21,9 @@ upAttached(
     site: folder && host ? { folder, host } : undefined,
     signal: interruption(),
   },
-  async () => {
+  (started) => {
     wasUp = true;
-    tellParent(true);
+    tellParent(started);
   },
 ).catch((error) => {
   process.exitCode = 1;

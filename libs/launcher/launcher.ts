@@ -2,11 +2,10 @@ import { once } from "node:events";
 import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { isServing } from "#libs/client";
-import { SERVICE_NAMES, type ServiceAddresses } from "#libs/contracts";
+import { allEnded } from "#libs/clock";
+import { SERVICE_NAMES } from "#libs/contracts";
 import { type Home, type RunningTestbed, readToken, tunnelPeers } from "#libs/home";
 import { identify, isRootless, tryLock } from "#libs/linux";
-import { Channels } from "#libs/rpc";
 import { StoreVerdict } from "#libs/service-kit";
 import { holdNamespace, inside, startFabric } from "./fabric.js";
 import { serveGateways } from "./gateways.js";
@@ -21,7 +20,7 @@ import { checkMachine, firstFault } from "./requirements.js";
 import type { Part } from "./site/site-file.js";
 import type { SiteHost } from "./site/site-plan.js";
 import { noteExtents } from "./store/jetstream-index.js";
-import { StoreKeeper } from "./store/keeper.js";
+import type { StoreKeeper } from "./store/keeper.js";
 import { lastWords, recordProcess, Supervisor } from "./supervisor.js";
 import { endServices, sweep } from "./sweep.js";
 
@@ -80,11 +79,14 @@ export async function withTestbed<T>(settings: LaunchSettings, use: (signal: Abo
     const self = identify(process.pid);
     if (self) recordProcess(home, "launcher", self);
     if (plan.parts.includes("slice-manager")) await serveGateways(home, ended.signal);
-    const testbed = await start(home, plan, supervisor, signal);
-    if (plan.parts.some((part) => part !== "switch" && part !== "console")) {
+    const testbed = await start(home, plan, supervisor, signal, async (running) => {
+      if (plan.parts.every((part) => part === "switch" || part === "console")) return;
+      // NATS's client and gRPC are loaded only once the other processes are loading too.
+      const { StoreKeeper } = await import("./store/keeper.js");
+      if (ended.signal.aborted) return;
       const log = (message: string): void => supervisor.log(message);
-      keeper = new StoreKeeper({ home, testbed, log, restartServices: () => endServices(home) });
-    }
+      keeper = new StoreKeeper({ home, testbed: running, log, restartServices: () => endServices(home) });
+    });
     const report = async (): Promise<LauncherReport> => ({
       answers: await supervisor.answers(),
       // A site's tokens come from its folder at each start.
@@ -93,7 +95,8 @@ export async function withTestbed<T>(settings: LaunchSettings, use: (signal: Abo
     await serveReports(home, report, ended.signal);
     if (!site) {
       await requireSoundStore(home, signal);
-      await waitUntilServing(home, testbed.services, signal);
+      const { waitUntilServing } = await import("./serving.js");
+      await waitUntilServing(home, supervisor, testbed.services, { withinMs: START_TIMEOUT_MS, signal });
     }
     supervisor.keepRunning();
     keepHouse(home, supervisor, ended.signal);
@@ -113,11 +116,13 @@ export async function aborted(signal: AbortSignal): Promise<void> {
   if (!signal.aborted) await once(signal, "abort");
 }
 
+/** `meanwhile` runs once the programs have been started, without waiting for the switch. */
 async function start(
   home: Home,
   { parts, settle }: Plan,
   supervisor: Supervisor,
   signal: AbortSignal,
+  meanwhile: (testbed: RunningTestbed) => Promise<void>,
 ): Promise<RunningTestbed> {
   const { testbed, natsConfig } = await settle();
   const { site } = testbed;
@@ -146,7 +151,7 @@ async function start(
       askedThrough: control && "port-relay",
     });
   }
-  const startPrograms = (): void => {
+  const startPrograms = (): Promise<void> => {
     writeWhole(home.testbedFile, JSON.stringify(testbed, null, 2));
     if (site && parts.includes("switch")) startProgram("tunnel-relay");
     if (site?.sliceHost) startProgram("slice-host");
@@ -154,11 +159,17 @@ async function start(
     // It is a client of the services, so it stays outside their namespace.
     if (testbed.console) startProgram("console");
     for (const name of SERVICE_NAMES.filter((service) => parts.includes(service))) startProgram(name, enter);
+    return meanwhile(testbed);
   };
   // On one machine they load while the switch starts. In a site, a host that has begun says that its switch is ready.
-  if (parts.includes("switch"))
-    await startFabric(home, supervisor, signal, tunnelPeers(testbed), site ? undefined : startPrograms);
-  if (site) startPrograms();
+  let onceHeld = (): void => {};
+  const held = new Promise<void>((resolve) => {
+    onceHeld = resolve;
+  });
+  const fabric = parts.includes("switch")
+    ? startFabric(home, supervisor, signal, tunnelPeers(testbed), onceHeld)
+    : Promise.resolve();
+  await allEnded([fabric, (site ? fabric : Promise.race([held, fabric])).then(startPrograms)]);
   return testbed;
 }
 
@@ -171,19 +182,4 @@ async function requireSoundStore(home: Home, signal: AbortSignal): Promise<void>
     await sleep(10, undefined, { signal });
   }
   if (verdict.damage) throw new Error(verdict.damage);
-}
-
-async function waitUntilServing(home: Home, addresses: ServiceAddresses, signal: AbortSignal): Promise<void> {
-  const channels = new Channels({ addresses, token: undefined, deadlineMs: 2000 });
-  const deadline = performance.now() + START_TIMEOUT_MS;
-  try {
-    for (const name of SERVICE_NAMES) {
-      while (!(await isServing(channels, name))) {
-        if (performance.now() > deadline) throw new Error(`${name} did not become healthy: ${lastWords(home, name)}`);
-        await sleep(25, undefined, { signal });
-      }
-    }
-  } finally {
-    channels.close();
-  }
 }

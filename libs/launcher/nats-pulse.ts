@@ -1,4 +1,4 @@
-import { connect, type NatsConnection } from "@nats-io/transport-node";
+import type { NatsConnection } from "@nats-io/transport-node";
 import type { Question } from "#libs/clock";
 import { TLS_SERVER_NAME } from "#libs/rpc";
 
@@ -11,6 +11,7 @@ export function natsPulse(listen: string, token: string, ca: string | undefined)
   let connection: NatsConnection | undefined;
 
   async function open(signal: AbortSignal): Promise<NatsConnection> {
+    const { connect } = await import("@nats-io/transport-node");
     const opened = await connect({ servers, token, tls, name: "watchdog", reconnect: false, timeout: CONNECT_MS });
     const close = (): void => void opened.close();
     if (signal.aborted) close();

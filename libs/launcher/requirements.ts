@@ -108,12 +108,12 @@ async function namespaceFault(): Promise<string | undefined> {
       () => false,
       () => true,
     );
-  if (await fails("unshare", "--net", "--mount", "ip", "link", "set", "lo", "up")) {
-    return "root here may not make namespaces and links; grant CAP_SYS_ADMIN and CAP_NET_ADMIN";
-  }
-  return (await fails("unshare", "--user", "true"))
-    ? "user namespaces are off; raise the sysctl user.max_user_namespaces"
-    : undefined;
+  const [lacksNetwork, lacksUsers] = await Promise.all([
+    fails("unshare", "--net", "--mount", "ip", "link", "set", "lo", "up"),
+    fails("unshare", "--user", "true"),
+  ]);
+  if (lacksNetwork) return "root here may not make namespaces and links; grant CAP_SYS_ADMIN and CAP_NET_ADMIN";
+  return lacksUsers ? "user namespaces are off; raise the sysctl user.max_user_namespaces" : undefined;
 }
 
 function idRangeFault(): string | undefined {

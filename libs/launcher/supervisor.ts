@@ -1,10 +1,10 @@
 import { type ChildProcess, spawn } from "node:child_process";
-import { once } from "node:events";
+import { EventEmitter, once } from "node:events";
 import { appendFileSync, closeSync, openSync } from "node:fs";
 import { Socket } from "node:net";
 import { join } from "node:path";
 import { type Question, systemClock } from "#libs/clock";
-import { type Home, PULSE_VARIABLE, readIfPresent } from "#libs/home";
+import { type Home, PULSE_VARIABLE, readIfPresent, STARTED } from "#libs/home";
 import { identify, isStopped, type ProcessId, toolEnvironment } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import { writeWhole } from "./home-setup.js";
@@ -41,6 +41,8 @@ export function recordProcess(home: Home, name: string, id: ProcessId): void {
 export class Supervisor {
   private readonly failure = new AbortController();
   private readonly watchdogs = new Map<string, Watchdog | undefined>();
+  private readonly started = new Set<string>();
+  private readonly starts = new EventEmitter();
   private readonly silentSeconds = watchdogSeconds();
   private mode: "starting" | "restarting" | "stopped" = "starting";
 
@@ -85,6 +87,11 @@ export class Supervisor {
     return Object.fromEntries(await Promise.all(asked));
   }
 
+  /** Resolves once a service has said that its start is over. */
+  async untilStarted(name: string, signal: AbortSignal): Promise<void> {
+    if (!this.started.has(name)) await once(this.starts, name, { signal });
+  }
+
   keepRunning(): void {
     this.mode = "restarting";
   }
@@ -107,8 +114,12 @@ export class Supervisor {
 
   private watch({ name, pulse, askedThrough }: Program, child: ChildProcess, id: ProcessId): void {
     if (!pulse) return;
+    const started = (): void => {
+      this.started.add(name);
+      this.starts.emit(name);
+    };
     const patient = {
-      ask: pulse === "echo" ? echoOf(child) : pulse,
+      ask: pulse === "echo" ? echoOf(child, started) : pulse,
       isStopped: () => isStopped(id),
       isExcused: () => askedThrough !== undefined && (this.watchdogs.get(askedThrough)?.isSilent ?? true),
       end: (seconds: number): void => {
@@ -144,10 +155,11 @@ export class Supervisor {
   }
 }
 
-function echoOf(child: ChildProcess): Question {
+function echoOf(child: ChildProcess, started: () => void): Question {
   const socket = child.stdio[PULSE_FD];
   if (!(socket instanceof Socket)) throw new Error("the process has no pipe to be asked on");
   socket.on("error", () => {}).unref();
+  socket.on("data", (said) => said.includes(STARTED) && started());
   return (signal) => {
     socket.write("?");
     return once(socket, "data", { signal });

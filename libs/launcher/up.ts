@@ -5,29 +5,43 @@ import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Home } from "#libs/home";
 import { StoreVerdict } from "#libs/service-kit";
-import { aborted, type LaunchSettings, withTestbed } from "./launcher.js";
+import type { LaunchSettings } from "./launcher.js";
 import { programUrl } from "./programs.js";
+import type { TestbedStatus } from "./status.js";
 
 /** A site's NATS may be on a host that has not started yet. */
 const VERDICT_MS = 5000;
 
 /** For a site's host that has just started, and has been up before. "airslice status" tells of what is found later. */
-export async function storeDamageOf(home: Home): Promise<string | undefined> {
+async function storeDamageOf(home: Home): Promise<string | undefined> {
   const isKnown = [home.recordCopyFolder, home.path("state", "discarded-nodes"), home.path("state", "slices")];
   return (await new StoreVerdict(home).awaited(isKnown.some((path) => existsSync(path)) ? VERDICT_MS : 0)) || undefined;
 }
 
-type Up = (settings: LaunchSettings, ready: () => Promise<void>) => Promise<void>;
+/** What the launcher finds once it has started everything: the status on one machine, and any damage on a site's host. */
+export interface Started {
+  readonly status?: TestbedStatus;
+  readonly storeDamage?: string;
+}
+
+type Up = (settings: LaunchSettings, ready: (started: Started) => void) => Promise<void>;
 
 export const upAttached: Up = async (settings, ready) => {
+  // `upDetached` does without these.
+  const { aborted, withTestbed } = await import("./launcher.js");
+  const { home, site } = settings;
   await withTestbed(settings, async (ended) => {
-    await ready();
+    ready(
+      site
+        ? { storeDamage: await storeDamageOf(home) }
+        : { status: await (await import("./status.js")).measureStatus(home) },
+    );
     await aborted(ended);
     if (!settings.signal.aborted) ended.throwIfAborted();
   });
 };
 
-/** The launcher runs as a process of its own, which sends `true` once all is healthy, or else why not. */
+/** The launcher runs as a process of its own, which sends `Started` once all is healthy, or else why not. */
 export const upDetached: Up = async ({ home, firmwareDir, site, signal }, ready) => {
   const main = fileURLToPath(programUrl("launcher"));
   const args = [
@@ -44,7 +58,7 @@ export const upDetached: Up = async ({ home, firmwareDir, site, signal }, ready)
   signal.addEventListener("abort", () => child.kill("SIGTERM"));
   const [outcome] = await Promise.race([once(child, "message"), once(child, "disconnect")]);
   if (child.connected) child.disconnect();
-  if (outcome !== true) throw new Error(outcome ?? "the launcher ended before the testbed was up");
+  if (typeof outcome !== "object") throw new Error(outcome ?? "the launcher ended before the testbed was up");
   child.unref();
-  await ready();
+  ready(outcome);
 };

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
-import { z } from "zod";
+import * as z from "zod/mini";
 import { failureOf, TIMEOUT_MS, toolEnvironment } from "./command.js";
 import { raiseLoopback } from "./interface-settings.js";
 import { NetworkNamespace } from "./namespace.js";

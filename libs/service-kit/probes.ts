@@ -4,6 +4,8 @@ import { splitAddress, type TlsIdentity } from "#libs/home";
 import { sameToken } from "./auth.js";
 import type { Metrics } from "./metrics.js";
 
+const CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8";
+
 export type ServiceState = "starting" | "standing by" | "serving" | "cut off" | "stopping";
 
 export interface ProbeSettings {
@@ -22,11 +24,11 @@ export async function serveProbes({ address, tls, metricsToken, metrics, state }
     if (url !== "/metrics") return [404, "try /live, /ready or /metrics"];
     if (!sameToken(headers.authorization ?? "", `Bearer ${metricsToken}`))
       return [401, 'send "Authorization: Bearer" with the contents of metrics.token'];
-    return [200, (await metrics.registry.metrics()).trimEnd()];
+    return [200, (await metrics.scrape()).trimEnd()];
   }
   const respond = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
     const [status, body] = await answer(request).catch((error) => [500, String(error)] as const);
-    response.writeHead(status, { "content-type": metrics.registry.contentType }).end(`${body}\n`);
+    response.writeHead(status, { "content-type": CONTENT_TYPE }).end(`${body}\n`);
   };
   const server = tls
     ? (await import("node:https")).createServer({ cert: tls.cert, key: tls.key }, respond)

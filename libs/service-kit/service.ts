@@ -71,7 +71,7 @@ export async function runService(
     process.exit(1);
   };
   try {
-    answerLauncher();
+    const tellStarted = answerLauncher();
     const home = new Home();
     const testbed = home.requireTestbed();
     const { site } = testbed;
@@ -121,10 +121,10 @@ export async function runService(
     );
     const service = await start({ home, testbed, log, bus, store, metrics, peers });
     const { reconciler } = service;
-    metrics.sampled("airslice_records", "Stored records", ["bucket"], () =>
+    metrics.sampled("airslice_records", "Stored records", () =>
       store.sizes().map(([bucket, size]) => [{ bucket }, size]),
     );
-    metrics.sampled("airslice_passes_total", "Comparisons of stored with actual state", ["outcome"], () =>
+    metrics.sampled("airslice_passes_total", "Comparisons of stored with actual state", () =>
       Object.entries(reconciler.passes).map(([outcome, count]) => [{ outcome }, count]),
     );
 
@@ -182,6 +182,7 @@ export async function runService(
     reconciler.trigger();
     await reconciler.converged;
     become(bus.connected ? "serving" : "cut off");
+    tellStarted();
     log.info({ address }, "serving");
   } catch (error) {
     fail(error);

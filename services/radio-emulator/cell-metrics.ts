@@ -4,28 +4,26 @@ import type { Metrics, Sample } from "#libs/service-kit";
 type Reports = () => readonly (readonly [cell: string, report: cellApi.CellReport])[];
 
 export function addCellMetrics(metrics: Metrics, reports: Reports): void {
-  const add = (name: string, help: string, labels: string[], read: (report: cellApi.CellReport) => Sample[]): void =>
-    metrics.sampled(`airslice_${name}`, help, ["cell", ...labels], () =>
+  const add = (name: string, help: string, read: (report: cellApi.CellReport) => Sample[]): void =>
+    metrics.sampled(`airslice_${name}`, help, () =>
       reports().flatMap(([cell, report]) => read(report).map(([own, value]): Sample => [{ cell, ...own }, value])),
     );
   const directions = ["downlink", "uplink"] as const;
 
-  add("frames_total", "Frames since the cell started", [], ({ frames }) => [[{}, frames]]);
-  add("late_frames_total", "Frames that ran more than 5 ms behind the clock", [], ({ lateFrames }) => [
-    [{}, lateFrames],
-  ]);
-  add("skipped_frames_total", "Frames that never ran", [], ({ skippedFrames }) => [[{}, skippedFrames]]);
-  add("cell_overloaded", "1 while the machine cannot keep up with the cell", [], ({ overload }) => [
+  add("frames_total", "Frames since the cell started", ({ frames }) => [[{}, frames]]);
+  add("late_frames_total", "Frames that ran more than 5 ms behind the clock", ({ lateFrames }) => [[{}, lateFrames]]);
+  add("skipped_frames_total", "Frames that never ran", ({ skippedFrames }) => [[{}, skippedFrames]]);
+  add("cell_overloaded", "1 while the machine cannot keep up with the cell", ({ overload }) => [
     [{}, overload ? 1 : 0],
   ]);
-  add("stations", "Clients in the cell", [], ({ stations }) => [[{}, stations.length]]);
-  add("cell_drops_total", "Dropped packets that belong to no station", ["reason"], ({ drops }) =>
+  add("stations", "Clients in the cell", ({ stations }) => [[{}, stations.length]]);
+  add("cell_drops_total", "Dropped packets that belong to no station", ({ drops }) =>
     Object.entries(drops).map(([reason, count]) => [{ reason }, count]),
   );
-  add("offered_slots_total", "Slots that shares are parts of", ["direction"], (report) =>
+  add("offered_slots_total", "Slots that shares are parts of", (report) =>
     directions.map((direction) => [{ direction }, report[direction]?.cellSlots ?? 0]),
   );
-  add("used_slots_total", "Slots that a slice has used", ["slice_id", "direction"], ({ slices }) =>
+  add("used_slots_total", "Slots that a slice has used", ({ slices }) =>
     slices.flatMap((slice) =>
       directions.map((direction): Sample => [{ slice_id: slice.sliceId, direction }, slice[direction]?.usedSlots ?? 0]),
     ),

@@ -1,4 +1,3 @@
-import type { Command } from "commander";
 import { Home } from "#libs/home";
 import {
   checkMachine,
@@ -7,41 +6,11 @@ import {
   firstFault,
   installMissing,
   recover as recoverHome,
-  storeDamageOf,
   takeDown,
-  upAttached,
-  upDetached,
 } from "#libs/launcher";
-import { interruption } from "#libs/signals";
 import { count } from "#libs/units";
-import { print, progress, type Result } from "../../action.js";
+import { progress, type Result } from "../../action.js";
 import { table } from "../../text.js";
-import { status } from "./status.js";
-
-export interface UpOptions {
-  detach?: boolean;
-  firmwareDir?: string;
-  site?: string;
-  host?: string;
-}
-
-export async function up(program: Command, { detach, firmwareDir, site: folder, host }: UpOptions): Promise<void> {
-  if (!folder !== !host) throw new Error("--site and --host go together; give both");
-  const site = folder && host ? { folder, host } : undefined;
-  if (!site) await continueAsNamespaceRoot();
-  const home = new Home();
-  const report = async (): Promise<Result> => {
-    if (!site) return status(home);
-    const damage = await storeDamageOf(home);
-    const failure = damage && `host ${host} is up, and its services wait: ${damage}`;
-    if (failure && !detach) progress(failure);
-    return { value: { home: home.root, host }, text: `Started host ${host}.`, ...(detach && { failure }) };
-  };
-  await (detach ? upDetached : upAttached)({ home, firmwareDir, site, signal: interruption() }, async () => {
-    print(program, await report());
-    if (!detach) progress("The testbed is up. Ctrl-C takes it down.");
-  });
-}
 
 export async function doctor({ install }: { install?: boolean }): Promise<Result> {
   if (install) await installMissing(progress);

@@ -1,21 +1,11 @@
 import { measureHealth, type Profile } from "#libs/client";
 import type { Home } from "#libs/home";
 import type { Result } from "../../action.js";
-import { table } from "../../text.js";
-
-interface Row {
-  readonly name: string;
-  readonly pid?: number | null;
-  readonly healthy: boolean;
-  readonly address: string;
-}
+import { statusResult, statusText } from "./status-text.js";
 
 export async function status(home: Home): Promise<Result> {
   // A profile's status must do without the launcher's native code.
-  const { failure, ...value } = await (await import("#libs/launcher")).measureStatus(home);
-  const { services, infrastructure, api, warnings = [] } = value;
-  const lines = [statusText([...services, ...infrastructure], api), ...warnings.map((line) => `Warning: ${line}`)];
-  return { value, text: services.length > 0 ? lines.join("\n") : "", failure };
+  return statusResult(await (await import("#libs/launcher")).measureStatus(home));
 }
 
 /** From outside the home, only the services can be asked. */
@@ -27,14 +17,4 @@ export async function statusByProfile(profile: Profile): Promise<Result> {
     text: statusText(services, profile.api),
     failure: sick && `${sick.name} is not healthy, or not reachable at ${sick.address}; ask an administrator`,
   };
-}
-
-function statusText(processes: readonly Row[], api = ""): string {
-  const rows = processes.map(({ name, pid, healthy, address }) => [
-    name,
-    pid ?? "",
-    healthy ? "yes" : "no",
-    name === "slice-manager" && address === api ? `${address} (every public service)` : address,
-  ]);
-  return table(["NAME", "PID", "HEALTHY", "ADDRESS"], rows);
 }

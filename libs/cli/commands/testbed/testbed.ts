@@ -1,23 +1,17 @@
-import { type Command, Option } from "commander";
+import type { Command } from "commander";
 import { readProfile } from "#libs/client";
 import { Home } from "#libs/home";
 import { action } from "../../action.js";
-import { notEmpty } from "../../arguments.js";
-import type { UpOptions } from "./lifecycle.js";
+import { addUpCommand, firmwareDirOption } from "./up.js";
 
 // The launcher and the demo are loaded on demand, so that other commands start quickly and on any system.
 export function addTestbedCommands(program: Command): void {
   const lifecycle = (): Promise<typeof import("./lifecycle.js")> => import("./lifecycle.js");
-  const firmwareDir = (): Option =>
-    new Option(
-      "--firmware-dir <folder>",
-      "boot adapters with the .sbcf files there, instead of the built-in image",
-    ).argParser(notEmpty);
 
   program
     .command("demo")
     .description("show two slices sharing one cell, on a testbed of its own; installs what is missing")
-    .addOption(firmwareDir())
+    .addOption(firmwareDirOption())
     .action(action(async (options: { firmwareDir?: string }) => (await import("./demo.js")).demo(options.firmwareDir)));
 
   program
@@ -26,14 +20,7 @@ export function addTestbedCommands(program: Command): void {
     .option("--install", "install missing programs with apt")
     .action(action(async (options: { install?: boolean }) => (await lifecycle()).doctor(options)));
 
-  program
-    .command("up")
-    .description("start the testbed in AIRSLICE_HOME, and supervise it until Ctrl-C")
-    .option("--detach", "return once it is healthy, and leave it running")
-    .addOption(firmwareDir())
-    .option("--site <folder>", "start one host's parts of the site that the folder describes", notEmpty)
-    .option("--host <name>", "with --site: which host this is", notEmpty)
-    .action(async (options: UpOptions) => (await lifecycle()).up(program, options));
+  addUpCommand(program);
 
   program
     .command("status")

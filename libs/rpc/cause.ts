@@ -1,0 +1,9 @@
+// Not from nice-grpc, which would load all of gRPC into a program that only prints causes.
+import { ClientError, ServerError } from "nice-grpc-common";
+
+/** One line for a person: a status's text without the method and code that ClientError puts before it. */
+export function causeOf(error: unknown): string {
+  const isStatus = error instanceof ClientError || error instanceof ServerError;
+  const message = isStatus ? error.details : error instanceof Error ? error.message : String(error);
+  return message.replace(/\s*\n\s*/g, " ");
+}
