@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { join, relative, resolve } from "node:path";
+import { dirname, join, relative, resolve } from "node:path";
 import { defineConfig, type Plugin, type RolldownOptions } from "rolldown";
 import { Visitor } from "rolldown/utils";
 
@@ -67,6 +67,30 @@ const importThroughLoader: Plugin = {
   },
 };
 
+/** What libraries load for features that no program uses: logging in to NATS with a key pair, and pino's transports. */
+const NEVER_CALLED = /^(@nats-io\/nkeys|thread-stream)$/;
+
+/** Every process of a testbed would pay for these at each start. */
+const trimLibraries: Plugin = {
+  name: "trim-libraries",
+  resolveId: {
+    filter: { id: [NEVER_CALLED, /^@bufbuild\/protobuf\/wire$/] },
+    async handler(id, importer, { kind }) {
+      if (NEVER_CALLED.test(id)) return "\0empty";
+      if (kind !== "require-call") return null;
+      // Generated code needs only the reader and the writer, and a `require` would bring a second copy of the package.
+      const index = await this.resolve(id, importer, { kind: "import-statement" });
+      return index && join(dirname(index.id), "binary-encoding.js");
+    },
+  },
+  load: { filter: { id: /^\0empty$/ }, handler: () => "module.exports = {};" },
+  // The regular expression of net.isIPv6 takes several milliseconds to compile.
+  transform: {
+    filter: { id: /@grpc\/grpc-js\//, code: "isIPv6" },
+    handler: (code) => code.replaceAll("(0, net_1.isIPv6)(", '((host) => host.includes(":") && net_1.isIPv6(host))('),
+  },
+};
+
 /** Node.js starts sooner with CommonJS. */
 const asCommonJs: Plugin = {
   name: "as-commonjs",
@@ -92,7 +116,7 @@ function bundleOf(name: string, file: string): RolldownOptions {
     checks: { ineffectiveChunkOptimization: false, pluginTimings: false },
     // Importing one thing from a library's index must not load all the rest of it.
     treeshake: { moduleSideEffects: (id: string) => !id.startsWith(resolve("dist")) },
-    plugins: [keepOwnUrls(dir), importThroughLoader, keepLicences, asCommonJs, addMain],
+    plugins: [keepOwnUrls(dir), importThroughLoader, trimLibraries, keepLicences, asCommonJs, addMain],
     output: {
       dir,
       format: "cjs",

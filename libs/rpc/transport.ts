@@ -1,8 +1,6 @@
 import { type Channel, ChannelCredentials, createChannel } from "nice-grpc";
+import { isLoopback, TLS_SERVER_NAME } from "./addresses.js";
 import { MovingNameChannel } from "./moving-names.js";
-
-/** Every certificate of a site has this name, and clients check for it, so a host may be reached by any address. */
-export const TLS_SERVER_NAME = "airslice";
 
 const OPTIONS = {
   // A restarted service is back within a second; gRPC's own back-off would grow to two minutes.
@@ -25,10 +23,6 @@ const ACROSS_A_NETWORK = {
   "grpc.service_config_disable_resolution": 1,
 };
 
-export function isLoopback(address: string): boolean {
-  return /^(127(\.\d+){3}|localhost|\[::1\])(:\d+)?$/.test(address);
-}
-
 /** Takes HOST:PORT, or the IPv4 addresses of replicas with commas between. With `ca`, a certificate in PEM, it uses TLS. */
 export function openChannel(address: string, ca: string | undefined): Channel {
   const tls = { "grpc.ssl_target_name_override": TLS_SERVER_NAME };
@@ -37,5 +31,7 @@ export function openChannel(address: string, ca: string | undefined): Channel {
   if (/^[a-z][\w.-]*:\d+$/i.test(address) && !isLoopback(address)) {
     return new MovingNameChannel(address, credentials, options);
   }
-  return createChannel(address.includes(",") ? `ipv4:${address}` : address, credentials, options);
+  // The default resolver sets up a DNS client even for a number.
+  const isNumeric = address.includes(",") || /^\d+(\.\d+){3}:\d+$/.test(address);
+  return createChannel(isNumeric ? `ipv4:${address}` : address, credentials, options);
 }
