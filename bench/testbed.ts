@@ -9,6 +9,9 @@ import type { Context } from "./case.js";
 
 export const MAIN: string = fileURLToPath(new URL("../../dist/libs/cli/main.js", import.meta.url));
 
+/** Few users have extra certificates, and reading them would add to every start of Node.js, a baseline's too. */
+export const AS_USERS_HAVE_IT = { NODE_EXTRA_CA_CERTS: undefined } as const;
+
 /** A testbed in a home of its own, started as a user starts one. Nothing of it outlasts the case. */
 export class BenchTestbed {
   readonly home = new Home(mkdtempSync(join(tmpdir(), "airslice-bench-")));
@@ -35,7 +38,12 @@ export class BenchTestbed {
 
   /** Runs the `airslice` command, and returns its output. */
   cli(...args: string[]): Promise<string> {
-    const env = { AIRSLICE_HOME: this.home.root, AIRSLICE_TOKEN: undefined, AIRSLICE_PROFILE: undefined };
+    const env = {
+      ...AS_USERS_HAVE_IT,
+      AIRSLICE_HOME: this.home.root,
+      AIRSLICE_TOKEN: undefined,
+      AIRSLICE_PROFILE: undefined,
+    };
     return run([process.execPath, MAIN, ...args], { env, timeoutMs: 300_000 });
   }
 

@@ -21,12 +21,27 @@ function procFile(pid: number, name: string): string {
   }
 }
 
-function descriptorsOf(pid: number): number {
+function procFolder(pid: number, name: string): string[] {
   try {
-    return readdirSync(`/proc/${pid}/fd`).length;
+    return readdirSync(`/proc/${pid}/${name}`);
   } catch {
-    return 0;
+    return [];
   }
+}
+
+/** The scheduler counts nanoseconds, but only for threads that still run. The others, and children, show in ticks. */
+function cpuMsOf(pid: number): number {
+  const stat = procFile(pid, "stat");
+  // After the name come the state and, 11 fields on, these.
+  const [user = 0, system = 0, childUser = 0, childSystem = 0] = stat
+    .slice(stat.lastIndexOf(")") + 2)
+    .split(" ")
+    .slice(11, 15)
+    .map((ticks) => Number(ticks) * TICK_MS);
+  let threadsMs = 0;
+  for (const thread of procFolder(pid, "task"))
+    threadsMs += Number(procFile(pid, `task/${thread}/schedstat`).split(" ")[0]) / 1e6;
+  return Math.max(threadsMs, user + system) + childUser + childSystem;
 }
 
 /** Starting, runc mounts its own program in its state folder for an instant, and every process of the host sees that. */
@@ -48,15 +63,9 @@ export function pidsOf(home: string): number[] {
 function usageOf(pids: readonly number[]): Usage {
   const total = { cpuMs: 0, memoryMb: 0, descriptors: 0 };
   for (const pid of pids) {
-    const stat = procFile(pid, "stat");
-    // After the name come the state and, 11 fields on, utime, stime, cutime and cstime.
-    const ticks = stat
-      .slice(stat.lastIndexOf(")") + 2)
-      .split(" ")
-      .slice(11, 15);
-    for (const count of ticks) total.cpuMs += Number(count) * TICK_MS;
+    total.cpuMs += cpuMsOf(pid);
     total.memoryMb += (Number(/^Pss:\s+(\d+)/m.exec(procFile(pid, "smaps_rollup"))?.[1] ?? 0) * 1024) / 1e6;
-    total.descriptors += descriptorsOf(pid);
+    total.descriptors += procFolder(pid, "fd").length;
   }
   return total;
 }

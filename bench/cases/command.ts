@@ -1,6 +1,6 @@
 import { run } from "#libs/linux";
 import { type Case, elapsedMs, interleave } from "../case.js";
-import { BenchTestbed } from "../testbed.js";
+import { AS_USERS_HAVE_IT, BenchTestbed } from "../testbed.js";
 
 export const benchmark: Case = {
   async run(context) {
@@ -10,7 +10,7 @@ export const benchmark: Case = {
       context,
       15,
       () => elapsedMs(() => testbed.cli("slice", "list")),
-      () => elapsedMs(() => run([process.execPath, "-e", "0"])),
+      () => elapsedMs(() => run([process.execPath, "-e", "0"], { env: AS_USERS_HAVE_IT })),
     );
     return [
       {
