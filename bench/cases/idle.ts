@@ -1,34 +1,53 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Case, elapsedMs, interleave } from "../case.js";
+import { progress } from "#internal/libs/cli/action.js";
+import type { Case } from "../case.js";
 import { admit, createNodes, pingAll, row } from "../population.js";
 import { BenchTestbed } from "../testbed.js";
-import { testbedUsage } from "../usage.js";
+import { usageByProcess } from "../usage.js";
 
 const NODES = 32;
-const SETTLE_MS = 10_000;
-/** Each service compares stored with actual state once in this time. */
-const WINDOW_MS = 5000;
+/** Services compare stored with actual state every 5 s for a while after a change, and then once a minute. */
+const SETTLE_MS = 20_000;
+const WINDOW_MS = 60_000;
+/** The rarest periodic work is the launcher's check of the whole store, every ten minutes. */
+const WINDOWS = 10;
 
 export const benchmark: Case = {
+  long: true,
   async run(context) {
     const { signal } = context;
     const { api, home } = await BenchTestbed.start(context);
     await api.slices.createSlice({ name: "alpha" });
     await pingAll(api, "alpha", await admit(api, "alpha", await createNodes(api, row(1, NODES))));
     await sleep(SETTLE_MS, undefined, { signal });
-    const [windows = []] = await interleave(context, 5, async () => {
-      const before = testbedUsage(home);
-      const ms = await elapsedMs(() => sleep(WINDOW_MS, undefined, { signal }));
-      const { cpuMs, memoryMb } = testbedUsage(home);
-      return { percent: (100 * (cpuMs - before.cpuMs)) / ms, memoryMb };
-    });
+    const windows: { percent: number; memoryMb: number }[] = [];
+    let [before, beforeMs] = [usageByProcess(home), performance.now()];
+    while (windows.length < WINDOWS) {
+      await sleep(WINDOW_MS, undefined, { signal });
+      const [now, nowMs] = [usageByProcess(home), performance.now()];
+      const each = [...now].map(([name, { cpuMs, memoryMb }]) => ({
+        name,
+        memoryMb,
+        percent: (100 * (cpuMs - (before.get(name)?.cpuMs ?? 0))) / (nowMs - beforeMs),
+      }));
+      windows.push({
+        percent: sum(each.map(({ percent }) => percent)),
+        memoryMb: sum(each.map(({ memoryMb }) => memoryMb)),
+      });
+      const shares = each.map(({ name, percent }) => `${name} ${percent.toFixed(2)}`);
+      progress(`Minute ${windows.length}, % of a core: ${shares.sort().join(", ")}`);
+      [before, beforeMs] = [now, nowMs];
+    }
+    const percents = windows.map(({ percent }) => percent);
     return [
       {
-        work: `idle with ${NODES} connected nodes: CPU`,
+        work: `idle with ${NODES} connected nodes: CPU over ${WINDOWS} minutes`,
         unit: "% of a core",
-        samples: windows.map(({ percent }) => percent),
-        target: { of: "value", atMost: 5 },
+        // A median of the windows would leave out the work that falls in few of them.
+        samples: [sum(percents) / WINDOWS],
+        target: { of: "value", atMost: 2 },
       },
+      { work: "the same, by minute", unit: "% of a core", samples: percents },
       {
         work: `idle with ${NODES} connected nodes: memory (PSS)`,
         unit: "MB",
@@ -38,3 +57,7 @@ export const benchmark: Case = {
     ];
   },
 };
+
+function sum(numbers: readonly number[]): number {
+  return numbers.reduce((total, number) => total + number, 0);
+}

@@ -4,18 +4,21 @@ import { terminate } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
 import type { Supervisor } from "./supervisor.js";
 
-const PERIOD_MS = 250;
-const LOG_CHECK_ROUNDS = 40;
+/** The disk is looked at again before the fastest writer could have filled it. */
+const PERIOD = { shortestMs: 250, longestMs: 10_000, fillBytesPerMs: 4 * 2 ** 20 };
+const LOG_CHECK_MS = 10_000;
 const MAX_LOG_BYTES = 16 * 1024 * 1024;
 const [FULL_BYTES, ROOMY_BYTES] = [4 * 2 ** 20, 8 * 2 ** 20];
 
 /** Keeps the logs short, and NATS working after a full disk. */
 export function keepHouse(home: Home, supervisor: Supervisor, signal: AbortSignal): void {
   let wasFull = false;
-  let rounds = 0;
+  let periodMs = PERIOD.shortestMs;
+  let logCheckDueMs = 0;
 
   async function round(): Promise<void> {
     const { bavail, bsize } = statfsSync(home.root);
+    periodMs = Math.min(Math.max((bavail * bsize) / PERIOD.fillBytesPerMs, PERIOD.shortestMs), PERIOD.longestMs);
     wasFull ||= bavail * bsize < FULL_BYTES;
     const nats = wasFull && bavail * bsize > ROOMY_BYTES ? home.recordedProcess("nats-server") : undefined;
     if (nats) {
@@ -24,7 +27,8 @@ export function keepHouse(home: Home, supervisor: Supervisor, signal: AbortSigna
       supervisor.log("the disk has room again; restarting nats-server");
       await terminate(nats, 1000);
     }
-    if (++rounds % LOG_CHECK_ROUNDS !== 0) return;
+    if (performance.now() < logCheckDueMs) return;
+    logCheckDueMs = performance.now() + LOG_CHECK_MS - PERIOD.shortestMs;
     for (const log of readdirSync(home.path("logs")).map((name) => home.path("logs", name))) {
       if (!log.endsWith(".log") || statSync(log).size < MAX_LOG_BYTES) continue;
       copyFileSync(log, `${log}.1`);
@@ -32,9 +36,10 @@ export function keepHouse(home: Home, supervisor: Supervisor, signal: AbortSigna
     }
   }
 
-  const timer = setInterval(
-    () => round().catch((error) => supervisor.log(`housekeeping failed: ${causeOf(error)}`)),
-    PERIOD_MS,
-  ).unref();
-  signal.addEventListener("abort", () => clearInterval(timer));
+  async function again(): Promise<void> {
+    if (signal.aborted) return;
+    await round().catch((error) => supervisor.log(`housekeeping failed: ${causeOf(error)}`));
+    setTimeout(again, periodMs).unref();
+  }
+  setTimeout(again, periodMs).unref();
 }

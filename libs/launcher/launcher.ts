@@ -87,11 +87,15 @@ export async function withTestbed<T>(settings: LaunchSettings, use: (signal: Abo
       const log = (message: string): void => supervisor.log(message);
       keeper = new StoreKeeper({ home, testbed: running, log, restartServices: () => endServices(home) });
     });
-    const report = async (): Promise<LauncherReport> => ({
-      answers: await supervisor.answers(),
-      // A site's tokens come from its folder at each start.
-      warnings: [...(site ? [] : warnings), ...(keeper?.warnings ?? [])],
-    });
+    const report = async (): Promise<LauncherReport> => {
+      // This is how `airslice recover` tells of its request.
+      keeper?.wake();
+      return {
+        answers: await supervisor.answers(),
+        // A site's tokens come from its folder at each start.
+        warnings: [...(site ? [] : warnings), ...(keeper?.warnings ?? [])],
+      };
+    };
     await serveReports(home, report, ended.signal);
     if (!site) {
       await requireSoundStore(home, signal);

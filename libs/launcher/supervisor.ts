@@ -9,7 +9,7 @@ import { identify, isStopped, type ProcessId, toolEnvironment } from "#libs/linu
 import { causeOf } from "#libs/rpc";
 import { writeWhole } from "./home-setup.js";
 import { prioritise } from "./priority.js";
-import { Watchdog, watchdogSeconds } from "./watchdog.js";
+import { TICK_MS, Watchdog, watchdogSeconds } from "./watchdog.js";
 
 const FIRST_RESTART_MS = 100;
 const LAST_RESTART_MS = 2000;
@@ -45,6 +45,9 @@ export class Supervisor {
   private readonly starts = new EventEmitter();
   private readonly silentSeconds = watchdogSeconds();
   private mode: "starting" | "restarting" | "stopped" = "starting";
+
+  private ticks = 0;
+  private readonly ticker = setInterval(() => this.tick(), TICK_MS).unref();
 
   constructor(private readonly home: Home) {}
 
@@ -98,6 +101,7 @@ export class Supervisor {
 
   stop(): void {
     this.mode = "stopped";
+    clearInterval(this.ticker);
     for (const watchdog of this.watchdogs.values()) watchdog?.dismiss();
   }
 
@@ -110,6 +114,11 @@ export class Supervisor {
     } catch {
       // A full disk must not end supervision.
     }
+  }
+
+  private tick(): void {
+    this.ticks++;
+    for (const watchdog of this.watchdogs.values()) watchdog?.tick(this.ticks);
   }
 
   private watch({ name, pulse, askedThrough }: Program, child: ChildProcess, id: ProcessId): void {
@@ -159,11 +168,17 @@ function echoOf(child: ChildProcess, started: () => void): Question {
   const socket = child.stdio[PULSE_FD];
   if (!(socket instanceof Socket)) throw new Error("the process has no pipe to be asked on");
   socket.on("error", () => {}).unref();
-  socket.on("data", (said) => said.includes(STARTED) && started());
-  return (signal) => {
-    socket.write("?");
-    return once(socket, "data", { signal });
-  };
+  let answered = (): void => {};
+  socket.on("data", (said) => {
+    if (said.includes(STARTED)) started();
+    answered();
+  });
+  // A watchdog has one question open at a time, and nobody waits for that of a process that has ended.
+  return () =>
+    new Promise<void>((resolve) => {
+      answered = resolve;
+      socket.write("?");
+    });
 }
 
 /** The last thing that a process logged, and where the rest is. */

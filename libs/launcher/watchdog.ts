@@ -1,6 +1,8 @@
-import { type Cancel, type Clock, type Question, sleep } from "#libs/clock";
+import { type Clock, type Question, sleep } from "#libs/clock";
 
-const TICK_MS = 1000;
+export const TICK_MS = 1000;
+/** Each question wakes two processes, which is most of what an idle testbed does. */
+const TICKS_BETWEEN_QUESTIONS = 2;
 const DEFAULT_SECONDS = 8;
 /** A process that has never answered may be loading its code or its store on a slow machine. */
 const START_TICKS = 120;
@@ -25,12 +27,11 @@ export function watchdogSeconds(given: string | undefined = process.env.AIRSLICE
 }
 
 /**
- * Asks one process a question every second, and ends it once it has been silent for too long. It counts its own ticks,
- * so a machine that wakes from sleep loses no process.
+ * Asks one process a question every other second, and ends it once it has been silent for too long. It counts ticks, so
+ * a machine that wakes from sleep loses no process.
  */
 export class Watchdog {
   private readonly dismissed = new AbortController();
-  private cancelTick: Cancel;
   private question: Promise<boolean> | undefined;
   private silentTicks = 0;
   private hasAnswered = false;
@@ -39,9 +40,7 @@ export class Watchdog {
     private readonly clock: Clock,
     private readonly patient: Patient,
     private readonly limitSeconds: number,
-  ) {
-    this.cancelTick = clock.after(TICK_MS, () => this.tick());
-  }
+  ) {}
 
   /** Whether it answers now. */
   answers(withinMs: number): Promise<boolean> {
@@ -49,12 +48,12 @@ export class Watchdog {
   }
 
   dismiss(): void {
-    this.cancelTick();
     this.dismissed.abort();
   }
 
-  private tick(): void {
-    this.cancelTick = this.clock.after(TICK_MS, () => this.tick());
+  /** `count` is the number of the tick. All watchdogs have the same, so that their questions go out together. */
+  tick(count: number): void {
+    if (this.dismissed.signal.aborted || (this.silentTicks === 0 && count % TICKS_BETWEEN_QUESTIONS !== 0)) return;
     const { patient, limitSeconds } = this;
     const seconds = this.silentTicks;
     if (seconds >= limitSeconds && (this.hasAnswered || seconds >= START_TICKS || patient.isStopped())) {
@@ -66,7 +65,7 @@ export class Watchdog {
     void this.put();
   }
 
-  /** Whether it has left the question of the last tick unanswered. */
+  /** Whether it has left a question unanswered for a whole tick. */
   get isSilent(): boolean {
     return this.silentTicks > 1;
   }

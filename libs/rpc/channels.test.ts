@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { createServer, ServerError, Status } from "nice-grpc";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { radioApi } from "#libs/contracts";
 import { Channels, IDEMPOTENCY_HEADER, idempotent } from "./index.js";
 
@@ -31,7 +31,7 @@ async function bench(handle, settings = {}) {
     server.forceShutdown();
   });
   const radio = channels.client("radio-manager", radioApi.RadioServiceDefinition);
-  return { radio, keys, stop: () => server.forceShutdown(), restart: () => start(port) };
+  return { radio, channels, keys, stop: () => server.forceShutdown(), restart: () => start(port) };
 }
 
 const refuse = (code: Status) => Promise.reject(new ServerError(code, "no"));
@@ -54,6 +54,19 @@ test("a call that a stopping service cuts off is repeated", async () => {
   });
   await radio.setRadioResource({});
   expect(keys).toEqual([keys[0], keys[0]]);
+});
+
+test("each loss of a connection is told once, and its making is not", async () => {
+  const { radio, channels, stop, restart } = await bench(() => undefined);
+  const lost = vi.fn();
+  channels.onLoss(lost);
+  for (const losses of [0, 1]) {
+    await radio.setRadioResource({});
+    expect(lost).toHaveBeenCalledTimes(losses);
+    stop();
+    await expect.poll(() => lost.mock.calls.length).toBe(losses + 1);
+    await restart();
+  }
 });
 
 test("other refusals, streams and calls that would add up are not repeated", async () => {

@@ -1,3 +1,4 @@
+import { connectivityState } from "@grpc/grpc-js";
 import {
   type CallOptions,
   type Channel,
@@ -40,6 +41,7 @@ export const SENDER_HEADER = "airslice-sender";
 /** gRPC connections to a testbed's services, each opened on first use. */
 export class Channels {
   private readonly channels = new Map<ServiceName, { channel: Channel; watch: SilenceWatch }>();
+  private readonly lossListeners: (() => void)[] = [];
 
   constructor(private readonly settings: ChannelSettings) {}
 
@@ -58,6 +60,12 @@ export class Channels {
       .create(definition, channel);
   }
 
+  /** The listener hears whenever a connection ends, as it does when its service dies. */
+  onLoss(listener: () => void): void {
+    this.lossListeners.push(listener);
+    if (this.lossListeners.length === 1) for (const { channel } of this.channels.values()) this.follow(channel);
+  }
+
   close(): void {
     for (const { channel } of this.channels.values()) channel.close();
   }
@@ -66,7 +74,17 @@ export class Channels {
     const channel = openChannel(this.settings.addresses[service], this.settings.ca);
     const opened = { channel, watch: watchSilence(channel) };
     this.channels.set(service, opened);
+    if (this.lossListeners.length > 0) this.follow(opened.channel);
     return opened;
+  }
+
+  private follow(channel: Channel): void {
+    const before = channel.getConnectivityState(false);
+    if (before === connectivityState.SHUTDOWN) return;
+    channel.watchConnectivityState(before, Infinity, () => {
+      this.follow(channel);
+      if (before === connectivityState.READY) for (const listener of this.lossListeners) listener();
+    });
   }
 }
 

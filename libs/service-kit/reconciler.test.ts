@@ -30,3 +30,36 @@ test("a failed pass is retried, and its cause logged once", async () => {
   await reconciler.converged;
   expect([pass.mock.calls.length, warn.mock.calls.length]).toEqual([3, 1]);
 });
+
+/** The seconds at which passes begin, within some more seconds. */
+function passTimes(isAtRest?: () => boolean): { reconciler: Reconciler; during(seconds: number): Promise<number[]> } {
+  const [times, startMs]: [number[], number] = [[], performance.now()];
+  const pass = async (): Promise<void> => void times.push((performance.now() - startMs) / 1000);
+  return {
+    reconciler: new Reconciler({ warn: vi.fn() }, pass, isAtRest),
+    during: (seconds) => vi.advanceTimersByTimeAsync(1000 * seconds).then(() => times.splice(0)),
+  };
+}
+
+test("without a way to tell rest, there is a pass every 5 s", async () => {
+  const { reconciler, during } = passTimes();
+  reconciler.trigger();
+  expect(await during(31)).toEqual([0, 5, 10, 15, 20, 25, 30]);
+});
+
+test("at rest there is a pass a minute, after three that follow each request", async () => {
+  const { reconciler, during } = passTimes(() => true);
+  reconciler.trigger();
+  expect(await during(141)).toEqual([0, 5, 10, 15, 75, 135]);
+  reconciler.trigger();
+  expect(await during(60)).toEqual([141, 146, 151, 156]);
+});
+
+test("a disturbance that sends no event is met within 5 s", async () => {
+  let isAtRest = true;
+  const { reconciler, during } = passTimes(() => isAtRest);
+  reconciler.trigger();
+  await during(31);
+  isAtRest = false;
+  expect(await during(10)).toEqual([35, 40]);
+});

@@ -2,6 +2,10 @@ import type { Logger } from "pino";
 import { causeOf, currentRequestId, serving } from "#libs/rpc";
 
 const PERIOD_MS = 5000;
+/** While all is at rest, a pass only guards against an event that was lost unnoticed. */
+export const RESTING_PERIOD_MS = 60_000;
+/** What a change has begun, such as the draining of a flow, may end without an event. */
+const AFTERMATH_MS = 15_000;
 /** Events come in bursts, and one pass serves any number of them. Nobody who waits for a pass is held up by this. */
 const REST_MS = 100;
 const FIRST_RETRY_MS = 50;
@@ -25,13 +29,19 @@ export class Reconciler {
   private timer: NodeJS.Timeout | undefined;
   private rest: NodeJS.Timeout | undefined;
   private lastStartMs = Number.NEGATIVE_INFINITY;
+  private lastAskedMs = 0;
   private retryMs = FIRST_RETRY_MS;
   private lastFailure = "";
   private stopped = false;
 
+  /**
+   * `isAtRest` is asked every 5 s, so it must be cheap. It says that nothing has changed which sends no event, and that
+   * the last pass left nothing to do. Without it, there is a pass every 5 s.
+   */
   constructor(
     private readonly log: Pick<Logger, "warn">,
     private readonly pass: () => Promise<void>,
+    private readonly isAtRest: () => boolean = () => false,
   ) {
     this.converged = new Promise((resolve) => {
       this.markConverged = resolve;
@@ -41,13 +51,8 @@ export class Reconciler {
   /** Resolves after a pass that began after this call, even a failed one: the change is stored and will be retried. */
   settle(): Promise<void> {
     this.requestId ??= currentRequestId();
-    this.queued ??= this.running.then(() => {
-      this.queued = undefined;
-      this.running = serving(this.requestId, () => this.attempt());
-      this.requestId = undefined;
-      return this.running;
-    });
-    return this.queued;
+    this.lastAskedMs = performance.now();
+    return this.enqueue();
   }
 
   /** Asks for a pass: at once, unless the last has only just begun. */
@@ -64,27 +69,43 @@ export class Reconciler {
     clearTimeout(this.timer);
   }
 
+  private enqueue(): Promise<void> {
+    this.queued ??= this.running.then(() => {
+      this.queued = undefined;
+      this.running = serving(this.requestId, () => this.attempt());
+      this.requestId = undefined;
+      return this.running;
+    });
+    return this.queued;
+  }
+
+  private passIfDue(): void {
+    const nowMs = performance.now();
+    const mayRest = nowMs - this.lastAskedMs > AFTERMATH_MS && nowMs - this.lastStartMs < RESTING_PERIOD_MS;
+    if (mayRest && this.isAtRest()) this.timer?.refresh();
+    else void this.enqueue();
+  }
+
   private async attempt(): Promise<void> {
     if (this.stopped) return;
     clearTimeout(this.timer);
     clearTimeout(this.rest);
     this.rest = undefined;
     this.lastStartMs = performance.now();
-    let delayMs = PERIOD_MS;
     try {
       await this.pass();
       this.passes.succeeded++;
       this.markConverged();
       this.retryMs = FIRST_RETRY_MS;
       this.lastFailure = "";
+      this.timer = setTimeout(() => this.passIfDue(), PERIOD_MS);
     } catch (error) {
       this.passes.failed++;
       const cause = causeOf(error);
       if (cause !== this.lastFailure) this.log.warn({ cause }, "cannot reconcile yet");
       this.lastFailure = cause;
-      delayMs = this.retryMs;
+      this.timer = setTimeout(() => this.settle(), this.retryMs);
       this.retryMs = Math.min(RETRY_GROWTH * this.retryMs, LAST_RETRY_MS);
     }
-    this.timer = setTimeout(() => this.settle(), delayMs);
   }
 }

@@ -175,6 +175,8 @@ export async function runService(
         .catch((error) => log.warn({ cause: causeOf(error) }, "cannot tidy the store"));
     }, TIDY_MS);
     for (const kind of service.reconcileOn) bus.subscribe(kind, () => reconciler.trigger());
+    // A service that has died may have stored a change without telling of it, and what it reported holds no longer.
+    peers.onLoss(() => reconciler.trigger());
     bus.onStatus(() => {
       if (state !== "starting") become(bus.connected ? "serving" : "cut off");
       reconciler.trigger();

@@ -195,6 +195,13 @@ export class Cells {
     await Promise.all([...tellings, ...expulsions, this.endLoans()]);
   }
 
+  /** Whether only an event can give `keep` something to do. A real base station sends none when it changes. */
+  isAtRest(): boolean {
+    return this.all().every(
+      (cell) => cell.driver === EMULATED && !cell.settingsLoan && this.told.has(this.hostOf(cell)),
+    );
+  }
+
   /** Brings back the administrator's settings where the slice that set others is gone, or no longer alone. */
   private async endLoans(): Promise<void> {
     const lent = this.lent();

@@ -5,7 +5,7 @@ import { CellSettings } from "./cell-settings.js";
 import { Cells } from "./cells.js";
 
 void runService("bsfb-feedback", async (context) => {
-  const { store, bus, peers, log } = context;
+  const { testbed, store, bus, peers, log } = context;
   const slices = peers.client("slice-manager", sliceApi.SliceServiceDefinition);
   const radio = peers.client("radio-manager", radioApi.RadioServiceDefinition);
   const cells = new Cells({
@@ -18,7 +18,11 @@ void runService("bsfb-feedback", async (context) => {
     emulators: new Emulators(context, baseStationApi.BaseStationServiceDefinition),
     settle: () => reconciler.settle(),
   });
-  const reconciler: Reconciler = new Reconciler(log, () => cells.keep());
+  const reconciler: Reconciler = new Reconciler(
+    log,
+    () => cells.keep(),
+    () => !testbed.site && cells.isAtRest(),
+  );
   bus.subscribe("sliceChanged", () => cells.lent().length > 0 && reconciler.trigger());
   return {
     apis: [cellService(cells, new CellSettings(cells, slices, radio))],

@@ -15,10 +15,12 @@ export class DefaultPlans {
   private readonly watchers = new Set<() => void>();
   private readonly reconciler: Reconciler;
 
-  constructor({ peers, bus, log }: ServiceContext) {
+  constructor({ testbed, peers, bus, log }: ServiceContext) {
     const cells = peers.client("bsfb-feedback", cellApi.CellServiceDefinition);
-    this.reconciler = new Reconciler(log, async () =>
-      this.follow((await cells.listCells({ withoutStations: true })).cells),
+    this.reconciler = new Reconciler(
+      log,
+      async () => this.follow((await cells.listCells({ withoutStations: true })).cells),
+      () => !testbed.site && this.cells.every(({ driver }) => driver === "emulated"),
     );
     for (const kind of ["cellChanged", "cellConnected"] as const) bus.subscribe(kind, () => this.reconciler.trigger());
     this.reconciler.trigger();

@@ -6,7 +6,7 @@ import { radioService } from "./radio-api.js";
 import { RadioRecords } from "./radio-records.js";
 import { Shares } from "./shares.js";
 
-void runService("radio-manager", async ({ store, peers, log }) => {
+void runService("radio-manager", async ({ testbed, store, peers, log }) => {
   const parts: RadioParts = {
     store,
     shares: new Shares(await store.collection("shares", ShareRecord)),
@@ -20,8 +20,11 @@ void runService("radio-manager", async ({ store, peers, log }) => {
     cellControl: peers.client("bsfb-feedback", cellApi.CellServiceDefinition),
     datapath: peers.client("datapath-controller", datapathApi.DatapathServiceDefinition),
   };
+  // Real base stations and other machines change without a word.
+  const isAtRest = (): boolean =>
+    !testbed.site && !!parts.lastPass?.cells.every(({ driver, reason }) => driver === "emulated" && !reason);
   // Under the lock, or a share set meanwhile for a new slice would look like a leftover.
-  const reconciler = new Reconciler(log, () => store.exclusive(() => provisionAll(parts)));
+  const reconciler = new Reconciler(log, () => store.exclusive(() => provisionAll(parts)), isAtRest);
   return {
     apis: [radioService(parts, reconciler)],
     reconciler,

@@ -69,27 +69,31 @@ void runService("slice-manager", async (context) => {
     slices.values(),
   );
 
-  const reconciler: Reconciler = new Reconciler(log, async () => {
-    try {
-      const wanted = await store.exclusive(async () => {
-        await registry.finishRemovals();
-        await images.finishRemovals();
-        await destructions.forgetFinished(() => hosts.storedIds());
-        return registry.all();
-      });
-      const ports = await hosts.keep(wanted);
-      wimaxrf.keep(wanted);
-      await registry.confirmFiles((slice) => Boolean(hosts.find(slice)?.incarnation(slice)));
-      await images.clearDestroyed();
-      const ready = await syncDatapath(datapath, wanted, ports);
-      const nodeByMsid = new Map((await agent.listNodes({})).nodes.map((node) => [node.msid, node]));
-      readiness.observe(wanted, ready, nodeByMsid);
-      if (await registry.follow(nodeByMsid)) void reconciler.settle();
-    } catch (error) {
-      readiness.cannotObserve(causeOf(error));
-      throw error;
-    }
-  });
+  const reconciler: Reconciler = new Reconciler(
+    log,
+    async () => {
+      try {
+        const wanted = await store.exclusive(async () => {
+          await registry.finishRemovals();
+          await images.finishRemovals();
+          await destructions.forgetFinished(() => hosts.storedIds());
+          return registry.all();
+        });
+        const ports = await hosts.keep(wanted);
+        wimaxrf.keep(wanted);
+        await registry.confirmFiles((slice) => Boolean(hosts.find(slice)?.incarnation(slice)));
+        await images.clearDestroyed();
+        const ready = await syncDatapath(datapath, wanted, ports);
+        const nodeByMsid = new Map((await agent.listNodes({})).nodes.map((node) => [node.msid, node]));
+        readiness.observe(wanted, ready, nodeByMsid);
+        if (await registry.follow(nodeByMsid)) void reconciler.settle();
+      } catch (error) {
+        readiness.cannotObserve(causeOf(error));
+        throw error;
+      }
+    },
+    () => !testbed.site && destructions.ids().length === 0 && readiness.isSteady(registry.all()),
+  );
   const settle = (): Promise<void> => reconciler.settle();
 
   async function thisMachine(): Promise<{ all: Host[]; apis: Api[] }> {

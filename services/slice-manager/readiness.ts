@@ -34,6 +34,23 @@ export class Readiness {
     return typeof this.seen === "string" ? "" : positionOf(this.seen.nodeByMsid.get(msid));
   }
 
+  /**
+   * Whether each slice that should run does, with a sound link, and has nothing that only a pass looks after: a trunk,
+   * or the listener of a GENI slice. Any other change comes with an event.
+   */
+  isSteady(slices: readonly SliceRecord[]): boolean {
+    const { seen, hosts } = this;
+    const isSound = (slice: SliceRecord): boolean =>
+      !slice.geni &&
+      hosts.status(slice).state === sliceApi.SliceState.RUNNING &&
+      hosts.find(slice)?.link(slice)?.fault === "";
+    return (
+      typeof seen !== "string" &&
+      Object.keys(seen.trunkFaults).length === 0 &&
+      slices.every((slice) => !slice.started || isSound(slice))
+    );
+  }
+
   cannotObserve(cause: string): void {
     this.update(cause);
   }

@@ -17,9 +17,11 @@ import { DamagedPendingError } from "./reload.js";
 /** Writes come in bursts, and one copy serves them all. */
 const REST_MS = 100;
 const RETRY_MS = 200;
-const IDLE_MS = 1000;
+const SOUND_RETRY_MS = 1000;
+/** All that needs a round wakes the keeper, but for the periods below. */
+const IDLE_MS = 15_000;
 /** For the writes whose announcement was lost. */
-const FOLLOW_ALL_MS = 30_000;
+const FOLLOW_ALL_MS = 60_000;
 const CHECK_MS = 600_000;
 const DAMAGED_CHECK_MS = 2000;
 /** A cluster's new leader may lag for a moment. */
@@ -64,8 +66,13 @@ export class StoreKeeper {
   /** Copies the last writes. Call it once the services have ended, and before NATS does. */
   async stop(): Promise<void> {
     this.stopping.abort();
-    this.news.put(true);
+    this.wake();
     await this.running;
+  }
+
+  /** Has it look for a request to recover. */
+  wake(): void {
+    this.news.put(true);
   }
 
   private async run(): Promise<void> {
@@ -86,7 +93,7 @@ export class StoreKeeper {
           if (error instanceof DamagedPendingError) this.verdict.give(error.message);
           this.log(`cannot check or copy the store yet: ${causeOf(error)}`);
           this.doubt();
-          await sleep(this.verdict.damage === "" ? IDLE_MS : RETRY_MS);
+          await sleep(this.verdict.damage === "" ? SOUND_RETRY_MS : RETRY_MS);
         }
       }
       if (bus.connected && this.copies) await this.follow(bus, await bus.whileConnected(() => lastingBuckets(bus)));

@@ -2,6 +2,7 @@ import { existsSync, rmSync } from "node:fs";
 import type { Home } from "#libs/home";
 import { hasProgram, tryLock } from "#libs/linux";
 import { claimHome, isHome, mendMarker } from "../home-setup.js";
+import { askLauncher } from "../launcher-report.js";
 import { checkStore } from "./check.js";
 import { StoreWillNotOpenError, withPrivateNats } from "./private-nats.js";
 import { planRecovery } from "./recovery.js";
@@ -37,6 +38,8 @@ async function throughLauncher(home: Home): Promise<RecoveryReport> {
   if (testbed.site?.parts.every((part) => part === "switch" || part === "console"))
     throw new Error("this host keeps no records; run the command on one with slice-manager or device-agent");
   requestRecovery(home);
+  // Any question makes the launcher look for it at once.
+  await askLauncher(home);
   const report = await awaitRecovery(home, LAUNCHER_MS);
   if (report) return report;
   throw new Error(`the store does not answer; the launcher will go on when it does, and write ${reportFile(home)}`);

@@ -39,7 +39,11 @@ export class RoutesOut {
     private readonly context: ServiceContext,
     private readonly changed: () => void,
   ) {
-    this.reconciler = new Reconciler(context.log, () => this.keep());
+    this.reconciler = new Reconciler(
+      context.log,
+      () => this.keep(),
+      () => this.running.every(({ slice, network }) => !slice.routeOut && this.closed.has(network)),
+    );
   }
 
   follow(running: readonly RunningSlice[]): void {
