@@ -10,7 +10,7 @@ const paired: string[] = [
   "test/{api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors}.test.ts",
   "test/{node-files,queues,radio-model,radio-properties,radio-targets,releases}.test.ts",
   "test/{examples,nr-*,set-up,simulate,trace-experiments,usb,without-root}.test.ts",
-  "test/{baselines,plots,sockets,stepping,traffic}.test.ts",
+  "test/{baselines,plots,sockets,stepping,sweeps,traffic}.test.ts",
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
   "test/slow/{access,cell-settings,experiment-files,images,network,route-out,shell,stepping,traces,ways}.test.ts",
   "test/slow/{container-slices,geni,geni-labs,lifecycle,nr,site,site-hosts,users,without-root}.test.ts",

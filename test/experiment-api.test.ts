@@ -64,7 +64,7 @@ test("a loaded experiment is a copy, runs more than once, and reports each run",
 test("the runs before a failure come with the error", async () => {
   const stop = new AbortController();
   const onProgress = (progress) => progress.run === 3 && stop.abort(new Error("enough"));
-  const error = await simulate(one(), { seeds: 5, signal: stop.signal, onProgress }).catch((thrown) => thrown);
+  const error = await simulate(one(), { seeds: 5, jobs: 1, signal: stop.signal, onProgress }).catch((thrown) => thrown);
   expect(error).toBeInstanceOf(IncompleteExperiment);
   expect(error).toMatchObject({
     message: "enough; 2 of 5 runs are in this error's results",

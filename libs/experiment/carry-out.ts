@@ -8,9 +8,15 @@ import { openStepper, type Stepper, type SteppingOptions } from "./stepping/step
 
 type Given = string | URL | ExperimentInput | LoadedExperiment;
 
-export interface SimulateOptions extends LoadOptions, ConductOptions {}
+export interface SimulateOptions extends LoadOptions, ConductOptions {
+  /**
+   * How many runs to simulate at once, each in a process of its own. By default as many as the cores and the memory
+   * allow, where that saves time and the experiment has no controller or scheduler module.
+   */
+  readonly jobs?: number;
+}
 
-export interface RunOptions extends SimulateOptions {
+export interface RunOptions extends LoadOptions, ConductOptions {
   /** A connection, which stays open, or "private". By default the testbed that is up, or else a private one. */
   readonly testbed?: Testbed | "private";
 }
@@ -20,12 +26,16 @@ export interface StepOptions extends Omit<LoadOptions, "seeds">, SteppingOptions
   readonly real?: boolean;
 }
 
-const OPTIONS: readonly (keyof SimulateOptions)[] = [...LOAD_OPTIONS, "out", "keepRuns", "signal", "onProgress"];
+const MAX_JOBS = 256;
+const OPTIONS: readonly (keyof RunOptions)[] = [...LOAD_OPTIONS, "out", "keepRuns", "signal", "onProgress"];
 
 /** Runs an experiment in virtual time. It needs no testbed and no privileges. */
 export async function simulate(experiment: Given, options: SimulateOptions = {}): Promise<ExperimentResults> {
-  requireKnownOptions(options, OPTIONS);
-  return conduct(loaded(experiment, options), simulation, options);
+  requireKnownOptions(options, [...OPTIONS, "jobs"]);
+  const { jobs } = options;
+  if (jobs !== undefined && !(Number.isInteger(jobs) && jobs >= 1 && jobs <= MAX_JOBS))
+    throw new Error(`${JSON.stringify(jobs)} is no number of jobs; give a whole number from 1 to ${MAX_JOBS}`);
+  return conduct(loaded(experiment, options), simulation, options, jobs);
 }
 
 /** Runs an experiment with real packets. */
@@ -34,7 +44,7 @@ export async function run(experiment: Given, options: RunOptions = {}): Promise<
   const checked = loaded(experiment, options);
   // Loaded on demand, so that a simulation needs nothing of gRPC or Linux.
   const { onTestbed } = await import("./testbed/run.js");
-  return conduct(checked, onTestbed(options.testbed, checked.name), options);
+  return conduct(checked, onTestbed(options.testbed, checked.name), options, 1);
 }
 
 /** Begins an experiment that goes on one interval at a time. It resolves at time 0. */

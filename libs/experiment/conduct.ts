@@ -2,18 +2,17 @@ import { createRequire } from "node:module";
 import { join, resolve } from "node:path";
 import { causeOf } from "#libs/rpc";
 import type { Source } from "./file/source.js";
-import type { Point } from "./file/study.js";
 import { timeText } from "./file/values.js";
 import type { LoadedExperiment } from "./load.js";
-import type { Job, Mode, Progress, Session, Shelf, Stage } from "./mode.js";
+import type { Mode, Progress, Session, Shelf, Stage } from "./mode.js";
+import { perform, type RunOrder } from "./perform.js";
 import { isBelow, keysForResults } from "./plan/cargo.js";
 import { makePlan } from "./plan/make-plan.js";
 import type { Plan } from "./plan/plan.js";
 import { ResultsFolder } from "./results/folder.js";
 import { type ExperimentResults, Results } from "./results/results.js";
-import type { RunBook } from "./results/run-book.js";
-import { ControllerProgram } from "./stepping/controller-program.js";
-import { Steering } from "./stepping/steering.js";
+import { onSimulator } from "./simulation/simulate.js";
+import { Sweep } from "./sweep/sweep.js";
 
 /** Of one run, where `keepRuns` returns them. */
 const MAX_KEPT_ROWS = 5_000_000;
@@ -76,11 +75,15 @@ export function shelfOf(folder: ResultsFolder | undefined, run: number | undefin
   return folder && ((kind, name) => join(folder.path, kind, `${run ?? ""}`, name));
 }
 
-/** Carries out every run that an experiment asks for. If one fails, the results of those before it are kept. */
+/**
+ * Carries out every run that an experiment asks for. If one fails, the results of those that were finished are kept.
+ * Only a simulation may have other `jobs` than 1.
+ */
 export async function conduct(
   experiment: LoadedExperiment,
   mode: Mode,
   options: ConductOptions,
+  jobs: number | undefined,
 ): Promise<ExperimentResults> {
   const { out, keepRuns = true, signal = new AbortController().signal, onProgress = () => {} } = options;
   const { study, plans } = experiment;
@@ -88,21 +91,33 @@ export async function conduct(
   if (keepRuns) for (const plan of plans) requireRoomForRows(plan, source);
   const folder = openFolder(experiment, mode, out);
   const session = { plans, signal, onProgress };
-  const runs = points.length * seeds.length;
+  const orders = points
+    .flatMap((point) => seeds.map((seed) => ({ point, seed })))
+    .map((order, index): RunOrder => ({ ...order, number: index + 1 }));
+  const runs = orders.length;
+  const announce = ({ number: run, point, seed }: RunOrder): void => {
+    const what = [timeText(point.experiment.duration), `seed ${seed}`, point.label].filter(Boolean).join(", ");
+    const parameters = Object.fromEntries(point.values);
+    onProgress({ kind: "run", run, runs, seed, parameters, message: `Run ${run} of ${runs}: ${what}` });
+  };
   let results: Results | undefined;
   try {
     await mode.open(session, async (stage) => {
       results = new Results(study, { mode: mode.name, versions: versionsWith(stage.versions) }, { folder, keepRuns });
-      for (const point of points) {
-        for (const seed of seeds) {
-          const plan = makePlan(source, point, seed);
-          const run = results.completed + 1;
-          const what = [timeText(plan.durationMs), `seed ${seed}`, point.label].filter(Boolean).join(", ");
-          const parameters = Object.fromEntries(point.values);
-          onProgress({ kind: "run", run, runs, seed, parameters, message: `Run ${run} of ${runs}: ${what}` });
-          const shelf = shelfOf(folder, runs > 1 ? run : undefined);
-          await performOne({ stage, session, results, source }, point, plan, shelf);
-        }
+      const kept = results;
+      const performNext = async ({ number, point, seed }: RunOrder, on: Stage, within: Session): Promise<void> => {
+        const plan = makePlan(source, point, seed);
+        const shelf = shelfOf(folder, runs > 1 ? number : undefined);
+        kept.complete(await perform(on, within, { source, plan, shelf, openBook: () => kept.begin(point, plan) }));
+      };
+      if (jobs !== 1 && runs > 1) {
+        const simulateNext = (order: RunOrder, own: Session): Promise<void> =>
+          performNext(order, onSimulator(own), own);
+        return new Sweep({ study, session, results, orders, announce, simulateNext }).perform(jobs);
+      }
+      for (const order of orders) {
+        announce(order);
+        await performNext(order, stage, session);
       }
     });
   } catch (cause) {
@@ -117,37 +132,6 @@ export async function conduct(
   }
   if (!results) throw new Error("no run took place");
   return results.finish(plans);
-}
-
-interface Conductor {
-  readonly stage: Stage;
-  readonly session: Session;
-  readonly results: Results;
-  readonly source: Source;
-}
-
-async function performOne(
-  { stage, session, results, source }: Conductor,
-  point: Point,
-  plan: Plan,
-  shelf: Shelf | undefined,
-): Promise<void> {
-  let book: RunBook | undefined;
-  let program: ControllerProgram | undefined;
-  const begin: Job["begin"] = () => {
-    void program?.close(false);
-    book = results.begin(point, plan);
-    // It starts before a testbed's set-up, which gives it time to load.
-    program = plan.controller && new ControllerProgram(plan.controller, plan.seed, session);
-    return { recording: book.recording, pilot: program && new Steering(source, plan, program, book) };
-  };
-  await stage.perform({ plan, shelf, begin }).catch(async (error: unknown) => {
-    await program?.close(false);
-    throw error;
-  });
-  const note = await program?.close(true);
-  if (note) results.notes.add(note);
-  if (book) results.complete(book);
 }
 
 function requireRoomForRows({ samples, streams, commandStreams, nodes }: Plan, source: Source): void {

@@ -2,7 +2,8 @@ import { basename, dirname, extname, resolve } from "node:path";
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import { causeOf } from "#libs/rpc";
 import { readTextFile } from "#libs/text-file";
-import { type Path, Source } from "./source.js";
+import { type Path, Source, type SourceCopy } from "./source.js";
+import type { TraceFiles } from "./trace-files.js";
 
 const SYNTAX_MENDS: Readonly<Record<string, string>> = {
   TAB_AS_INDENT: "YAML is indented with spaces; replace the tab",
@@ -13,13 +14,20 @@ const SYNTAX_MENDS: Readonly<Record<string, string>> = {
 /** An experiment's YAML file. A fault has its line and column. */
 export class FileSource extends Source {
   readonly data: unknown;
+  protected readonly given: SourceCopy["given"];
   private readonly lines = new LineCounter();
   private readonly document: Document;
 
-  constructor(private readonly file: string) {
-    super(basename(file, extname(file)), resolve(dirname(file)));
+  constructor(
+    private readonly file: string,
+    written: string = readTextFile(file),
+    folder: string = resolve(dirname(file)),
+    traces?: TraceFiles,
+  ) {
+    super(basename(file, extname(file)), folder, traces);
+    this.given = { file, text: written };
     // Text that was pasted from a page has no-break spaces where YAML wants plain ones.
-    const text = readTextFile(file).replace(/^[ \u00a0-]+|[:,]\u00a0/gm, (blank) => blank.replaceAll("\u00a0", " "));
+    const text = written.replace(/^[ \u00a0-]+|[:,]\u00a0/gm, (blank) => blank.replaceAll("\u00a0", " "));
     this.document = parseDocument(text, { lineCounter: this.lines, merge: true, prettyErrors: false });
     const [error] = [...this.document.errors, ...this.document.warnings];
     if (error) throw this.faultAt(error.pos[0], SYNTAX_MENDS[error.code] ?? `${error.message}; mend the YAML`);

@@ -1,14 +1,18 @@
-import { type Path, Source } from "./source.js";
+import { type Path, Source, type SourceCopy } from "./source.js";
 import type { TraceFiles } from "./trace-files.js";
 
 /** An experiment that a program made. It is copied, so later changes to the object do not reach a run. */
 export class ObjectSource extends Source {
   readonly data: unknown;
 
-  constructor(experiment: object, folder: string, traces?: TraceFiles) {
+  constructor(experiment: unknown, folder: string, traces?: TraceFiles) {
     super("experiment", folder, traces);
     if (Array.isArray(experiment)) throw new Error("a list is no experiment; give the keys duration, slices and nodes");
     this.data = plainCopy(experiment, []);
+  }
+
+  protected get given(): SourceCopy["given"] {
+    return { data: this.data };
   }
 
   protected placed(_: Path, cause: string): Error {

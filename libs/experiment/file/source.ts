@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import type { z } from "zod";
 import { causeOf } from "#libs/rpc";
-import { TraceFiles } from "./trace-files.js";
+import { type ReadTraces, TraceFiles } from "./trace-files.js";
 import { suggest } from "./values.js";
 
 export type Path = readonly PropertyKey[];
@@ -19,9 +19,17 @@ const KINDS: Readonly<Record<string, string>> = {
   boolean: "true or false",
 };
 
+/** All that another process needs to make the same plans, whatever becomes of the files meanwhile. */
+export interface SourceCopy {
+  readonly given: { readonly file: string; readonly text: string } | { readonly data: unknown };
+  readonly folder: string;
+  readonly traces: ReadTraces;
+}
+
 /** An experiment as it was given, which can say where in it a fault is. */
 export abstract class Source {
   abstract readonly data: unknown;
+  protected abstract readonly given: SourceCopy["given"];
 
   constructor(
     /** For an experiment that gives none. */
@@ -29,6 +37,10 @@ export abstract class Source {
     private readonly folder: string,
     readonly traces: TraceFiles = new TraceFiles(),
   ) {}
+
+  copy(): SourceCopy {
+    return { given: this.given, folder: this.folder, traces: this.traces.copy() };
+  }
 
   /** Files that an experiment names lie beside it. */
   beside(name: string): string {

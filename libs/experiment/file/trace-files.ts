@@ -10,6 +10,11 @@ import {
   type Use,
 } from "#libs/traces";
 
+export interface ReadTraces {
+  readonly traces: ReadonlyMap<string, Trace>;
+  readonly origin: Origin | undefined;
+}
+
 /** The traces of one experiment. Each is read once, however many nodes, seeds and points of a sweep have it. */
 export class TraceFiles {
   private readonly traces = new Map<string, Trace>();
@@ -17,6 +22,17 @@ export class TraceFiles {
   private origin: Origin | undefined;
 
   constructor(readonly spelling: Spelling = AS_KEYS) {}
+
+  static from({ traces, origin }: ReadTraces): TraceFiles {
+    const files = new TraceFiles();
+    for (const [key, trace] of traces) files.traces.set(key, trace);
+    files.origin = origin;
+    return files;
+  }
+
+  copy(): ReadTraces {
+    return { traces: this.traces, origin: this.origin };
+  }
 
   /** Messages call the file `name`. */
   read(path: string, name: string, use: Use, choices: Choices): { trace: Trace; tracks: readonly Track[] } {

@@ -22,6 +22,7 @@ import { causeOf } from "#libs/rpc";
 import { csvField, type Field, type Table } from "./tables.js";
 
 const CHUNK_CHARACTERS = 1 << 16;
+const COPIED_BYTES = 1 << 20;
 
 /** A file that grows. */
 interface Tail {
@@ -30,12 +31,19 @@ interface Tail {
   committedBytes: number;
 }
 
+/** A CSV file of another folder. */
+export interface TableFile {
+  readonly path: string;
+  readonly heading: string;
+}
+
 /** A results folder. It never holds the results of two commands, and none are overwritten. */
 export class ResultsFolder {
   readonly path: string;
   /** The topmost folder that had to be made. */
   private readonly made: string | undefined;
   private readonly tails = new Map<string, Tail>();
+  private readonly headings = new Map<string, string>();
   /** By the original's path. */
   private readonly inputs = new Map<string, string>();
   private readonly files = new Map<string, string>();
@@ -88,10 +96,25 @@ export class ResultsFolder {
   append(name: string, keys: ReadonlyMap<string, Field>, { columns, rows }: Table): void {
     const file = `${name}.csv`;
     const lead = Array.from(keys.values(), (key) => `${csvField(key)},`).join("");
-    if (!this.tails.has(file)) this.appendText(file, `${[...keys.keys(), ...columns].map(csvField).join(",")}\n`);
+    if (!this.tails.has(file)) this.beginTable(file, `${[...keys.keys(), ...columns].map(csvField).join(",")}\n`);
     let text = "";
     for (const row of rows) text += `${lead}${row.map(csvField).join(",")}\n`;
     this.appendText(file, text);
+  }
+
+  tables(): TableFile[] {
+    return Array.from(this.tails.keys(), (file) => ({
+      path: join(this.path, file),
+      heading: this.headings.get(file) ?? "",
+    }));
+  }
+
+  /** Adds another folder's rows to the table of the same name. */
+  appendTable({ path, heading }: TableFile): void {
+    const file = basename(path);
+    if (!this.tails.has(file)) this.beginTable(file, heading);
+    this.flush(file);
+    appendFrom(path, Buffer.byteLength(heading), this.place(file));
   }
 
   /** The text is sure to be in the file only after `commit`. */
@@ -99,27 +122,21 @@ export class ResultsFolder {
     const tail = this.tails.get(name) ?? { unwritten: "", committedBytes: 0 };
     this.tails.set(name, tail);
     tail.unwritten += text;
-    if (tail.unwritten.length >= CHUNK_CHARACTERS) this.flush(name, tail);
+    if (tail.unwritten.length >= CHUNK_CHARACTERS) this.flush(name);
   }
 
   /** Puts text before all that was appended to a file, which then takes no more. */
   prepend(name: string, text: string): void {
-    const tail = this.tails.get(name);
-    if (tail) this.flush(name, tail);
+    this.flush(name);
     const [path, whole] = [this.place(name), this.place(`${name}.new`)];
     writeFileSync(whole, text);
-    if (tail) {
-      const [source, chunk] = [openSync(path, "r"), Buffer.alloc(CHUNK_CHARACTERS)];
-      for (let bytes = readSync(source, chunk); bytes > 0; bytes = readSync(source, chunk))
-        appendFileSync(whole, chunk.subarray(0, bytes));
-      closeSync(source);
-    }
+    if (this.tails.has(name)) appendFrom(path, 0, whole);
     renameSync(whole, path);
     this.tails.delete(name);
   }
 
   commit(): void {
-    for (const [name, tail] of this.tails) this.flush(name, tail);
+    for (const name of this.tails.keys()) this.flush(name);
     for (const [name, tail] of this.tails) tail.committedBytes = statSync(this.place(name)).size;
   }
 
@@ -152,8 +169,28 @@ export class ResultsFolder {
     return path;
   }
 
-  private flush(name: string, tail: Tail): void {
+  private beginTable(file: string, heading: string): void {
+    this.headings.set(file, heading);
+    this.appendText(file, heading);
+  }
+
+  private flush(name: string): void {
+    const tail = this.tails.get(name);
+    if (!tail) return;
     appendFileSync(this.place(name), tail.unwritten);
     tail.unwritten = "";
+  }
+}
+
+/** Copies a file from this byte on, in little memory. */
+function appendFrom(path: string, start: number, target: string): void {
+  const [source, chunk] = [openSync(path, "r"), Buffer.allocUnsafe(COPIED_BYTES)];
+  try {
+    for (let at = start, bytes = 1; bytes > 0; at += bytes) {
+      bytes = readSync(source, chunk, 0, chunk.length, at);
+      appendFileSync(target, chunk.subarray(0, bytes));
+    }
+  } finally {
+    closeSync(source);
   }
 }

@@ -4,8 +4,27 @@ import type { Plan } from "../plan/plan.js";
 import type { ResultsFolder } from "./folder.js";
 import { INPUT_KEY, type Recorded, resolvedExperiment, yamlOf } from "./resolved.js";
 
+export type ReplayEntry = readonly [atMs: number, written: object];
+
+/** Takes the changes of a steered run. */
+export interface ReplayLog {
+  add(...entry: ReplayEntry): void;
+  reached(endMs: number): void;
+}
+
+/** Holds a replay's entries for later, since the names of the inputs' copies depend on all earlier runs. */
+export class ReplayDraft implements ReplayLog {
+  readonly entries: ReplayEntry[] = [];
+
+  add(...entry: ReplayEntry): void {
+    this.entries.push(entry);
+  }
+
+  reached(): void {}
+}
+
 /** Writes a steered run as an experiment without a controller, whose timeline has every change that was made. */
-export class Replay {
+export class Replay implements ReplayLog {
   readonly name: string;
   /** The entries that lie after the last whole sample. The run may yet end before them. */
   private readonly unsure: { readonly atMs: number; readonly line: string }[] = [];

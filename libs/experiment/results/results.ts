@@ -1,8 +1,10 @@
 import { copyFileSync, rmSync } from "node:fs";
 import type { Point, Study } from "../file/study.js";
 import type { Mode } from "../mode.js";
+import type { RunOrder } from "../perform.js";
+import { makePlan } from "../plan/make-plan.js";
 import type { Plan } from "../plan/plan.js";
-import type { ResultsFolder } from "./folder.js";
+import type { ResultsFolder, TableFile } from "./folder.js";
 import {
   fewSeedsNotes,
   type Judgement,
@@ -13,18 +15,10 @@ import {
   summariesOf,
 } from "./outcome.js";
 import { writeOverview } from "./overview.js";
+import { Replay, type ReplayEntry } from "./replay.js";
 import { type Recorded, resolvedExperiment, yamlOf } from "./resolved.js";
-import { RunBook } from "./run-book.js";
-import {
-  type AirtimeSample,
-  type CommandOutcome,
-  commandOutcomes,
-  type DropCount,
-  dropCounts,
-  type LinkSample,
-  type TrafficSample,
-  type TransferRow,
-} from "./samples.js";
+import { RunBook, type RunRecord } from "./run-book.js";
+import type { AirtimeSample, CommandOutcome, DropCount, LinkSample, TrafficSample, TransferRow } from "./samples.js";
 
 /** One run: one combination of the swept parameters, with one seed. */
 export interface RunResults extends RunOutcome {
@@ -70,18 +64,28 @@ export interface Keeping {
   readonly isStepped?: boolean;
 }
 
+/** A finished run that has not joined the results yet. */
+export interface RunApart {
+  readonly record: RunRecord;
+  readonly tables: readonly TableFile[];
+  /** If it was steered. Its controller may have named files that the experiment does not. */
+  readonly replay: { readonly entries: readonly ReplayEntry[]; readonly inputs: Plan["inputs"] } | undefined;
+}
+
 /** Gathers the runs. With a folder, it writes each run's rows as they come. */
 export class Results {
   readonly notes = new Set<string>();
   completed = 0;
   private readonly runs: RunResults[] = [];
   private readonly outcomes = new Map<Point, PointOutcome>();
+  /** Of the run that was begun last. */
+  private replay: Replay | undefined;
   private lastReplay: string | undefined;
 
   constructor(
     private readonly study: Study,
     private readonly recorded: Pick<ExperimentResults, "mode" | "versions">,
-    private readonly keeping: Keeping,
+    readonly keeping: Keeping,
   ) {
     const describe = ({ mode, versions }: Recorded): string =>
       [mode, ...Object.entries(versions).map((entry) => entry.join(" "))].join(", ");
@@ -93,33 +97,36 @@ export class Results {
   /** Begins the next run. One that was begun and not completed leaves no rows. */
   begin(point: Point, plan: Plan): RunBook {
     const { folder, keepRuns, isStepped } = this.keeping;
+    const number = this.completed + 1;
     folder?.rollBack();
+    this.replay = folder && (isStepped || plan.controller) ? new Replay(folder, number, point, plan) : undefined;
     return new RunBook(point, plan, {
-      number: this.completed + 1,
+      number,
       mode: this.recorded.mode,
       folder,
       keepsRows: keepRuns,
       isPlotted: !!folder && !this.outcomes.has(point),
-      isSteered: isStepped || !!plan.controller,
+      replay: this.replay,
     });
   }
 
-  complete({ point, recording, scoreboard, rows, files, replay, plotter }: RunBook): void {
-    recording.finish();
-    const own = { seed: recording.plan.seed, figures: scoreboard.figures(), verdicts: scoreboard.verdicts() };
-    files?.conclude(own, recording);
-    replay?.write(this.study.name, recording.endMs, this.recorded);
-    this.keeping.folder?.commit();
-    this.lastReplay = replay?.name;
-    const run = ++this.completed;
-    if (rows) {
-      const [drops, commands] = [dropCounts(recording), commandOutcomes(recording)];
-      this.runs.push({ run, parameters: Object.fromEntries(point.values), ...own, ...rows, drops, commands });
+  /** Takes the book that was begun last. */
+  complete(book: RunBook): void {
+    this.add(this.completed + 1, book.point, book.conclude(), this.replay);
+  }
+
+  /** Takes a run that was made elsewhere, as if it had been made here. Runs before it may be missing. */
+  adopt({ number, point, seed }: RunOrder, { record, tables, replay: draft }: RunApart): void {
+    const { folder } = this.keeping;
+    folder?.rollBack();
+    for (const table of tables) folder?.appendTable(table);
+    const plan = draft && { ...makePlan(this.study.source, point, seed), inputs: draft.inputs };
+    const replay = folder && plan && new Replay(folder, number, point, plan);
+    for (const entry of draft?.entries ?? []) {
+      replay?.add(...entry);
+      replay?.reached(record.endMs);
     }
-    for (const note of recording.notes) this.notes.add(note);
-    const outcome = this.outcomes.get(point) ?? { point, runs: [], plots: plotter?.plots() };
-    outcome.runs.push(own);
-    this.outcomes.set(point, outcome);
+    this.add(number, point, record, replay);
   }
 
   /** `plans` has one for each point. */
@@ -146,6 +153,19 @@ export class Results {
       points,
       runs,
     };
+  }
+
+  private add(run: number, point: Point, record: RunRecord, replay: Replay | undefined): void {
+    const { outcome: own, rows, plots } = record;
+    replay?.write(this.study.name, record.endMs, this.recorded);
+    this.keeping.folder?.commit();
+    this.lastReplay = replay?.name;
+    this.completed++;
+    if (rows) this.runs.push({ run, parameters: Object.fromEntries(point.values), ...own, ...rows });
+    for (const note of record.notes) this.notes.add(note);
+    const outcome = this.outcomes.get(point) ?? { point, runs: [], plots };
+    outcome.runs.push(own);
+    this.outcomes.set(point, outcome);
   }
 
   private writeExperiment(folder: ResultsFolder, plans: readonly Plan[]): void {

@@ -5,11 +5,17 @@ import type { PacketRecord, Transfer } from "../measure/stream-log.js";
 import type { Action, Plan, Stream } from "../plan/plan.js";
 import { RunFiles } from "./files.js";
 import type { ResultsFolder } from "./folder.js";
+import type { RunOutcome } from "./outcome.js";
+import type { RunPlots } from "./plot-data.js";
 import { Plotter } from "./plots.js";
-import { Replay } from "./replay.js";
+import type { ReplayLog } from "./replay.js";
 import {
   type AirtimeSample,
   airtimeSamples,
+  type CommandOutcome,
+  commandOutcomes,
+  type DropCount,
+  dropCounts,
   type LinkSample,
   linkSamples,
   type TrafficSample,
@@ -25,6 +31,15 @@ export interface RunRows {
   readonly transfers: TransferRow[];
 }
 
+/** What is left of a run that is over, besides its tables. It is plain data, so it may come from another process. */
+export interface RunRecord {
+  readonly outcome: RunOutcome;
+  readonly endMs: number;
+  readonly rows: (RunRows & { readonly drops: DropCount[]; readonly commands: CommandOutcome[] }) | undefined;
+  readonly notes: readonly string[];
+  readonly plots: RunPlots | undefined;
+}
+
 export interface BookOptions {
   /** From 1. */
   readonly number: number;
@@ -32,17 +47,19 @@ export interface BookOptions {
   readonly folder: ResultsFolder | undefined;
   readonly keepsRows: boolean;
   readonly isPlotted: boolean;
-  readonly isSteered: boolean;
+  readonly replay: ReplayLog | undefined;
 }
 
 /** Takes one run's measurements as they come, and passes each on to whatever wants it. */
 export class RunBook implements Listener {
   readonly recording: Recording;
   readonly scoreboard: Scoreboard;
-  readonly rows: RunRows | undefined;
   readonly files: RunFiles | undefined;
-  readonly replay: Replay | undefined;
-  readonly plotter: Plotter | undefined;
+  readonly replay: ReplayLog | undefined;
+  /** They come before the recording's. */
+  readonly notes: string[] = [];
+  private readonly rows: RunRows | undefined;
+  private readonly plotter: Plotter | undefined;
 
   constructor(
     readonly point: Point,
@@ -55,7 +72,7 @@ export class RunBook implements Listener {
     this.scoreboard = new Scoreboard(this.recording);
     this.rows = options.keepsRows ? { traffic: [], airtime: [], links: [], transfers: [] } : undefined;
     this.files = folder && new RunFiles(folder, number, point, plan.seed);
-    this.replay = folder && options.isSteered ? new Replay(folder, number, point, plan) : undefined;
+    this.replay = options.replay;
     this.plotter = options.isPlotted ? new Plotter(this.recording, this.scoreboard.subjects.keys()) : undefined;
   }
 
@@ -86,5 +103,19 @@ export class RunBook implements Listener {
 
   changed(atMs: number, actions: readonly Action[]): void {
     this.plotter?.changed(atMs, actions);
+  }
+
+  conclude(): RunRecord {
+    const { recording, scoreboard, rows } = this;
+    recording.finish();
+    const outcome = { seed: this.plan.seed, figures: scoreboard.figures(), verdicts: scoreboard.verdicts() };
+    this.files?.conclude(outcome, recording);
+    return {
+      outcome,
+      endMs: recording.endMs,
+      rows: rows && { ...rows, drops: dropCounts(recording), commands: commandOutcomes(recording) },
+      notes: [...this.notes, ...recording.notes],
+      plots: this.plotter?.plots(),
+    };
   }
 }

@@ -1,6 +1,6 @@
 import { HeldUp } from "#libs/air";
 import type { Recording } from "../measure/recording.js";
-import type { Job, Mode, Session } from "../mode.js";
+import type { Job, Mode, Session, Stage } from "../mode.js";
 import { keysForResults } from "../plan/cargo.js";
 import { changesOf, isTcp, type Plan } from "../plan/plan.js";
 import { Pacer } from "./pacer.js";
@@ -27,8 +27,12 @@ export const simulation: Mode = {
     if (kept)
       throw source.fault([kept], 'a simulation has no files and no real packets; use "airslice run", or remove it');
   },
-  open: (session, use) => use({ versions: {}, perform: (job) => simulate(job, session) }),
+  open: (session, use) => use(onSimulator(session)),
 };
+
+export function onSimulator(session: Session): Stage {
+  return { versions: {}, perform: (job) => simulate(job, session) };
+}
 
 /** A run that the time limit for modules cut off through no fault of theirs starts again, and gives the same results. */
 async function simulate({ plan, begin }: Job, { signal, onProgress }: Session): Promise<void> {

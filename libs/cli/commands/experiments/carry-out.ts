@@ -9,8 +9,8 @@ import {
   labelOf,
   loadExperiment,
   type PointResults,
+  type RunOptions,
   run,
-  type SimulateOptions,
   simulate,
   summaryGrid,
 } from "#libs/experiment";
@@ -27,6 +27,7 @@ export interface ExperimentOptions {
   readonly seeds?: number;
   readonly set?: readonly string[];
   readonly out?: string;
+  readonly jobs?: number;
   readonly private?: boolean;
 }
 
@@ -38,7 +39,8 @@ export async function runFile(file: string, options: ExperimentOptions): Promise
 }
 
 export async function simulateFile(file: string, options: ExperimentOptions): Promise<Result> {
-  return resultOf(await simulate(file, { ...overridesOf(options), ...settingsOf(options) }).finally(exitSoon));
+  const all = { ...overridesOf(options), ...settingsOf(options), jobs: options.jobs };
+  return resultOf(await simulate(file, all).finally(exitSoon));
 }
 
 export function schema(): Result {
@@ -50,7 +52,7 @@ function overridesOf({ seed, seeds, set }: ExperimentOptions): LoadOptions {
   return { seed, seeds, set };
 }
 
-function settingsOf({ out }: ExperimentOptions): SimulateOptions {
+function settingsOf({ out }: ExperimentOptions): RunOptions {
   return {
     out: out ?? true,
     keepRuns: false,

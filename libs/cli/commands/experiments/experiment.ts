@@ -24,9 +24,13 @@ export function addExperimentCommands(program: Command): void {
     .option("--private", "use a private testbed even if one is up")
     .action(action(async (file: string, options: ExperimentOptions) => (await load()).runFile(file, options)));
 
-  experimentCommand("simulate", "run an experiment in virtual time; needs no testbed and no privileges").action(
-    action(async (file: string, options: ExperimentOptions) => (await load()).simulateFile(file, options)),
-  );
+  experimentCommand("simulate", "run an experiment in virtual time; needs no testbed and no privileges")
+    .option(
+      "--jobs <count>",
+      "simulate this many runs at once (default: one for each core; 1 with a controller or scheduler module)",
+      positive,
+    )
+    .action(action(async (file: string, options: ExperimentOptions) => (await load()).simulateFile(file, options)));
 
   withExperiment(
     "step",
