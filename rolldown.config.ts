@@ -13,6 +13,7 @@ const PROGRAMS: Record<string, string> = {
   "port-relay": "libs/launcher/port-relay.js",
   "tunnel-relay": "libs/launcher/tunnel-relay.js",
   "private-testbed": "libs/launcher/private-main.js",
+  "sweep-worker": "libs/experiment/sweep/worker-main.js",
   "firmware-boot": "services/device-agent/firmware-boot-main.js",
   "slice-host": "services/slice-manager/hosts/main.js",
   ...Object.fromEntries(readdirSync("services").map((name) => [name, `services/${name}/main.js`])),
