@@ -8,8 +8,9 @@ import { BenchTestbed } from "../testbed.js";
 import { type Client, latePercent, mean, parseIperf, rates, sum, Traffic } from "../traffic.js";
 import { usageByProcess } from "../usage.js";
 
-const CELL_COUNTS = [4, 8, 12, 16, 20, 24, 32];
-const MAX_LATE_PERCENT = 0.1;
+const CELL_COUNTS = [8, 16, 24, 28, 32, 36, 40, 48];
+/** Beyond what the machine alone makes late. */
+const MAX_LATE_POINTS = 0.1;
 /** One stall of the machine can put a step over the limit, so the steps go on until it is far behind. */
 const HOPELESS_PERCENT = 1;
 const [WARM_UP_S, MEASURED_S, TAIL_S] = [3, 20, 1];
@@ -80,7 +81,7 @@ export const benchmark: Case = {
     }
     bare.push(...(await throughRelay()));
 
-    const best = steps.findLast(({ late }) => late < MAX_LATE_PERCENT) ?? steps[0];
+    const best = steps.findLast(({ late }) => late - idleLate <= MAX_LATE_POINTS) ?? steps[0];
     return steps.flatMap((step) => [
       {
         work: `TCP through ${step.cells} saturated cells`,
@@ -88,7 +89,7 @@ export const benchmark: Case = {
         samples: step.mbps,
         ...(step === best && {
           baseline: { name: "bare relay", samples: bare },
-          target: { of: "ratio", atLeast: 0.25 },
+          target: { of: "ratio", atLeast: 0.5 },
         }),
       },
       {
@@ -97,7 +98,7 @@ export const benchmark: Case = {
         samples: [step.late],
         ...(step === best && {
           baseline: { name: "empty frames", samples: [idleLate] },
-          target: { of: "value", atMost: MAX_LATE_PERCENT },
+          target: { of: "difference", atMost: MAX_LATE_POINTS },
         }),
       },
       ...(step === best ? PACKET_PATH : []).map((name, index) => ({

@@ -5,6 +5,7 @@ import { testbedUsage } from "../usage.js";
 
 const SLICES = Array.from({ length: 16 }, (_, index) => ({ name: `s${index}`, percent: 2.5 + index / 2 }));
 const [WARM_UP_S, WINDOW_S, WINDOWS] = [4, 5, 4];
+const [FEW, MANY, BUSY_PART] = [200, 1000, 0.1];
 
 /** Sends 1400-byte packets to each address in turn. Takes packets a second, seconds, and the addresses. */
 const FLOOD = `
@@ -37,9 +38,11 @@ async function withNodes(context: Context, count: number): Promise<Outcome> {
     clients = await traffic.clients(owners, (index) => 15 + ((7 * index) % 18));
   });
 
+  const busy = clients.slice(0, BUSY_PART * count);
+
   // Each slice is offered one and a half times what its share carries at the best MCS. Nodes answer with ICMP errors.
   const floods = SLICES.map(({ name, percent }) => {
-    const ips = clients.flatMap(({ slice, ip }) => (slice === name ? ip : []));
+    const ips = busy.flatMap(({ slice, ip }) => (slice === name ? ip : []));
     return traffic.inSlice(
       name,
       "perl",
@@ -65,18 +68,19 @@ async function withNodes(context: Context, count: number): Promise<Outcome> {
 
   const stations = (await api.cells.listCells({})).cells[0]?.report?.stations ?? [];
   const served = stations.filter(({ downlink, uplink }) => downlink?.packets && uplink?.packets).length;
-  if (served < count) throw new Error(`only ${served} of ${count} nodes had traffic both ways`);
+  if (stations.length < count) throw new Error(`only ${stations.length} of ${count} nodes stayed in the cell`);
+  if (served < busy.length) throw new Error(`only ${served} of ${busy.length} busy nodes had traffic both ways`);
   await testbed.remove();
   return outcome;
 }
 
 export const benchmark: Case = {
   async run(context) {
-    const [few, many] = [await withNodes(context, 20), await withNodes(context, 200)];
-    const beside = (samples: number[]): { name: string; samples: number[] } => ({ name: "20 nodes", samples });
+    const [few, many] = [await withNodes(context, FEW), await withNodes(context, MANY)];
+    const beside = (samples: number[]): { name: string; samples: number[] } => ({ name: `${FEW} nodes`, samples });
     return [
       {
-        work: "200 nodes in 16 slices: time to ready, by node",
+        work: `${MANY} nodes in 16 slices, a tenth of them busy: time to ready, by node`,
         unit: "ms",
         samples: [many.msByNode],
         baseline: beside([few.msByNode]),

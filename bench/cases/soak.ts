@@ -1,7 +1,9 @@
 import { progress } from "#internal/libs/cli/action.js";
+import { KEPT_ENDED } from "#internal/libs/jobs/job-book.js";
 import { execInNode, type nodeApi, type Testbed } from "#libs/client";
 import { serveIperf, succeeded } from "#libs/saturation";
 import type { Case, Row, Target } from "../case.js";
+import { fillStores } from "../full-stores.js";
 import { admit, createClass, createNodes, pingAll, row } from "../population.js";
 import { BenchTestbed } from "../testbed.js";
 import { testbedUsage, type Usage, usageByProcess } from "../usage.js";
@@ -34,6 +36,14 @@ async function download(
   succeeded("iperf3", await execInNode(api, node, command, { signal }));
 }
 
+/** The resident slice and its first node each keep a record of them. */
+async function startJobs(api: Testbed): Promise<void> {
+  await Promise.all([
+    api.sliceJobs.startSliceJob({ slice: "resident", command: "true" }),
+    api.jobs.startJob({ node: "1,1", command: "true" }),
+  ]);
+}
+
 /** A slice comes, uses four standing nodes and two of its own, and goes. Names and MSIDs are never used twice. */
 async function visit(api: Testbed, number: number, standing: readonly string[], signal: AbortSignal): Promise<void> {
   const slice = `visitor${number}`;
@@ -44,6 +54,7 @@ async function visit(api: Testbed, number: number, standing: readonly string[], 
   await api.radio.installServiceClass({ slice, classId: await createClass(api, slice, 2, 6000) });
   await pingAll(api, slice, clients);
   await download(api, { x: 1, y: 10 + number }, dataIp, VISIT_TRAFFIC_S, signal);
+  await startJobs(api);
   await api.slices.deleteClient({ slice, msid: standing[0] });
   await api.slices.destroySlice({ slice });
   await api.nodes.destroyNodes({ positions });
@@ -60,12 +71,17 @@ export const benchmark: Case = {
     const residentIp = await startSlice(api, "resident", signal);
     await admit(api, "resident", await createNodes(api, row(1, 4)));
     const standing = await createNodes(api, row(2, 4));
+
+    // Growth up to a bound is no leak, and would hide one. Tombstones last three minutes at most, and so need no filling.
+    await visit(api, 0, standing, signal);
+    for (let count = 0; count < 2 * KEPT_ENDED; count++) await startJobs(api);
+    await fillStores(home, signal);
     download(api, { x: 1, y: 1 }, residentIp, 2 * 60 * MINUTES, signal).catch((error) => ended.abort(error));
 
     // Each sample is taken between two visits, when the testbed should hold what it held at the start.
     const samples: Sample[] = [];
     const startMs = performance.now();
-    for (let number = 0; ; number++) {
+    for (let number = 1; ; number++) {
       await visit(api, number, standing, signal);
       const minute = Math.ceil((performance.now() - startMs) / 60_000);
       if (minute > MINUTES) break;
@@ -73,7 +89,7 @@ export const benchmark: Case = {
         const each = [...usageByProcess(home)].map(
           ([name, use]) => `${name} ${Math.round(use.memoryMb)}/${use.descriptors}`,
         );
-        progress(`Minute ${minute}, ${number + 1} slices so far; MB/descriptors: ${each.sort().join(", ")}`);
+        progress(`Minute ${minute}, ${number} slices so far; MB/descriptors: ${each.sort().join(", ")}`);
       }
       samples.push({ minute, ...testbedUsage(home), rules: await testbed.switchRules() });
     }

@@ -7,7 +7,8 @@ import type { jobApi } from "#libs/contracts";
 import { readIfPresent } from "#libs/home";
 import { JOB_VARIABLE, type ProcessTable } from "./process-table.js";
 
-const KEPT_ENDED = 64;
+/** Up to twice as many are on record between two clean-ups. */
+export const KEPT_ENDED = 64;
 const GRACE_MS = 5000;
 const POLL_MS = { first: 10, last: 250 };
 

@@ -7,7 +7,7 @@ import type { Supervisor } from "./supervisor.js";
 /** The disk is looked at again before the fastest writer could have filled it. */
 const PERIOD = { shortestMs: 250, longestMs: 10_000, fillBytesPerMs: 4 * 2 ** 20 };
 const LOG_CHECK_MS = 10_000;
-const MAX_LOG_BYTES = 16 * 1024 * 1024;
+export const MAX_LOG_BYTES = 16 * 1024 * 1024;
 const [FULL_BYTES, ROOMY_BYTES] = [4 * 2 ** 20, 8 * 2 ** 20];
 
 /** Keeps the logs short, and NATS working after a full disk. */
