@@ -11,6 +11,8 @@ const MAX_DEBT_SLOTS = 32;
 // for some 300 stations at once, and after that a part of each frame.
 const ENTRY_BURST_SLOTS = 8192;
 const ENTRY_FRACTION = 0.01;
+/** An adapter gives up its entry after 10 s. One that has waited half of that may be gone before it is through. */
+const STALE_MS = 5000;
 
 export interface Exchange {
   readonly station: Station;
@@ -20,9 +22,16 @@ export interface Exchange {
   done?(): void;
 }
 
+interface Turn {
+  readonly exchange: Exchange;
+  /** The first frame that found it waiting. Undefined before that. */
+  sinceFrame: number | undefined;
+  isBegun: boolean;
+}
+
 /** The management exchanges under way in a cell. Each advances by one message a frame, at the most robust MCS, and none is lost. */
 export class Signalling {
-  private exchanges: Exchange[] = [];
+  private turns: Turn[] = [];
   private entrySlots = ENTRY_BURST_SLOTS;
   private entryFrame = 0;
 
@@ -32,32 +41,46 @@ export class Signalling {
   ) {}
 
   get isBusy(): boolean {
-    return this.exchanges.length > 0;
+    return this.turns.length > 0;
   }
 
   begin(exchange: Exchange): void {
-    this.exchanges.push(exchange);
+    this.turns.push({ exchange, sinceFrame: undefined, isBegun: exchange.station.stage !== "ranging" });
   }
 
   run(frame: number): void {
     if (!this.isBusy) return;
     const { downlink } = this.subframes;
+    if (this.entrySlots <= 0) this.orderRush(frame);
     this.entrySlots = Math.min(
       ENTRY_BURST_SLOTS,
       this.entrySlots + (frame - this.entryFrame) * ENTRY_FRACTION * downlink.sharedSlots,
     );
     this.entryFrame = frame;
     const finished: Exchange[] = [];
-    this.exchanges = this.exchanges.filter((exchange) => {
+    this.turns = this.turns.filter((turn) => {
+      const { exchange } = turn;
       if (exchange.station.stage === "gone") return false;
-      this.advance(exchange, frame);
+      turn.sinceFrame ??= frame;
+      this.advance(turn, frame);
       if (exchange.messages.length === 0) finished.push(exchange);
       return exchange.messages.length > 0;
     });
     for (const exchange of finished) exchange.done?.();
   }
 
-  private advance(exchange: Exchange, frame: number): void {
+  /**
+   * With the slots for entry used up, they go first to entries that have begun, and last to those that have waited long.
+   * In order of arrival, each of a thousand stations would get its turn just as it gave up, and none would ever enter.
+   */
+  private orderRush(frame: number): void {
+    const staleFrame = frame - STALE_MS / this.subframes.downlink.carrier.frameMs;
+    const rank = ({ isBegun, sinceFrame = frame }: Turn): number => (isBegun ? 0 : sinceFrame > staleFrame ? 1 : 2);
+    this.turns.sort((a, b) => rank(a) - rank(b));
+  }
+
+  private advance(turn: Turn, frame: number): void {
+    const { exchange } = turn;
     const {
       messages: [message],
       sliceId,
@@ -80,6 +103,7 @@ export class Signalling {
     station.counters.downlink.used(frame, grantSlots);
     if (sliceId === undefined) this.entrySlots -= slots + grantSlots;
     exchange.messages.shift();
+    turn.isBegun = true;
     this.sent(exchange, message);
   }
 }
