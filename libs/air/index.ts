@@ -1,7 +1,7 @@
 export { type Accepts, type Air, type LeaveReason, NO_COVERAGE, type Sighting, type Terminal } from "./air.js";
 export type { AirFlow } from "./cell/air-flow.js";
 export { Cell } from "./cell/cell.js";
-export { type ReportFilter, reportOf } from "./cell/cell-report.js";
+export { lastFrameOf, type ReportFilter, reportOf } from "./cell/cell-report.js";
 export type { AirPdu } from "./cell/frame-runner.js";
 export {
   type CellSetUp,

@@ -63,3 +63,29 @@ test("a disturbance that sends no event is met within 5 s", async () => {
   isAtRest = false;
   expect(await during(10)).toEqual([35, 40]);
 });
+
+test.each([
+  [20, 100],
+  [400, 700],
+  [2000, 2500],
+])("under a stream of events, passes of %i ms begin every %i ms", async (passMs, periodMs) => {
+  const starts: number[] = [];
+  const reconciler = new Reconciler({ warn: vi.fn() }, async () => {
+    starts.push(performance.now());
+    await new Promise((resolve) => setTimeout(resolve, passMs));
+  });
+  const events = setInterval(() => reconciler.trigger(), 7);
+  await vi.advanceTimersByTimeAsync(2.5 * periodMs);
+  clearInterval(events);
+  expect(starts.map((ms) => ms - starts[0])).toEqual([0, periodMs, 2 * periodMs]);
+});
+
+test("an event during a pass gets a pass of its own", async () => {
+  const pass = vi.fn(() => new Promise<void>((resolve) => setTimeout(resolve, 300)));
+  const reconciler = new Reconciler({ warn: vi.fn() }, pass);
+  reconciler.trigger();
+  await vi.advanceTimersByTimeAsync(200);
+  reconciler.trigger();
+  await vi.advanceTimersByTimeAsync(1000);
+  expect(pass).toHaveBeenCalledTimes(2);
+});

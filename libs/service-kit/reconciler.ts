@@ -8,6 +8,8 @@ export const RESTING_PERIOD_MS = 60_000;
 const AFTERMATH_MS = 15_000;
 /** Events come in bursts, and one pass serves any number of them. Nobody who waits for a pass is held up by this. */
 const REST_MS = 100;
+/** In a large testbed a pass is long, and the next waits nearly as long again, up to this. */
+const LONGEST_REST_MS = 500;
 const FIRST_RETRY_MS = 50;
 const LAST_RETRY_MS = 1000;
 /** A peer that starts or restarts is away for a second or two, and its return should be noticed well within that. */
@@ -30,6 +32,9 @@ export class Reconciler {
   private rest: NodeJS.Timeout | undefined;
   private lastStartMs = Number.NEGATIVE_INFINITY;
   private lastAskedMs = 0;
+  /** Until then, events wait for their pass. Infinity during one. */
+  private restsUntilMs = 0;
+  private isTriggered = false;
   private retryMs = FIRST_RETRY_MS;
   private lastFailure = "";
   private stopped = false;
@@ -55,11 +60,12 @@ export class Reconciler {
     return this.enqueue();
   }
 
-  /** Asks for a pass: at once, unless the last has only just begun. */
+  /** Asks for a pass: at once, unless the last was only a moment ago. */
   trigger(): void {
     this.requestId ??= currentRequestId();
-    const restMs = this.lastStartMs + REST_MS - performance.now();
+    const restMs = this.restsUntilMs - performance.now();
     if (restMs <= 0) void this.settle();
+    else if (restMs === Infinity) this.isTriggered = true;
     else this.rest ??= setTimeout(() => this.settle(), restMs);
   }
 
@@ -92,6 +98,8 @@ export class Reconciler {
     clearTimeout(this.rest);
     this.rest = undefined;
     this.lastStartMs = performance.now();
+    this.restsUntilMs = Infinity;
+    this.isTriggered = false;
     try {
       await this.pass();
       this.passes.succeeded++;
@@ -107,5 +115,9 @@ export class Reconciler {
       this.timer = setTimeout(() => this.settle(), this.retryMs);
       this.retryMs = Math.min(RETRY_GROWTH * this.retryMs, LAST_RETRY_MS);
     }
+    const endMs = performance.now();
+    const tookMs = endMs - this.lastStartMs;
+    this.restsUntilMs = endMs + Math.max(REST_MS - tookMs, Math.min(tookMs - REST_MS, LONGEST_REST_MS));
+    if (this.isTriggered) this.trigger();
   }
 }

@@ -18,6 +18,7 @@ import { type Authenticate, sameToken } from "./auth.js";
 import { Bus, type EventKind } from "./bus.js";
 import { CallMeters, limitCalls } from "./call-limits.js";
 import { CallTracing } from "./call-tracing.js";
+import { calmCompiler } from "./calm-compiler.js";
 import { Answers } from "./idempotency.js";
 import { Lease } from "./lease.js";
 import { Metrics } from "./metrics.js";
@@ -30,7 +31,8 @@ import { Store } from "./store.js";
 import { StoreVerdict } from "./store-verdict.js";
 import { askInBatches } from "./token-questions.js";
 
-const PEER_DEADLINE_MS = 5000;
+export const PEER_DEADLINE_MS = 5000;
+const CARRY_PACKETS: readonly ProcessName[] = ["radio-emulator", "device-agent"];
 const DRAIN_MS = 3000;
 const TIDY_MS = 60_000;
 
@@ -185,6 +187,7 @@ export async function runService(
     await reconciler.converged;
     become(bus.connected ? "serving" : "cut off");
     tellStarted();
+    if (!CARRY_PACKETS.includes(name)) calmCompiler();
     log.info({ address }, "serving");
   } catch (error) {
     fail(error);

@@ -14,6 +14,8 @@ export interface ReportFilter {
   readonly msids?: string[];
   readonly sliceId?: string;
   readonly withoutStations?: boolean;
+  /** The caller needs no single flows, so a driver may leave them out. */
+  readonly withoutFlows?: boolean;
 }
 
 export interface Parameters {

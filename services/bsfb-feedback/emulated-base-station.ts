@@ -4,8 +4,8 @@ import { type CellSetUp, cellSetUp } from "#libs/air";
 import { batched } from "#libs/clock";
 import { baseStationApi, type CellRecord, cellApi, type Mcs } from "#libs/contracts";
 import { emulatedDownlinkKbps } from "#libs/radio";
-import { causeOf } from "#libs/rpc";
-import { required } from "#libs/service-kit";
+import { causeOf, type DeadlineOption } from "#libs/rpc";
+import { PEER_DEADLINE_MS, required } from "#libs/service-kit";
 import type { BaseStation, Extras, ReportFilter, StationListener } from "./base-station.js";
 
 const { StationEvent } = baseStationApi;
@@ -37,7 +37,7 @@ export class EmulatedBaseStation implements BaseStation {
 
   constructor(
     private readonly record: () => CellRecord,
-    private readonly emulator: baseStationApi.BaseStationServiceClient,
+    private readonly emulator: baseStationApi.BaseStationServiceClient<DeadlineOption>,
     private readonly log: Logger,
   ) {
     this.cell = record().name;
@@ -48,7 +48,14 @@ export class EmulatedBaseStation implements BaseStation {
   }
 
   async report(filter: ReportFilter): Promise<cellApi.CellReport> {
-    return required((await this.emulator.getReport({ ...filter, cell: this.cell })).report, "report");
+    const parts: cellApi.CellReport[] = [];
+    const request = { ...filter, cell: this.cell };
+    for await (const { report } of this.emulator.getReportParts(request, { deadlineMs: PEER_DEADLINE_MS }))
+      parts.push(required(report, "report"));
+    return {
+      ...required(parts[0], "report"),
+      stations: parts.flatMap(({ stations }) => stations),
+    };
   }
 
   downlinkKbps(mcs: Mcs): number {

@@ -40,7 +40,7 @@ export class EntryControl implements StationListener {
   /** Deregisters the stations that are no longer clients. Where they cannot be, the switch carries nothing for them. */
   async expelStrangers(): Promise<void> {
     if (!this.baseStation.deregister) return;
-    const msids = (await this.baseStation.report({})).stations.map((station) => station.msid);
+    const msids = (await this.baseStation.report({ withoutFlows: true })).stations.map((station) => station.msid);
     const allowed = new Set((await this.datapath.checkEntry({ msids })).allowedMsids);
     await Promise.all(msids.filter((msid) => !allowed.has(msid)).map((msid) => this.baseStation.deregister?.(msid)));
   }

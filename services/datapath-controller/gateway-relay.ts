@@ -35,6 +35,10 @@ export class GatewayRelay {
     private readonly onLost: () => void,
   ) {}
 
+  get isInUse(): boolean {
+    return this.stations.size > 0;
+  }
+
   /** Lets go of the tunnels of clients that are gone. True if the switch needs the relay's port. */
   async keep({ clients, flows }: DatapathState): Promise<boolean> {
     const msids = new Set(clients.map(({ msid }) => msid));

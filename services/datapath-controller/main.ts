@@ -51,14 +51,22 @@ void runService("datapath-controller", async (context) => {
     slicing(() => records.mappings.values()),
     log,
   );
-  const reconciler: Reconciler = new Reconciler(log, () =>
+  const pass = (): Promise<void> =>
     store.exclusive(async () => {
       // slice-manager may be down, or waiting for this service to start.
       await mappings.forgetDestroyed().catch(() => {});
       await controller.keep();
       await datapath.program();
-    }),
-  );
+    });
+  // Other machines, trunks, gateways and outside switches change without a word.
+  const isAtRest = (): boolean =>
+    !testbed.site &&
+    !datapath.isBehind &&
+    !parts.shaper.fault &&
+    !parts.relay.isInUse &&
+    records.mappings.keys().length === 0 &&
+    !controller.isInUse;
+  const reconciler: Reconciler = new Reconciler(log, pass, isAtRest);
   bus.subscribe("sliceChanged", () => records.mappings.keys().length > 0 && again());
   return {
     apis: [

@@ -67,14 +67,15 @@ void runService("device-agent", async (context) => {
     return nodes;
   }
 
-  const reconciler: Reconciler = new Reconciler(log, async () => {
+  async function pass(): Promise<void> {
     let nodes = await keepNodes();
     const { clients } = await slices.listClients({});
     const clientByMsid = new Map(clients.map((client) => [client.msid, client]));
     if (await registry.handOver(clientByMsid)) nodes = await keepNodes();
     await names.keep(nodes, clients);
     await host.follow(nodes, clientByMsid);
-  });
+  }
+  const reconciler: Reconciler = new Reconciler(log, pass, () => !testbed.site && host.isAtRest());
 
   const access = new NodeAccess(registry, host, slices, reconciler);
   const routing = testbed.site && new FleetRouting(await Fleet.join(context, testbed.site), registry);

@@ -151,6 +151,15 @@ export class NodeHost {
     throw notNow("NOT_RUNNING", `node ${label(record)} is not running: ${this.describe(record).reason}`);
   }
 
+  /** Whether only an event can give a pass something to do. A pass also hurries a client that is not in its cell. */
+  isAtRest(): boolean {
+    const isSound = ({ container, usbPort, wmx0, station }: RunningNode): boolean =>
+      !usbPort &&
+      this.parts.containers.isWhole(container) &&
+      (!wmx0.link.client || station.summary().state === NodeState.CONNECTED);
+    return this.failures.size === 0 && [...this.running.values()].every(isSound);
+  }
+
   find(id: string): RunningNode | undefined {
     return this.running.get(id);
   }

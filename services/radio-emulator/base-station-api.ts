@@ -1,25 +1,23 @@
 import { type EventEmitter, on } from "node:events";
-import type { AirPdu, Cell, RadioNetwork, ReportFilter } from "#libs/air";
+import type { AirPdu, Cell, RadioNetwork } from "#libs/air";
 import { cellSetUp, type Schedulers } from "#libs/air";
-import { baseStationApi, type cellApi } from "#libs/contracts";
+import { baseStationApi } from "#libs/contracts";
 import { parseMsid } from "#libs/mac-address";
 import { findCell } from "#libs/radio";
 import { notNow } from "#libs/refusals";
 import { loadSchedulers, restoreSchedulers } from "#libs/scheduler-modules";
 import { type Api, api, CaptureBuffer, parseTunnelKey, required } from "#libs/service-kit";
 import { exportedPdu } from "./exported-pdu.js";
+import { type Reporter, ReportParts } from "./report-parts.js";
 
 const { StationEvent } = baseStationApi;
 
 /** Each cell's events come under "cell:NAME". */
 export type StationEvents = EventEmitter<Record<string, [baseStationApi.WatchStationsResponse]>>;
 
-export function baseStationService(
-  network: RadioNetwork,
-  events: StationEvents,
-  report: (cell: Cell, filter: ReportFilter) => cellApi.CellReport,
-): Api {
+export function baseStationService(network: RadioNetwork, events: StationEvents, report: Reporter): Api {
   const cellOf = (name: string): Cell => findCell(network.cells, name);
+  const parts = new ReportParts(report);
 
   async function asBefore(cell: string, scheduler: string): Promise<Schedulers> {
     const present = network.cells.find(({ name }) => name === cell)?.frames.schedulers;
@@ -71,6 +69,9 @@ export function baseStationService(
       return {};
     },
     getReport: async ({ cell, ...filter }) => ({ report: report(cellOf(cell), filter) }),
+    async *getReportParts({ cell, ...filter }) {
+      for await (const part of parts.of(cellOf(cell), filter)) yield { report: part };
+    },
     async *capture({ cell: name, sliceId }, { signal }) {
       const cell = cellOf(name);
       const buffer = new CaptureBuffer();

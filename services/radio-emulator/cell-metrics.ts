@@ -1,12 +1,16 @@
+import type { Cell, RadioNetwork } from "#libs/air";
 import type { cellApi } from "#libs/contracts";
 import type { Metrics, Sample } from "#libs/service-kit";
+import type { Reporter } from "./report-parts.js";
 
-type Reports = () => readonly (readonly [cell: string, report: cellApi.CellReport])[];
-
-export function addCellMetrics(metrics: Metrics, reports: Reports): void {
-  const add = (name: string, help: string, read: (report: cellApi.CellReport) => Sample[]): void =>
+export function addCellMetrics(metrics: Metrics, network: RadioNetwork, report: Reporter): void {
+  const add = (name: string, help: string, read: (report: cellApi.CellReport, cell: Cell) => Sample[]): void =>
     metrics.sampled(`airslice_${name}`, help, () =>
-      reports().flatMap(([cell, report]) => read(report).map(([own, value]): Sample => [{ cell, ...own }, value])),
+      network.cells.flatMap((cell) =>
+        read(report(cell, { withoutStations: true }), cell).map(
+          ([own, value]): Sample => [{ cell: cell.name, ...own }, value],
+        ),
+      ),
     );
   const directions = ["downlink", "uplink"] as const;
 
@@ -16,7 +20,9 @@ export function addCellMetrics(metrics: Metrics, reports: Reports): void {
   add("cell_overloaded", "1 while the machine cannot keep up with the cell", ({ overload }) => [
     [{}, overload ? 1 : 0],
   ]);
-  add("stations", "Clients in the cell", ({ stations }) => [[{}, stations.length]]);
+  add("stations", "Clients in the cell", (_, { stations }) => [
+    [{}, [...stations.values()].filter(({ stage }) => stage === "entered").length],
+  ]);
   add("cell_drops_total", "Dropped packets that belong to no station", ({ drops }) =>
     Object.entries(drops).map(([reason, count]) => [{ reason }, count]),
   );

@@ -62,7 +62,7 @@ void runService("radio-emulator", async (context) => {
     return { ...counted, tunnelIp: own?.tunnelIp ?? FABRIC.baseStationIp };
   }
 
-  addCellMetrics(metrics, () => network.cells.map((cell) => [cell.name, report(cell, {})]));
+  addCellMetrics(metrics, network, report);
 
   const routing = new ChannelRouting(context, (msid) => adapters.get(msid) !== undefined);
   return {

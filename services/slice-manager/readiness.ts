@@ -57,9 +57,13 @@ export class Readiness {
 
   describe(slice: SliceRecord, client: ClientRecord): Omit<sliceApi.Client, "ownerId"> {
     const reason = this.obstacle(slice, client) ?? "";
-    const { followedIps: _, ...stored } = client;
+    // It runs for every client in every pass, and a spread of the record would take most of that time.
     return {
-      ...stored,
+      id: client.id,
+      msid: client.msid,
+      serviceClassId: client.serviceClassId,
+      node: client.node,
+      name: client.name,
       ip: currentIp(client),
       assignedIp: client.ip,
       geniHostname: geniHostname(slice, client),

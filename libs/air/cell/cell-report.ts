@@ -15,18 +15,13 @@ export interface ReportFilter {
   readonly withoutFlows?: boolean;
 }
 
-export function reportOf(
-  cell: Cell,
-  { msids = [], sliceId, withoutStations, withoutFlows }: ReportFilter = {},
-): Omit<cellApi.CellReport, "tunnelIp"> {
+export function reportOf(cell: Cell, filter: ReportFilter = {}): Omit<cellApi.CellReport, "tunnelIp"> {
+  const { msids = [], withoutFlows } = filter;
   const { carrier } = cell;
   const { subframes, timer } = cell.frames;
   const nowMs = timer.startMs + timer.frames * carrier.frameMs;
   const offers = { downlink: cell.frames.offer("downlink"), uplink: cell.frames.offer("uplink") };
-  const named = msids.length > 0 ? msids.flatMap((msid) => cell.stations.get(msid) ?? []) : cell.stations.values();
-  const stations = withoutStations
-    ? []
-    : [...named].filter((station) => station.stage === "entered" && (!sliceId || station.sliceId === sliceId));
+  const stations = stationsOf(cell, filter);
   const used = (direction: LinkDirection, id: string): Meter =>
     subframes[direction].usedBySlice.get(id) ?? new Meter(carrier.frameMs);
   return {
@@ -51,6 +46,17 @@ export function reportOf(
     // The frames that pass while a module hangs are skipped too.
     overload: cell.frames.fault ? undefined : timer.overload.at(timer.frames),
   };
+}
+
+/** The `lastFrame` of a report, without the rest. */
+export function lastFrameOf(cell: Cell, filter: ReportFilter): cellApi.Burst[] {
+  return filter.withoutFlows ? [] : lastBursts(cell, stationsOf(cell, filter));
+}
+
+function stationsOf(cell: Cell, { msids = [], sliceId, withoutStations }: ReportFilter): Station[] {
+  if (withoutStations) return [];
+  const named = msids.length > 0 ? msids.flatMap((msid) => cell.stations.get(msid) ?? []) : cell.stations.values();
+  return [...named].filter((station) => station.stage === "entered" && (!sliceId || station.sliceId === sliceId));
 }
 
 function lastBursts({ frames: { subframes, timer }, carrier }: Cell, stations: readonly Station[]): cellApi.Burst[] {

@@ -68,6 +68,10 @@ export class Controller {
     void this.synchronise();
   }
 
+  get isInUse(): boolean {
+    return this.settings.listeners.length > 0 || this.sessions.size > 0;
+  }
+
   async synchronise(): Promise<void> {
     await Promise.all(Array.from(this.sessions.values(), ({ outside }) => this.synchroniseOne(outside)));
   }

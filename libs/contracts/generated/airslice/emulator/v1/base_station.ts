@@ -154,6 +154,20 @@ export interface GetReportResponse {
   report: CellReport | undefined;
 }
 
+export interface GetReportPartsRequest {
+  cell: string;
+  /** Each of these, if set, narrows the list of stations. */
+  msids: string[];
+  sliceId: string;
+  withoutStations: boolean;
+  /** Leaves out the stations' single flows, and the last frame's bursts. */
+  withoutFlows: boolean;
+}
+
+export interface GetReportPartsResponse {
+  report: CellReport | undefined;
+}
+
 export interface CaptureRequest {
   cell: string;
   sliceId: string;
@@ -1243,6 +1257,166 @@ export const GetReportResponse: MessageFns<GetReportResponse> = {
   },
 };
 
+function createBaseGetReportPartsRequest(): GetReportPartsRequest {
+  return { cell: "", msids: [], sliceId: "", withoutStations: false, withoutFlows: false };
+}
+
+export const GetReportPartsRequest: MessageFns<GetReportPartsRequest> = {
+  encode(message: GetReportPartsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    for (const v of message.msids) {
+      writer.uint32(18).string(v!);
+    }
+    if (message.sliceId !== "") {
+      writer.uint32(26).string(message.sliceId);
+    }
+    if (message.withoutStations !== false) {
+      writer.uint32(32).bool(message.withoutStations);
+    }
+    if (message.withoutFlows !== false) {
+      writer.uint32(40).bool(message.withoutFlows);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetReportPartsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetReportPartsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.msids.push(reader.string());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.sliceId = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.withoutStations = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.withoutFlows = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetReportPartsRequest>): GetReportPartsRequest {
+    return GetReportPartsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetReportPartsRequest>): GetReportPartsRequest {
+    const message = createBaseGetReportPartsRequest();
+    message.cell = object.cell ?? "";
+    message.msids = object.msids?.map((e) => e) || [];
+    message.sliceId = object.sliceId ?? "";
+    message.withoutStations = object.withoutStations ?? false;
+    message.withoutFlows = object.withoutFlows ?? false;
+    return message;
+  },
+};
+
+function createBaseGetReportPartsResponse(): GetReportPartsResponse {
+  return { report: undefined };
+}
+
+export const GetReportPartsResponse: MessageFns<GetReportPartsResponse> = {
+  encode(message: GetReportPartsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.report !== undefined) {
+      CellReport.encode(message.report, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetReportPartsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetReportPartsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.report = CellReport.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetReportPartsResponse>): GetReportPartsResponse {
+    return GetReportPartsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetReportPartsResponse>): GetReportPartsResponse {
+    const message = createBaseGetReportPartsResponse();
+    message.report = (object.report !== undefined && object.report !== null)
+      ? CellReport.fromPartial(object.report)
+      : undefined;
+    return message;
+  },
+};
+
 function createBaseCaptureRequest(): CaptureRequest {
   return { cell: "", sliceId: "" };
 }
@@ -1450,6 +1624,15 @@ export const BaseStationServiceDefinition = {
       responseStream: false,
       options: {},
     },
+    /** The same report in parts, between which frames run. It is the first part, with the stations of all. */
+    getReportParts: {
+      name: "GetReportParts",
+      requestType: GetReportPartsRequest as typeof GetReportPartsRequest,
+      requestStream: false,
+      responseType: GetReportPartsResponse as typeof GetReportPartsResponse,
+      responseStream: true,
+      options: {},
+    },
     capture: {
       name: "Capture",
       requestType: CaptureRequest as typeof CaptureRequest,
@@ -1488,6 +1671,11 @@ export interface BaseStationServiceImplementation<CallContextExt = {}> {
   ): Promise<DeepPartial<RemoveFlowsResponse>>;
   setShares(request: SetSharesRequest, context: CallContext & CallContextExt): Promise<DeepPartial<SetSharesResponse>>;
   getReport(request: GetReportRequest, context: CallContext & CallContextExt): Promise<DeepPartial<GetReportResponse>>;
+  /** The same report in parts, between which frames run. It is the first part, with the stations of all. */
+  getReportParts(
+    request: GetReportPartsRequest,
+    context: CallContext & CallContextExt,
+  ): ServerStreamingMethodResult<DeepPartial<GetReportPartsResponse>>;
   capture(
     request: CaptureRequest,
     context: CallContext & CallContextExt,
@@ -1521,6 +1709,11 @@ export interface BaseStationServiceClient<CallOptionsExt = {}> {
   ): Promise<RemoveFlowsResponse>;
   setShares(request: DeepPartial<SetSharesRequest>, options?: CallOptions & CallOptionsExt): Promise<SetSharesResponse>;
   getReport(request: DeepPartial<GetReportRequest>, options?: CallOptions & CallOptionsExt): Promise<GetReportResponse>;
+  /** The same report in parts, between which frames run. It is the first part, with the stations of all. */
+  getReportParts(
+    request: DeepPartial<GetReportPartsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): AsyncIterable<GetReportPartsResponse>;
   capture(request: DeepPartial<CaptureRequest>, options?: CallOptions & CallOptionsExt): AsyncIterable<CaptureResponse>;
 }
 
