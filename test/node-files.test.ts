@@ -10,6 +10,7 @@ test("a destroyed node's files go even if device-agent is killed first, and file
   const folders = () => readdirSync(home.path("state", "nodes"));
   await rig.up();
   await rig.json("node create 1,1");
+  expect(await rig.cli("node exec 1,1 -- touch mine")).toMatchObject({ status: 0 });
   mkdirSync(home.path("state", "nodes", "of-a-lost-record"));
 
   // The agent unplugs the adapter before it turns to the files, so this holds it between the record and the files.
