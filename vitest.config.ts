@@ -9,7 +9,7 @@ const named: string[] = large.filter((folder) => process.argv.some((word) => wor
 const paired: string[] = [
   "test/{api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors}.test.ts",
   "test/{node-files,queues,radio-model,radio-properties,radio-targets,releases}.test.ts",
-  "test/{examples,nr-*,set-up,simulate,trace-experiments,usb,without-root}.test.ts",
+  "test/{entry-rush,examples,new-nodes,nr-*,set-up,simulate,trace-experiments,usb,without-root}.test.ts",
   "test/{baselines,plots,sockets,stepping,sweeps,traffic}.test.ts",
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
   "test/slow/{access,cell-settings,experiment-files,images,network,route-out,shell,stepping,traces,ways}.test.ts",
@@ -38,8 +38,12 @@ export default defineConfig({
   ssr: { resolve: { conditions: ["airslice-source", "node"] } },
   test: {
     exclude: unnamed,
-    // Node.js 20 reads this file at each start, which would add a quarter to every command that a test gives.
-    env: { NODE_EXTRA_CA_CERTS: "" },
+    env: {
+      // Node.js 20 reads this file at each start, which would add a quarter to every command that a test gives.
+      NODE_EXTRA_CA_CERTS: "",
+      // Some tests look into the switch, and must find the same on every machine. The kernel's has a test of its own.
+      AIRSLICE_DATAPATH: process.env.AIRSLICE_DATAPATH ?? "userspace",
+    },
     sequence: { sequencer: LongestFirst },
     testTimeout: named.length > 0 ? 600_000 : 90_000,
     hookTimeout: named.length > 0 ? 600_000 : 90_000,

@@ -180,6 +180,8 @@ export const FABRIC = {
   bridge: "slices",
   /** The interface that carries every tunnel. */
   backhaulPort: "to-radio",
+  /** Its other end. */
+  baseStationInterface: "eth0",
   /** Interfaces whose names begin so are further ways from the emulator to the switch. */
   lanePrefix: "lane",
 

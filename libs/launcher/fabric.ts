@@ -2,21 +2,17 @@ import { existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { FABRIC, type Home, type NamespaceName, type Peer, readIfPresent } from "#libs/home";
-import { createVeth, NetworkNamespace, OVS_VSCTL, run, SwitchDaemons } from "#libs/linux";
+import { makeKernelDatapath, NetworkNamespace, OVS_VSCTL, run, SwitchDaemons } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
+import { Backhaul } from "./backhaul.js";
 import type { Supervisor } from "./supervisor.js";
 
-/** The bridge that carries the tunnel, and its link to the base station. */
-const BACKHAUL = {
-  bridge: "backhaul",
-  port: FABRIC.backhaulPort,
-  switchMac: "02:a5:ff:00:01:01",
-  baseStationMac: "02:a5:ff:00:01:02",
-};
-
-/** The switch forgets a tunnel's next hop after 15 idle minutes, and would drop a packet while it asked again. */
 const NEIGHBOUR_REFRESH_MS = 5 * 60 * 1000;
-const ROUTE_TRIES = 100;
+/** A packet for which the kernel has no cached flow waits for ovs-vswitchd, and later ones may overtake it. */
+const KERNEL_FLOW_IDLE_MS = 60 * 60 * 1000;
+
+/** The userspace datapath allocates and frees 32 packets for each port in each round. glibc keeps 7 at hand by default. */
+const SWITCH_MEMORY = { GLIBC_TUNABLES: "glibc.malloc.tcache_count=256" };
 
 /** The kernel of the switch's namespace also sees what slices send, and must neither answer nor forward it. */
 const DEAF_KERNEL = {
@@ -38,12 +34,10 @@ export async function startFabric(
   peers: readonly Peer[],
   onceHeld: () => void = () => {},
 ): Promise<void> {
-  const farIps = peers.length > 0 ? peers.map(({ tunnelIp }) => tunnelIp) : [FABRIC.baseStationIp];
   const folder = home.switchFolder;
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   const env = { OVS_RUNDIR: folder, OVS_LOGDIR: folder, OVS_DBDIR: folder, OVS_SYSCONFDIR: folder };
   const vsctl = (...args: string[]): Promise<string> => run([...OVS_VSCTL, "--timeout=10", ...args], { env });
-  const appctl = (...args: string[]): Promise<string> => run(["ovs-appctl", "--timeout=10", ...args], { env });
   const switchNetwork = await holdNamespace("switch-namespace", supervisor, signal);
   const radioNetwork = await holdNamespace("radio-namespace", supervisor, signal);
   onceHeld();
@@ -58,65 +52,55 @@ export async function startFabric(
     env,
     pulse: (ended) => daemons.ask("ovsdb-server", ended),
   });
-  await createVeth(
-    { namespace: switchNetwork, name: BACKHAUL.port },
-    { namespace: radioNetwork, name: "eth0", options: `address ${BACKHAUL.baseStationMac}` },
+  const isInKernel = await choosesKernel(switchNetwork, supervisor);
+  const backhaul = new Backhaul(
+    { switchNetwork, radioNetwork, peerIps: peers.map(({ tunnelIp }) => tunnelIp), env },
+    isInKernel,
   );
-  await radioNetwork.ip(
-    ...farIps.map((ip) => `address add ${ip}/24 dev eth0`),
-    "link set eth0 up",
-    `neighbour add ${FABRIC.switchIp} lladdr ${BACKHAUL.switchMac} dev eth0`,
-  );
+  await backhaul.wire();
   await until(() => existsSync(join(folder, "db.sock")), signal);
 
   async function addressSwitch(): Promise<void> {
     // This returns only once ovs-vswitchd has made the bridges.
-    await vsctl("set", "bridge", BACKHAUL.bridge, `external_ids:addressed=${Date.now()}`);
-    await switchNetwork.ip(
-      `link set ${BACKHAUL.port} arp off up`,
-      `address replace ${FABRIC.switchIp}/24 dev ${BACKHAUL.bridge}`,
-      `link set ${BACKHAUL.bridge} up`,
-    );
-    await addRoute(ROUTE_TRIES);
-    await nameNeighbours();
-  }
-  /** The switch refuses it until it has heard of the address. */
-  async function addRoute(tries: number): Promise<void> {
-    try {
-      await appctl("ovs/route/add", `${FABRIC.switchIp}/24`, BACKHAUL.bridge);
-    } catch (error) {
-      if (tries === 1) throw error;
-      await sleep(50);
-      await addRoute(tries - 1);
-    }
-  }
-  async function nameNeighbours(): Promise<void> {
-    for (const ip of farIps) await appctl("tnl/neigh/set", BACKHAUL.bridge, ip, BACKHAUL.baseStationMac);
+    await vsctl("set", "bridge", FABRIC.bridge, `external_ids:addressed=${Date.now()}`);
+    await backhaul.address();
   }
   const complain = (error: unknown): void => supervisor.log(`cannot address the switch: ${causeOf(error)}`);
 
   const settings = [
     `add-br ${FABRIC.bridge}`,
-    `set bridge ${FABRIC.bridge} datapath_type=netdev fail_mode=secure protocols=OpenFlow13`,
-    `add-br ${BACKHAUL.bridge}`,
-    `set bridge ${BACKHAUL.bridge} datapath_type=netdev other_config:hwaddr=${BACKHAUL.switchMac}`,
-    `add-port ${BACKHAUL.bridge} ${BACKHAUL.port}`,
+    `set bridge ${FABRIC.bridge} datapath_type=${isInKernel ? "system" : "netdev"} fail_mode=secure protocols=OpenFlow13`,
+    ...backhaul.settings,
+    ...(isInKernel ? [`set Open_vSwitch . other_config:max-idle=${KERNEL_FLOW_IDLE_MS}`] : []),
     "set Open_vSwitch . other_config:n-handler-threads=1 other_config:n-revalidator-threads=1",
   ];
   await vsctl("--no-wait", "init", ...settings.flatMap((setting) => ["--", ...setting.split(" ")]));
   // The switch would read the kernel's routes anew whenever a slice's link came or went, and meanwhile lose packets of
   // every other slice's tunnel. A route of its own stays.
-  const options = ["--pidfile", "--disable-system", "--disable-system-route", ...quiet];
+  const options = ["--pidfile", ...(isInKernel ? [] : ["--disable-system"]), "--disable-system-route", ...quiet];
   const command = [...inside(switchNetwork), "ovs-vswitchd", "unix:db.sock", ...options];
   supervisor.start({
     name: "ovs-vswitchd",
     command,
-    env,
+    env: { ...env, ...SWITCH_MEMORY },
     pulse: (ended) => daemons.ask("ovs-vswitchd", ended),
     restarted: () => void addressSwitch().catch(complain),
   });
   await addressSwitch();
-  setInterval(() => nameNeighbours().catch(complain), NEIGHBOUR_REFRESH_MS).unref();
+  setInterval(() => backhaul.nameNeighbours().catch(complain), NEIGHBOUR_REFRESH_MS).unref();
+}
+
+/** The kernel's datapath where there is one, unless AIRSLICE_DATAPATH says which. */
+async function choosesKernel(switchNetwork: NetworkNamespace, supervisor: Supervisor): Promise<boolean> {
+  const asked = process.env.AIRSLICE_DATAPATH || undefined;
+  if (asked === "userspace") return false;
+  if (asked && asked !== "kernel")
+    throw new Error(`AIRSLICE_DATAPATH is ${JSON.stringify(asked)}; use kernel or userspace`);
+  const lack = await makeKernelDatapath(switchNetwork);
+  if (lack && asked)
+    throw new Error(`the switch cannot use the kernel's datapath, since ${lack}; unset AIRSLICE_DATAPATH`);
+  supervisor.log(lack ? `the switch forwards in userspace, since ${lack}` : "the switch forwards in the kernel");
+  return !lack;
 }
 
 export async function holdNamespace(

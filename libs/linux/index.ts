@@ -13,6 +13,7 @@ export * from "./fragmentation-needed.js";
 export { layOutHostImage, writeHostNames } from "./host-image.js";
 export * from "./interface-settings.js";
 export * from "./ip-link.js";
+export * from "./kernel-datapath.js";
 export * from "./limits.js";
 export * from "./link-state.js";
 export * from "./link-tree.js";

@@ -1,11 +1,14 @@
 import { connect } from "node:net";
 import { join } from "node:path";
 import { pipeline } from "node:stream";
+import { setTimeout as sleep } from "node:timers/promises";
 import { BASE_STATION_TUNNEL, FABRIC, ownEmulator } from "#libs/home";
-import { NetworkNamespace, socketFolder, UdpTunnel } from "#libs/linux";
+import { NetworkNamespace, readInterfaceState, socketFolder, UdpTunnel } from "#libs/linux";
 import { listenForStreams, TUNNEL, TunnelEnd } from "#libs/relay";
 import type { ServiceContext } from "#libs/service-kit";
 import { type Backhaul, receiveFromSwitch, type TunnelListener } from "./tunnel.js";
+
+const WIRING_POLL_MS = 10;
 
 export function openBackhaul(context: ServiceContext, listener: TunnelListener): Promise<Backhaul> {
   const own = ownEmulator(context.testbed);
@@ -14,8 +17,12 @@ export function openBackhaul(context: ServiceContext, listener: TunnelListener):
 
 async function besideSwitch({ home }: ServiceContext, listener: TunnelListener): Promise<Backhaul> {
   const namespace = new NetworkNamespace(home.namespaceHolder("radio-namespace"));
+  // The launcher wires the namespace while this process starts.
+  while (!readInterfaceState(namespace, FABRIC.baseStationInterface)?.isUp) await sleep(WIRING_POLL_MS);
   const moreLanes = namespace.interfaces().filter((name) => name.startsWith(FABRIC.lanePrefix));
-  return new UdpTunnel(namespace, { ...BASE_STATION_TUNNEL, moreLanes }, (datagram) => receiveFromSwitch(datagram, listener));
+  return new UdpTunnel(namespace, { ...BASE_STATION_TUNNEL, moreLanes }, (datagram) =>
+    receiveFromSwitch(datagram, listener),
+  );
 }
 
 /** In a site, one port takes the tunnel from the switch's relay, and each adapter's bus from its agent. */

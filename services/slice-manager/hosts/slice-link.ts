@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import type { SliceRecord } from "#libs/contracts";
-import { createVeth, type NetworkNamespace } from "#libs/linux";
+import { createVeth, guardPort, type NetworkNamespace } from "#libs/linux";
 import { AIR_MTU } from "#libs/radio";
 
 /**
@@ -29,6 +29,7 @@ export class SliceLinks {
       { namespace: this.switchNetwork, name: unfinished(slice), options: `mtu ${AIR_MTU}` },
       { namespace: network, name: "eth0", options: `mtu ${AIR_MTU}` },
     );
+    await guardPort(this.switchNetwork, unfinished(slice), AIR_MTU);
     await connect();
     const name = prefix(slice) + randomBytes(4).toString("hex");
     await this.switchNetwork.ip(`link set ${unfinished(slice)} name ${name} arp off up`);
