@@ -7,9 +7,11 @@ import { receiveDrops, sizeReceiveBuffer } from "./receive-buffer.js";
 /** The same on every architecture. */
 const [PIDFD_OPEN, PIDFD_GETFD] = [434, 438];
 const SIOCGIFNAME = 0x8910;
+const [SOL_PACKET, PACKET_IGNORE_OUTGOING] = [263, 23];
+const ON = Buffer.from(Int32Array.of(1).buffer);
 const NAME_BYTES = 16;
-/** About 900 full packets. The system's usual size holds 90, which a 40 MHz NR cell carries in 6 ms. */
-const BUFFER_BYTES = 1024 * 1024;
+/** About 3,600 full packets, which a 100 MHz NR cell carries in 0.1 s. The system's usual size holds 90. */
+const BUFFER_BYTES = 4 * 1024 * 1024;
 
 /**
  * Open vSwitch's userspace datapath reads each port from a packet socket. It has no setting for that socket's buffer,
@@ -30,6 +32,8 @@ export function tendSwitchSockets(network: NetworkNamespace, switchFolder: strin
             const index = interfaces.get(readlinkSync(`/proc/self/fd/${fd}`));
             if (!index) return;
             sizeReceiveBuffer(fd, BUFFER_BYTES);
+            // The switch's own filter drops what goes out too, but only after the kernel has made it a copy.
+            libc().setsockopt(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, ON, ON.length);
             drops.set(interfaceName(fd, index), receiveDrops(fd));
           });
         });

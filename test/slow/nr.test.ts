@@ -135,8 +135,8 @@ test("the switch holds a burst while it is held up, and counts what overflows", 
     return (await rig.api.radio.getSliceResource({ slice: "modern" })).switchDrops.switch_overrun;
   }
   await expectToAnswer(modern, "gnb");
-  expect(await overrunAfter(400)).toBeUndefined();
-  expect(await overrunAfter(5000)).toBeGreaterThan(3000);
+  expect(await overrunAfter(1500)).toBeUndefined();
+  expect(await overrunAfter(10_000)).toBeGreaterThan(3000);
 });
 
 test("shaping above an NR cell counts a client at its MCS there", async () => {
