@@ -34,7 +34,7 @@ test("more resource blocks never hold less, which the search for the fewest reli
 // srsRAN's licence keeps its vectors out of this repository.
 test("every one of srsRAN's test vectors is met exactly", ({ skip }) => {
   const file = process.env.AIRSLICE_NR_TBS_VECTORS;
-  if (!file) return skip("set AIRSLICE_NR_TBS_VECTORS to a file of them (see docs/nr-model.md)");
+  if (!file) return skip("set AIRSLICE_NR_TBS_VECTORS to a file of them (see docs/testing.md)");
   const { vectors } = JSON.parse(readFileSync(file, "utf8"));
   expect(vectors.length).toBeGreaterThan(0);
   const sizes = vectors.map(({ symbols, dmrsPerPrb, overheadPerPrb, qm, ...rest }) =>

@@ -3,7 +3,7 @@ import { causeOf, currentRequestId, serving } from "#libs/rpc";
 
 const PERIOD_MS = 5000;
 /** While all is at rest, a pass only guards against an event that was lost unnoticed. */
-export const RESTING_PERIOD_MS = 60_000;
+const RESTING_PERIOD_MS = 60_000;
 /** What a change has begun, such as the draining of a flow, may end without an event. */
 const AFTERMATH_MS = 15_000;
 /** Events come in bursts, and one pass serves any number of them. Nobody who waits for a pass is held up by this. */
