@@ -88,7 +88,7 @@ function anchorsOf(page: string): string[] {
   );
 }
 
-test.for(USER_PAGES.filter((page) => page !== "docs/performance.md"))("%s spells out terms at first use", (page) => {
+test.for(USER_PAGES)("%s spells out terms at first use", (page) => {
   const prose = proseOf(page);
   const unexplained = Object.entries(TERMS).filter(([term, words]) => {
     const at = prose.search(new RegExp(`\\b\\d*${term}s?\\b`));
