@@ -118,6 +118,8 @@ test("imaging removes a node's files, and takes only an image that the user may 
     expect(await refusal(ada.nodes.setNodeImage({ node, image }))).toBe("NO_SUCH_IMAGE");
   await Promise.all(["1,1", "1,2"].map((name) => ada.nodes.setNodeImage({ node: name, image: "host" })));
   expect([await inNode("ls -A"), await runningOf(ada)]).toEqual(["", []]);
+  // A node gets its disk at its first command.
+  for (const position of [TWO, BOBS]) await inNode("true", position);
   expect(["nodes", "node-images"].map((name) => readdirSync(join(rig.home, "state", name)).length)).toEqual([3, 0]);
 });
 

@@ -47,7 +47,7 @@ test("one request id runs through the calls, events and logs of several services
     method ? [`${source} ${method}`] : [],
   );
   expect(calls).toEqual([
-    "datapath-controller airslice.datapath.v1.DatapathService/AddClient",
+    "datapath-controller airslice.datapath.v1.DatapathService/ChangeClients",
     "slice-manager airslice.slice.v1.SliceService/AddClient",
   ]);
   expect((await rig.cli("logs nats-server -n 1")).stdout).toMatch(/^\d{4}-\S+ nats-server .*\n$/);
