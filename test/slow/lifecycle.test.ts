@@ -31,6 +31,7 @@ test("down leaves no process, mount, cgroup or interface, and up brings everythi
   expect(await rig.cli("up --detach")).toMatchObject({ status: 1, stderr: expect.stringContaining("already") });
   const pair = await rig.pair("kept", { percent: 40, cinrDb: 19 });
   await pair.inSlice("echo results >notes; sleep 1000 >/dev/null 2>&1 &");
+  await pair.inNode("true");
   const used = footprint(rig.home);
   expect([used.cgroups.size, used.namespaces.size]).toEqual([2, 4]);
   expect(used.left().cgroups).not.toEqual([]);
