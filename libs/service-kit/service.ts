@@ -18,7 +18,6 @@ import { type Authenticate, sameToken } from "./auth.js";
 import { Bus, type EventKind } from "./bus.js";
 import { CallMeters, limitCalls } from "./call-limits.js";
 import { CallTracing } from "./call-tracing.js";
-import { calmCompiler } from "./calm-compiler.js";
 import { Answers } from "./idempotency.js";
 import { Lease } from "./lease.js";
 import { Metrics } from "./metrics.js";
@@ -32,7 +31,6 @@ import { StoreVerdict } from "./store-verdict.js";
 import { askInBatches } from "./token-questions.js";
 
 export const PEER_DEADLINE_MS = 5000;
-const CARRY_PACKETS: readonly ProcessName[] = ["radio-emulator", "device-agent"];
 const DRAIN_MS = 3000;
 const TIDY_MS = 60_000;
 
@@ -187,7 +185,6 @@ export async function runService(
     await reconciler.converged;
     become(bus.connected ? "serving" : "cut off");
     tellStarted();
-    if (!CARRY_PACKETS.includes(name)) calmCompiler();
     log.info({ address }, "serving");
   } catch (error) {
     fail(error);
