@@ -76,3 +76,8 @@ export function checked(result: number, action: string): number {
   if (result < 0) throw new Error(`cannot ${action}: ${lastError()}`);
   return result;
 }
+
+/** The four bytes of an `int`, for a call that takes a pointer to one. */
+export function cInt(value: number): Buffer {
+  return Buffer.from(Int32Array.of(value).buffer);
+}

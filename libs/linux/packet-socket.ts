@@ -1,6 +1,6 @@
 import { closeSync } from "node:fs";
 import koffi from "koffi";
-import { checked, lastError, libc } from "./libc.js";
+import { checked, cInt, lastError, libc } from "./libc.js";
 import type { NetworkNamespace } from "./namespace.js";
 
 const [AF_PACKET, SOCK_RAW, SOCK_NONBLOCK, SOCK_CLOEXEC] = [17, 3, 0x800, 0x80000];
@@ -48,7 +48,7 @@ export function openPacketSocket(
 /** The frames for which a packet socket had no room since the last call. */
 export function overrunsOf(fd: number): number {
   const counters = Buffer.alloc(8);
-  libc().getsockopt(fd, SOL_PACKET, PACKET_STATISTICS, counters, Buffer.from(Int32Array.of(8).buffer));
+  libc().getsockopt(fd, SOL_PACKET, PACKET_STATISTICS, counters, cInt(8));
   return counters.readUInt32LE(4);
 }
 
@@ -56,7 +56,7 @@ export function overrunsOf(fd: number): number {
 export function sniff(namespace: NetworkNamespace, name: string, onFrame: (frame: Buffer) => void): Sniffer {
   const fd = openPacketSocket(namespace, name, EVERY_PROTOCOL, (opened) => {
     // Without the privilege for it, the usual buffer has to do.
-    libc().setsockopt(opened, SOL_SOCKET, SO_RCVBUFFORCE, Buffer.from(Int32Array.of(BUFFER_BYTES).buffer), 4);
+    libc().setsockopt(opened, SOL_SOCKET, SO_RCVBUFFORCE, cInt(BUFFER_BYTES), 4);
   });
 
   const scratch = Buffer.alloc(65536);

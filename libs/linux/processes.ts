@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { libc } from "./libc.js";
+import { cInt, libc } from "./libc.js";
 
 const [SCHED_RR, SCHED_RESET_ON_FORK] = [2, 0x40000000];
 
@@ -45,7 +45,7 @@ export function isAlive(id: ProcessId): boolean {
 
 /** Gives a process's first thread, and nothing that it starts, the lowest real-time priority. False if refused. */
 export function runInRealTime(pid: number): boolean {
-  return libc().setScheduler(pid, SCHED_RR | SCHED_RESET_ON_FORK, Buffer.from(Int32Array.of(1).buffer)) === 0;
+  return libc().setScheduler(pid, SCHED_RR | SCHED_RESET_ON_FORK, cInt(1)) === 0;
 }
 
 /** A negative pid is a process group. One that has just ended is no error. */

@@ -4,7 +4,7 @@ import { createServer, type Server, Socket } from "node:net";
 import ipaddr from "ipaddr.js";
 import koffi from "koffi";
 import { Turns } from "#libs/clock";
-import { checked, lastError, libc } from "./libc.js";
+import { checked, cInt, lastError, libc } from "./libc.js";
 import type { NetworkNamespace } from "./namespace.js";
 
 const [AF_INET, SOCK_NONBLOCK, SOCK_CLOEXEC] = [2, 0x800, 0x80000];
@@ -73,7 +73,7 @@ export async function listenIn(namespace: NetworkNamespace, ip: string, port: nu
   const fd = openSocket(namespace, "tcp");
   try {
     const address = socketAddress(ip, port);
-    libc().setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, Buffer.from(Int32Array.of(1).buffer), 4);
+    libc().setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, cInt(1), 4);
     checked(libc().bind(fd, address, address.length), `listen on ${ip}:${port}`);
   } catch (error) {
     closeSync(fd);

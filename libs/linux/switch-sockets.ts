@@ -1,6 +1,6 @@
 import { closeSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { join } from "node:path";
-import { checked, libc } from "./libc.js";
+import { checked, cInt, libc } from "./libc.js";
 import type { NetworkNamespace } from "./namespace.js";
 import { receiveDrops, sizeReceiveBuffer } from "./receive-buffer.js";
 
@@ -8,7 +8,6 @@ import { receiveDrops, sizeReceiveBuffer } from "./receive-buffer.js";
 const [PIDFD_OPEN, PIDFD_GETFD] = [434, 438];
 const SIOCGIFNAME = 0x8910;
 const [SOL_PACKET, PACKET_IGNORE_OUTGOING] = [263, 23];
-const ON = Buffer.from(Int32Array.of(1).buffer);
 const NAME_BYTES = 16;
 /** About 3,600 full packets, which a 100 MHz NR cell carries in 0.1 s. The system's usual size holds 90. */
 const BUFFER_BYTES = 4 * 1024 * 1024;
@@ -33,7 +32,7 @@ export function tendSwitchSockets(network: NetworkNamespace, switchFolder: strin
             if (!index) return;
             sizeReceiveBuffer(fd, BUFFER_BYTES);
             // The switch's own filter drops what goes out too, but only after the kernel has made it a copy.
-            libc().setsockopt(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, ON, ON.length);
+            libc().setsockopt(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, cInt(1), 4);
             drops.set(interfaceName(fd, index), receiveDrops(fd));
           });
         });

@@ -1,6 +1,6 @@
 import { closeSync, constants, openSync } from "node:fs";
 import koffi from "koffi";
-import { checked, lastError, libc } from "./libc.js";
+import { checked, cInt, lastError, libc } from "./libc.js";
 import type { NetworkNamespace } from "./namespace.js";
 
 const [TUNSETIFF, TUNSETPERSIST, TUNSETCARRIER] = [0x400454ca, 0x400454cb, 0x400454e2];
@@ -49,7 +49,7 @@ export class TapInterface {
 
   /** Fails only if the interface is gone, which the listener hears of. */
   setCarrier(up: boolean): void {
-    if (this.open) libc().ioctl(this.fd, TUNSETCARRIER, Buffer.from(Int32Array.of(up ? 1 : 0).buffer));
+    if (this.open) libc().ioctl(this.fd, TUNSETCARRIER, cInt(up ? 1 : 0));
   }
 
   /** False if the kernel refused the frame, as it does while the interface is down. */

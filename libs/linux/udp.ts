@@ -1,13 +1,12 @@
 import koffi from "koffi";
 import { BatchReader, BatchWriter } from "./datagram-batches.js";
-import { checked, libc } from "./libc.js";
+import { checked, cInt, libc } from "./libc.js";
 import type { NetworkNamespace } from "./namespace.js";
 import { receiveDrops, sizeReceiveBuffer } from "./receive-buffer.js";
 import { openSocket, socketAddress } from "./sockets.js";
 
 const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
 const [SOL_SOCKET, SO_NO_CHECK, SO_BINDTODEVICE] = [1, 11, 25];
-const ON = Buffer.from(Int32Array.of(1).buffer);
 
 // Waking for each datagram costs more than handling it, so a busy socket is emptied by a timer instead.
 const REST_MS = 1;
@@ -45,7 +44,7 @@ export class UdpTunnel {
     const open = (ownPort: number, device = ""): number => {
       const [fd, address, name] = [openSocket(namespace, "udp"), socketAddress(ownIp, ownPort), Buffer.from(device)];
       // A veth leaves checksums unfinished, and the switch would drop those. A tunnel needs none.
-      checked(libc().setsockopt(fd, SOL_SOCKET, SO_NO_CHECK, ON, ON.length), "turn checksums off");
+      checked(libc().setsockopt(fd, SOL_SOCKET, SO_NO_CHECK, cInt(1), 4), "turn checksums off");
       if (device) checked(libc().setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, name, name.length), `send by ${device}`);
       checked(libc().bind(fd, address, address.length), `bind UDP ${ownIp}:${ownPort}`);
       return fd;
