@@ -1,8 +1,7 @@
 import { dirname, join } from "node:path";
 import { build } from "rolldown";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { execInSlice } from "#libs/client";
-import { FIXED_ADDRESSES } from "../support/guest.js";
+import { FIXED_ADDRESSES, guestShell } from "../support/guest.js";
 import { tar } from "../support/images.js";
 import { Rig } from "../support/rig.js";
 
@@ -11,11 +10,7 @@ import { Rig } from "../support/rig.js";
 const rig = new Rig();
 afterAll(() => rig.dispose());
 
-async function inGuest(script: string, ...stdin: Buffer[]): Promise<string> {
-  const result = await execInSlice(rig.api, "guest", ["sh", "-ec", script], { stdin });
-  expect(result, result.stderr).toMatchObject({ exitStatus: 0 });
-  return result.stdout;
-}
+const inGuest = guestShell(rig);
 
 beforeAll(async () => {
   await rig.up();

@@ -3,8 +3,7 @@ import { createHash } from "node:crypto";
 import { appendFileSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { execInSlice } from "#libs/client";
-import { FIXED_ADDRESSES, withLinuxLibrary } from "../support/guest.js";
+import { FIXED_ADDRESSES, guestShell, withLinuxLibrary } from "../support/guest.js";
 import { tar } from "../support/images.js";
 import { Rig } from "../support/rig.js";
 import { UUTILS, upWithUutils } from "../support/uutils.js";
@@ -17,11 +16,7 @@ const DAEMONS = ["nats-server", "snmpd"];
 const rig = new Rig();
 afterAll(() => rig.dispose());
 
-async function inGuest(script: string, ...stdin: Buffer[]): Promise<string> {
-  const result = await execInSlice(rig.api, "guest", ["sh", "-ec", script], { stdin });
-  expect(result, result.stderr).toMatchObject({ exitStatus: 0 });
-  return result.stdout;
-}
+const inGuest = guestShell(rig);
 
 /** The guest's first process is its agent, so systemd is the first of a PID namespace. */
 function underSystemd(script: string): Promise<string> {

@@ -1,6 +1,18 @@
 import { readdirSync } from "node:fs";
 import { dirname } from "node:path";
+import { expect } from "vitest";
+import { execInSlice } from "#libs/client";
 import { tar } from "./images.js";
+import type { Rig } from "./rig.js";
+
+/** Returns what runs a script in the slice "guest". The script must succeed, and its output is the result. */
+export function guestShell(rig: Rig) {
+  return async (script: string, ...stdin: Buffer[]): Promise<string> => {
+    const result = await execInSlice(rig.api, "guest", ["sh", "-ec", script], { stdin });
+    expect(result, result.stderr).toMatchObject({ exitStatus: 0 });
+    return result.stdout;
+  };
+}
 
 /** An archive of Node.js, the built library `linux` with all that it imports, and some more files. */
 export function withLinuxLibrary(...more: string[]) {
