@@ -11,7 +11,7 @@ const UDP_PAYLOAD = 1372 / 1400;
 /** OpenAirInterface's figure for the cell of 40 MHz, with a real radio. */
 const MEASURED_MBPS = 158;
 
-/** A tenth more than a cell carries for each MHz. */
+/** More than either cell carries for each MHz. */
 const OFFERED_MBPS_BY_MHZ = 4.5;
 
 function saturated(bandwidth: number): object {

@@ -71,7 +71,7 @@ export class Signalling {
 
   /**
    * With the slots for entry used up, they go first to entries that have begun, and last to those that have waited long.
-   * In order of arrival, each of a thousand stations would get its turn just as it gave up, and none would ever enter.
+   * In order of arrival, stations in a line of a thousand would get their turns just as they gave up.
    */
   private orderRush(frame: number): void {
     const staleFrame = frame - STALE_MS / this.subframes.downlink.carrier.frameMs;

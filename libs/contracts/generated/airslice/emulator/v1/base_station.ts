@@ -1624,7 +1624,7 @@ export const BaseStationServiceDefinition = {
       responseStream: false,
       options: {},
     },
-    /** The same report in parts, between which frames run. It is the first part, with the stations of all. */
+    /** The same report in parts, between which frames run. Add the stations of later parts to the first. */
     getReportParts: {
       name: "GetReportParts",
       requestType: GetReportPartsRequest as typeof GetReportPartsRequest,
@@ -1671,7 +1671,7 @@ export interface BaseStationServiceImplementation<CallContextExt = {}> {
   ): Promise<DeepPartial<RemoveFlowsResponse>>;
   setShares(request: SetSharesRequest, context: CallContext & CallContextExt): Promise<DeepPartial<SetSharesResponse>>;
   getReport(request: GetReportRequest, context: CallContext & CallContextExt): Promise<DeepPartial<GetReportResponse>>;
-  /** The same report in parts, between which frames run. It is the first part, with the stations of all. */
+  /** The same report in parts, between which frames run. Add the stations of later parts to the first. */
   getReportParts(
     request: GetReportPartsRequest,
     context: CallContext & CallContextExt,
@@ -1709,7 +1709,7 @@ export interface BaseStationServiceClient<CallOptionsExt = {}> {
   ): Promise<RemoveFlowsResponse>;
   setShares(request: DeepPartial<SetSharesRequest>, options?: CallOptions & CallOptionsExt): Promise<SetSharesResponse>;
   getReport(request: DeepPartial<GetReportRequest>, options?: CallOptions & CallOptionsExt): Promise<GetReportResponse>;
-  /** The same report in parts, between which frames run. It is the first part, with the stations of all. */
+  /** The same report in parts, between which frames run. Add the stations of later parts to the first. */
   getReportParts(
     request: DeepPartial<GetReportPartsRequest>,
     options?: CallOptions & CallOptionsExt,
