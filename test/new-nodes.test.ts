@@ -1,4 +1,5 @@
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { Home } from "#libs/home";
 import { Containers, isAlive } from "#libs/linux";
@@ -45,6 +46,15 @@ test("first commands that come together share one container, confined, in the ne
   const results = await Promise.all([1, 2, 3].map(() => lab.inNode(script)));
   for (const result of results) expect(result).toMatchObject({ stdout: "Seccomp:\t2\nnode100-1\n0\n1\n", stderr: "" });
   expect((await lab.inNode("cat marks")).stdout).toBe("x\nx\nx\n");
+});
+
+test("runc is not given a user namespace by a path that its newer versions misread", () => {
+  const bundles = join(home.containerFolders("nodes").run, "bundles");
+  const paths = readdirSync(bundles).map((id) => {
+    const { namespaces } = JSON.parse(readFileSync(join(bundles, id, "config.json"), "utf8")).linux;
+    return namespaces.find(({ type }) => type === "user").path;
+  });
+  expect(paths).toEqual([expect.not.stringMatching(/^\/proc\/\d+\/fd/)]);
 });
 
 test("disks that are copies of one blank disk share nothing, and last", async () => {

@@ -36,6 +36,7 @@ export interface ContainerOptions extends RootOptions {
 }
 
 const RuncList = z.nullable(z.array(z.object({ id: z.string(), pid: z.number(), status: z.string() })));
+const RUNC_FOLDER = "runc";
 const INIT_GRACE_MS = 30_000;
 /** How long a look at a container's first process is believed. A look costs more than the rest of most calls. */
 const ALIVE_MS = 10;
@@ -59,13 +60,15 @@ export class Containers {
   private readonly namesByNetwork = new WeakMap<NetworkNamespace, ContainerNames>();
 
   private constructor(readonly folders: ContainerFolders) {
-    this.runc = ["runc", "--root", join(folders.run, "runc")];
+    this.runc = ["runc", "--root", join(folders.run, RUNC_FOLDER)];
     this.held = new HeldNetworks(join(folders.run, "networks"));
   }
 
   static async open(folders: ContainerFolders): Promise<Containers> {
     const containers = new Containers(folders);
-    await mkdir(containers.bundle(""), { recursive: true, mode: 0o700 });
+    // Newer versions of runc cannot list their containers until their folder exists.
+    for (const folder of [containers.bundle(""), join(folders.run, RUNC_FOLDER)])
+      await mkdir(folder, { recursive: true, mode: 0o700 });
     if ((await readdir(containers.bundle(""))).length > 0) await containers.adopt();
     return containers;
   }
