@@ -110,9 +110,10 @@ export async function withTestbed<T>(settings: LaunchSettings, use: (signal: Abo
   } finally {
     ended.abort();
     supervisor.stop();
-    await sweep(home, async () => keeper?.stop()).finally(() => keeper?.stop());
-    whileDown?.();
-    lock.release();
+    await sweep(home, async () => keeper?.stop())
+      .finally(() => keeper?.stop())
+      .then(whileDown)
+      .finally(() => lock.release());
   }
 }
 

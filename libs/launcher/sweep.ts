@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import pMap from "p-map";
 import { SERVICE_NAMES } from "#libs/contracts";
 import { CONTAINER_KINDS, type Home } from "#libs/home";
-import { Containers, terminate, tryLock } from "#libs/linux";
+import { type ContainerFolders, Containers, terminate, tryLock } from "#libs/linux";
 import { isHome } from "./home-setup.js";
 
 const GRACE_MS = 5000;
@@ -32,24 +32,29 @@ export async function takeDown(home: Home): Promise<boolean> {
 /**
  * Removes all that a testbed made, apart from its state and logs. The caller holds the home's lock. Interfaces and
  * mounts need no step of their own: they are in namespaces, which go with their processes. `whileQuiet` runs once
- * no service is left, while NATS still is.
+ * no service is left, while NATS still is. If a container cannot be stopped, all else ends, and a later sweep tries again.
  */
 export async function sweep(home: Home, whileQuiet?: () => Promise<void>): Promise<void> {
   if (!existsSync(home.path("run"))) return;
   rmSync(home.testbedFile, { force: true });
   // Services first, or they would start the containers again.
   await endServices(home);
-  await whileQuiet?.();
-  for (const kind of CONTAINER_KINDS) {
-    const containers = await Containers.open(home.containerFolders(kind));
-    await pMap(await containers.ids(), (id) => containers.stop(id), { concurrency: 16, stopOnError: false });
+  try {
+    await whileQuiet?.();
+    await pMap(CONTAINER_KINDS, (kind) => stopAll(home.containerFolders(kind)), { concurrency: 1, stopOnError: false });
+  } finally {
+    const recorded = existsSync(home.processFolder) ? readdirSync(home.processFolder) : [];
+    await end(
+      home,
+      recorded.filter((name) => !name.startsWith("launcher")),
+    );
   }
-  const recorded = existsSync(home.processFolder) ? readdirSync(home.processFolder) : [];
-  await end(
-    home,
-    recorded.filter((name) => !name.startsWith("launcher")),
-  );
   rmSync(home.path("run"), { recursive: true, force: true });
+}
+
+async function stopAll(folders: ContainerFolders): Promise<void> {
+  const containers = await Containers.open(folders);
+  await pMap(await containers.ids(), (id) => containers.stop(id), { concurrency: 16, stopOnError: false });
 }
 
 export function endServices(home: Home): Promise<void> {

@@ -1,10 +1,12 @@
 import { once } from "node:events";
-import { existsSync, mkdirSync, readdirSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { expect, test } from "vitest";
 import { waitForClients } from "#libs/client";
 import { SERVICE_NAMES } from "#libs/contracts";
+import { Home } from "#libs/home";
+import { findProgram } from "#libs/linux";
 import { intelFirmwareDir } from "../support/firmware.js";
 import { footprint, hostNetwork, NOTHING_LEFT } from "../support/host.js";
 import { ownRig, ping, type Rig } from "../support/rig.js";
@@ -149,4 +151,26 @@ test("up names what it lacks, and changes nothing", async () => {
   expect(await rig.cli("up --detach")).toMatchObject({ status: 1, stderr: expect.stringContaining("not airslice's") });
   await rig.json("down");
   expect(readdirSync(rig.home, { recursive: true })).toEqual(["run", "run/thesis.tex"]);
+});
+
+test("when a container cannot be stopped, down ends all else and says why, and a second down finishes", async () => {
+  const rig = ownRig();
+  const [folder, broken] = [join(rig.home, "programs"), join(rig.home, "broken")];
+  await rig.up().then(() => rig.json("down"));
+  mkdirSync(folder);
+  const script = `if [ "$3" = delete ] && [ -e ${broken} ]; then echo "it is stuck" >&2; exit 1; fi`;
+  writeFileSync(join(folder, "runc"), `#!/bin/sh\n${script}\nexec ${findProgram("runc")} "$@"\n`, { mode: 0o755 });
+  const env = { PATH: `${folder}:${process.env.PATH}` };
+  expect(await rig.cli("up --detach", { env })).toMatchObject({ status: 0 });
+  await rig.json("slice create lab");
+  const used = footprint(rig.home);
+
+  writeFileSync(broken, "");
+  const launcherLog = new Home(rig.home).logFile("launcher");
+  expect(await rig.cli("down", { env })).toMatchObject({ status: 1, stderr: "airslice: runc failed: it is stuck\n" });
+  // The launcher has ended by itself, and was not killed after a wait.
+  await expect.poll(() => used.left().processes).toEqual([]);
+  expect(readFileSync(launcherLog, "utf8")).toContain("it is stuck");
+  await rig.json("down");
+  expect(used.left()).toEqual(NOTHING_LEFT);
 });
