@@ -78,7 +78,10 @@ export class Shaper {
             `link set ${name} master ${BRIDGE} arp off up`,
             `link set ${name} type bridge_slave learning off`,
           ]),
-          ...[BRIDGE, PortName.fromShaper].map((name) => `link set ${name} arp off up`),
+          // A promiscuous bridge forwards a copy, which no socket owns. With the kernel's datapath the original still
+          // counts against its sender's buffer, and the sender would wait for the queue instead of filling it.
+          `link set ${BRIDGE} arp off promisc on up`,
+          `link set ${PortName.fromShaper} arp off up`,
         ),
       ]);
       await this.tc(this.changes(present));
