@@ -29,6 +29,9 @@ const START_TIMEOUT_MS = 300_000;
 
 const STORE_TIMEOUT_MS = 25_000;
 
+/** Left alone, Go lets a heap grow to twice what is in use. With a full store, nats-server would creep up to that. */
+const NATS_GARBAGE_PERCENT = "25";
+
 /** The parts that make namespaces. Any user can run the others. */
 const PRIVILEGED: readonly Part[] = ["switch", "slice-manager", "device-agent"];
 
@@ -152,6 +155,7 @@ async function start(
     supervisor.start({
       name: "nats-server",
       command: [...enter, "nats-server", "--config", config],
+      env: { GOGC: process.env.GOGC ?? NATS_GARBAGE_PERCENT },
       pulse: natsPulse(natsConfig.listen, readToken(home.natsTokenFile), testbed.ca),
       askedThrough: control && "port-relay",
     });
