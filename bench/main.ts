@@ -9,6 +9,10 @@ import { interruption } from "#libs/signals";
 import type { Case, Row } from "./case.js";
 import { picture } from "./plot.js";
 import { hardware, type Judged, judge, report } from "./report.js";
+import { watchStolenTime } from "./usage.js";
+
+/** Enough to make frames late. */
+const MUCH_STOLEN_PERCENT = 1;
 
 // The sources say which cases there are: the build's folder may hold one that has since been removed.
 const names = readdirSync(new URL("../cases", import.meta.url)).map((file) => file.replace(/\.ts$/, ""));
@@ -61,13 +65,18 @@ const cases = await Promise.all(
 );
 cases.sort((a, b) => Number(a.benchmark.long ?? false) - Number(b.benchmark.long ?? false));
 
-const machine = hardware();
+const atStart = hardware();
+const stalls: string[] = [];
 const rows: Judged[] = [];
 for (const { name, benchmark } of cases) {
   if (signal.aborted) break;
   progress(`Running ${name}`);
+  const stolenPercent = watchStolenTime();
   rows.push(...(await runCase(name, benchmark)).map((row) => judge(name, row)));
+  const stolen = stolenPercent();
+  if (stolen >= MUCH_STOLEN_PERCENT) stalls.push(`${name} (${stolen.toFixed(1)}%)`);
 }
+const machine = atStart + (stalls.length > 0 ? `; the hypervisor kept processor time from ${stalls.join(", ")}` : "");
 process.stdout.write(`${report(rows)}\n\n${machine}\n`);
 // npm runs a script in the package's folder, and says where the user was.
 const save = (file: string, text: string): void => writeFileSync(resolve(process.env.INIT_CWD ?? "", file), text);

@@ -85,3 +85,17 @@ export function usageByProcess(home: Home): Map<string, Usage> {
   }
   return new Map([...groups].map(([name, pids]) => [name, usageOf(pids)]));
 }
+
+/** Returns what gives the percentage of the processors' time, from now on, that a hypervisor has given to others. */
+export function watchStolenTime(): () => number {
+  const read = (): { stolen: number; all: number } => {
+    // The eighth figure is stolen time. Those after it are parts of earlier ones.
+    const ticks = readFileSync("/proc/stat", "utf8").split(/\s+/, 9).slice(1).map(Number);
+    return { stolen: ticks.at(-1) ?? 0, all: ticks.reduce((sum, count) => sum + count) };
+  };
+  const before = read();
+  return () => {
+    const now = read();
+    return (100 * (now.stolen - before.stolen)) / Math.max(1, now.all - before.all);
+  };
+}
