@@ -12,6 +12,9 @@ import type { TestbedStatus } from "./status.js";
 /** A site's NATS may be on a host that has not started yet. */
 const VERDICT_MS = 5000;
 
+/** The launcher keeps little, but V8 would let its young generation grow to 32 MB within minutes. */
+const SMALL_YOUNG_GENERATION = "--max-semi-space-size=2";
+
 /** For a site's host that has just started, and has been up before. "airslice status" tells of what is found later. */
 async function storeDamageOf(home: Home): Promise<string | undefined> {
   const isKnown = [home.recordCopyFolder, home.path("state", "discarded-nodes"), home.path("state", "slices")];
@@ -45,6 +48,7 @@ export const upAttached: Up = async (settings, ready) => {
 export const upDetached: Up = async ({ home, firmwareDir, site, signal }, ready) => {
   const main = fileURLToPath(programUrl("launcher"));
   const args = [
+    SMALL_YOUNG_GENERATION,
     main,
     home.root,
     firmwareDir ? resolve(firmwareDir) : "",
