@@ -63,11 +63,7 @@ export class HeldNetworks {
   /** Lends the paths of the pair, by OCI's names for their kinds. There are none if no pair is held. */
   withPaths<T>(id: string, use: (paths: Record<string, string>) => Promise<T>): Promise<T> {
     const held = this.get(id);
-    // Newer versions of runc take any path below /proc/PID for that process's own user namespace, and read its ids there.
-    const disguised = (path: string): string => path.replace("/proc/", "/proc/./");
-    return (
-      held?.withPath((network) => held.withPath((user) => use({ network, user: disguised(user) }), "user")) ?? use({})
-    );
+    return held?.withPath((network) => held.withPath((user) => use({ network, user }), "user")) ?? use({});
   }
 
   /** Makes a new pair for each, with loopback up. If one cannot be made, none is. */

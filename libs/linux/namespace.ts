@@ -32,7 +32,8 @@ export class NetworkNamespace {
   async withPath<T>(use: (path: string) => Promise<T>, kind: Kind = "net"): Promise<T> {
     const fd = this.open(kind);
     try {
-      return await use(`/proc/${process.pid}/fd/${fd}`);
+      // Without the dot, newer versions of runc take the path for this process's own namespace, and read its ids.
+      return await use(`/proc/./${process.pid}/fd/${fd}`);
     } finally {
       closeSync(fd);
     }
