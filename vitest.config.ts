@@ -14,7 +14,7 @@ const paired: string[] = [
   "test/slow/{experiment-program,kubernetes,limits,links,node-commands,node-input,odd-homes,operation,portal}.test.ts",
   "test/slow/{access,cell-settings,experiment-files,images,network,route-out,shell,stepping,traces,ways}.test.ts",
   "test/slow/{container-slices,geni,geni-labs,lifecycle,nr,site,site-hosts,users,without-root}.test.ts",
-  "test/slow/{console,device,openflow,outside-clients,ports,recover,state-damage,switch-behind,uutils,vm-slices}.test.ts",
+  "test/slow/{console,device,emulators,openflow,outside-clients,ports,recover,state-damage,switch-behind,uutils,vm-slices}.test.ts",
   "libs/{air,cli/commands/{nodes,radio},experiment,i2400m,launcher/{site,store},linux,nr,radio,traces}/**/*.test.ts",
   "services/{console,datapath-controller,device-agent/{connection,driver,usb},radio-emulator}/**/*.test.ts",
   "services/{bsfb-feedback,device-agent/wimaxcu,slice-manager/{accounts,backends,geni}}/*.test.ts",
@@ -43,6 +43,8 @@ export default defineConfig({
       NODE_EXTRA_CA_CERTS: "",
       // Some tests look into the switch, and must find the same on every machine. The kernel's has a test of its own.
       AIRSLICE_DATAPATH: process.env.AIRSLICE_DATAPATH ?? "userspace",
+      // Nor does their number of processes depend on the machine's cores.
+      AIRSLICE_EMULATORS: process.env.AIRSLICE_EMULATORS ?? "1",
     },
     sequence: { sequencer: LongestFirst },
     testTimeout: named.length > 0 ? 600_000 : 90_000,

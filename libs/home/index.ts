@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import * as z from "zod/mini";
-import { RunningTestbed } from "./running-testbed.js";
+import { type Emulator, RunningTestbed } from "./running-testbed.js";
 
 const ProcessRecord = z.object({ pid: z.int().check(z.positive()), birth: z.string() });
 
@@ -189,6 +189,18 @@ export const FABRIC = {
   switchIp: "192.0.2.1",
   baseStationIp: "192.0.2.2",
 } as const;
+
+/** What the switch knows an emulator, or another machine, by. The first emulator has the index 0. */
+export function tunnelIpAt(index: number): string {
+  return FABRIC.baseStationIp.replace(/\d+$/, (last) => `${Number(last) + index}`);
+}
+
+/** The first has what names no other. On one machine its name is empty. */
+export function emulatorsOf({ site, services, moreEmulators = [] }: RunningTestbed): Emulator[] {
+  return (
+    site?.emulators ?? [{ name: "", address: services["radio-emulator"], tunnelIp: tunnelIpAt(0) }, ...moreEmulators]
+  );
+}
 
 export const BASE_STATION_TUNNEL = {
   ownIp: FABRIC.baseStationIp,

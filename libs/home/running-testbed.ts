@@ -16,6 +16,9 @@ const Peer = z.object({
 });
 export type Peer = z.infer<typeof Peer>;
 
+const Emulator = z.omit(Peer, { streams: true });
+export type Emulator = z.infer<typeof Emulator>;
+
 /** What the launcher writes down for services and clients while a testbed is up. */
 export const RunningTestbed = z.object({
   services: ServiceAddressList,
@@ -27,6 +30,8 @@ export const RunningTestbed = z.object({
   /** Where browsers reach this machine's console, if it has one. */
   console: z.optional(z.string()),
   firmwareDir: z.string(),
+  /** On one machine: the emulators beside the service's own process. Each is a process too. */
+  moreEmulators: z.optional(z.array(Emulator)),
   /** In PEM: what the site's certificates are signed with. */
   ca: z.optional(z.string()),
   /** Only on one of several hosts. */
@@ -78,7 +83,7 @@ export function apiAddress({ services }: Pick<RunningTestbed, "services">): stri
 }
 
 /** Undefined on one machine. */
-export function ownEmulator({ site }: RunningTestbed): Peer | undefined {
+export function siteEmulator({ site }: RunningTestbed): Peer | undefined {
   return site?.emulators.find(({ name }) => name === site.host);
 }
 

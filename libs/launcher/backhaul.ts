@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { FABRIC } from "#libs/home";
+import { emulatorsOf, FABRIC, type RunningTestbed, tunnelPeers } from "#libs/home";
 import { type NetworkNamespace, run } from "#libs/linux";
 
 const BRIDGE = "backhaul";
@@ -9,11 +9,26 @@ const SWITCH_ADDRESS = `${FABRIC.switchIp}/24`;
 const MORE_LANES = [1, 2, 3].map((number) => `${FABRIC.lanePrefix}${number}`);
 const ROUTE_TRIES = 100;
 
+/** What the switch has tunnels to. */
+export interface FarEnds {
+  readonly ips: readonly string[];
+  /** They stand in for the other machines of a site. Otherwise they are emulators beside the switch. */
+  readonly areRelayed: boolean;
+}
+
+export function farEndsOf(testbed: RunningTestbed): FarEnds {
+  const peers = tunnelPeers(testbed);
+  const ends = testbed.site ? peers : emulatorsOf(testbed);
+  return {
+    ips: ends.length > 0 ? ends.map(({ tunnelIp }) => tunnelIp) : [FABRIC.baseStationIp],
+    areRelayed: peers.length > 0,
+  };
+}
+
 export interface BackhaulEnds {
   readonly switchNetwork: NetworkNamespace;
   readonly radioNetwork: NetworkNamespace;
-  /** In a site, the addresses that stand in for other machines. Without any, the emulator is beside the switch. */
-  readonly peerIps: readonly string[];
+  readonly far: FarEnds;
   /** With it, Open vSwitch's programs find this switch. */
   readonly env: NodeJS.ProcessEnv;
 }
@@ -30,8 +45,8 @@ export class Backhaul {
     private readonly ends: BackhaulEnds,
     private readonly isInKernel: boolean,
   ) {
-    this.farIps = ends.peerIps.length > 0 ? ends.peerIps : [FABRIC.baseStationIp];
-    this.lanes = isInKernel || ends.peerIps.length > 0 ? [] : MORE_LANES;
+    this.farIps = ends.far.ips;
+    this.lanes = isInKernel || ends.far.areRelayed ? [] : MORE_LANES;
   }
 
   /** For `ovs-vsctl`. */

@@ -1,10 +1,10 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { FABRIC, type Home, type NamespaceName, type Peer, readIfPresent } from "#libs/home";
+import { FABRIC, type Home, type NamespaceName, readIfPresent } from "#libs/home";
 import { makeKernelDatapath, NetworkNamespace, OVS_VSCTL, run, SwitchDaemons } from "#libs/linux";
 import { causeOf } from "#libs/rpc";
-import { Backhaul } from "./backhaul.js";
+import { Backhaul, type FarEnds } from "./backhaul.js";
 import type { Supervisor } from "./supervisor.js";
 
 const NEIGHBOUR_REFRESH_MS = 5 * 60 * 1000;
@@ -24,14 +24,14 @@ const DEAF_KERNEL = {
 };
 
 /**
- * Starts a private Open vSwitch in one new namespace, and wires it to another for the emulated base station. In a site,
- * that one has an address for each of `peers`. `onceHeld` runs as soon as both namespaces exist.
+ * Starts a private Open vSwitch in one new namespace, and wires it to another for the emulated base stations, which
+ * has the addresses of `far`. `onceHeld` runs as soon as both namespaces exist.
  */
 export async function startFabric(
   home: Home,
   supervisor: Supervisor,
   signal: AbortSignal,
-  peers: readonly Peer[],
+  far: FarEnds,
   onceHeld: () => void = () => {},
 ): Promise<void> {
   const folder = home.switchFolder;
@@ -53,10 +53,7 @@ export async function startFabric(
     pulse: (ended) => daemons.ask("ovsdb-server", ended),
   });
   const isInKernel = await choosesKernel(switchNetwork, supervisor);
-  const backhaul = new Backhaul(
-    { switchNetwork, radioNetwork, peerIps: peers.map(({ tunnelIp }) => tunnelIp), env },
-    isInKernel,
-  );
+  const backhaul = new Backhaul({ switchNetwork, radioNetwork, far, env }, isInKernel);
   await backhaul.wire();
   await until(() => existsSync(join(folder, "db.sock")), signal);
 

@@ -4,14 +4,16 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { allEnded } from "#libs/clock";
 import { SERVICE_NAMES } from "#libs/contracts";
-import { type Home, type RunningTestbed, readToken, tunnelPeers } from "#libs/home";
+import { type Home, type RunningTestbed, readToken } from "#libs/home";
 import { identify, isRootless, tryLock } from "#libs/linux";
 import { StoreVerdict } from "#libs/service-kit";
+import { farEndsOf } from "./backhaul.js";
 import { holdNamespace, inside, startFabric } from "./fabric.js";
 import { serveGateways } from "./gateways.js";
 import { claimHome, familiesIn, furnishHome, writeWhole } from "./home-setup.js";
 import { keepHouse } from "./housekeeping.js";
 import { type LauncherReport, serveReports } from "./launcher-report.js";
+import { processOf } from "./more-emulators.js";
 import { natsPulse } from "./nats-pulse.js";
 import { oneMachinePlan, type Plan } from "./plan.js";
 import { nodeOptions } from "./priority.js";
@@ -21,7 +23,7 @@ import type { Part } from "./site/site-file.js";
 import type { SiteHost } from "./site/site-plan.js";
 import { noteExtents } from "./store/jetstream-index.js";
 import type { StoreKeeper } from "./store/keeper.js";
-import { lastWords, recordProcess, Supervisor } from "./supervisor.js";
+import { lastWords, type Program, recordProcess, Supervisor } from "./supervisor.js";
 import { endServices, sweep } from "./sweep.js";
 
 /** Long enough to bring back a thousand stored nodes. A process that fails is noticed at once. */
@@ -40,7 +42,8 @@ export interface LaunchSettings {
   readonly firmwareDir: string | undefined;
   /** Start only this host's parts of a site. They become healthy once the other hosts are up too. */
   readonly site?: SiteHost;
-  readonly withConsole?: boolean;
+  /** It serves one command, and so has no console and one emulator. */
+  readonly isPrivate?: boolean;
   readonly signal: AbortSignal;
   /** Runs while the home is locked and nothing is up: before the start, and after the end. */
   readonly whileDown?: () => void;
@@ -56,7 +59,7 @@ export async function withTestbed<T>(settings: LaunchSettings, use: (signal: Abo
   const { home, firmwareDir, site, whileDown } = settings;
   const plan = site
     ? (await import("./site/site-plan.js")).sitePlan(home, site, firmwareDir)
-    : oneMachinePlan(home, firmwareDir, settings.withConsole);
+    : oneMachinePlan(home, firmwareDir, settings.isPrivate);
   if (plan.parts.some((part) => PRIVILEGED.includes(part))) {
     if (site && isRootless())
       throw new Error(`in a site, ${PRIVILEGED.join(", ")} need root; run the command with sudo`);
@@ -142,11 +145,14 @@ async function start(
     AIRSLICE_TOKEN: undefined,
     AIRSLICE_PROFILE: undefined,
   };
-  const startProgram = (name: ProgramName, before: readonly string[] = []): void => {
-    const command = [...before, process.execPath, ...nodeOptions(name), fileURLToPath(programUrl(name))];
-    const own = MAY_USE_HTTPS.includes(name) ? env : { ...env, ...WITHOUT_EXTRA_CERTIFICATES };
-    supervisor.start({ name, command, env: own, pulse: "echo" });
-  };
+  const programOf = (name: ProgramName, before: readonly string[]): Program => ({
+    name,
+    command: [...before, process.execPath, ...nodeOptions(name), fileURLToPath(programUrl(name))],
+    env: MAY_USE_HTTPS.includes(name) ? env : { ...env, ...WITHOUT_EXTRA_CERTIFICATES },
+    pulse: "echo",
+  });
+  const startProgram = (name: ProgramName, before: readonly string[] = []): void =>
+    void supervisor.start(programOf(name, before));
 
   if (natsConfig) {
     const config = home.path("run", "nats.conf");
@@ -168,6 +174,10 @@ async function start(
     // It is a client of the services, so it stays outside their namespace.
     if (testbed.console) startProgram("console");
     for (const name of SERVICE_NAMES.filter((service) => parts.includes(service))) startProgram(name, enter);
+    for (const emulator of testbed.moreEmulators ?? []) {
+      const { command, ...alike } = programOf("radio-emulator", enter);
+      supervisor.start({ ...alike, name: processOf(emulator), command: [...command, emulator.name] });
+    }
     return meanwhile(testbed);
   };
   // On one machine they load while the switch starts. In a site, a host that has begun says that its switch is ready.
@@ -176,7 +186,7 @@ async function start(
     onceHeld = resolve;
   });
   const fabric = parts.includes("switch")
-    ? startFabric(home, supervisor, signal, tunnelPeers(testbed), onceHeld)
+    ? startFabric(home, supervisor, signal, farEndsOf(testbed), onceHeld)
     : Promise.resolve();
   await allEnded([fabric, (site ? fabric : Promise.race([held, fabric])).then(startPrograms)]);
   return testbed;

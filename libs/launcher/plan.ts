@@ -3,6 +3,7 @@ import { eachService, SERVICE_NAMES, type ServiceAddresses } from "#libs/contrac
 import { type Home, type RunningTestbed, readToken } from "#libs/home";
 import { run } from "#libs/linux";
 import { builtInFirmware } from "./home-setup.js";
+import { moreEmulators, wantedEmulators } from "./more-emulators.js";
 import { keptAddress, sshAddress } from "./ports.js";
 import type { Part } from "./site/site-file.js";
 
@@ -35,7 +36,9 @@ export async function natsConfig(home: Home, listen: string): Promise<NatsConfig
 }
 
 /** A whole testbed on this machine, on the loopback ports that it had last, or else on free ones. */
-export function oneMachinePlan(home: Home, firmwareDir: string | undefined, withConsole = true): Plan {
+export function oneMachinePlan(home: Home, firmwareDir: string | undefined, isPrivate = false): Plan {
+  const withConsole = !isPrivate;
+  const wanted = isPrivate ? 1 : wantedEmulators();
   return {
     parts: ["nats", "switch", ...SERVICE_NAMES, ...(withConsole ? ["console" as const] : [])],
     async settle() {
@@ -54,6 +57,7 @@ export function oneMachinePlan(home: Home, firmwareDir: string | undefined, with
         nats,
         ssh,
         console,
+        moreEmulators: await moreEmulators(home, wanted, taken),
         firmwareDir: resolve(firmwareDir ?? builtInFirmware(home)),
       };
       return { testbed, natsConfig: await natsConfig(home, nats) };

@@ -1,5 +1,6 @@
 import { randomInt } from "node:crypto";
 import { once } from "node:events";
+import { existsSync } from "node:fs";
 import { createServer, isIPv4, type Server } from "node:net";
 import { type Home, readIfPresent, splitAddress } from "#libs/home";
 import { writeWhole } from "./home-setup.js";
@@ -47,13 +48,22 @@ export async function sshAddress(home: Home, taken: Set<string>): Promise<string
 
 /** That of the last run, if it is free. */
 export async function keptAddress(home: Home, name: string, taken: Set<string>): Promise<string> {
-  const file = home.path("state", `${name}.address`);
+  const file = addressFile(home, name);
   const last = readIfPresent(file);
   const isUsable = last && /^127\.0\.0\.1:\d{5}$/.test(last) && splitAddress(last).port <= 65_535;
   const address = isUsable && !taken.has(last) && (await claim(last)) ? last : await freeAddress(taken);
   taken.add(address);
   writeWhole(file, address);
   return address;
+}
+
+/** Whether something of this name has ever listened for the home, or for the one that it was restored from. */
+export function hasKeptAddress(home: Home, name: string): boolean {
+  return existsSync(addressFile(home, name));
+}
+
+function addressFile(home: Home, name: string): string {
+  return home.path("state", `${name}.address`);
 }
 
 /**

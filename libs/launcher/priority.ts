@@ -1,6 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { availableParallelism, setPriority } from "node:os";
 import { runInRealTime } from "#libs/linux";
+import { emulatorNumberOf } from "./more-emulators.js";
 
 /**
  * The nice values of the processes that carry packets. A busy slice must not make the cell's frames late. What an agent
@@ -26,13 +27,14 @@ export function nodeOptions(name: string): readonly string[] {
 
 /** Without CAP_SYS_NICE it changes nothing. */
 export function prioritise(name: string, pid: number): void {
-  const niceness = NICENESS.get(name);
+  const emulator = emulatorNumberOf(name);
+  const niceness = NICENESS.get(emulator ? "radio-emulator" : name);
   if (!niceness) return;
   try {
     if (niceness.own) setPriority(pid, niceness.own);
-    // Whatever its nice value, a process that wakes may wait 4 ms for its turn, which is most of a frame. A lone core
+    // Whatever its nice value, a process that wakes may wait 4 ms for its turn, which is most of a frame. The last core
     // is not given away like this.
-    if (name === "radio-emulator" && availableParallelism() > 1) runInRealTime(pid);
+    if (emulator && availableParallelism() > emulator) runInRealTime(pid);
     // Where the kernel groups processes by session, a nice value counts only within the group.
     writeFileSync(`/proc/${pid}/autogroup`, `${niceness.group}`);
   } catch {

@@ -63,7 +63,7 @@ async function withTestbedIn<T>(
   };
   const prepare = (): Promise<void> => borrowImages(new Home(), home, images);
   const result = await withTestbed(
-    { ...settings, home, prepare, whileDown: forget, withConsole: false },
+    { ...settings, home, prepare, whileDown: forget, isPrivate: true },
     async (signal) => {
       const testbed = connectAsAdministrator(home);
       try {

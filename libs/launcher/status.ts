@@ -4,6 +4,7 @@ import { apiAddress, consoleUrl, type Home } from "#libs/home";
 import { isAlive, isStopped } from "#libs/linux";
 import { StoreVerdict } from "#libs/service-kit";
 import { askLauncher } from "./launcher-report.js";
+import { processOf } from "./more-emulators.js";
 
 const INFRASTRUCTURE = { "nats-server": "nats", "ovsdb-server": "switch", "ovs-vswitchd": "switch" } as const;
 const RELAYS = ["port-relay", "tunnel-relay"];
@@ -50,6 +51,7 @@ export async function measureStatus(home: Home): Promise<TestbedStatus> {
   const infrastructure = [
     ...Object.entries(INFRASTRUCTURE).flatMap(([name, part]) => (isHere(part) ? [name] : [])),
     ...(testbed.site?.sliceHost ? ["slice-host"] : []),
+    ...(testbed.moreEmulators ?? []).map(processOf),
     ...RELAYS.filter((name) => home.recordedProcess(name)),
     "launcher",
     ...(testbed.console ? ["console"] : []),

@@ -5,6 +5,7 @@ import { SERVICE_NAMES } from "#libs/contracts";
 import { CONTAINER_KINDS, type Home } from "#libs/home";
 import { type ContainerFolders, Containers, terminate, tryLock } from "#libs/linux";
 import { isHome } from "./home-setup.js";
+import { MORE_EMULATOR_PROCESSES } from "./more-emulators.js";
 
 const GRACE_MS = 5000;
 /** The launcher has every container to stop first. */
@@ -58,7 +59,7 @@ async function stopAll(folders: ContainerFolders): Promise<void> {
 }
 
 export function endServices(home: Home): Promise<void> {
-  return end(home, [...SERVICE_NAMES, "slice-host"]);
+  return end(home, [...SERVICE_NAMES, ...MORE_EMULATOR_PROCESSES, "slice-host"]);
 }
 
 async function end(home: Home, names: readonly string[]): Promise<void> {

@@ -23,6 +23,7 @@ const BOUNDS_S = [0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, Infinity];
 /** One service's Prometheus metrics. Most services are never scraped, so prom-client is loaded for the first scrape. */
 export class Metrics {
   private readonly families: Family[] = [];
+  private readonly preparations: (() => Promise<void>)[] = [];
   private readonly calls = new Map<string, Calls>();
 
   constructor() {
@@ -64,9 +65,15 @@ export class Metrics {
     this.families.push({ name, help, type, read: () => Array.from(read(), ([labels, value]) => ({ labels, value })) });
   }
 
+  /** For what several metrics read, or what has to be asked for. */
+  beforeScrape(prepare: () => Promise<void>): void {
+    this.preparations.push(prepare);
+  }
+
   /** In Prometheus's text format. */
   async scrape(): Promise<string> {
     const { AggregatorRegistry } = await import("prom-client");
+    await Promise.all(this.preparations.map((prepare) => prepare()));
     const families = this.families.map(({ read, ...family }) => ({ ...family, aggregator: "sum", values: read() }));
     return AggregatorRegistry.aggregate([families]).metrics();
   }

@@ -64,6 +64,7 @@ export interface Service {
 export async function runService(
   name: ProcessName,
   start: (context: ServiceContext) => Promise<Service>,
+  ownAddresses: (testbed: RunningTestbed) => ReturnType<typeof addressesOf> = (testbed) => addressesOf(testbed, name),
 ): Promise<void> {
   const log = serviceLog(name);
   const fail = (error: unknown): never => {
@@ -80,7 +81,7 @@ export async function runService(
     const metrics = new Metrics();
     let state: ServiceState = "starting";
     const probes = {
-      address: listenAddress(testbed, addressesOf(testbed, name).probes),
+      address: listenAddress(testbed, ownAddresses(testbed).probes),
       metricsToken: readToken(home.metricsTokenFile),
     };
     await serveProbes({ ...probes, tls, metrics, state: () => state });
@@ -149,7 +150,7 @@ export async function runService(
       answers: new Answers(bus, name, serviceToken),
     };
     const server = createGrpcServer(service.apis, gate, health, service.passedOn);
-    const address = listenAddress(testbed, addressesOf(testbed, name).address);
+    const address = listenAddress(testbed, ownAddresses(testbed).address);
     await server.listen(
       address,
       tls &&

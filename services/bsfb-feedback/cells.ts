@@ -5,6 +5,7 @@ import { causeOf } from "#libs/rpc";
 import type { Bus, Collection, Store } from "#libs/service-kit";
 import type { BaseStation, Extras, ReportFilter } from "./base-station.js";
 import { type CellChange, type DriverParts, driverOf, EMULATED, forEmulator, requireAble } from "./drivers.js";
+import { chooseEmulator } from "./emulator-choice.js";
 import { EntryControl } from "./entry-control.js";
 import { administered, borrowed, returned } from "./settings-loan.js";
 import { Shaping } from "./shaping.js";
@@ -133,7 +134,10 @@ export class Cells {
         throw exhausted("TOO_MANY_CELLS", `a testbed holds ${alike} cells; remove one first`);
       const number = (others.at(-1)?.number ?? 0) + 1;
       const blank = CellRecord.fromPartial({ name, driver: driver || EMULATED, number, run });
-      return { ...driverOf(blank).apply(blank, change), host: this.parseHost(blank, host) };
+      return {
+        ...driverOf(blank).apply(blank, change),
+        host: chooseEmulator(this.parts.emulators, { ...blank, host }, others),
+      };
     }, true);
   }
 
@@ -218,22 +222,6 @@ export class Cells {
 
   private hostOf({ host }: CellRecord): string {
     return this.parts.emulators.resolve(host);
-  }
-
-  private parseHost({ driver }: CellRecord, host: string): string {
-    const { emulators } = this.parts;
-    if (driver !== EMULATED) {
-      if (host) throw invalid("BAD_CELL", "only an emulated cell runs on a host of the site; leave that out");
-      return "";
-    }
-    if (!host || emulators.names.includes(host)) return emulators.resolve(host);
-    const names = emulators.names.join(" or ");
-    throw invalid(
-      "NO_SUCH_HOST",
-      names
-        ? `no host named ${quoted(host)} runs an emulator; use ${names}`
-        : "this testbed is one machine; leave the host out, or use the driver nec",
-    );
   }
 
   private all(): CellRecord[] {

@@ -42,7 +42,7 @@ export class EmulatedAdapters {
     });
   }
 
-  /** Has the emulators plug in exactly these nodes' adapters. It fails only if none of them could. */
+  /** Has the emulators plug in exactly these nodes' adapters. In a site, it fails only if none of them could. */
   async plug(nodes: readonly NodeRecord[]): Promise<void> {
     const { emulators } = this;
     const plugging = emulators.names.map((name) =>
@@ -51,7 +51,9 @@ export class EmulatedAdapters {
         nodes.filter(({ usbPort, emulator }) => !usbPort && emulators.resolve(emulator) === name),
       ),
     );
-    if ((await Promise.allSettled(plugging)).every(({ status }) => status === "rejected")) await plugging[0];
+    const ends = await Promise.allSettled(plugging);
+    // On one machine, only a pass that fails is sure to be repeated soon.
+    if (emulators.areOnOneMachine || ends.every(({ status }) => status === "rejected")) await Promise.all(plugging);
   }
 
   /** On one machine an emulated adapter is a Unix socket. In a site, it is a stream to its emulator's host. */

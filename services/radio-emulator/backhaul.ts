@@ -2,26 +2,29 @@ import { connect } from "node:net";
 import { join } from "node:path";
 import { pipeline } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
-import { BASE_STATION_TUNNEL, FABRIC, ownEmulator } from "#libs/home";
+import { BASE_STATION_TUNNEL, FABRIC, siteEmulator } from "#libs/home";
 import { NetworkNamespace, readInterfaceState, socketFolder, UdpTunnel } from "#libs/linux";
 import { listenForStreams, TUNNEL, TunnelEnd } from "#libs/relay";
 import type { ServiceContext } from "#libs/service-kit";
+import { ownEmulator } from "./own-emulator.js";
 import { type Backhaul, receiveFromSwitch, type TunnelListener } from "./tunnel.js";
 
 const WIRING_POLL_MS = 10;
 
 export function openBackhaul(context: ServiceContext, listener: TunnelListener): Promise<Backhaul> {
-  const own = ownEmulator(context.testbed);
+  const own = siteEmulator(context.testbed);
   return own ? acrossMachines(context, own.streams, listener) : besideSwitch(context, listener);
 }
 
-async function besideSwitch({ home }: ServiceContext, listener: TunnelListener): Promise<Backhaul> {
+async function besideSwitch({ home, testbed }: ServiceContext, listener: TunnelListener): Promise<Backhaul> {
   const namespace = new NetworkNamespace(home.namespaceHolder("radio-namespace"));
   // The launcher wires the namespace while this process starts.
   while (!readInterfaceState(namespace, FABRIC.baseStationInterface)?.isUp) await sleep(WIRING_POLL_MS);
   const moreLanes = namespace.interfaces().filter((name) => name.startsWith(FABRIC.lanePrefix));
-  return new UdpTunnel(namespace, { ...BASE_STATION_TUNNEL, moreLanes }, (datagram) =>
-    receiveFromSwitch(datagram, listener),
+  return new UdpTunnel(
+    namespace,
+    { ...BASE_STATION_TUNNEL, ownIp: ownEmulator(testbed).tunnelIp, moreLanes },
+    (datagram) => receiveFromSwitch(datagram, listener),
   );
 }
 

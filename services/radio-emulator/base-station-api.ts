@@ -7,6 +7,7 @@ import { findCell } from "#libs/radio";
 import { notNow } from "#libs/refusals";
 import { loadSchedulers, restoreSchedulers } from "#libs/scheduler-modules";
 import { type Api, api, CaptureBuffer, parseTunnelKey, required } from "#libs/service-kit";
+import { totalsOf } from "./cell-metrics.js";
 import { exportedPdu } from "./exported-pdu.js";
 import { type Reporter, ReportParts } from "./report-parts.js";
 
@@ -72,6 +73,7 @@ export function baseStationService(network: RadioNetwork, events: StationEvents,
     async *getReportParts({ cell, ...filter }) {
       for await (const part of parts.of(cellOf(cell), filter)) yield { report: part };
     },
+    getCellTotals: async () => ({ cells: totalsOf(network, report) }),
     async *capture({ cell: name, sliceId }, { signal }) {
       const cell = cellOf(name);
       const buffer = new CaptureBuffer();

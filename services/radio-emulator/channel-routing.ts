@@ -1,17 +1,18 @@
 import { cellApi, channelApi } from "#libs/contracts";
-import { ownEmulator } from "#libs/home";
 import { parseMsid } from "#libs/mac-address";
 import { type Series, storeRequests } from "#libs/radio";
 import { notFound, notNow } from "#libs/refusals";
 import { Emulators, forwarded, type RoutedContext, type ServiceContext, wasForwarded } from "#libs/service-kit";
+import { ownEmulator } from "./own-emulator.js";
 
 const LIST_TIMEOUT_MS = 1500;
+const FIRST = "the first emulator";
 
 export function noSuchAdapter(msid: string): Error {
   return notFound("NO_SUCH_ADAPTER", `no emulated adapter has the MSID ${msid}; see "airslice node list"`);
 }
 
-/** Any emulator of a site takes a call about channels, and sends it on to those that have the adapters. */
+/** Any emulator takes a call about channels, and sends it on to those that have the adapters. */
 export class ChannelRouting {
   private readonly emulators: Emulators<typeof channelApi.ChannelServiceDefinition>;
   private readonly cells: cellApi.CellServiceClient;
@@ -23,7 +24,7 @@ export class ChannelRouting {
   ) {
     this.emulators = new Emulators(context, channelApi.ChannelServiceDefinition);
     this.cells = context.peers.client("bsfb-feedback", cellApi.CellServiceDefinition);
-    this.here = ownEmulator(context.testbed)?.name ?? "";
+    this.here = ownEmulator(context.testbed).name;
   }
 
   /** The adapters of an emulator that does not answer are left out. */
@@ -99,12 +100,12 @@ export class ChannelRouting {
     const named = new Set(parts.map(({ cell }) => cell).filter(Boolean));
     if (named.size === 0) return;
     for (const cell of (await this.cells.listCells({ withoutStations: true })).cells) {
-      if (!named.has(cell.name) || !cell.host) continue;
+      if (!named.has(cell.name) || cell.driver !== "emulated" || cell.run) continue;
       for (const [host, [msid]] of byHost) {
         if (host === cell.host) continue;
         throw notNow(
           "OTHER_EMULATOR",
-          `cell ${cell.name} is emulated on ${cell.host} and the adapter ${msid} on ${host}, and an adapter hears only its own emulator; create a node with --cell ${cell.name}`,
+          `cell ${cell.name} is emulated on ${cell.host || FIRST} and the adapter ${msid} on ${host || FIRST}, and an adapter hears only its own emulator; create a node with --cell ${cell.name}`,
         );
       }
     }

@@ -3,24 +3,27 @@ import type { Cell } from "#libs/air";
 import { RadioNetwork, type ReportFilter, reportOf } from "#libs/air";
 import { systemClock as clock } from "#libs/clock";
 import { adapterApi, type cellApi, channelApi, sliceApi } from "#libs/contracts";
-import { FABRIC, ownEmulator } from "#libs/home";
+import { emulatorsOf } from "#libs/home";
 import { finishesWithin } from "#libs/scheduler-modules";
-import { Reconciler, runService } from "#libs/service-kit";
+import { Reconciler, runService, type Service, type ServiceContext } from "#libs/service-kit";
 import { startAdapters } from "./adapter/service.js";
 import { openBackhaul } from "./backhaul.js";
 import { baseStationService, type StationEvents } from "./base-station-api.js";
 import { addCellMetrics } from "./cell-metrics.js";
 import { channelService } from "./channel-api.js";
 import { ChannelRouting } from "./channel-routing.js";
+import { ownAddresses, ownEmulator } from "./own-emulator.js";
 import { StoredChannels, seriesIdsIn } from "./stored-channels.js";
 import { StoredSeries } from "./stored-series.js";
 import { type Backhaul, sendToSwitch } from "./tunnel.js";
 
-void runService("radio-emulator", async (context) => {
-  const { testbed, store, log, metrics, peers } = context;
+void runService("radio-emulator", start, ownAddresses);
+
+async function start(context: ServiceContext): Promise<Service> {
+  const { testbed, store, log, peers } = context;
   const own = ownEmulator(testbed);
   // The first emulator's buckets are those of an only one, so that adding a second costs nothing that is stored.
-  const suffix = own === testbed.site?.emulators[0] ? "" : `-${own?.name}`;
+  const suffix = own.name === emulatorsOf(testbed)[0]?.name ? "" : `-${own.name}`;
   const slices = peers.client("slice-manager", sliceApi.SliceServiceDefinition);
   const adapters = await store.collection(`adapters${suffix}`, adapterApi.Adapter);
   const [channelRecords, seriesRecords] = await Promise.all([
@@ -59,10 +62,10 @@ void runService("radio-emulator", async (context) => {
     const counted = reportOf(cell, filter);
     const overruns = cell === network.cells[0] ? backhaul.overruns() : 0;
     if (overruns > 0) counted.drops.tunnel_overrun = overruns;
-    return { ...counted, tunnelIp: own?.tunnelIp ?? FABRIC.baseStationIp };
+    return { ...counted, tunnelIp: own.tunnelIp };
   }
 
-  addCellMetrics(metrics, network, report);
+  addCellMetrics(context, network, report);
 
   const routing = new ChannelRouting(context, (msid) => adapters.get(msid) !== undefined);
   return {
@@ -74,4 +77,4 @@ void runService("radio-emulator", async (context) => {
     reconciler,
     reconcileOn: [],
   };
-});
+}

@@ -84,7 +84,7 @@ const sendUdp = (writes, segments = 0) =>
     send S, "x" x ${1000 * (segments || 1)}, 0, pack_sockaddr_in 9, inet_aton "${CLIENT.ip}" or die $! for 1..${writes}'`;
 
 async function tryAll() {
-  await startFabric(home, supervisor, supervisor.failed, []);
+  await startFabric(home, supervisor, supervisor.failed, { ips: [FABRIC.baseStationIp], areRelayed: false });
   supervisor.keepRunning();
   const switchNetwork = holderOf("switch-namespace");
   const records = await DatapathRecords.open({ collection: async () => inMemory() });

@@ -94,6 +94,6 @@ export const ACCESS_RULES: Record<string, { on: ServiceName } & Partial<Record<R
   BaseStationService: {
     on: "radio-emulator",
     service:
-      "SetCells WatchStations AnswerEntry AnswerEntries Deregister AddFlows RemoveFlows SetShares GetReport GetReportParts Capture",
+      "SetCells WatchStations AnswerEntry AnswerEntries Deregister AddFlows RemoveFlows SetShares GetReport GetReportParts GetCellTotals Capture",
   },
 };

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { isIPv4 } from "node:net";
 import { join, resolve } from "node:path";
 import { eachService, SERVICE_NAMES } from "#libs/contracts";
-import { FABRIC, type Home, type Peer, readToken } from "#libs/home";
+import { type Home, type Peer, readToken, tunnelIpAt } from "#libs/home";
 import { writeWhole } from "../home-setup.js";
 import { natsConfig, type Plan } from "../plan.js";
 import { addressesOf, hostsWith, MAX_PEERS, type Part, readSiteFile, type SiteFile } from "./site-file.js";
@@ -150,16 +150,15 @@ function peersOf(site: SiteFile): { emulators: Peer[]; sliceHosts: Peer[] } {
     address: `${address}:${site.basePort + api}`,
     streams: `${address}:${site.basePort + streams}`,
   });
-  const tunnelIp = (index: number): string => FABRIC.baseStationIp.replace(/\d+$/, (last) => `${Number(last) + index}`);
   const emulatorApi = OFFSETS.services + SERVICE_NAMES.indexOf("radio-emulator");
   return {
     emulators: hostsWith(site, "radio-emulator").map((host, index) => ({
       ...peer(host, emulatorApi, OFFSETS.air),
-      tunnelIp: tunnelIp(index),
+      tunnelIp: tunnelIpAt(index),
     })),
     sliceHosts: (hostsWith(site, "switch").length > 1 ? hostsWith(site, "slice-manager") : []).map((host, index) => ({
       ...peer(host, OFFSETS.sliceHost, OFFSETS.edge),
-      tunnelIp: host.parts.includes("datapath-controller") ? "" : tunnelIp(MAX_PEERS + index),
+      tunnelIp: host.parts.includes("datapath-controller") ? "" : tunnelIpAt(MAX_PEERS + index),
     })),
   };
 }

@@ -39,12 +39,16 @@ export function readCopies(home: Home): { copies: Map<string, BucketCopy>; damag
   const [copies, damagedFiles] = [new Map<string, BucketCopy>(), [] as string[]];
   const names = existsSync(home.recordCopyFolder) ? readdirSync(home.recordCopyFolder) : [];
   for (const name of names.filter((found) => found.endsWith(SUFFIX))) {
-    const file = join(home.recordCopyFolder, name);
-    const copy = readSealed(file, BucketCopy);
-    if (copy === DAMAGED) damagedFiles.push(file);
-    else if (copy) copies.set(name.slice(0, -SUFFIX.length), copy);
+    const bucket = name.slice(0, -SUFFIX.length);
+    const copy = readCopy(home, bucket);
+    if (copy === DAMAGED) damagedFiles.push(join(home.recordCopyFolder, name));
+    else if (copy) copies.set(bucket, copy);
   }
   return { copies, damagedFiles };
+}
+
+export function readCopy(home: Home, bucket: string): BucketCopy | typeof DAMAGED | undefined {
+  return readSealed(join(home.recordCopyFolder, bucket + SUFFIX), BucketCopy);
 }
 
 export function writeCopy(home: Home, bucket: string, copy: BucketCopy): Promise<void> {

@@ -30,7 +30,7 @@ export function withNecOptions(command: Command): Command {
   return command
     .option(
       "--host <host>",
-      "an NEC base station's address; for a new emulated cell in a site, its emulator's host",
+      "an NEC base station's address; for a new emulated cell, its emulator: emulator2 and so on, or a host of the site",
       notEmpty,
     )
     .optionsGroup("For an NEC base station:")

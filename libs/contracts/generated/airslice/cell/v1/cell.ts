@@ -100,7 +100,7 @@ export interface Cell {
   nec:
     | NecSettings
     | undefined;
-  /** In a site: the host of an emulated cell's emulator. */
+  /** An emulated cell's emulator: its host in a site. On one machine it is empty for the first, then emulator2 and so on. */
   host: string;
   /** Set while the frame is a user's choice. */
   frameLoan?:
@@ -453,7 +453,7 @@ export interface AddCellRequest {
   necSecrets:
     | NecSecrets
     | undefined;
-  /** In a site: the host whose emulator runs an emulated cell. By default the first in site.yaml. */
+  /** The emulator to run an emulated cell: a host of the site, or on one machine emulator2 and so on. By default the first. */
   host: string;
   /** For services only. */
   run: string;

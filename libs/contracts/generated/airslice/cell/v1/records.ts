@@ -22,7 +22,7 @@ export interface CellRecord {
   necSecrets?:
     | NecSecrets
     | undefined;
-  /** In a site: the host of an emulated cell's emulator. */
+  /** An emulated cell's emulator. Empty for the first. */
   host: string;
   frameLoan?: FrameLoan | undefined;
   run: string;

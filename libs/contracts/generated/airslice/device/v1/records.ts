@@ -27,7 +27,7 @@ export interface NodeRecord {
   diskId: string;
   /** The cell that first_cinr_db applies to, if one was named. */
   firstCell: string;
-  /** In a site: the host of the emulator that has its adapter. Empty for the first. */
+  /** The emulator that has its adapter. Empty for the first. */
   emulator: string;
   /** The id of the user whose slice last had the node. Empty if none has had it since it was created or imaged. */
   tenant: string;

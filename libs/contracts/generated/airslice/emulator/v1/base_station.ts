@@ -168,6 +168,20 @@ export interface GetReportPartsResponse {
   report: CellReport | undefined;
 }
 
+export interface GetCellTotalsRequest {
+}
+
+export interface GetCellTotalsResponse {
+  cells: CellTotals[];
+}
+
+export interface CellTotals {
+  cell: string;
+  /** Without its stations. */
+  report: CellReport | undefined;
+  enteredStations: number;
+}
+
 export interface CaptureRequest {
   cell: string;
   sliceId: string;
@@ -1417,6 +1431,185 @@ export const GetReportPartsResponse: MessageFns<GetReportPartsResponse> = {
   },
 };
 
+function createBaseGetCellTotalsRequest(): GetCellTotalsRequest {
+  return {};
+}
+
+export const GetCellTotalsRequest: MessageFns<GetCellTotalsRequest> = {
+  encode(_: GetCellTotalsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetCellTotalsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetCellTotalsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetCellTotalsRequest>): GetCellTotalsRequest {
+    return GetCellTotalsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<GetCellTotalsRequest>): GetCellTotalsRequest {
+    const message = createBaseGetCellTotalsRequest();
+    return message;
+  },
+};
+
+function createBaseGetCellTotalsResponse(): GetCellTotalsResponse {
+  return { cells: [] };
+}
+
+export const GetCellTotalsResponse: MessageFns<GetCellTotalsResponse> = {
+  encode(message: GetCellTotalsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.cells) {
+      CellTotals.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GetCellTotalsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGetCellTotalsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cells.push(CellTotals.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GetCellTotalsResponse>): GetCellTotalsResponse {
+    return GetCellTotalsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GetCellTotalsResponse>): GetCellTotalsResponse {
+    const message = createBaseGetCellTotalsResponse();
+    message.cells = object.cells?.map((e) => CellTotals.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseCellTotals(): CellTotals {
+  return { cell: "", report: undefined, enteredStations: 0 };
+}
+
+export const CellTotals: MessageFns<CellTotals> = {
+  encode(message: CellTotals, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cell !== "") {
+      writer.uint32(10).string(message.cell);
+    }
+    if (message.report !== undefined) {
+      CellReport.encode(message.report, writer.uint32(18).fork()).join();
+    }
+    if (message.enteredStations !== 0) {
+      writer.uint32(24).uint32(message.enteredStations);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CellTotals {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCellTotals();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cell = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.report = CellReport.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.enteredStations = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CellTotals>): CellTotals {
+    return CellTotals.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CellTotals>): CellTotals {
+    const message = createBaseCellTotals();
+    message.cell = object.cell ?? "";
+    message.report = (object.report !== undefined && object.report !== null)
+      ? CellReport.fromPartial(object.report)
+      : undefined;
+    message.enteredStations = object.enteredStations ?? 0;
+    return message;
+  },
+};
+
 function createBaseCaptureRequest(): CaptureRequest {
   return { cell: "", sliceId: "" };
 }
@@ -1633,6 +1826,15 @@ export const BaseStationServiceDefinition = {
       responseStream: true,
       options: {},
     },
+    /** Served for the first emulator of a machine, whose metrics have the cells of the others too. */
+    getCellTotals: {
+      name: "GetCellTotals",
+      requestType: GetCellTotalsRequest as typeof GetCellTotalsRequest,
+      requestStream: false,
+      responseType: GetCellTotalsResponse as typeof GetCellTotalsResponse,
+      responseStream: false,
+      options: {},
+    },
     capture: {
       name: "Capture",
       requestType: CaptureRequest as typeof CaptureRequest,
@@ -1676,6 +1878,11 @@ export interface BaseStationServiceImplementation<CallContextExt = {}> {
     request: GetReportPartsRequest,
     context: CallContext & CallContextExt,
   ): ServerStreamingMethodResult<DeepPartial<GetReportPartsResponse>>;
+  /** Served for the first emulator of a machine, whose metrics have the cells of the others too. */
+  getCellTotals(
+    request: GetCellTotalsRequest,
+    context: CallContext & CallContextExt,
+  ): Promise<DeepPartial<GetCellTotalsResponse>>;
   capture(
     request: CaptureRequest,
     context: CallContext & CallContextExt,
@@ -1714,6 +1921,11 @@ export interface BaseStationServiceClient<CallOptionsExt = {}> {
     request: DeepPartial<GetReportPartsRequest>,
     options?: CallOptions & CallOptionsExt,
   ): AsyncIterable<GetReportPartsResponse>;
+  /** Served for the first emulator of a machine, whose metrics have the cells of the others too. */
+  getCellTotals(
+    request: DeepPartial<GetCellTotalsRequest>,
+    options?: CallOptions & CallOptionsExt,
+  ): Promise<GetCellTotalsResponse>;
   capture(request: DeepPartial<CaptureRequest>, options?: CallOptions & CallOptionsExt): AsyncIterable<CaptureResponse>;
 }
 
