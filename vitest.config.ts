@@ -7,7 +7,7 @@ const named: string[] = large.filter((folder) => process.argv.some((word) => wor
 
 // The testbeds under test/ run in real time, and would take the processor from each other. These measure no speed.
 const paired: string[] = [
-  "test/{api,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors}.test.ts",
+  "test/{api,code-caches,command-line,experiment-api,experiment-file,firmware,firmware-folder,floors}.test.ts",
   "test/{node-files,queues,radio-model,radio-properties,radio-targets,releases}.test.ts",
   "test/{entry-rush,examples,new-nodes,nr-*,set-up,simulate,trace-experiments,usb,without-root}.test.ts",
   "test/{baselines,plots,sockets,stepping,sweeps,traffic}.test.ts",

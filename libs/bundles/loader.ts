@@ -10,7 +10,7 @@ import { withDefaultHeapFlags } from "./default-flags.js";
 
 /** Starts the program whose chunks are in a folder. */
 export function runProgram(folder: string): void {
-  withDefaultHeapFlags(() => runChunk(join(folder, "program.js")));
+  runChunk(join(folder, "program.js"));
 }
 
 /** Runs a chunk, and the chunks beside it as it asks for them. Returns its exports. */
@@ -24,7 +24,9 @@ export function runChunk(file: string, loaded = new Map<string, { exports: unkno
     name.startsWith("./") ? runChunk(join(folder, name), loaded) : requireOther(name);
   // In a script that comes from a cache, import() has no loader.
   const importModule = (url: string): Promise<unknown> => import(url);
-  compileChunk(file).runInThisContext()(module.exports, requireAny, module, file, folder, importModule);
+  withDefaultHeapFlags(() =>
+    compileChunk(file).runInThisContext()(module.exports, requireAny, module, file, folder, importModule),
+  );
   return module.exports;
 }
 
