@@ -6,6 +6,7 @@ import type { Logger } from "pino";
 import { SilenceWatch, systemClock } from "#libs/clock";
 import { Event } from "#libs/contracts";
 import { causeOf, currentRequestId, isLoopback, serving } from "#libs/rpc";
+import { type ConfirmedWrite, WriteNotices, writesIn } from "./write-notices.js";
 
 export type TestbedEvent = NonNullable<Event["kind"]>;
 export type EventKind = TestbedEvent["$case"];
@@ -34,6 +35,9 @@ export interface BusSettings {
 export class Bus {
   connected = true;
   private readonly statusListeners = new Set<() => void>();
+  private readonly writeNotices = new WriteNotices((bucket, notice) => {
+    if (!this.connection.isClosed()) this.connection.publish(WRITE_PREFIX + bucket, notice);
+  });
   private readonly silence = new SilenceWatch(systemClock, () => this.connection.flush());
 
   private constructor(
@@ -122,14 +126,16 @@ export class Bus {
     return () => subscription.unsubscribe();
   }
 
-  /** Tells the launchers, which keep copies of the buckets. At most once. */
-  announceWrite(bucket: string): void {
-    if (!this.connection.isClosed()) this.connection.publish(WRITE_PREFIX + bucket);
+  /** Tells the launchers, which keep copies of the buckets. At most once. `confirmed` spares them reading it back. */
+  announceWrite(bucket: string, confirmed?: ConfirmedWrite): void {
+    this.writeNotices.add(bucket, confirmed);
   }
 
-  onWrite(listener: (bucket: string) => void): void {
+  /** `confirmed` need not be all of the writes. */
+  onWrite(listener: (bucket: string, confirmed: readonly ConfirmedWrite[]) => void): void {
     this.connection.subscribe(`${WRITE_PREFIX}*`, {
-      callback: (error, message) => void (error || listener(message.subject.slice(WRITE_PREFIX.length))),
+      callback: (error, message) =>
+        void (error || listener(message.subject.slice(WRITE_PREFIX.length), writesIn(message.string()))),
     });
   }
 
@@ -140,6 +146,7 @@ export class Bus {
   }
 
   close(): Promise<void> {
+    this.writeNotices.flush();
     return this.connection.close();
   }
 

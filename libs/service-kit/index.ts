@@ -16,3 +16,4 @@ export * from "./service.js";
 export { refusal } from "./status.js";
 export * from "./store.js";
 export * from "./store-verdict.js";
+export type { ConfirmedWrite } from "./write-notices.js";

@@ -7,6 +7,7 @@ import { entriesOf } from "./bucket-entries.js";
 import type { Bus } from "./bus.js";
 import type { StoreVerdict } from "./store-verdict.js";
 import { purgeTombstones } from "./tombstones.js";
+import type { ConfirmedWrite } from "./write-notices.js";
 
 /** Raise it, and migrate in `decodeRecord`, only for a change that protobuf's own rules do not cover. */
 export const FORMAT_VERSION = 1;
@@ -77,16 +78,19 @@ export class Collection<T> {
     if (!freesRoom) this.guards.requireRoom();
     const bytes = encodeRecord(this.type, record);
     const known = this.entries.get(key);
-    const revision = await this.write(() =>
-      known ? this.kv.update(toKvKey(key), bytes, known.revision) : this.kv.create(toKvKey(key), bytes),
-    );
+    const kvKey = toKvKey(key);
+    const { revision } = await this.write(async () => ({
+      key: kvKey,
+      value: bytes,
+      revision: await (known ? this.kv.update(kvKey, bytes, known.revision) : this.kv.create(kvKey, bytes)),
+    }));
     this.entries.set(key, { record, revision });
   }
 
   async delete(key: string): Promise<void> {
     const known = this.entries.get(key);
     if (!known) return;
-    await this.write(() => this.kv.delete(toKvKey(key), { previousSeq: known.revision }));
+    await this.write(async () => void (await this.kv.delete(toKvKey(key), { previousSeq: known.revision })));
     this.entries.delete(key);
   }
 
@@ -113,8 +117,15 @@ export class Collection<T> {
     this.stale = false;
   }
 
-  private write<R>(request: () => Promise<R>): Promise<R> {
-    return this.ask(request).finally(() => this.bus.announceWrite(this.bucket));
+  /** A write that was not confirmed may still have been made, so it is announced too. */
+  private async write<R extends ConfirmedWrite | undefined>(request: () => Promise<R>): Promise<R> {
+    let confirmed: R | undefined;
+    try {
+      confirmed = await this.ask(request);
+      return confirmed;
+    } finally {
+      this.bus.announceWrite(this.bucket, confirmed);
+    }
   }
 
   private async ask<R>(request: () => Promise<R>): Promise<R> {

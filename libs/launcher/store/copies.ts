@@ -25,7 +25,11 @@ export function emptyCopy(reloadUnixMs: number): BucketCopy {
 }
 
 /** `written` is in order of revision, for any one key. */
-export function withWrites(copy: BucketCopy, written: readonly BucketEntry[], revision: number): BucketCopy {
+export function withWrites(
+  copy: BucketCopy,
+  written: readonly Omit<BucketEntry, "unixMs">[],
+  revision: number,
+): BucketCopy {
   const entries = new Map(Object.entries(copy.entries));
   for (const { key, value, revision: own } of written) {
     if (value) entries.set(key, { revision: own, value: base64(value) });

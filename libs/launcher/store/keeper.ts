@@ -4,7 +4,7 @@ import pMap from "p-map";
 import { Inbox, systemClock } from "#libs/clock";
 import type { Home, RunningTestbed } from "#libs/home";
 import { causeOf } from "#libs/rpc";
-import { type Bus, readEntry, StoreVerdict } from "#libs/service-kit";
+import { type BucketEntry, type Bus, type ConfirmedWrite, readEntry, StoreVerdict } from "#libs/service-kit";
 import { lastingBuckets, RELOADS } from "./buckets.js";
 import { checkStore } from "./check.js";
 import { type BucketCopy, withWrites, writeCopy } from "./copies.js";
@@ -44,7 +44,8 @@ export class StoreKeeper {
   private readonly verdict: StoreVerdict;
   private readonly stopping = new AbortController();
   private readonly news = new Inbox<true>(systemClock, 1);
-  private readonly written = new Set<string>();
+  /** The buckets that have been written, each with the writes that its announcements held, by revision. */
+  private readonly written = new Map<string, Map<number, ConfirmedWrite>>();
   private readonly running: Promise<void>;
   /** Undefined unless the store was found sound, and has been followed since. */
   private copies: Map<string, BucketCopy> | undefined;
@@ -78,8 +79,10 @@ export class StoreKeeper {
   private async run(): Promise<void> {
     const { signal } = this.stopping;
     const bus = await openBus(this.parts.home, this.parts.testbed, signal);
-    bus.onWrite((bucket) => {
-      this.written.add(bucket);
+    bus.onWrite((bucket, confirmed) => {
+      const known = this.written.get(bucket) ?? new Map<number, ConfirmedWrite>();
+      this.written.set(bucket, known);
+      if (this.copies && known.size < MOST_FOLLOWED) for (const write of confirmed) known.set(write.revision, write);
       this.news.put(true);
     });
     bus.onStatus(() => this.connectionChanged(bus));
@@ -113,6 +116,7 @@ export class StoreKeeper {
   private doubt(): void {
     this.copies = undefined;
     this.checkDueMs = 0;
+    for (const known of this.written.values()) known.clear();
   }
 
   private async round(bus: Bus): Promise<void> {
@@ -128,7 +132,7 @@ export class StoreKeeper {
     } else if (this.copies && nowMs >= this.followAllDueMs) {
       this.followAllDueMs = nowMs + FOLLOW_ALL_MS;
       await this.follow(bus, await bus.whileConnected(() => lastingBuckets(bus)));
-    } else await this.follow(bus, [...this.written]);
+    } else await this.follow(bus, [...this.written.keys()]);
   }
 
   private async check(bus: Bus): Promise<void> {
@@ -170,9 +174,10 @@ export class StoreKeeper {
     this.verdict.give(damage);
   }
 
-  /** Reads only the writes since each copy. One that is gone was overwritten by a later one. */
+  /** Reads only the writes since each copy that were not announced whole. One that is gone was overwritten by a later one. */
   private async follow(bus: Bus, buckets: readonly string[]): Promise<void> {
     const { copies } = this;
+    const announced = new Map(this.written);
     this.written.clear();
     for (const bucket of copies ? buckets : []) {
       const copy = copies?.get(bucket);
@@ -180,7 +185,9 @@ export class StoreKeeper {
       if (copy?.revision === last) continue;
       if (!copy || last < copy.revision || last - copy.revision > MOST_FOLLOWED) return this.check(bus);
       const revisions = Array.from({ length: last - copy.revision }, (_, index) => copy.revision + 1 + index);
-      const read = () => pMap(revisions, (seq) => readEntry(bus, bucket, { seq }), { concurrency: 32 });
+      const find = async (seq: number): Promise<Omit<BucketEntry, "unixMs"> | undefined> =>
+        announced.get(bucket)?.get(seq) ?? this.written.get(bucket)?.get(seq) ?? readEntry(bus, bucket, { seq });
+      const read = () => pMap(revisions, find, { concurrency: 32 });
       const entries = await bus.whileConnected(read);
       if (this.copies !== copies) return;
       const next = withWrites(
