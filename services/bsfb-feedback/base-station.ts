@@ -33,6 +33,8 @@ export interface Extras {
 
 /** The line to one base station. */
 export interface BaseStation {
+  /** How long the answer to an entry request may safely be put off. By default not at all. */
+  readonly entryPatienceMs?: number;
   readonly extras: Partial<Extras>;
   /** What a real base station says that it is set to. */
   readonly observed?: { readonly frame: FrameProfile | undefined; readonly txPowerDbm: number | undefined };

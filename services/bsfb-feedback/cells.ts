@@ -3,6 +3,7 @@ import { findCell, onlySlice, plannedCellName, VNTS } from "#libs/radio";
 import { alreadyExists, exhausted, invalid, notNow, quoted } from "#libs/refusals";
 import { causeOf } from "#libs/rpc";
 import type { Bus, Collection, Store } from "#libs/service-kit";
+import type { Admissions } from "./admissions.js";
 import type { BaseStation, Extras, ReportFilter } from "./base-station.js";
 import { type CellChange, type DriverParts, driverOf, EMULATED, forEmulator, requireAble } from "./drivers.js";
 import { chooseEmulator } from "./emulator-choice.js";
@@ -18,9 +19,8 @@ const MAX_CELLS = { lasting: 64, ofRuns: 256 } as const;
 export interface CellsParts extends DriverParts {
   readonly store: Store;
   readonly bus: Bus;
-
+  readonly admissions: Admissions;
   readonly records: Collection<CellRecord>;
-
   readonly datapath: datapathApi.DatapathServiceClient;
   readonly slices: sliceApi.SliceServiceClient;
   /** Resolves after the next pass of `keep`. */
@@ -286,9 +286,9 @@ export class Cells {
     const { name } = record;
     const existing = this.lines.get(name);
     if (existing) return existing;
-    const { records, datapath, bus, settle } = this.parts;
+    const { records, datapath, bus, admissions, settle } = this.parts;
     const baseStation = driverOf(record).connect(() => records.get(name) ?? record, this.parts);
-    const entry = new EntryControl(name, baseStation, datapath, bus, () => {
+    const entry = new EntryControl(name, baseStation, datapath, bus, admissions, () => {
       this.told.delete(this.hostOf(record));
       return settle();
     });

@@ -28,6 +28,8 @@ export class EmulatedBaseStation implements BaseStation {
     air_capture: (sliceId, signal) => this.emulator.capture({ cell: this.cell, sliceId }, { signal }),
     restart: () => this.restart(),
   };
+  /** It gives up after 2 s. */
+  readonly entryPatienceMs = 500;
   private readonly cell: string;
   private readonly answer = batched((answers: { msid: string; allow: boolean }[]) => {
     const msidsIf = (allowed: boolean): string[] =>

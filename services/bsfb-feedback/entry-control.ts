@@ -1,6 +1,7 @@
 import { batched } from "#libs/clock";
 import type { datapathApi } from "#libs/contracts";
 import type { Bus } from "#libs/service-kit";
+import type { Admissions } from "./admissions.js";
 import type { BaseStation, StationListener } from "./base-station.js";
 
 /** Lets into one cell only the stations that the datapath knows, and tells the other services who comes and goes. */
@@ -12,6 +13,7 @@ export class EntryControl implements StationListener {
     private readonly baseStation: BaseStation,
     private readonly datapath: datapathApi.DatapathServiceClient,
     private readonly bus: Bus,
+    private readonly admissions: Admissions,
     /** Gives a base station that may have restarted its settings again. */
     private readonly reconfigure: () => Promise<void>,
   ) {}
@@ -22,11 +24,12 @@ export class EntryControl implements StationListener {
     );
   }
 
+  /** A new node is usually made a client just after it asks. If the answer can wait for that, it need not ask again. */
   async mayEnter(msid: string): Promise<boolean> {
-    const { allowedMsids } = await this.checkEntry(msid);
-    const allowed = allowedMsids.includes(msid);
-    if (!allowed) this.bus.publish({ $case: "stationDenied", value: { cell: this.cell, msid } });
-    return allowed;
+    const waiting = this.admissions.within(this.baseStation.entryPatienceMs ?? 0);
+    for await (const _ of waiting) if ((await this.checkEntry(msid)).allowedMsids.includes(msid)) return true;
+    this.bus.publish({ $case: "stationDenied", value: { cell: this.cell, msid } });
+    return false;
   }
 
   entered(msid: string): void {

@@ -1,5 +1,7 @@
+import { systemClock } from "#libs/clock";
 import { baseStationApi, CellRecord, datapathApi, radioApi, sliceApi } from "#libs/contracts";
 import { Emulators, Reconciler, runService } from "#libs/service-kit";
+import { Admissions } from "./admissions.js";
 import { cellService } from "./cell-api.js";
 import { CellSettings } from "./cell-settings.js";
 import { Cells } from "./cells.js";
@@ -8,7 +10,10 @@ void runService("bsfb-feedback", async (context) => {
   const { testbed, store, bus, peers, log } = context;
   const slices = peers.client("slice-manager", sliceApi.SliceServiceDefinition);
   const radio = peers.client("radio-manager", radioApi.RadioServiceDefinition);
+  const admissions = new Admissions(systemClock);
+  bus.subscribe("clientAdmitted", () => admissions.note());
   const cells = new Cells({
+    admissions,
     store,
     bus,
     log,
