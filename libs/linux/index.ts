@@ -28,6 +28,7 @@ export { sniff } from "./packet-socket.js";
 export * from "./privilege.js";
 export * from "./processes.js";
 export type { RootPlace, View } from "./root-view.js";
+export { onOneSocket } from "./rtnetlink.js";
 export * from "./socket-folder.js";
 export { connectIn, connectInTurn, listenIn } from "./sockets.js";
 export * from "./switch-daemons.js";

@@ -46,15 +46,34 @@ export function openRtnetlink(network: NetworkNamespace, action: string, flags =
   return network.within(() => checked(libc().socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC | flags, 0), action));
 }
 
+/** The socket of the innermost `onOneSocket`. */
+let shared: { readonly network: NetworkNamespace; readonly fd: number } | undefined;
+
+/** Runs synchronous code whose requests to this namespace share a socket. To open one costs more than most requests. */
+export function onOneSocket<T>(network: NetworkNamespace, action: string, use: (fd: number) => T): T {
+  if (shared?.network === network) return use(shared.fd);
+  const [outer, fd] = [shared, openRtnetlink(network, action)];
+  shared = { network, fd };
+  try {
+    return use(fd);
+  } finally {
+    shared = outer;
+    closeSync(fd);
+  }
+}
+
 /** `indexOf` throws if there is no such interface. */
 export function withRtnetlink<T>(
   network: NetworkNamespace,
   action: string,
   use: (request: Request, indexOf: (name: string) => number) => T,
 ): T {
-  const fd = openRtnetlink(network, action);
-  // The kernel does the work within these calls, so a read never waits.
-  const request: Request = (type, flags, body) => {
+  return onOneSocket(network, action, (fd) => use(requestsOn(fd, action), (name) => indexOf(fd, name)));
+}
+
+/** The kernel does the work within these calls, so a read never waits. */
+function requestsOn(fd: number, action: string): Request {
+  return (type, flags, body) => {
     const allFlags = flags | MessageFlag.request | MessageFlag.acknowledge;
     const message = Buffer.concat([words(0, type | (allFlags << 16), 0, 0), ...body]);
     message.writeUInt32LE(message.length);
@@ -73,17 +92,13 @@ export function withRtnetlink<T>(
       }
     }
   };
-  function indexOf(name: string): number {
-    const question = Buffer.alloc(40);
-    question.write(name, 0, 15);
-    checked(libc().ioctl(fd, SIOCGIFINDEX, question), `find ${name}`);
-    return question.readUInt32LE(16);
-  }
-  try {
-    return use(request, indexOf);
-  } finally {
-    closeSync(fd);
-  }
+}
+
+function indexOf(fd: number, name: string): number {
+  const question = Buffer.alloc(40);
+  question.write(name, 0, 15);
+  checked(libc().ioctl(fd, SIOCGIFINDEX, question), `find ${name}`);
+  return question.readUInt32LE(16);
 }
 
 export function* messagesIn(datagram: Buffer): Generator<{ type: number; body: Buffer }> {

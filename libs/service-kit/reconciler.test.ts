@@ -65,8 +65,8 @@ test("a disturbance that sends no event is met within 5 s", async () => {
 });
 
 test.each([
-  [20, 100],
-  [400, 700],
+  [5, 20],
+  [400, 780],
   [2000, 2500],
 ])("under a stream of events, passes of %i ms begin every %i ms", async (passMs, periodMs) => {
   const starts: number[] = [];

@@ -7,7 +7,7 @@ const RESTING_PERIOD_MS = 60_000;
 /** What a change has begun, such as the draining of a flow, may end without an event. */
 const AFTERMATH_MS = 15_000;
 /** Events come in bursts, and one pass serves any number of them. Nobody who waits for a pass is held up by this. */
-const REST_MS = 100;
+const REST_MS = 20;
 /** In a large testbed a pass is long, and the next waits nearly as long again, up to this. */
 const LONGEST_REST_MS = 500;
 const FIRST_RETRY_MS = 50;

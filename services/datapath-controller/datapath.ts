@@ -24,6 +24,8 @@ export interface DatapathParts {
   readonly trunks: Trunks;
   readonly overruns: Overruns;
   readonly bus: Bus;
+  /** The tunnel addresses of the emulators beside the switch. */
+  readonly emulatorIps: readonly string[];
 }
 
 /** Makes the switch match the stored state, and announces which clients that makes ready. One call at a time. */
@@ -70,6 +72,8 @@ export class Datapath {
         ...(hasShaper ? [PortName.fromShaper] : []),
       ];
       const tunnelIps = new Set(state.flows.flatMap((flow) => (flow.gatewayTunnel ? [] : flow.tunnelIp)));
+      // A new port holds up the switch, and so the first clients, if it does not come with their slice's.
+      if (state.ports.length > 0) for (const ip of this.parts.emulatorIps) tunnelIps.add(ip);
       const internal = hasShaper ? [PortName.toShaper] : [];
       await bridge.keepPorts(bridgePorts({ slices: state.ports, interfaces, internal, tunnelIps }));
       overruns.look();

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { datapathApi, hostApi, sliceApi, switchApi } from "#libs/contracts";
-import { FABRIC } from "#libs/home";
+import { emulatorsOf, FABRIC } from "#libs/home";
 import { Bridge, NetworkNamespace, SwitchDaemons, socketFolder } from "#libs/linux";
 import { channelsTo, Reconciler, runService } from "#libs/service-kit";
 
@@ -32,6 +32,7 @@ void runService("datapath-controller", async (context) => {
   const parts = {
     records,
     bus,
+    emulatorIps: testbed.site ? [] : emulatorsOf(testbed).map(({ tunnelIp }) => tunnelIp),
     bridge: new Bridge(home.switchFolder, FABRIC.bridge),
     table: new FlowTable(
       join(socketFolder(home.switchFolder), `${FABRIC.bridge}.mgmt`),

@@ -2,6 +2,7 @@ import type { sliceApi } from "#libs/contracts";
 import {
   type LinkState,
   type NetworkNamespace,
+  onOneSocket,
   readAddresses,
   readInterfaceState,
   readLinkState,
@@ -58,7 +59,8 @@ export class NodeLink {
   setClient(client: Membership | undefined): void {
     const isSame = this.isSetFor(client);
     this.client = client;
-    if (!isSame) this.network.within(() => this.setUp(client));
+    if (!isSame)
+      this.network.within(() => onOneSocket(this.network, `configure ${this.name}`, () => this.setUp(client)));
   }
 
   close(): void {
@@ -84,27 +86,33 @@ export class NodeLink {
   private look(client: Membership, mayHaveLostRoutes: (index: number) => boolean): void {
     const { network, name } = this;
     const before = [this.fault, ...this.ips].join();
-    const [sliceIp = "", prefixLength = ""] = client.sliceAddress.split("/");
-    const read = (): LinkState => readLinkState(network, name, this.ip, [sliceIp]);
     try {
-      const found = readInterfaceState(network, name);
-      if (found) {
-        this.ips = readAddresses(network, found.index).slice(0, MAX_ADDRESSES);
-        this.listener.mac(found.mac);
-        this.owesDefaultRoute ||= mayHaveLostRoutes(found.index);
-      }
-      let state = read();
-      if (this.owesDefaultRoute && state.interface?.isUp && state.hasAddress) {
-        setDefaultRoute(network, name);
-        this.owesDefaultRoute = false;
-        state = read();
-      }
-      this.fault = this.faultOf(state, prefixLength);
+      this.fault = onOneSocket(network, `examine ${name}`, () => this.examine(client, mayHaveLostRoutes));
     } catch (error) {
       // The node has stopped, or has changed its interface again and another call follows.
       this.fault = causeOf(error);
     }
     if ([this.fault, ...this.ips].join() !== before) this.listener.changed();
+  }
+
+  /** Returns the fault. */
+  private examine(client: Membership, mayHaveLostRoutes: (index: number) => boolean): string {
+    const { network, name } = this;
+    const [sliceIp = "", prefixLength = ""] = client.sliceAddress.split("/");
+    const read = (): LinkState => readLinkState(network, name, this.ip, [sliceIp]);
+    const found = readInterfaceState(network, name);
+    if (found) {
+      this.ips = readAddresses(network, found.index).slice(0, MAX_ADDRESSES);
+      this.listener.mac(found.mac);
+      this.owesDefaultRoute ||= mayHaveLostRoutes(found.index);
+    }
+    let state = read();
+    if (this.owesDefaultRoute && state.interface?.isUp && state.hasAddress) {
+      setDefaultRoute(network, name);
+      this.owesDefaultRoute = false;
+      state = read();
+    }
+    return this.faultOf(state, prefixLength);
   }
 
   private faultOf({ interface: found, hasAddress, unrouted }: LinkState, prefixLength: string): string {

@@ -53,15 +53,17 @@ export class WimaxInterface implements NetworkPort {
   }
 
   static open(network: NetworkNamespace, msid: string, listener: InterfaceListener): WimaxInterface {
-    network.sysctl({ "ipv6/conf/default/disable_ipv6": 1 });
-    const opened = new WimaxInterface(network, msid, listener);
-    try {
-      raisePointToPoint(network, INTERFACE_NAME, macBytes(msid), AIR_MTU);
-      return opened;
-    } catch (error) {
-      opened.close();
-      throw error;
-    }
+    return network.within(() => {
+      network.sysctl({ "ipv6/conf/default/disable_ipv6": 1 });
+      const opened = new WimaxInterface(network, msid, listener);
+      try {
+        raisePointToPoint(network, INTERFACE_NAME, macBytes(msid), AIR_MTU);
+        return opened;
+      } catch (error) {
+        opened.close();
+        throw error;
+      }
+    });
   }
 
   deliver(packet: Buffer): void {
