@@ -17,7 +17,11 @@ export class BenchTestbed {
   readonly home = new Home(mkdtempSync(join(tmpdir(), "airslice-bench-")));
   private connection: Testbed | undefined;
 
-  constructor(context: Context) {
+  /** `env` is for its commands. */
+  constructor(
+    context: Context,
+    private readonly env: NodeJS.ProcessEnv = {},
+  ) {
     context.defer(() => this.remove());
     // Closing the connection ends the calls that the case is waiting for.
     context.signal.addEventListener("abort", () => this.connection?.close());
@@ -40,6 +44,7 @@ export class BenchTestbed {
   cli(...args: string[]): Promise<string> {
     const env = {
       ...AS_USERS_HAVE_IT,
+      ...this.env,
       AIRSLICE_HOME: this.home.root,
       AIRSLICE_TOKEN: undefined,
       AIRSLICE_PROFILE: undefined,

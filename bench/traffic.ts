@@ -74,9 +74,9 @@ export class Traffic {
   }
 
   /** One new node for each name, as a ready client of the slice of that name. */
-  async clients(slices: readonly string[], cinrDb: (index: number) => number = () => 30): Promise<Client[]> {
+  async clients(slices: readonly string[], cinrDb: (index: number) => number = () => 30, cell = ""): Promise<Client[]> {
     const { api } = this;
-    const wanted = slices.map((_, index) => ({ position: { x: 1, y: ++this.nodes }, cinrDb: cinrDb(index) }));
+    const wanted = slices.map((_, index) => ({ position: { x: 1, y: ++this.nodes }, cinrDb: cinrDb(index), cell }));
     const { nodes } = await api.nodes.createNodes({ nodes: wanted }, { deadlineMs: 600_000 });
     const known = (await api.slices.listSlices({})).slices;
     const made = await Promise.all(

@@ -8,7 +8,7 @@ export * from "./emulators.js";
 export * from "./exec-call.js";
 export * from "./instances.js";
 export * from "./lease.js";
-export type { Metrics, Sample } from "./metrics.js";
+export type { Sample } from "./metrics.js";
 export * from "./reconciler.js";
 export * from "./requests.js";
 export { type Api, api, type Gate } from "./server.js";
