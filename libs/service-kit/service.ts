@@ -21,7 +21,6 @@ import { CallTracing } from "./call-tracing.js";
 import { Answers } from "./idempotency.js";
 import { Lease } from "./lease.js";
 import { Metrics } from "./metrics.js";
-import { optimiseOnlyHotCode } from "./optimiser.js";
 import type { PassedOn } from "./passing-on.js";
 import { type ServiceState, serveProbes } from "./probes.js";
 import type { Reconciler } from "./reconciler.js";
@@ -187,7 +186,6 @@ export async function runService(
     await reconciler.converged;
     become(bus.connected ? "serving" : "cut off");
     tellStarted();
-    await optimiseOnlyHotCode();
     log.info({ address }, "serving");
   } catch (error) {
     fail(error);
